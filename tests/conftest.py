@@ -1,0 +1,79 @@
+"""Fixtures for every test: a private cache, the real data, R, and the command line."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+from workbench.cli import app
+
+settings.register_profile("workbench", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("workbench")
+
+NEEDS = {
+    "real_data": (
+        lambda: os.environ.get("WORKBENCH_TEST_DATA"),
+        "set WORKBENCH_TEST_DATA to the real test files",
+    ),
+    "r": (lambda: shutil.which("Rscript"), "R is not installed"),
+    "browser": (lambda: shutil.which("chromium"), "Chromium is not on the PATH"),
+    "install": (lambda: os.environ.get("WORKBENCH_TEST_INSTALL"), "set WORKBENCH_TEST_INSTALL=1 to run pip"),
+}
+
+
+def need(what):
+    available, reason = NEEDS[what]
+    if not available():
+        pytest.skip(reason)
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers():
+        if marker.name in NEEDS:
+            need(marker.name)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("WORKBENCH_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"A skip is a failure here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def session_cache(tmp_path_factory):
+    """No test touches the user's cache or mirror. Tests share one cache, so the demo is written once."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WORKBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("COLUMNS", "80")
+        patch.delenv("WORKBENCH_MIRROR", raising=False)
+        yield
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("WORKBENCH_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    need("real_data")
+    return Path(os.environ["WORKBENCH_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run `workbench` in this process. It must succeed, unless `fails` says that it must give an error."""
+
+    def run(*args, fails=False):
+        result = CliRunner().invoke(app, [str(arg) for arg in args])
+        assert (result.exit_code != 0) == fails, result.output
+        assert "This is a fault" not in result.output, result.output
+        return result
+
+    return run

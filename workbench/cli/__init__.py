@@ -1,0 +1,63 @@
+"""The `workbench` command. Each group's module imports what it needs inside its commands, to start fast."""
+
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from ..errors import WorkbenchError
+from .console import print_error
+
+
+class _Commands(TyperGroup):
+    """Accepts `--debug` anywhere on the line, and without it turns errors into messages."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["debug"] = "--debug" in args
+        return super().parse_args(ctx, [arg for arg in args if arg != "--debug"])
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            # Usage errors and exits belong to the argument parser.
+            if ctx.meta["debug"] or isinstance(error, typer.Abort | BrokenPipeError) or hasattr(error, "exit_code"):
+                raise
+            if isinstance(error, WorkbenchError):
+                print_error(error.message, error.hint)
+            elif isinstance(error, OSError):
+                print_error(f"{error.strerror}: {error.filename}" if error.filename else str(error))
+            else:
+                print_error(
+                    f"{type(error).__name__}: {error}",
+                    "This is a fault in the workbench or in a plugin. --debug shows where it arose.",
+                )
+            raise typer.Exit(1) from error
+
+
+app = typer.Typer(
+    cls=_Commands,
+    help="Calibrate a small survey to a large one, for more precise regressions.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"survey-workbench {version('survey-workbench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on an error.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass

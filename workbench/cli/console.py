@@ -1,0 +1,66 @@
+"""Terminal output. Results go to standard output, everything else to standard error; text is never markup."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from ..errors import Notice
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def console(*, stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def plain(text: object) -> str:
+    """Text without the control characters that could drive the terminal."""
+    return _CONTROL.sub("?", str(text))
+
+
+def print_text(text: str, *, style: str = "", stderr: bool = False) -> None:
+    """Print a paragraph, wrapped at spaces only, so that a path or an address can be copied whole."""
+    import textwrap
+
+    out = console(stderr=stderr)
+    for line in plain(text).split("\n"):
+        if out.is_terminal or not stderr:
+            line = textwrap.fill(line, out.width, break_long_words=False, break_on_hyphens=False)
+        out.print(line, style=style, soft_wrap=True)
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], *, title: str = "", right: Iterable[int] = ()
+) -> None:
+    """Print a table; `right` lists the columns to align right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    numeric = set(right)
+    for index, header in enumerate(headers):
+        table.add_column(Text(plain(header)), justify="right" if index in numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    if title:
+        print_text(title, style="bold")
+    console().print(table)
+
+
+def print_notices(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        print_text(f"Warning ({notice.code}): {notice.message}", style="yellow", stderr=True)
+
+
+def print_error(message: str, hint: str = "") -> None:
+    print_text(f"Error: {message}", style="red", stderr=True)
+    if hint:
+        print_text(hint, stderr=True)

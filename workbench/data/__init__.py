@@ -1,0 +1,1 @@
+"""Getting data: the download cache, file readers, variable maps and expressions."""

@@ -1,0 +1,1 @@
+"""Survey designs: weights, strata, PSUs, domains, variances of totals and replicate weights."""

@@ -1,0 +1,160 @@
+"""A design as arrays, and the variance of a total under it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from ..errors import DesignError, listing
+from .replicates import Replicates
+
+LonelyRule = Literal["error", "adjust", "average", "certainty"]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The rows in use, and all the PSUs and strata of the sample that they came from.
+
+    PSUs are numbered from 0, stratum by stratum. A PSU with no rows in use still counts.
+    """
+
+    weights: np.ndarray
+    """Each row's weight."""
+    psu: np.ndarray
+    """Each row's PSU."""
+    psu_stratum: np.ndarray
+    """Each PSU's stratum."""
+    sampled_fraction: np.ndarray
+    """Each stratum's share of its population's PSUs; 0 without a finite-population correction."""
+    stratum_names: Sequence[str]
+    clustered: bool = True
+    """False when each row is its own PSU."""
+    lonely_psu: LonelyRule = "error"
+    supplied: Replicates | None = None
+    """Replicate weights that came with the data."""
+    row_keys: Callable[[], Sequence[np.ndarray]] | None = None
+    """Columns to sort unclustered rows by, so that random draws do not depend on the order of the rows."""
+
+    @classmethod
+    def from_ids(cls, weights: np.ndarray, strata: np.ndarray | None = None, psu: np.ndarray | None = None) -> Self:
+        """Build a design from arrays of labels. PSUs are nested in strata."""
+        rows = len(weights)
+        names, stratum = np.unique(np.zeros(rows, int) if strata is None else strata, return_inverse=True)
+        within = np.arange(rows) if psu is None else np.unique(psu, return_inverse=True)[1]
+        return cls.from_codes(weights, stratum, within, [str(name) for name in names], psu is not None)
+
+    @classmethod
+    def from_codes(
+        cls,
+        weights: np.ndarray,
+        stratum: np.ndarray,
+        within: np.ndarray,
+        names: Sequence[str],
+        clustered: bool,
+    ) -> Self:
+        """Build a design from strata numbered from 0 and PSUs numbered, with any gaps, within them."""
+        width = int(within.max()) + 1
+        keys = stratum.astype(np.int64) * width + within
+        if len(names) * width <= 4 * len(keys):
+            present = np.bincount(keys) > 0
+            used, psu = np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+        else:
+            used, psu = np.unique(keys, return_inverse=True)
+        return cls(weights, psu, used // width, np.zeros(len(names)), names, clustered)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The design of a domain: these rows, and every PSU."""
+        supplied = whole = self.supplied
+        if whole is not None:
+            supplied = replace(whole, multipliers=lambda numbers: whole.multipliers(numbers)[:, rows])
+        return replace(self, weights=self.weights[rows], psu=self.psu[rows], supplied=supplied)
+
+    @cached_property
+    def psu_counts(self) -> np.ndarray:
+        """The number of PSUs in each stratum."""
+        return np.bincount(self.psu_stratum)
+
+    @cached_property
+    def occupied(self) -> np.ndarray:
+        """Whether each PSU has rows in use."""
+        return np.bincount(self.psu, minlength=len(self.psu_stratum)) > 0
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        """Whether each stratum has rows in use."""
+        return np.bincount(self.psu_stratum, self.occupied) > 0
+
+    @property
+    def replicates_only(self) -> bool:
+        """Whether supplied replicate weights are all that is known of the clustering."""
+        return self.supplied is not None and not self.clustered
+
+    @property
+    def df(self) -> float:
+        """PSUs less strata, counting those with rows in use."""
+        if self.supplied is not None and self.supplied.df is not None and self.replicates_only:
+            return self.supplied.df
+        return float(self.occupied.sum() - self.active.sum())
+
+    def stratum_factors(self) -> np.ndarray:
+        """The factor on each stratum's variance: its correction 1 - f, with the lonely-PSU rule applied.
+
+        It is zero for a stratum that contributes nothing. A stratum with one PSU has a positive factor only
+        under the rule `adjust`.
+        """
+        factors = np.where(self.active, 1 - self.sampled_fraction, 0.0)
+        lonely = (self.psu_counts == 1) & (factors > 1e-7)
+        if not lonely.any() or self.lonely_psu == "adjust":
+            return factors
+        if self.lonely_psu == "error":
+            names = listing(self.stratum_names[index] for index in np.flatnonzero(lonely).tolist())
+            raise DesignError(
+                f"These strata have only one PSU, so their variance cannot be estimated: {names}.",
+                "Merge each with a similar stratum, or set lonely_psu to 'adjust' (centre on the overall "
+                "mean; conservative), 'average' (take the other strata's average) or 'certainty' (no "
+                "variance). If rows were removed before the design was set, keep them and use 'where'.",
+            )
+        factors[lonely] = 0
+        if self.lonely_psu == "average":
+            factors *= self.active.sum() / max(self.active.sum() - lonely.sum(), 1)
+        return factors
+
+    def psu_totals(self, values: np.ndarray) -> np.ndarray:
+        """Sum the rows of `values` (rows, k) within each PSU."""
+        return _sum_by(self.psu, values, len(self.psu_stratum))
+
+    def variance_of_total(self, values: np.ndarray) -> np.ndarray:
+        """The covariance of the column totals of `values` (rows, k), which already carry their weights."""
+        if self.supplied is not None and self.replicates_only:
+            blocks = self.supplied.blocks(len(values))
+            changes = [(self.supplied.multipliers(block) - 1) @ values for block in blocks]
+            return self.supplied.covariance(np.concatenate(changes))
+        counts, totals = self.psu_counts, self.psu_totals(values)
+        factors = self.stratum_factors() * counts / np.maximum(counts - 1, 1)
+        centres = _sum_by(self.psu_stratum, totals, len(counts)) / counts[:, None]
+        centres[counts == 1] = totals.sum(axis=0) / counts[self.active].sum()
+        totals -= centres[self.psu_stratum]
+        totals *= np.sqrt(factors)[self.psu_stratum, None]
+        return totals.T @ totals
+
+    @cached_property
+    def psu_order(self) -> np.ndarray:
+        """The PSUs, stratum by stratum, in an order that does not depend on the order of the rows."""
+        rank = np.full(len(self.psu_stratum), -1)
+        if not self.clustered and self.row_keys is not None:
+            rank[self.psu[np.lexsort([self.weights, *self.row_keys()])]] = np.arange(len(self.psu))
+        return np.lexsort([rank, self.psu_stratum])
+
+    def deal(self, groups: int, rng: np.random.Generator, among: np.ndarray | None = None) -> np.ndarray:
+        """Deal the PSUs (those marked in `among`) into random groups, balanced within each stratum."""
+        order = self.psu_order if among is None else self.psu_order[among[self.psu_order]]
+        shuffled = order[np.lexsort([rng.random(len(order)), self.psu_stratum[order]])]
+        group = np.full(len(self.psu_stratum), -1)
+        group[shuffled] = np.arange(len(order)) % groups
+        return group
+
+
+def _sum_by(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    return np.column_stack([np.bincount(group, column, size) for column in values.T])

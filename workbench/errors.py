@@ -1,0 +1,86 @@
+"""Errors and warnings. Each carries a cause and, where there is one, a remedy."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+
+class WorkbenchError(Exception):
+    """The base of every error that the workbench raises on purpose."""
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(message, hint)
+        self.message = message
+        self.hint = hint
+
+    def __str__(self) -> str:
+        return f"{self.message}\n{self.hint}" if self.hint else self.message
+
+    def at(self, place: str) -> Self:
+        """The same error, saying where it arose."""
+        return type(self)(f"{place}: {self.message}", self.hint)
+
+
+class RecipeError(WorkbenchError):
+    """A recipe, a variable map or an option is wrong."""
+
+
+class ExpressionError(WorkbenchError):
+    """An expression or a formula cannot be understood or is not allowed."""
+
+
+class DataError(WorkbenchError):
+    """A file or a variable does not hold what it should."""
+
+
+class DownloadError(WorkbenchError):
+    """A file could not be fetched."""
+
+
+class DesignError(WorkbenchError):
+    """The weights, strata, PSUs or domain do not make a usable design."""
+
+
+class ModelError(WorkbenchError):
+    """A model cannot be fitted as it is specified."""
+
+
+class CalibrationError(ModelError):
+    """No weights meet the calibration constraints."""
+
+
+class PluginError(WorkbenchError):
+    """A plugin is unknown, ambiguous, or breaks its contract."""
+
+
+class OutputError(WorkbenchError):
+    """Results could not be written."""
+
+
+class WorkbenchWarning(UserWarning):
+    """The category under which notices reach Python's `warnings`."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning as data: a stable code, and a message that says what happened and what to do."""
+
+    code: str
+    message: str
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the closest choice, or else lists the choices."""
+    by_lower = {choice.lower(): choice for choice in map(str, choices)}
+    close = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    if close:
+        return f"Did you mean '{by_lower[close[0]]}'?"
+    return f"Choose from: {listing(by_lower.values(), most=15)}." if by_lower else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items joined by commas, cut short after `most`."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more

@@ -1,0 +1,1 @@
+"""Model fitting, calibration, variances and results."""

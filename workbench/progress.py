@@ -1,0 +1,47 @@
+"""Progress bars on standard error, shown only on a terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from sys import stderr
+from time import monotonic
+from typing import Any
+
+QUIET_SECONDS = 0.5
+
+
+@contextmanager
+def progress(description: str, total: float | None, *, in_bytes: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yield a function that advances the bar. Work that ends within half a second shows none."""
+    started, done = monotonic(), 0.0
+    bar: Any = None
+
+    def advance(amount: float) -> None:
+        nonlocal bar, done
+        done += amount
+        if bar is None and monotonic() - started > QUIET_SECONDS and stderr.isatty():
+            bar = _start(description, total, in_bytes)
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.stop()
+
+
+def _start(description: str, total: float | None, in_bytes: bool) -> Any:
+    from rich import progress as columns
+    from rich.console import Console
+
+    bar = columns.Progress(
+        columns.TextColumn("{task.description}", markup=False),
+        columns.BarColumn(),
+        columns.DownloadColumn() if in_bytes else columns.MofNCompleteColumn(),
+        columns.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    )
+    bar.add_task(description, total=total)
+    bar.start()
+    return bar

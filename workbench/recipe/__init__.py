@@ -1,0 +1,1 @@
+"""Recipes: their schema, the runner and its output files."""
