@@ -5,9 +5,25 @@ from typing import TYPE_CHECKING
 from ._lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .design.design import Design as Design
+    from .design.replicates import Replicates as Replicates
     from .design.replicates import ReplicateWeights as ReplicateWeights
     from .design.survey import Survey as Survey
     from .errors import WorkbenchError as WorkbenchError
+    from .estimation.api import calibrate as calibrate
+    from .estimation.api import regress as regress
+    from .estimation.calibration import Distance as Distance
+    from .estimation.predictor import LinearRule as LinearRule
+    from .estimation.predictor import Predictor as Predictor
+    from .estimation.predictor import Rule as Rule
+    from .estimation.predictor import Training as Training
+    from .estimation.predictor import fit_estimator as fit_estimator
+    from .estimation.results import Fit as Fit
+    from .estimation.results import compare as compare
+    from .estimation.summary import Summary as Summary
+    from .estimation.variance import Contribution as Contribution
+    from .estimation.variance import Variance as Variance
+    from .estimation.variance import VarianceEngine as VarianceEngine
     from .hookspecs import hookimpl as hookimpl
     from .plugin import Plugin as Plugin
     from .registry import Registry as Registry
@@ -15,7 +31,14 @@ if TYPE_CHECKING:
 __all__, __getattr__ = lazy_names(
     __name__,
     {
-        ".design.replicates": ["ReplicateWeights"],
+        ".design.replicates": ["ReplicateWeights", "Replicates"],
+        ".design.design": ["Design"],
+        ".estimation.api": ["calibrate", "regress"],
+        ".estimation.calibration": ["Distance"],
+        ".estimation.predictor": ["LinearRule", "Predictor", "Rule", "Training", "fit_estimator"],
+        ".estimation.results": ["Fit", "compare"],
+        ".estimation.summary": ["Summary"],
+        ".estimation.variance": ["Contribution", "Variance", "VarianceEngine"],
         ".design.survey": ["Survey"],
         ".errors": ["WorkbenchError"],
         ".hookspecs": ["hookimpl"],

@@ -1,0 +1,245 @@
+"""The direct and calibrated estimators, on arrays.
+
+Each gives its coefficients, the influence of every row of every sample, and a way to repeat itself under
+replicate weights. Variance engines need nothing else.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..design.design import Design
+from ..errors import CalibrationError, ModelError
+from . import calibration, newton
+from .calibration import Distance
+from .model import Model, information, row_scores
+
+METHODS = ("pooled", "external", "adaptive")
+TOTALS_RATIO = 1.5
+"""Weight totals further apart than this cannot describe one population."""
+
+Failures = dict[int, str]
+
+
+class Direct:
+    """One sample's own weighted fit."""
+
+    def __init__(self, name: str, design: Design, model: Model, what: str = "model") -> None:
+        self.name, self.design, self.model, self._what = name, design, model, what
+
+    @cached_property
+    def working(self) -> np.ndarray:
+        try:
+            return newton.fit([(self.model, self.design.weights)])
+        except ModelError as error:
+            raise error.at(f"The {self._what} in {self.name}") from None
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.model.basis.transform @ self.working
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        return information(self.model, self.working, self.design.weights)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The linearized covariance of the working coefficients."""
+        return self.design.variance_of_total(self.effect_on(np.eye(len(self.working))))
+
+    @property
+    def df(self) -> float:
+        return self.design.df
+
+    def effect_on(self, gradient: np.ndarray) -> np.ndarray:
+        """Each row's influence on `gradient @ working`."""
+        effect = row_scores(self.model, self.working, self.design.weights) @ np.linalg.solve(
+            self.information, gradient.T
+        )
+        effect *= self.design.weights[:, None]
+        return effect
+
+    def influence(self, index: int = 0) -> np.ndarray:
+        return self.effect_on(self.model.basis.transform)
+
+    def replicate(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
+        working, failures = newton.refit([(self.model, weights)], self.working)
+        return working @ self.model.basis.transform.T, failures
+
+    def width(self, index: int) -> int:
+        """The values that one replicate needs in memory."""
+        return len(self.design.weights)
+
+
+@dataclass(frozen=True)
+class Reported:
+    """A surrogate fit that is known only by its summary, in working coordinates."""
+
+    name: str
+    working: np.ndarray
+    covariance: np.ndarray
+    df: float
+
+
+Source = Direct | Reported
+
+
+class Calibrated:
+    """The outcome model fitted with weights calibrated to a shared estimate of the surrogate model.
+
+    `sources` are the samples' surrogate fits, the internal one first. The methods differ only in that shared
+    estimate, the target: `pooled` fits all the rows at once, and the others average separate fits.
+    """
+
+    def __init__(
+        self,
+        alone: Direct,
+        sources: Sequence[Source],
+        method: str,
+        distance: Distance,
+        *,
+        shares: Sequence[float] | None = None,
+        clip: bool = False,
+    ) -> None:
+        assert isinstance(sources[0], Direct)
+        self.alone, self.sources, self.method, self.distance, self.clip = alone, sources, method, distance, clip
+        self._surrogate, self._base = sources[0].model, alone.design.weights
+        self._samples = [source for source in sources if isinstance(source, Direct)]
+        start = alone.working
+        self.shares = np.array(self._default_shares(sources[0]) if shares is None else shares)
+        self.target = self._fit_target()
+        self._auxiliaries = row_scores(self._surrogate, self.target, self._base)
+        solution = calibration.solve(self._auxiliaries[None], self._base[None], distance)
+        if not solution.solved[0]:
+            raise CalibrationError(self._unmet, self._remedy)
+        self.negative = int((solution.factors < 0).sum())
+        self.factors, self._slopes = self._clipped(solution.factors[0]), distance.slope(solution.t[0])
+        self.weights = self._base * self.factors
+        try:
+            self.working = newton.fit([(alone.model, self.weights)], start)
+        except ModelError as error:
+            hint = f"{self.negative} weights are negative; use the distance raking or logit." if self.negative else ""
+            raise ModelError(f"With the calibrated weights: {error.message}", hint or error.hint) from None
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.alone.model.basis.transform @ self.working
+
+    @cached_property
+    def sensitivity(self) -> np.ndarray:
+        """The derivative of the coefficients with respect to the target."""
+        return self._projection[1] @ information(self._surrogate, self.target, self._base)
+
+    @property
+    def totals_agree(self) -> bool:
+        totals = [sample.design.weights.sum() for sample in self._samples]
+        return bool(max(totals) <= TOTALS_RATIO * min(totals))
+
+    def influence(self, index: int) -> np.ndarray:
+        """Each row's weighted influence on the coefficients, in the sample `sources[index]`."""
+        sample, share = self._sample(index), self.shares[index]
+        own = self._projection[0] if index == 0 else 0.0
+        if self.method == "pooled":
+            weights = sample.design.weights
+            scores = row_scores(sample.model, self.target, weights) if index else self._auxiliaries
+            return own + (share * weights)[:, None] * (scores @ self._pooled_effect.T)
+        return own + sample.effect_on(share * self.sensitivity) if share else np.asarray(own)
+
+    def reported_variance(self, index: int) -> np.ndarray:
+        """The variance that the summary `sources[index]` contributes."""
+        effect = self.shares[index] * self.sensitivity
+        return effect @ self.sources[index].covariance @ effect.T
+
+    def replicate(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
+        """Repeat all three steps for a batch of one sample's weights, with the other samples held fixed."""
+        targets, failures = self._replicate_target(index, weights)
+        base = weights if index == 0 else self._base[None]
+        scores = self._surrogate.scores(targets, base)
+        scores = np.broadcast_to(scores, (len(weights), *scores.shape[1:]))
+        solution = calibration.solve(scores, base, self.distance)
+        unmet = dict.fromkeys(np.flatnonzero(~solution.solved).tolist(), self._unmet)
+        working, unfit = newton.refit([(self.alone.model, base * self._clipped(solution.factors))], self.working)
+        return working @ self.alone.model.basis.transform.T, unfit | unmet | failures
+
+    def width(self, index: int) -> int:
+        return max(self._sample(index).width(0), self._auxiliaries.size)
+
+    def _sample(self, index: int) -> Direct:
+        source = self.sources[index]
+        assert isinstance(source, Direct)
+        return source
+
+    def _default_shares(self, internal: Direct) -> np.ndarray:
+        if self.method == "external":
+            return np.array([0.0, 1.0])
+        if self.method == "pooled":
+            sizes = np.array([len(sample.design.weights) for sample in self._samples], float)
+        else:
+            sizes = 1 / np.array([np.sum(internal.information * source.covariance) for source in self.sources])
+        return sizes / sizes.sum()
+
+    def _pool(self) -> list[tuple[Model, np.ndarray]]:
+        return [
+            (each.model, share * each.design.weights) for each, share in zip(self._samples, self.shares, strict=True)
+        ]
+
+    def _fit_target(self) -> np.ndarray:
+        if self.method != "pooled":
+            return sum(share * source.working for source, share in zip(self.sources, self.shares, strict=True) if share)
+        try:
+            return newton.fit(self._pool())
+        except ModelError as error:
+            raise error.at("The surrogate model in the pooled samples") from None
+
+    def _replicate_target(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
+        sample, share = self._sample(index), self.shares[index]
+        if self.method == "pooled":
+            # Dividing through by this sample's share spares a copy of the whole batch.
+            pool = [(model, fixed[None] / share) for model, fixed in self._pool()]
+            pool[index] = (sample.model, weights)
+            return newton.refit(pool, self.target)
+        if not share:
+            return self.target[None], {}
+        working, failures = newton.refit([(sample.model, weights)], sample.working)
+        return self.target + share * (working - sample.working), failures
+
+    @cached_property
+    def _projection(self) -> tuple[np.ndarray, np.ndarray]:
+        """The influence that the auxiliaries leave unexplained, and its regression on them."""
+        model, auxiliaries = self.alone.model, self._auxiliaries
+        bread = np.linalg.solve(information(model, self.working, self.weights), model.basis.transform.T)
+        influence = row_scores(model, self.working, self.weights) @ bread
+        weighted = auxiliaries.T * (self._base * self._slopes)
+        regression = np.linalg.solve(weighted @ auxiliaries, weighted @ influence)
+        return self.weights[:, None] * (influence - auxiliaries @ regression), regression.T
+
+    @cached_property
+    def _pooled_effect(self) -> np.ndarray:
+        """The effect on the coefficients of a change in the pooled score total."""
+        if self.totals_agree:
+            return self._projection[1]
+        # The paper's form takes the internal and the pooled information to be equal, which needs equal totals.
+        pooled = sum(information(model, self.target, weights) for model, weights in self._pool())
+        return np.linalg.solve(pooled, self.sensitivity.T).T
+
+    def _clipped(self, factors: np.ndarray) -> np.ndarray:
+        return np.maximum(factors, 0) if self.clip else factors
+
+    @property
+    def _options(self) -> dict[str, object]:
+        return self.distance.model_dump(mode="json")
+
+    @property
+    def _unmet(self) -> str:
+        options = ", ".join(f"{key} {value}" for key, value in self._options.items())
+        return (
+            f"The calibration constraints cannot be met with the distance '{self.distance.name}'"
+            f"{f' and {options}' if options else ''}."
+        )
+
+    @property
+    def _remedy(self) -> str:
+        widen = "Widen the bounds, or use raking or greg. " if "bounds" in self._options else ""
+        return f"{widen}The samples may differ too much, or a category may be too small; compare them first."

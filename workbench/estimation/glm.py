@@ -1,0 +1,121 @@
+"""Generalized linear models with their canonical links."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import DataError, ModelError
+from .basis import Basis
+
+CACHE_CELLS = 40_000
+"""Batches are worked through in pieces of this many values, which stay in the processor's cache."""
+
+
+@dataclass(frozen=True)
+class Link:
+    mean: Callable[[np.ndarray], np.ndarray]
+    """The mean, from the linear predictor, which it may overwrite."""
+    slope: Callable[[np.ndarray], np.ndarray]
+    """The mean's derivative, from the mean."""
+    loglik: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    """From the outcome and the linear predictor."""
+    link: Callable[[float], float]
+    lowest: float
+    highest: float
+
+
+def _expit(eta: np.ndarray) -> np.ndarray:
+    np.exp(np.negative(eta, out=eta), out=eta)
+    eta += 1
+    return np.reciprocal(eta, out=eta)
+
+
+LINKS = {
+    "binomial": Link(
+        _expit,
+        lambda mean: mean * (1 - mean),
+        lambda y, eta: y * eta - np.maximum(eta, 0) - np.log(1 + np.exp(-np.abs(eta))),
+        lambda mean: np.log(mean / (1 - mean)),
+        0,
+        1,
+    ),
+    "gaussian": Link(lambda eta: eta, np.ones_like, lambda y, eta: -((y - eta) ** 2) / 2, float, -np.inf, np.inf),
+    "poisson": Link(np.exp, lambda mean: mean, lambda y, eta: y * eta - np.exp(eta), np.log, 0, np.inf),
+}
+
+
+class GLM:
+    """See `Model`. A binomial outcome may be a fraction, as a predicted one is."""
+
+    def __init__(self, basis: Basis, x: np.ndarray, y: np.ndarray, offset: np.ndarray | None, family: str) -> None:
+        self.basis, self.x, self.y, self.offset = basis, x, np.ascontiguousarray(y), offset
+        self.family, self.link = family, LINKS[family]
+        low, high = y.min(), y.max()
+        if low < self.link.lowest or high > self.link.highest:
+            rule = "lie between 0 and 1" if family == "binomial" else "not be negative"
+            raise DataError(
+                f"A {family} outcome must {rule}, but it runs from {low:g} to {high:g}.",
+                "Recode it, for example from 1/2 to 1/0, and make refusal codes missing.",
+            )
+        if low == high and offset is None:
+            raise ModelError(f"The outcome is {low:g} for everyone.")
+        self.unit = max(float(y.std()), 1e-4 * max(-low, high)) if family == "gaussian" else 1.0
+
+    def start(self, weights: np.ndarray) -> np.ndarray:
+        """The coefficients nearest to a constant linear predictor that gives the mean outcome."""
+        share = np.abs(weights) / np.abs(weights).sum()
+        mean = np.clip(share @ self.y, self.link.lowest + 1e-9, self.link.highest - 1e-9)
+        level = self.link.link(mean) - (0 if self.offset is None else self.offset)
+        return (share * level) @ self.x
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def evaluate(self, beta: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        loglik, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for rows in self._pieces(len(beta)):
+            x, y, w, eta = self.x[rows], self.y[rows], weights[rows], self._eta(beta, rows)
+            loglik += w @ self.link.loglik(y, eta)
+            mean = self.link.mean(eta)
+            gradient += (w * (y - mean)) @ x
+            information += (x.T * (w * self.link.slope(mean))) @ x
+        return loglik, gradient, information
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def scores(self, betas: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        residuals = self.y - self.link.mean(self._eta(betas, slice(None)))
+        return (residuals[:, None, :] * self.x.T).swapaxes(1, 2)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def gradients(self, betas: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if len(betas) == 1:
+            return weights @ self.scores(betas, weights)[0]
+        total = np.zeros(betas.shape)
+        for rows in self._pieces(len(betas)):
+            residuals = self.link.mean(self._eta(betas, rows))
+            np.subtract(self.y[rows], residuals, out=residuals)
+            residuals *= weights[:, rows]
+            total += residuals @ self.x[rows]
+        return total
+
+    @np.errstate(over="ignore")
+    def informations(self, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        size = len(beta)
+        slope = self.link.slope(self.link.mean(self._eta(beta, slice(None))))
+        if len(weights) < size:
+            return np.array([(self.x.T * (row * slope)) @ self.x for row in weights])
+        first, second = np.triu_indices(size)
+        packed = np.zeros((len(weights), len(first)))
+        for rows in self._pieces(len(first)):
+            columns = self.x[rows].T
+            packed += weights[:, rows] @ ((columns * slope[rows])[first] * columns[second]).T
+        full = np.empty((len(weights), size, size))
+        full[:, first, second] = full[:, second, first] = packed
+        return full
+
+    def _eta(self, betas: np.ndarray, rows: slice) -> np.ndarray:
+        eta = betas @ self.x[rows].T
+        return eta if self.offset is None else eta + self.offset[rows]
+
+    def _pieces(self, width: int) -> Iterator[slice]:
+        size = max(CACHE_CELLS // width, 64)
+        return (slice(start, start + size) for start in range(0, len(self.y), size))
