@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 from ._lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .data.adapter import Adapter as Adapter
+    from .data.adapter import Request as Request
+    from .data.adapter import Sampling as Sampling
     from .design.design import Design as Design
     from .design.replicates import Replicates as Replicates
     from .design.replicates import ReplicateWeights as ReplicateWeights
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 __all__, __getattr__ = lazy_names(
     __name__,
     {
+        ".data.adapter": ["Adapter", "Request", "Sampling"],
         ".design.replicates": ["ReplicateWeights", "Replicates"],
         ".design.design": ["Design"],
         ".estimation.api": ["calibrate", "regress"],

@@ -106,8 +106,9 @@ def _refuse_stray_words(variable: str, names: Sequence[object]) -> None:
         return
     text = np.isnan(pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(float))
     if text.any() and text.mean() < 0.2:
+        words = listing(repr(name) for name, is_text in zip(names, text, strict=True) if is_text)
         raise DataError(
-            f"{variable} holds numbers, but also the text {listing(repr(names[i]) for i in np.flatnonzero(text).tolist())}.",
+            f"{variable} holds numbers, but also the text {words}.",
             "Make such values missing and the column numeric, or else make it a pandas Categorical.",
         )
 

@@ -1,0 +1,81 @@
+"""The adapter protocol: a source of raw survey variables. The core harmonizes them and builds the design."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from ..plugin import Plugin
+
+if TYPE_CHECKING:
+    from .cache import Cache
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the core wants of one wave."""
+
+    columns: tuple[str, ...]
+    """Raw variables, by name."""
+    cache: "Cache"
+    """Fetches files, and records them as the run's inputs."""
+    folder: Path
+    """The recipe's folder, which relative paths start from."""
+    wave: str = ""
+    tables: Mapping[str, str] = field(default_factory=dict)
+    """For some columns, the table that a variable map says they are in."""
+    patterns: tuple[str, ...] = ()
+    """Also wanted: every column that matches one of these, such as `repwt*`."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A wave's own design, one value a row. A recipe's `weights`, `strata` and `psu` override it."""
+
+    weights: pd.Series
+    """Already adjusted for the pooling of waves."""
+    strata: pd.Series
+    psu: pd.Series
+    source: str
+    """Names the draw of PSUs. Waves with one source share their strata and PSUs."""
+    note: str = ""
+    """The weighting rule, in words for the user."""
+    overlaps: tuple[str, ...] = ()
+    """Other sources that hold some of the same people."""
+
+
+class Adapter(Plugin):
+    """Yields raw variables. Only `read` is required."""
+
+    kind = "adapter"
+    wave_variable: ClassVar[str | None] = None
+    """The variable that tells the waves apart, such as `cycle`."""
+    id_variable: ClassVar[str | None] = None
+    """A column of every frame that identifies a person."""
+
+    @abstractmethod
+    def read(self, request: Request) -> pd.DataFrame:
+        """One row a person, with those of the wanted columns that the source has. Other columns are ignored."""
+
+    def waves(self) -> Sequence[str]:
+        """The cycles or years to be read and stacked."""
+        return [""]
+
+    def read_many(self, request: Request, table: str) -> pd.DataFrame:
+        """A table with any number of rows a person, with `id_variable`, for a map's `sum`."""
+        raise NotImplementedError(f"The adapter '{self.name}' has no tables with several rows a person.")
+
+    def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling | None:
+        """The design of what `read` returned. `tables` are all that the sample uses in this wave."""
+        return None
+
+    def offers(self, column: str, wave: str) -> bool:
+        """False if it is plain, with no file at hand, that there is no such raw variable."""
+        return True
+
+    def available(self, request: Request) -> Sequence[str]:
+        """Raw variables to suggest when a wanted one is not found."""
+        return []
