@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from .estimation.variance import VarianceEngine as VarianceEngine
     from .hookspecs import hookimpl as hookimpl
     from .plugin import Plugin as Plugin
+    from .recipe.runner import Run as Run
+    from .recipe.runner import run_recipe as run_recipe
     from .registry import Registry as Registry
 
 __all__, __getattr__ = lazy_names(
@@ -47,6 +49,7 @@ __all__, __getattr__ = lazy_names(
         ".errors": ["WorkbenchError"],
         ".hookspecs": ["hookimpl"],
         ".plugin": ["Plugin"],
+        ".recipe.runner": ["Run", "run_recipe"],
         ".registry": ["Registry"],
     },
 )

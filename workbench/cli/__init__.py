@@ -6,6 +6,7 @@ import typer
 from typer.core import TyperGroup
 
 from ..errors import WorkbenchError
+from . import data, recipe
 from .console import print_error
 
 
@@ -43,6 +44,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(recipe.app, name="recipe")
+app.add_typer(data.app, name="data")
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,18 +6,19 @@ from .._lazy import lazy_names
 
 if TYPE_CHECKING:
     from .cache import Cache as Cache
-    from .cache import RemoteFile as RemoteFile
     from .fixed_width import Field as Field
     from .fixed_width import read_fixed_width as read_fixed_width
     from .readers import ReadOptions as ReadOptions
     from .readers import column_names as column_names
     from .readers import read_member as read_member
     from .readers import read_table as read_table
+    from .remote import RemoteFile as RemoteFile
 
 __all__, __getattr__ = lazy_names(
     __name__,
     {
-        ".cache": ["Cache", "RemoteFile"],
+        ".cache": ["Cache"],
+        ".remote": ["RemoteFile"],
         ".fixed_width": ["Field", "read_fixed_width"],
         ".readers": ["ReadOptions", "column_names", "read_member", "read_table"],
     },

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from ..errors import Notice, RecipeError
 from ..plugin import Plugin
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Request:
     """For some columns, the table that a variable map says they are in."""
     patterns: tuple[str, ...] = ()
     """Also wanted: every column that matches one of these, such as `repwt*`."""
+    notices: list[Notice] = field(default_factory=list)
+    """Append to it to warn the user."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Adapter(Plugin):
 
     def read_many(self, request: Request, table: str) -> pd.DataFrame:
         """A table with any number of rows a person, with `id_variable`, for a map's `sum`."""
-        raise NotImplementedError(f"The adapter '{self.name}' has no tables with several rows a person.")
+        raise RecipeError(f"The adapter '{self.name}' has no tables with several rows a person.")
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling | None:
         """The design of what `read` returned. `tables` are all that the sample uses in this wave."""

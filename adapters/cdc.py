@@ -1,0 +1,59 @@
+"""Where CDC keeps its files, and what they are called. No address here has been tried against CDC's servers."""
+
+from workbench.data import Cache, RemoteFile
+
+NCHS = "https://ftp.cdc.gov/pub/Health_Statistics/NCHS"
+
+# Each NHANES cycle's form of a table's name.
+NHANES_CYCLES = {
+    "1999-2000": "{}",
+    **{f"{2001 + 2 * index}-{2002 + 2 * index}": f"{{}}_{letter}" for index, letter in enumerate("BCDEFGHIJ")},
+    "2017-2020": "P_{}",
+    "2021-2023": "{}_L",
+}
+# Each NHIS file's data and layout program, and their folder in 2004.
+_NHIS_FILES = {
+    "adult": ("samadult", "SAMADULT", "sampleadult"),
+    "person": ("personsx", "PERSONSX", "person"),
+    "household": ("HOUSEHLD", "HOUSEHLD", "household"),
+}
+
+
+def nhanes_table(cycle: str, table: str) -> RemoteFile:
+    name = NHANES_CYCLES[cycle].format(table) + ".xpt"
+    address = f"https://wwwn.cdc.gov/Nchs/Data/Nhanes/Public/{cycle[:4]}/DataFiles/{name}"
+    return RemoteFile(f"nhanes/{cycle}", name, [address])
+
+
+def nhis_data(year: int, part: str) -> RemoteFile:
+    """A CSV release where there is one (its name ends in csv.zip), else the fixed-width file."""
+    stem, _, folder = _NHIS_FILES[part]
+    home = f"{NCHS}/Datasets/NHIS/{year}" + (f"/{folder}" if year == 2004 else "")
+    if year >= 2019:
+        paths = [f"adult{year % 100}csv.zip"]
+    elif year >= 2016 and part != "household":
+        paths = [f"{stem}csv.zip"]
+    else:
+        paths = ["samadult/SAMADULT.DAT"] * ((year, part) == (2003, "adult")) + [f"{stem}.zip"]
+        paths += [f"{stem}.exe"] * (year <= 2009)
+    name, *others = [path.rpartition("/")[2] for path in paths]
+    return RemoteFile(f"nhis/{year}", name, [f"{home}/{path}" for path in paths], other_names=tuple(others))
+
+
+def nhis_layout(year: int, part: str) -> RemoteFile:
+    stem, program, folder = _NHIS_FILES[part]
+    path = f"{folder}/{stem}.sas" if year == 2004 else f"{program}.sas"
+    return RemoteFile(f"nhis/{year}", path.rpartition("/")[2], [f"{NCHS}/Program_Code/NHIS/{year}/{path}"])
+
+
+def mortality_file(survey: str, wave: str) -> RemoteFile:
+    name = f"{survey.upper()}_{wave.replace('-', '_')}_MORT_2019_PUBLIC.dat"
+    return RemoteFile("mortality", name, [f"{NCHS}/datalinkage/linked_mortality/{name}"])
+
+
+def prepare_demo(cache: Cache, survey: str, wave: str) -> None:
+    """Under --demo, see that this wave's synthetic files exist."""
+    if cache.demo:
+        from .demo_files import VERSION, write_wave
+
+        cache.demo_folder(f"{survey}-{wave}-v{VERSION}", lambda folder: write_wave(folder, survey, wave))

@@ -1,0 +1,114 @@
+"""The National Health Interview Survey's sample adults, from 1997."""
+
+from collections.abc import Collection, Sequence
+from typing import Annotated
+
+import pandas as pd
+from pydantic import Field
+
+from workbench import Adapter, Request, Sampling
+from workbench.data import read_fixed_width, read_member, read_table
+from workbench.errors import DataError, listing
+
+from . import linkage
+from .cdc import nhis_data, nhis_layout, prepare_demo
+from .sas_layout import parse_layout
+
+# By its first year, each design's name, stratum, PSU and adult weight. Years of one design share PSUs.
+DESIGNS = {
+    1997: ("1997-2005", "STRATUM", "PSU", "WTFA_SA"),
+    2006: ("2006-2015", "STRAT_P", "PSU_P", "WTFA_SA"),
+    2016: ("2016-2018", "PSTRAT", "PPSU", "WTFA_SA"),
+    2019: ("2019 on", "PSTRAT", "PPSU", "WTFA_A"),
+}
+
+
+def design_of(year: int) -> tuple[str, str, str, str]:
+    return DESIGNS[max(first for first in DESIGNS if first <= year)]
+
+
+def person_keys(year: int) -> list[str]:
+    return ["HHX"] if year >= 2019 else ["HHX", "FMX", "PX" if year <= 2003 else "FPX"]
+
+
+class Nhis(Adapter):
+    """NHIS sample adults, with their person, household and mortality records."""
+
+    name = "nhis"
+    wave_variable = "year"
+    id_variable = "PUBLICID"
+    years: list[Annotated[int, Field(ge=1997, le=2099)]] = Field(min_length=1, description="Such as [2003, 2004].")
+    weight: str | None = Field(None, description="Such as SA_WGT_NEW; by default the sample adult weight.")
+
+    def waves(self) -> Sequence[str]:
+        return [str(year) for year in sorted(set(self.years))]
+
+    def offers(self, column: str, wave: str) -> bool:
+        return bool(linkage.linked("nhis", [column], wave)) or column.isupper()
+
+    def read(self, request: Request) -> pd.DataFrame:
+        year = int(request.wave)
+        prepare_demo(request.cache, "nhis", request.wave)
+        keys, (_, stratum, psu, weight) = person_keys(year), design_of(year)
+        design = [stratum, psu, self.weight or weight]
+        linked = linkage.linked("nhis", [*request.columns, *design], request.wave)
+        wanted = [*request.columns, *design, *(["INTV_QRT"] if linkage.needs_quarter(linked) else [])]
+        wanted = [name for name in dict.fromkeys(wanted) if name not in (*linked, *keys, "PUBLICID")]
+        people = _read_part(request, "adult", keys, wanted)
+        for part, on in [("person", keys), ("household", keys[:1])] if year < 2019 else []:
+            if lacking := [name for name in wanted if name not in people]:
+                people = _join(people, _read_part(request, part, on, lacking), on, f"{part} file of {year}")
+        if year >= 2019:
+            people["PUBLICID"] = f"{year}" + people["HHX"].astype(str)
+        else:
+            household, family, person = (people[key].astype("int64") for key in keys)
+            people["PUBLICID"] = year * 10**10 + household * 10**4 + family * 100 + person
+        people = linkage.link("nhis", people, linked, request) if linked else people
+        if absent := [name for name in design if name not in people]:
+            raise DataError(f"NHIS {year} has no {listing(absent)}.")
+        return people
+
+    def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
+        period, stratum, psu, weight = design_of(int(request.wave))
+        weight, count = self.weight or weight, len(self.waves())
+        # The weights that are adjusted for linkage are blank for people who are not eligible for it.
+        weights = frame[weight].fillna(0) if weight in linkage.FIELDS["nhis"] else frame[weight]
+        note = f"weights {weight}{f' / {count} years' if count > 1 else ''}"
+        return Sampling(weights / count, frame[stratum], frame[psu], f"NHIS {period}", note)
+
+
+def _read_part(request: Request, part: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
+    """The keys, and those of the columns that this file has."""
+    year, wanted = int(request.wave), [*keys, *columns]
+    remote = nhis_data(year, part)
+    path = request.cache.fetch(remote)
+    if remote.name.endswith("csv.zip"):
+        frame = read_table(path, wanted)
+        if "BMI" in frame and frame["BMI"].max() > 100:
+            # The CSV files keep the two implied decimals that the layout programs remove.
+            frame["BMI"] = frame["BMI"] / 100
+    else:
+        program = request.cache.fetch(nhis_layout(year, part))
+        try:
+            layout = parse_layout(program.read_text("latin-1"))
+            if unread := layout.unread.intersection(wanted):
+                raise DataError(f"The layout's entry for {listing(sorted(unread))} is in a form that cannot be read.")
+            fields = {name: layout.fields[name] for name in wanted if name in layout.fields}
+            frame = read_fixed_width(read_member(path, ".dat"), fields)
+        except DataError as error:
+            raise error.at(f"{path}, with {program.name}") from None
+    for key in keys:
+        if key not in frame or frame[key].isna().any():
+            raise DataError(f"{path} has records without {key}.", "Delete it and fetch it again.")
+        if year < 2019:
+            frame[key] = pd.to_numeric(frame[key])
+    if frame.duplicated(keys).any():
+        raise DataError(f"{path} has several records for one {listing(keys)}.")
+    return frame
+
+
+def _join(people: pd.DataFrame, other: pd.DataFrame, keys: list[str], what: str) -> pd.DataFrame:
+    joined = people.merge(other, on=keys, how="left", indicator=True)
+    if unmatched := int((joined.pop("_merge") != "both").sum()):
+        raise DataError(f"{unmatched:,} sample adults are not in the {what}.", "Delete it and fetch it again.")
+    return joined

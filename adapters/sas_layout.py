@@ -1,0 +1,37 @@
+"""Reads the column layout from one of CDC's SAS input programs."""
+
+import re
+from dataclasses import dataclass
+
+from workbench.data import Field
+from workbench.errors import DataError
+
+_ENTRY = re.compile(r"(?<!\S)(?<!- )([A-Za-z_]\w*)\s+(\$)?\s*(\d+)(?:\s*-\s*(\d+))?(?:\s+\.(\d+))?(?!\S)")
+_RANGE = re.compile(r"([A-Za-z_]\w*?)(\d+)\s*-\s*\1(\d+)")
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: dict[str, Field]
+    unread: frozenset[str]
+    """Variables in entries of another form. They matter only if they are wanted."""
+    record_length: int | None
+
+
+def parse_layout(program: str) -> Layout:
+    program = re.sub(r"/\*.*?\*/", " ", program.replace("\r", ""), flags=re.DOTALL)
+    statement = re.search(r"^[ \t]*INPUT[ \t]*$([^;]*);", program, flags=re.MULTILINE | re.IGNORECASE)
+    entries = re.sub(r"\s+", " ", statement.group(1).upper()) if statement else ""
+    fields = {}
+    for name, text, first, last, decimals in _ENTRY.findall(entries):
+        if not 1 <= int(first) <= int(last or first):
+            raise DataError(f"The layout puts {name} in columns {first} to {last}.")
+        fields[name] = Field(int(first), int(last or first), int(decimals or 0), bool(text))
+    if not fields:
+        raise DataError("The layout program has no INPUT statement with column positions.")
+    rest = _ENTRY.sub(" ", entries)
+    unread = set(re.findall(r"[A-Z_]\w*", rest))
+    for stem, first, last in _RANGE.findall(rest):
+        unread.update(f"{stem}{number:0{len(first)}}" for number in range(int(first), min(int(last), 9999) + 1))
+    length = re.search(r"LRECL\s*=\s*(\d+)", program, flags=re.IGNORECASE)
+    return Layout(fields, frozenset(unread), int(length.group(1)) if length else None)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from loading import load
+
+from workbench.errors import DataError
+
+
+def mirror_with(folder, name, lines):
+    (folder / "mortality").mkdir()
+    (folder / "mortality" / f"{name}_MORT_2019_PUBLIC.dat").write_bytes("\r\n".join(lines).encode() + b"\r\n")
+    return folder
+
+
+def test_death_within_a_horizon_past_follow_up_is_unknown_for_survivors(tmp_path, empty_cache):
+    people = [("1100200", 120), ("1100100", 121), ("10   ..", 120), ("10   ..", 119)]
+    lines = [f"{index:<14}{status:<28}{months}{months}" for index, (status, months) in enumerate(people, 1)]
+    mirror = mirror_with(tmp_path, "NHANES_2009_2010", [*lines, f"{5:<14}2.   .."])
+    sample = load(mirror, ["died_10y", "cause_of_death"], adapter="mortality", survey="nhanes", cycles=["2009-2010"])
+    np.testing.assert_array_equal(sample.survey.frame.died_10y, [1, 0, 0, np.nan, np.nan])
+    assert list(sample.survey.frame.cause_of_death[:2]) == ["cancer", "heart_disease"]
+    assert [notice.code for notice in sample.notices] == ["horizon_past_follow_up"]
+
+
+def test_nhis_horizons_in_years_are_calendar_years(tmp_path, empty_cache):
+    lines = ["20030000010101110010042013", "20030000020101110010012014", "2003000003010110   ...."]
+    sample = load(
+        mirror_with(tmp_path, "NHIS_2003", lines),
+        ["died_10y", "died_17y"],
+        adapter="mortality",
+        survey="nhis",
+        years=[2003],
+    )
+    np.testing.assert_array_equal(sample.survey.frame[["died_10y", "died_17y"]], [[1, 1], [0, 1], [0, np.nan]])
+
+
+def test_follow_up_agrees_with_the_horizon_in_both_surveys():
+    for table in ({"adapter": "nhanes", "cycles": ["2003-2004"]}, {"adapter": "nhis", "years": [2003]}):
+        frame = load(None, ["died_60m", "died", "followup_years"], **table).survey.frame.dropna(subset="died")
+        assert list(frame.died_60m) == list((frame.died == 1) & (frame.followup_years <= 5))
+        assert frame.followup_years[frame.died == 0].between(15, 17.1).all()
+
+
+def test_a_mortality_file_that_was_cut_short_is_an_error(tmp_path, real_data, empty_cache):
+    lines = (real_data / "mirror/mortality/NHANES_2003_2004_MORT_2019_PUBLIC.dat").read_text().splitlines()
+    (tmp_path / "nhanes/2003-2004").mkdir(parents=True)
+    (tmp_path / "nhanes/2003-2004/DEMO_C.xpt").write_bytes(
+        (real_data / "mirror/nhanes/2003-2004/DEMO_C.xpt").read_bytes()
+    )
+    with pytest.raises(DataError, match=r"100 of 10,122 people .* not in its mortality file"):
+        load(mirror_with(tmp_path, "NHANES_2003_2004", lines[:-100]), ["died"], adapter="nhanes", cycles=["2003-2004"])

@@ -1,0 +1,96 @@
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from loading import load
+
+from workbench.data import Field, read_fixed_width
+from workbench.design.overlap import check_independent
+from workbench.errors import DataError, DesignError
+from workbench_adapters.sas_layout import parse_layout
+
+
+def test_the_fixed_width_file_gives_the_values_of_the_csv_file(real_data):
+    folder = real_data / "nhis_formats/2017"
+    layout = parse_layout((folder / "SAMCHILD.sas").read_text("latin-1"))
+    ours, theirs = (
+        read_fixed_width((folder / "samchild.dat").read_bytes(), layout.fields),
+        pd.read_csv(folder / "samchild.csv"),
+    )
+    assert set(ours.columns) == set(theirs.columns)
+    theirs["BMI_SC"] /= 100  # The CSV file keeps these two implied decimals.
+    np.testing.assert_allclose(ours[theirs.columns].to_numpy(float), theirs.to_numpy(float), rtol=1e-12)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(1, 9), st.integers(0, 2), st.booleans(), st.sampled_from([" ", "\r\n", " /* A 1 - 2; */ "])
+        ),
+        min_size=1,
+    )
+)
+def test_a_written_layout_is_read_back(entries):
+    fields, text, last = {}, "", 0
+    for index, (width, decimals, is_text, gap) in enumerate(entries):
+        fields[f"V{index}"] = Field(last + 1, last + width, decimals, is_text)
+        text += f" V{index} {'$' * is_text} {last + 1} - {last + width} {f'.{decimals}' * bool(decimals)}{gap}"
+        last += width
+    assert parse_layout(f"* INPUT ALL;\nLENGTH V0 3;\n  INPUT\r\n{text};\nLABEL X 1 - 2;").fields == fields
+
+
+def test_an_entry_for_a_range_of_variables_spoils_only_those():
+    layout = parse_layout("INPUT\n A 1 - 2 (B1 - B3) (1.) C1 - C2 6 - 7 D 8 - 9;")
+    assert layout.fields == {"A": Field(1, 2), "D": Field(8, 9)}
+    assert layout.unread >= {"B1", "B2", "B3", "C1", "C2"}
+
+
+@given(st.lists(st.tuples(st.none() | st.integers(0, 999), st.none() | st.integers(-9, 99)), max_size=20))
+def test_ragged_lines_and_touching_fields_are_read_back(rows):
+    rows = [(1, 2), *rows]
+    lines = [f"x{'.' if a is None else a:<3}{'' if b is None else b:>2}".rstrip() for a, b in rows]
+    frame = read_fixed_width("\r\n".join(lines).encode(), {"a": Field(2, 4, 1), "b": Field(5, 6)})
+    np.testing.assert_array_equal(frame, np.array(rows, float) / [10, 1])
+
+
+def test_text_where_a_number_belongs_is_an_error():
+    with pytest.raises(DataError, match="'1x'"):
+        read_fixed_width(b"12\n1x\n", {"a": Field(1, 2)})
+
+
+def test_2004_takes_variables_from_the_person_and_household_files(real_data):
+    sample = load(real_data / "mirror", ["age", "died_120m", "died_10y"], adapter="nhis", years=[2004])
+    frame = sample.survey.frame
+    assert frame.age.notna().all()
+    assert set(frame.INTV_QRT) == {1, 2, 3, 4}
+    assert 0.9 * frame.died_10y.sum() < frame.died_120m.sum() < frame.died_10y.sum()
+
+
+def test_a_csv_release_is_harmonized(real_data):
+    names = ["race", "smoking", "drinking", "activity", "bmi_self", "pregnant", "BMI"]
+    survey = load(real_data / "mirror", names, adapter="nhis", years=[2017]).survey
+    known = survey.frame.dropna(subset="bmi_self")
+    assert survey.n == 26_742
+    assert 240e6 < survey.weights.sum() < 250e6
+    assert (known.bmi_self - known.BMI).abs().median() < 0.05
+
+
+def test_years_from_2019_have_their_own_file_and_weight(tmp_path, empty_cache):
+    (tmp_path / "nhis/2021").mkdir(parents=True)
+    with zipfile.ZipFile(tmp_path / "nhis/2021/adult21csv.zip", "w") as archive:
+        archive.writestr("adult21.csv", "HHX,PSTRAT,PPSU,WTFA_A,AGEP_A\nH01,100,1,5.5,40\nH02,100,2,7,50\n")
+    survey = load(tmp_path, ["AGEP_A"], adapter="nhis", years=[2021]).survey
+    assert (list(survey.weights), list(survey.frame.AGEP_A), survey.df) == ([5.5, 7], [40, 50], 1)
+
+
+def test_years_share_psus_within_a_design_and_not_across():
+    one, same, later = (load(None, ["age"], adapter="nhis", years=[year]).survey for year in (2003, 2004, 2016))
+    within, across = (load(None, ["age"], adapter="nhis", years=[2003, year]).survey for year in (2004, 2016))
+    assert (within.df, across.df) == (one.df, 2 * one.df)
+    assert within.weights.sum() == pytest.approx((one.weights.sum() + same.weights.sum()) / 2)
+    check_independent(one, later, ["age"])
+    with pytest.raises(DesignError, match="share"):
+        check_independent(one, same, ["age"])

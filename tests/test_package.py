@@ -1,0 +1,48 @@
+"""The package as a whole: its layers, its start-up and its installation."""
+
+import ast
+import importlib
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports(folder):
+    for file in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == 0:
+                yield from ((node.module, alias.name) for alias in node.names)
+
+
+def test_built_ins_use_only_public_names_and_the_core_uses_no_built_in():
+    for module, name in [*imports("plugins"), *imports("adapters")]:
+        if module.startswith("workbench") and module != "workbench.errors":
+            assert module in ("workbench", "workbench.data")
+            assert name in importlib.import_module(module).__all__
+    assert not [module for module, _ in imports("workbench") if module.startswith("workbench_")]
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["recipe", "list"]])
+def test_quick_commands_import_no_heavy_library(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "workbench", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert not {"numpy", "pandas", "pydantic", "requests"} & {line.split("|")[-1].strip() for line in log.splitlines()}
+
+
+@pytest.mark.install
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    def run(*command):
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+
+    shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "results", "*.egg-info"))
+    run(sys.executable, "-m", "venv", "env")
+    run("env/bin/pip", "wheel", "--no-deps", "-w", "dist", "./source")
+    shutil.rmtree(tmp_path / "source")
+    run("env/bin/pip", "install", "--no-compile", *(tmp_path / "dist").iterdir())
+    assert "nhis_pooled" in run("env/bin/workbench", "recipe", "run", "nhanes_nhis_fat", "--demo")
+    assert "Wrote" in run("env/bin/workbench", "recipe", "new", "mine")

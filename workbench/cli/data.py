@@ -1,0 +1,80 @@
+"""`workbench data`: the cache of downloaded files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import DataError
+from .console import print_table, print_text
+from .recipe import fetch
+from .shared import group
+
+app = group("Fetch, list, verify and clear downloaded files.")
+app.command()(fetch)
+
+
+def _contents() -> tuple[Path, list[Path]]:
+    from ..data.cache import default_root
+
+    root = default_root().resolve()
+    files = [path for path in sorted(root.glob("*/**/*")) if path.is_file()]
+    return root, [path for path in files if not any(part.startswith(".") for part in path.relative_to(root).parts)]
+
+
+@app.command("list")
+def list_files() -> None:
+    """List the cached files, and where each came from."""
+    from ..data.cache import recorded
+
+    root, files = _contents()
+    rows = [
+        (
+            path.relative_to(root),
+            f"{path.stat().st_size / 1e6:.1f}",
+            used.origin if (used := recorded(path)) else "by hand",
+        )
+        for path in files
+    ]
+    print_table(["File", "MB", "Origin"], rows, title=f"{len(rows)} files in {root}", right=[1])
+
+
+@app.command()
+def verify() -> None:
+    """Check that each cached file is whole and unchanged."""
+    from ..data.cache import recorded
+    from ..data.remote import check_content
+
+    root, files = _contents()
+    faults = []
+    for path in files:
+        try:
+            digest, used = check_content(path, path.name), recorded(path)
+            if used and used.sha256 != digest:
+                raise DataError("it has changed since it was fetched")
+        except DataError as error:
+            faults.append(f"{path}: {error.message}.")
+    if faults:
+        raise DataError("\n".join(faults), "Delete these files to have them fetched again.")
+    print_text(f"{len(files)} files in {root} are whole.")
+
+
+@app.command()
+def clear(yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False) -> None:
+    """Remove fetched and synthetic files. Files put there by hand stay."""
+    import shutil
+
+    from ..data.cache import DEMO, record_path, recorded
+    from ..data.remote import sha256_of
+
+    root, files = _contents()
+    fetched = [path for path in files if (used := recorded(path)) and used.sha256 == sha256_of(path)]
+    if not yes:
+        typer.confirm(
+            f"Remove {len(fetched)} fetched files, and the synthetic ones, from {root}?", abort=True, err=True
+        )
+    for path in fetched:
+        path.unlink()
+        record_path(path).unlink()
+    shutil.rmtree(root / DEMO, ignore_errors=True)
+    print_text(f"Removed {len(fetched)} files; kept {len(files) - len(fetched)} that were put there by hand.")

@@ -1,0 +1,98 @@
+"""`workbench recipe`, and `workbench data fetch`, which takes a recipe too."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import OutputError
+from .console import plain, print_notices, print_table, print_text
+from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, group
+
+app = group("Run, list, show, check and start recipes.")
+
+
+@app.command()
+def run(
+    recipe: RecipeName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default results/<recipe>.")] = None,
+    demo: Demo = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+    plugin: PluginFiles = None,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Threads for replicates and folds.")] = 1,
+) -> None:
+    """Fetch, harmonize, calibrate and print."""
+    from ..recipe.runner import run_recipe
+    from .results import print_run
+
+    # A demo has a folder of its own, so that it cannot replace real results.
+    out = out or Path("results", Path(recipe).stem + ("_demo" if demo else ""))
+    result = run_recipe(recipe, out, demo=demo, mirror=mirror, offline=offline, plugins=plugin or (), jobs=jobs)
+    print_run(result)
+    print_notices(result.warnings)
+    print_text(f"Wrote estimates.csv, results.json and weights.csv to {out}", stderr=True)
+
+
+@app.command("list")
+def list_recipes(plugin: PluginFiles = None) -> None:
+    """List the bundled and installed recipes."""
+    from ..files import read_toml
+    from ..registry import Registry
+
+    registry = Registry(plugin or ())
+    print_table(["Recipe", "Title"], [(path.stem, read_toml(path).get("title", "")) for path, _ in registry.recipes()])
+    print_notices(registry.problems)
+
+
+@app.command()
+def show(recipe: RecipeName, plugin: PluginFiles = None) -> None:
+    """Print a recipe's text."""
+    from ..files import read_text
+    from ..recipe.finding import find_recipe
+    from ..registry import Registry
+
+    typer.echo(plain("\n".join(read_text(find_recipe(recipe, Registry(plugin or ()))).splitlines())))
+
+
+@app.command()
+def check(recipe: RecipeName, plugin: PluginFiles = None) -> None:
+    """Find a recipe's mistakes without fetching any data."""
+    from ..recipe.runner import open_recipe
+
+    checked = open_recipe(recipe, plugin or ())
+    print_text(f"No mistakes found in {checked.name}. Samples: {', '.join(checked.loaders)}.")
+    print_text(f"Analyses: {', '.join(checked.arguments)}.")
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="The file to write; .toml is added.")],
+    source: Annotated[
+        str | None, typer.Option("--from", metavar="RECIPE", help="Copy this recipe instead of the template.")
+    ] = None,
+) -> None:
+    """Write a recipe to start from."""
+    from ..recipe.finding import find_recipe
+    from ..registry import installed
+
+    origin = find_recipe(source, installed()) if source else Path(__file__).parents[1] / "recipe" / "template.toml"
+    path = Path(name if name.endswith(".toml") else f"{name}.toml")
+    try:
+        with path.open("xb") as file:
+            file.write(origin.read_bytes())
+    except FileExistsError:
+        raise OutputError(f"{path} exists already.", "Choose another name.") from None
+    print_text(f"Wrote {path}. Edit it, then: workbench recipe run {path}")
+
+
+def fetch(
+    recipe: RecipeName, demo: Demo = False, mirror: Mirror = None, offline: Offline = False, plugin: PluginFiles = None
+) -> None:
+    """Fetch and read every file that a recipe needs."""
+    from ..data.cache import Cache
+    from ..recipe.runner import load_samples, open_recipe
+
+    cache = Cache(mirror=mirror, offline=offline, demo=demo)
+    load_samples(open_recipe(recipe, plugin or ()), cache)
+    print_table(["File", "Origin"], [(each.name, each.origin) for each in cache.inputs])

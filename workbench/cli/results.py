@@ -1,0 +1,56 @@
+"""A run's results in the terminal."""
+
+from collections import Counter
+
+from ..estimation.display import number
+from ..estimation.results import Fit
+from ..recipe.runner import Run
+from .console import console, print_table, print_text
+
+
+def print_run(run: Run) -> None:
+    title = run.recipe.spec.title or run.recipe.name
+    print_text(f"{title}{' (SYNTHETIC DATA)' if run.synthetic else ''}", style="bold")
+    if origins := Counter(each.origin for each in run.inputs):
+        print_text("Files by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
+    print_text("")
+    rows = [(name, f"{s.survey.n:,}", f"{s.survey.df:g}", "; ".join(s.notes)) for name, s in run.samples.items()]
+    print_table(["Sample", "People", "df", "Design"], rows, right=[1, 2])
+    _print_estimates(run)
+    calibrated = {name: fit for name, fit in run.fits.items() if fit.alone is not None}
+    if calibrated:
+        print_text("")
+        print_table(
+            ["Analysis", "Costly term", "Estimate [95% CI]", "Its gain", "Median gain"],
+            [row for name, fit in calibrated.items() for row in _gains(name, fit)],
+            title="What calibration gained: the variance with the internal sample alone, over the variance now. "
+            "2x is worth twice the sample.",
+            right=[2, 3, 4],
+        )
+
+
+def _print_estimates(run: Run) -> None:
+    table = run.estimates
+    cells = {
+        (row.analysis, row.term): f"{number(row.estimate)} ({number(row.std_error)})" for row in table.itertuples()
+    }
+    terms, names = list(dict.fromkeys(table["term"])), list(run.fits)
+    width = max(len(text) for text in [*cells.values(), *names]) + 2
+    across = max(1, (console().width - max(map(len, terms))) // width)
+    for start in range(0, len(names), across):
+        shown = names[start : start + across]
+        rows = [[term, *(cells.get((name, term), "") for name in shown)] for term in terms]
+        rows.append(["People analysed", *(f"{run.fits[name].nobs:,}" for name in shown)])
+        print_text("")
+        title = "" if start else "Estimates (standard errors), on the link scale"
+        print_table(["Term", *shown], rows, title=title, right=range(1, len(shown) + 1))
+
+
+def _gains(name: str, fit: Fit) -> list[list[str]]:
+    gain, table = 1 / fit.diagnostics().gain["relative_variance"], fit.tidy().set_index("term")
+    costly = [column.name for column in fit.columns if fit.plan.surrogates.keys() & set(column.variables)]
+    rows = []
+    for term in costly:
+        estimate, low, high = map(number, table.loc[term, ["estimate", "conf_low", "conf_high"]])
+        rows.append([name, term, f"{estimate} [{low}, {high}]", f"{gain[term]:.1f}x", f"{gain.median():.1f}x"])
+    return rows or [[name, "(the outcome)", "", "", f"{gain.median():.1f}x"]]

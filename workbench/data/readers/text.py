@@ -1,0 +1,118 @@
+"""Delimited text, however it was saved."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from pydantic import Field
+
+from ...errors import DataError, listing
+from ...files import decode
+from ...options import Options
+from .archives import read_member
+
+SUFFIXES = (".csv", ".tsv", ".txt")
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+
+
+class ReadOptions(Options):
+    """For text files. Each is detected unless it is given."""
+
+    encoding: str | None = Field(None, description="Such as cp1250.")
+    separator: str | None = Field(None, min_length=1, max_length=1)
+    decimal: Literal[".", ","] | None = None
+    missing: list[str] = Field(default_factory=list, description="More words that mean a missing value.")
+    text: list[str] = Field(default_factory=list, description="Columns to keep as text, whatever they hold.")
+
+
+class TextTable:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._path, self._options = path, options
+        content = read_member(path, SUFFIXES)
+        try:
+            text = content.decode(options.encoding).removeprefix("\ufeff") if options.encoding else decode(content)
+        except (UnicodeError, LookupError) as error:
+            raise DataError(f"Cannot decode {path}: {error}.", "Set 'encoding', or save it as UTF-8.") from None
+        self._text = re.sub(r"\Asep=.\r?\n", "\n", text.rstrip("\x1a"))
+        self._separator = options.separator or max(",;\t|", key=lambda each: self._shape(each)[::-1])
+        self._width = self._shape(self._separator)[0]
+        # The header is the first row that fills the table's width; a title above it does not.
+        least = 2 if self._width > 1 else 1
+        rows = ((line, row) for line, row in self._rows(self._separator) if len(row) >= self._width - 1)
+        self._header_line, header = next(((n, r) for n, r in rows if sum(map(bool, r)) >= least), (0, []))
+        if not header:
+            raise DataError(f"{path} has no header and no rows.")
+        self.names = [name.strip() for name in header]
+
+    def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
+        places = [index for index, name in enumerate(self.names) if keep(name)]
+        width, cells, lines = len(self.names), [], []
+        for line, row in self._rows(self._separator):
+            if line <= self._header_line:
+                continue
+            if len(row) < width or any(cell.strip() for cell in row[width:]):
+                raise DataError(
+                    f"Line {line} of {self._path} has {len(row)} fields, but the header has {width}.",
+                    "Remove any notes around the table, and quote text that holds the separator.",
+                )
+            cells.append([row[index] for index in places])
+            lines.append(line)
+        raw = pd.DataFrame(cells, lines, places, dtype="str")
+        typed = {self.names[index]: self._typed(self.names[index], raw[index].str.strip()) for index in places}
+        return pd.DataFrame(typed, raw.index).reset_index(drop=True)
+
+    def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(io.StringIO(self._text, newline=""), delimiter=separator, skipinitialspace=separator != " ")
+        try:
+            yield from ((reader.line_num, row) for row in reader if any(cell.strip() for cell in row))
+        except csv.Error as error:
+            raise DataError(f"Line {reader.line_num} of {self._path} cannot be read: {error}.") from None
+
+    def _shape(self, separator: str) -> tuple[int, int]:
+        """The usual number of fields in the first rows, and how many of those rows have it."""
+        widths = Counter(len(row) for _, row in islice(self._rows(separator), 50))
+        width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
+        return width, rows if width > 1 else 0
+
+    def _typed(self, name: str, words: pd.Series) -> pd.Series:
+        words = words.mask(words.isin(["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".", *self._options.missing]))
+        known = words.dropna()
+        if name.lower() in map(str.lower, self._options.text):
+            return words
+        if len(known) and known.str.lower().isin(["true", "false"]).all():
+            return words.str.lower().map({"true": 1.0, "false": 0.0})
+        plain = known.str.replace("\u2212", "-")
+        if self._decimal_comma(name, plain):
+            plain = plain.str.translate(str.maketrans(",.", ".,"))
+        numeric = plain.str.fullmatch(_NUMBER)
+        if numeric.all():
+            # A float would merge long ids.
+            return words if plain.str.fullmatch(r"\d{16,}").any() else plain.astype(object).astype(float)
+        if numeric.mean() >= 0.8:
+            stray = known[~numeric]
+            raise DataError(
+                f"The column {name} of {self._path} holds numbers, but also text in {len(stray):,} rows: "
+                f"{listing((f'{word!r} (line {line})' for line, word in stray.drop_duplicates().items()), 3)}.",
+                "Correct them, list such words under 'missing', or list the column under 'text'.",
+            )
+        return words
+
+    def _decimal_comma(self, name: str, words: pd.Series) -> bool:
+        if self._options.decimal:
+            return self._options.decimal == ","
+        commas = words[words.str.fullmatch(r"[+-]?[\d.]*\d,[\d,]*\d(?:\.\d+)?(?:[eE][+-]?\d+)?")]
+        points = words[words.str.contains(".", regex=False)] if self._separator == ";" else words[:0]
+        for marked, mark in ((commas, ","), (points, r"\.")):
+            if len(marked) and marked.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+(?:[.,]\d+)?").all():
+                raise DataError(
+                    f"In the column {name} of {self._path}, {marked.iloc[0]!r} (line {marked.index[0]}) may have a "
+                    "decimal mark or a thousands separator.",
+                    "Set 'decimal', or save the numbers without thousands separators.",
+                )
+        return bool(len(commas))

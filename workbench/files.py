@@ -1,0 +1,75 @@
+"""Reads the text files that users write, and writes the CSV files that they open."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .errors import RecipeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_TOML_BYTES = 2_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def decode(content: bytes) -> str:
+    """By the byte-order mark; else as UTF-16 if every other byte is zero, as UTF-8 if it can be, or as Windows-1252."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if 0 in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252")
+
+
+def read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > MAX_TOML_BYTES:
+            raise RecipeError(f"{path} is over {MAX_TOML_BYTES:,} bytes, so it cannot be a recipe or a map.")
+        return re.sub(r"\r+\n?", "\n", decode(path.read_bytes()))
+    except OSError as error:
+        raise RecipeError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise RecipeError(f"{path} is not text in a known encoding.", "Save it as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise RecipeError(f"{path} is nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place.group(1)) - 1].strip() if place else ""
+        hint = (
+            "Use / in paths. "
+            if "\\" in line
+            else "Use straight quotes. "
+            if re.search("[\u2018-\u201f]", line)
+            else ""
+        )
+        raise RecipeError(
+            f"{path} is not valid TOML: {error}.", f"{hint}The line is: {line[:200]}" if line else ""
+        ) from None
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Numbers at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def guard(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+    guarded = {name: column.map(guard) for name, column in frame.items() if column.dtype.kind == "O"}
+    return str(frame.assign(**guarded).to_csv(index=False, lineterminator="\n"))

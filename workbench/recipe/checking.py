@@ -1,0 +1,82 @@
+"""A recipe, checked as far as it can be before any file is fetched."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..data.sample import SampleLoader
+from ..errors import RecipeError, WorkbenchError, did_you_mean
+from ..estimation.formula import parse_formula
+from ..estimation.plan import Plan
+from ..registry import Registry
+from .finding import find_recipe, read_recipe
+from .schema import AnalysisSpec, RecipeSpec
+
+_CALIBRATION_KEYS = ("distance", "shares", "negative_weights")
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say in which table of the recipe an error arose."""
+    try:
+        yield
+    except WorkbenchError as error:
+        raise error.at(place) from error
+
+
+class Recipe:
+    """`arguments` holds each analysis's keywords for `regress` or `calibrate`; `loaders`, the samples in use."""
+
+    def __init__(self, recipe: str | Path, registry: Registry) -> None:
+        self.path, self.registry = find_recipe(recipe, registry), registry
+        self.name = self.path.stem
+        self.spec = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
+        self.arguments: dict[str, dict[str, Any]] = {}
+        needed: dict[str, list[str]] = {}
+        plans = []
+        for name, analysis in self.spec.analyses.items():
+            with within(f"analyses.{name}"):
+                self.arguments[name], plan = self._plan(analysis)
+            plans.append(plan)
+            needed.setdefault(analysis.internal, []).extend(plan.internal_variables)
+            for sample in analysis.external:
+                needed.setdefault(sample, []).extend(plan.external_variables)
+        self._check_all_used(plans)
+        loaders = {}
+        for name, table in self.spec.samples.items():
+            with within(f"samples.{name}"):
+                loaders[name] = SampleLoader(name, table, needed.get(name, []), registry, self.path.parent)
+        self.loaders = {name: loader for name, loader in loaders.items() if name in needed}
+
+    def _plan(self, analysis: AnalysisSpec) -> tuple[dict[str, Any], Plan]:
+        spec, samples = self.spec, [analysis.internal, *analysis.external]
+        for sample in samples:
+            if sample not in spec.samples:
+                raise RecipeError(f"there is no sample '{sample}'.", did_you_mean(sample, spec.samples))
+        model = spec.model.model_dump(exclude_none=True) | analysis.model.model_dump(exclude_none=True)
+        for key in ("formula", "family"):
+            if key not in model:
+                raise RecipeError(f"the model needs a {key}.", "Set it under [model].")
+        common = model | {"levels": spec.levels, "variance": analysis.variance, "seed": spec.seed}
+        plan = Plan.make(samples=samples, registry=self.registry, **common)
+        if analysis.method == "direct":
+            for key in ("external", "surrogates", *_CALIBRATION_KEYS):
+                if getattr(analysis, key):
+                    raise RecipeError(f"'{key}' means nothing to the method 'direct'.")
+            return common, plan
+        variables = parse_formula(model["formula"]).variables
+        surrogates = {name: table for name, table in spec.surrogates.items() if name in variables} | analysis.surrogates
+        if not surrogates and spec.surrogates:
+            surrogates = spec.surrogates
+        calibration = {key: getattr(analysis, key) for key in _CALIBRATION_KEYS if getattr(analysis, key) is not None}
+        calibration |= {"method": analysis.method, "surrogates": surrogates}
+        return common | calibration, plan.calibrating(**calibration)
+
+    def _check_all_used(self, plans: list[Plan]) -> None:
+        names = [name for plan in plans for name in plan.internal_variables]
+        names += [factor.name for plan in plans for factor in plan.formula.factors]
+        for key, tables in (("surrogates", self.spec.surrogates), ("levels", self.spec.levels)):
+            for variable in tables:
+                if variable not in names:
+                    raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, names))

@@ -1,0 +1,92 @@
+"""Finds recipe files and resolves what they inherit. It needs no heavy library, so listing recipes is quick."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import RecipeError, did_you_mean
+from ..files import read_toml
+from ..registry import Registry
+
+
+def find_recipe(recipe: str | Path, registry: Registry, folder: Path = Path()) -> Path:
+    """A file, or else the registered recipe of that name."""
+    if (folder / recipe).is_file():
+        return folder / recipe
+    registered = registry.recipes()
+    matches = [(path, origin) for path, origin in registered if path.stem == str(recipe)]
+    if len(matches) > 1:
+        raise RecipeError(f"{' and '.join(origin for _, origin in matches)} both bring a recipe '{recipe}'.")
+    if not matches:
+        names = [*(path.stem for path, _ in registered), *(path.name for path in folder.glob("*.toml"))]
+        raise RecipeError(f"There is no recipe or file '{recipe}'.", did_you_mean(str(recipe), names))
+    return matches[0][0]
+
+
+def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
+    """The recipe's tables, with `extends`, `like` and `all_samples` worked in."""
+    table = _extended(path.resolve(), registry, ())
+    shared, samples = _table(table.pop("all_samples", {}), "all_samples"), _table(table.get("samples", {}), "samples")
+
+    def inherited(name: str, within: tuple[str, ...]) -> dict[str, Any]:
+        if name in within:
+            raise RecipeError(f"These samples are like each other in a circle: {', '.join(within)}.")
+        if name not in samples:
+            raise RecipeError(
+                f"samples.{within[-1]} is like '{name}', which is no sample.", did_you_mean(name, samples)
+            )
+        own = dict(_table(samples[name], f"samples.{name}"))
+        base = inherited(str(own.pop("like")), (*within, name)) if "like" in own else shared
+        conditions = [each for part in (base, own) for each in _as_list(part.get("where", []))]
+        return merge(base, own) | ({"where": conditions} if conditions else {})
+
+    return table | {"samples": {name: inherited(name, ()) for name in samples}}
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables are merged key by key, and anything else is replaced.
+
+    A plugin's table, a surrogate and a mapped variable are replaced whole: their old options would not apply.
+    """
+    merged = dict(base)
+    for key, value in changes.items():
+        old = merged.get(key)
+        if not (isinstance(old, dict) and isinstance(value, dict)) or key in ("distance", "variance", "replicates"):
+            merged[key] = value
+        else:
+            merged[key] = old | value if key in ("surrogates", "variables") else merge(old, value)
+    return merged
+
+
+def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[str, Any]:
+    if path in within:
+        raise RecipeError(f"The recipe {path} extends itself.")
+    table = read_toml(path)
+    if "extends" not in table:
+        return table
+    parent = find_recipe(str(table.pop("extends")), registry, path.parent).resolve()
+    base = _extended(parent, registry, (*within, path))
+    # The files that a recipe names are relative to it, not to a recipe that extends it.
+    for sample in [base.get("all_samples", {}), *_table(base.get("samples", {}), "samples").values()]:
+        if isinstance(_table(sample, "samples").get("path"), str):
+            sample["path"] = str(parent.parent / sample["path"])
+        if "maps" in sample:
+            sample["maps"] = [str(parent.parent / str(file)) for file in _as_list(sample["maps"])]
+    dropped = _as_list(table.pop("drop", []))
+    for name in dropped:
+        if name not in (analyses := _table(base.get("analyses", {}), "analyses")):
+            raise RecipeError(
+                f"'drop' names '{name}', which is no analysis of {parent.stem}.", did_you_mean(name, analyses)
+            )
+        del analyses[name]
+    return merge(base, table)
+
+
+def _table(value: object, key: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise RecipeError(f"'{key}' must be a table, not {value!r}.")
+    return value
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,69 @@
+"""Puts a run's files in their folder: all of them or none, and never over a file that is someone else's."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from ..errors import OutputError
+from .record import PROGRAM, contents
+
+if TYPE_CHECKING:
+    from .runner import Run
+
+NAMES = ("results.json", "estimates.csv", "weights.csv")
+
+
+def check_destination(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise OutputError(f"{folder} is a file, not a folder.", "Choose another --out.")
+    try:
+        ours = json.loads((folder / "results.json").read_bytes())["program"] == PROGRAM
+    except (OSError, ValueError, KeyError, TypeError):
+        ours = False
+    if not ours and (taken := [name for name in NAMES if (folder / name).exists()]):
+        raise OutputError(
+            f"{folder / taken[0]} is not from an earlier run, so it is not replaced.", "Choose another --out."
+        )
+
+
+def write_outputs(run: Run, folder: Path) -> None:
+    files, existed = contents(run), folder.exists()
+    check_destination(folder)
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".writing-", dir=folder if existed else folder.parent) as scratch:
+            staged = Path(scratch, "new")
+            staged.mkdir()
+            for name, data in files.items():
+                with (staged / name).open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+            if folder.exists():
+                _swap(staged, folder, Path(scratch))
+            else:
+                staged.rename(folder)
+    except OSError as error:
+        raise OutputError(
+            f"Could not write to {folder}: {error.strerror or error}. Earlier results are unchanged.",
+            "Free some space, close any program that has these files open, or choose another --out.",
+        ) from error
+
+
+def _swap(staged: Path, folder: Path, scratch: Path) -> None:
+    """Replace the files by renames alone, and put the old ones back if one fails."""
+    moves: list[tuple[Path, Path]] = []
+    try:
+        for name in NAMES:
+            for source, target in ((folder / name, scratch / name), (staged / name, folder / name)):
+                if source.exists():
+                    source.replace(target)
+                    moves.append((source, target))
+    except BaseException:
+        for source, target in reversed(moves):
+            target.replace(source)
+        raise

@@ -1,0 +1,90 @@
+"""Runs a recipe. It is a client of the Python API, with no statistics of its own."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ..data.cache import Cache, Input
+from ..data.sample import Sample
+from ..errors import Notice, WorkbenchWarning
+from ..estimation.api import calibrate, regress
+from ..estimation.results import Fit
+from ..registry import Registry, installed
+from .checking import Recipe, within
+from .outputs import check_destination, write_outputs
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a recipe gave."""
+
+    recipe: Recipe
+    samples: Mapping[str, Sample]
+    fits: Mapping[str, Fit]
+    inputs: tuple[Input, ...]
+    synthetic: bool
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The table of `estimates.csv`."""
+        table = pd.concat({name: fit.tidy() for name, fit in self.fits.items()}, names=["analysis", None])
+        return table.reset_index(0).reset_index(drop=True)
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Every warning, each saying which samples or analyses it concerns."""
+        places: dict[Notice, list[str]] = {}
+        raised = [(name, sample.notices) for name, sample in self.samples.items()]
+        for name, notices in [*raised, *((name, fit.warnings) for name, fit in self.fits.items())]:
+            for notice in notices:
+                places.setdefault(notice, []).append(name)
+        synthetic = Notice("synthetic_data", "The data are synthetic. No result of this run is a finding.")
+        placed = [Notice(notice.code, f"In {', '.join(names)}: {notice.message}") for notice, names in places.items()]
+        return [*([synthetic] if self.synthetic else []), *self.recipe.registry.problems, *placed]
+
+
+def run_recipe(
+    recipe: str | Path,
+    out: str | Path | None = None,
+    *,
+    demo: bool = False,
+    mirror: str | Path | None = None,
+    offline: bool = False,
+    plugins: Iterable[str | Path] = (),
+    jobs: int = 1,
+) -> Run:
+    """Run a bundled recipe or a recipe file. The output files are written only if `out` is given."""
+    checked = open_recipe(recipe, plugins)
+    if out is not None:
+        check_destination(Path(out))
+    cache = Cache(mirror=None if mirror is None else str(mirror), offline=offline, demo=demo)
+    samples, fits = load_samples(checked, cache), {}
+    for name, analysis in checked.spec.analyses.items():
+        arguments = checked.arguments[name] | {"jobs": jobs, "registry": checked.registry}
+        internal = samples[analysis.internal].survey
+        external = {sample: samples[sample].survey for sample in analysis.external}
+        with within(f"analyses.{name}"), warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
+            if analysis.method == "direct":
+                fits[name] = regress(survey=internal, **arguments)
+            else:
+                fits[name] = calibrate(internal=internal, external=external, **arguments)
+    run = Run(checked, samples, fits, tuple(cache.inputs), demo)
+    if out is not None:
+        write_outputs(run, Path(out))
+    return run
+
+
+def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recipe:
+    files = list(plugins)
+    return Recipe(recipe, Registry(files) if files else installed())
+
+
+def load_samples(recipe: Recipe, cache: Cache) -> dict[str, Sample]:
+    samples = {}
+    for name, loader in recipe.loaders.items():
+        with within(f"samples.{name}"):
+            samples[name] = loader.load(cache)
+    return samples
