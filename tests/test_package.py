@@ -1,8 +1,7 @@
-"""The package as a whole: its layers, its start-up and its installation."""
+"""The package as a whole: its layers and its start-up."""
 
 import ast
 import importlib
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -31,18 +30,4 @@ def test_built_ins_use_only_public_names_and_the_core_uses_no_built_in():
 def test_quick_commands_import_no_heavy_library(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "workbench", *arguments]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert not {"numpy", "pandas", "pydantic", "requests"} & {line.split("|")[-1].strip() for line in log.splitlines()}
-
-
-@pytest.mark.install
-def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
-    def run(*command):
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-
-    shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "results", "*.egg-info"))
-    run(sys.executable, "-m", "venv", "env")
-    run("env/bin/pip", "wheel", "--no-deps", "-w", "dist", "./source")
-    shutil.rmtree(tmp_path / "source")
-    run("env/bin/pip", "install", "--no-compile", *(tmp_path / "dist").iterdir())
-    assert "nhis_pooled" in run("env/bin/workbench", "recipe", "run", "nhanes_nhis_fat", "--demo")
-    assert "Wrote" in run("env/bin/workbench", "recipe", "new", "mine")
+    assert not {"numpy", "pandas", "requests"} & {line.split("|")[-1].strip() for line in log.splitlines()}

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
+from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,12 @@ HOOKS = {
     "distance": "register_distances",
     "variance": "register_variance_engines",
 }
+
+
+def check_kind(kind: str) -> str:
+    if kind not in HOOKS:
+        raise PluginError(f"There is no kind of plugin called '{kind}'.", did_you_mean(kind, HOOKS))
+    return kind
 
 
 @dataclass(frozen=True)
@@ -62,14 +69,16 @@ class Registry:
 
     def entries(self, kind: str) -> list[Entry]:
         """Every plugin of one kind, by name."""
-        if kind not in self._entries:
-            found = []
+        from .plugin import Plugin
+
+        if check_kind(kind) not in self._entries:
+            found: list[Entry] = []
             for plugin, origin in self._collect(HOOKS[kind]):
-                if getattr(plugin, "kind", None) != kind or not isinstance(plugin, type):
+                if not (isinstance(plugin, type) and issubclass(plugin, Plugin) and getattr(plugin, "kind", 0) == kind):
                     self._report(origin, TypeError(f"{HOOKS[kind]} gave {plugin!r}, not a {kind} class"))
                 elif not isinstance(getattr(plugin, "name", None), str):
                     self._report(origin, TypeError(f"{plugin.__name__} has no name"))
-                else:
+                elif all(entry.plugin is not plugin for entry in found):
                     found.append(Entry(plugin, origin))
             self._entries[kind] = sorted(found, key=lambda entry: entry.plugin.name)
         return self._entries[kind]
@@ -107,18 +116,26 @@ class Registry:
 
     def recipes(self) -> list[tuple[Path, str]]:
         """Each registered recipe's file and origin."""
-        return sorted((Path(path), origin) for path, origin in self._collect("register_recipes"))
+        return sorted(self._paths("register_recipes"))
 
     def maps(self) -> list[Path]:
         """The files of the registered variable maps."""
-        return [Path(path) for path, _ in self._collect("register_maps")]
+        return [path for path, _ in self._paths("register_maps")]
+
+    def _paths(self, hook: str) -> Iterator[tuple[Path, str]]:
+        for path, origin in self._collect(hook):
+            if isinstance(path, str | PathLike) and Path(path).is_file():
+                yield Path(path), origin
+            else:
+                self._report(origin, ValueError(f"{hook} gave {path}, which is not a file"))
 
     def _add(self, module: object, key: str, origin: str) -> None:
         if self._manager.is_registered(module):
             return
-        self._manager.register(module, name=key)
         self._origins[key] = origin
         try:
+            # pluggy keeps the hooks that it met before a faulty one, unless the module is taken out again.
+            self._manager.register(module, name=key)
             self._manager.check_pending()
         except pluggy.PluginValidationError:
             self._manager.unregister(module)
@@ -130,7 +147,7 @@ class Registry:
         try:
             module = _import_file(file)
             self._add(module, module.__name__, str(file))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise PluginError(f"The plugin file {file} failed: {type(error).__name__}: {error}") from error
         if not self._manager.get_hookcallers(module):
             raise PluginError(
@@ -148,8 +165,11 @@ class Registry:
         for implementation in getattr(self._manager.hook, hook).get_hookimpls():
             origin = self._origins[implementation.plugin_name]
             try:
-                items = list(implementation.function() or ())
-            except Exception as error:
+                given: Any = implementation.function() or ()
+                if isinstance(given, str | type | PathLike):
+                    raise TypeError(f"{hook} must return a list")
+                items = list(given)
+            except (Exception, SystemExit) as error:
                 self._report(origin, error)
             else:
                 yield from ((item, origin) for item in items)
@@ -168,7 +188,8 @@ def _import_file(file: Path) -> ModuleType:
     if spec is None or spec.loader is None:
         raise ImportError("it is not a .py file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # Cached bytecode can outlive a quick edit, and would litter the user's folder.
+    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), module.__dict__)
     return module
 
 

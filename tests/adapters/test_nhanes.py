@@ -92,4 +92,4 @@ def test_mistakes_in_variables_and_cycles_need_no_download():
 
 def test_a_table_with_several_rows_a_person_is_never_joined_as_it_is():
     with pytest.raises(DataError, match="several rows a person"):
-        load(None, ["PADMETS"], adapter="nhanes", cycles=["2003-2004"])
+        load(None, ["PADMETS"], adapter="nhanes", tables=["PAQIAF"], cycles=["2003-2004"])

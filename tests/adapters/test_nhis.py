@@ -21,7 +21,6 @@ def test_the_fixed_width_file_gives_the_values_of_the_csv_file(real_data):
         pd.read_csv(folder / "samchild.csv"),
     )
     assert set(ours.columns) == set(theirs.columns)
-    theirs["BMI_SC"] /= 100  # The CSV file keeps these two implied decimals.
     np.testing.assert_allclose(ours[theirs.columns].to_numpy(float), theirs.to_numpy(float), rtol=1e-12)
 
 

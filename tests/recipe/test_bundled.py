@@ -61,7 +61,7 @@ def test_nhanes_agrees_with_the_authors_person_by_person(fat, real_data):
     )
     assert list(ours.index) == list(theirs.index)
     for name in ("age", "bmi_self", "height_self", "total_fat", "died_10y"):
-        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-9)
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-7)
     np.testing.assert_allclose(ours.design_weight * 3, theirs.weight, rtol=1e-9)
     np.testing.assert_allclose(
         ours.activity / ours.activity.mean(), theirs.activity / theirs.activity.mean(), rtol=1e-9

@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperGroup
 
 from ..errors import WorkbenchError
-from . import data, recipe
+from . import data, plugin, recipe
 from .console import print_error
 
 
@@ -46,6 +46,8 @@ app = typer.Typer(
 )
 app.add_typer(recipe.app, name="recipe")
 app.add_typer(data.app, name="data")
+app.add_typer(plugin.app, name="plugin")
+app.add_typer(plugin.app, name="plugin")
 
 
 def _print_version(wanted: bool) -> None:

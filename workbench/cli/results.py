@@ -21,10 +21,10 @@ def print_run(run: Run) -> None:
     if calibrated:
         print_text("")
         print_table(
-            ["Analysis", "Costly term", "Estimate [95% CI]", "Its gain", "Median gain"],
+            ["Analysis", "Costly term", "Estimate [95% CI]", "Gain", "Median"],
             [row for name, fit in calibrated.items() for row in _gains(name, fit)],
             title="What calibration gained: the variance with the internal sample alone, over the variance now. "
-            "2x is worth twice the sample.",
+            "2x is worth twice the sample. The median is over all terms.",
             right=[2, 3, 4],
         )
 

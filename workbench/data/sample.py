@@ -83,7 +83,7 @@ class SampleLoader:
         pattern = spec.replicates.columns if spec.replicates else None
         request = Request((), cache, self._folder, patterns=(pattern,) if isinstance(pattern, str) else ())
         frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
-        frame = pd.concat(map(_with_design, frames, designs), ignore_index=True)
+        frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
         unknown = {}
         for name in self._order:
             if name in self._derive:
@@ -132,7 +132,7 @@ class SampleLoader:
         return [name for name in dict.fromkeys(names) if name not in graph or name in self._derive[name].variables]
 
 
-def _with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
+def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
     if design is None:
         return frame
     parts = {"weight": design.weights, "stratum": design.strata, "psu": design.psu}

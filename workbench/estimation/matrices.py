@@ -126,8 +126,11 @@ def _columns(formula: Formula, values: Mapping[Factor, Values]) -> tuple[Column,
     for term in formula.terms:
         refuse_beyond_limit(prod(len(list(choices(factor, False))) for factor in term))
     shape = tuple(tuple(factors.index(factor) for factor in term) for term in formula.terms)
+    # A survival model's baseline hazard takes the intercept's place: categories are coded as if it had one.
+    survival = len(formula.response) == 2
+    coding = _coding(shape, tuple(factor in categories for factor in factors), formula.intercept or survival)
     columns = []
-    for piece in _coding(shape, tuple(factor in categories for factor in factors), formula.intercept):
+    for piece in coding[survival:]:
         options = [[(factors[i], *choice) for choice in choices(factors[i], reduced)] for i, reduced in piece]
         for backwards in product(*reversed(options)):
             parts = backwards[::-1]

@@ -67,7 +67,8 @@ def read_table(
 
     Letter case matters only where the file has two columns that differ in nothing else.
     """
-    table, found = _open(path, options), {}
+    table = _open(path, options)
+    found: dict[str, str] = {}
     matching = [name for name in table.names if any(fnmatchcase(name.lower(), each.lower()) for each in patterns)]
     for wanted in [*(filter(None, table.names) if columns is None else columns), *matching]:
         exact = [name for name in table.names if name == wanted]

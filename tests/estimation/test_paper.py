@@ -1,0 +1,36 @@
+"""The authors' data under other options, against a separate implementation of the method."""
+
+import numpy as np
+import pandas as pd
+
+from workbench import Survey, calibrate, regress
+
+FORMULA = "died_10y ~ age + sex + race + activity + smoking + drinking + total_fat"
+LEVELS = {
+    "sex": ["male", "female"],
+    "race": ["nh_white", "nh_black", "hispanic", "nh_other"],
+    "smoking": ["never", "former", "current"],
+    "drinking": ["none", "moderate", "heavy"],
+}
+
+
+def test_every_method_distance_and_engine_gives_the_expected_values(real_data):
+    nhanes, nhis, expected = (
+        pd.read_csv(real_data / f"paper/{n}.csv") for n in ("nhanes_1999_2006", "nhis_2003_2004", "expected")
+    )
+    internal, external = (
+        Survey(each, "weight", "stratum", "psu") for each in (nhanes.query("cycle == '2003-2004'"), nhis)
+    )
+    groups = expected.groupby(["method", "distance", "variance"], dropna=False)
+    assert len(groups) == 9
+    for (method, distance, variance), rows in groups:
+        common = {"family": "binomial", "variance": variance, "levels": LEVELS}
+        if method == "direct":
+            fit = regress(FORMULA, internal, **common)
+        else:
+            fit = calibrate(
+                FORMULA, internal, external, {"total_fat": "bmi_self"}, method=method, distance=distance, **common
+            )
+        assert fit.terms == list(rows.term)
+        assert np.abs((fit.params.to_numpy() - rows.estimate) / rows.std_error).max() < 1e-6
+        np.testing.assert_allclose(fit.bse, rows.std_error, rtol=1e-6)
