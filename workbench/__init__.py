@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from .estimation.variance import Variance as Variance
     from .estimation.variance import VarianceEngine as VarianceEngine
     from .hookspecs import hookimpl as hookimpl
-    from .kit.check import check_plugin as check_plugin
     from .kit.checks import check_plugin as check_plugin
     from .plugin import Plugin as Plugin
     from .recipe.runner import Run as Run
@@ -51,7 +50,6 @@ __all__, __getattr__ = lazy_names(
         ".errors": ["WorkbenchError"],
         ".hookspecs": ["hookimpl"],
         ".kit.checks": ["check_plugin"],
-        ".kit.check": ["check_plugin"],
         ".plugin": ["Plugin"],
         ".recipe.runner": ["Run", "run_recipe"],
         ".registry": ["Registry"],

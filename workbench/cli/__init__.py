@@ -47,7 +47,6 @@ app = typer.Typer(
 app.add_typer(recipe.app, name="recipe")
 app.add_typer(data.app, name="data")
 app.add_typer(plugin.app, name="plugin")
-app.add_typer(plugin.app, name="plugin")
 
 
 def _print_version(wanted: bool) -> None:

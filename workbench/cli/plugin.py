@@ -1,116 +1,65 @@
-"""`workbench plugin`: list, start and check plugins."""
+"""`workbench plugin`."""
 
-from __future__ import annotations
-
-import json
-import textwrap
-import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..errors import Notice, PluginError
-from .console import console, print_notices, print_text
-from .shared import PluginFiles, group
-
-if TYPE_CHECKING:
-    from ..plugin import Plugin
+from ..errors import PluginError
+from .console import print_notices, print_table, print_text
+from .shared import Demo, Mirror, Offline, PluginFiles, group
 
 app = group("List, start and check plugins.")
-
-KIND = typer.Option("--kind", metavar="KIND", help="adapter, predictor, distance or variance.")
-STYLES = {"passed": "", "failed": "red", "not checked": "yellow"}
+KINDS = "adapter, predictor, distance or variance."
 
 
 @app.command("list")
-def list_plugins(kind: Annotated[str | None, KIND] = None, plugin: PluginFiles = None) -> None:
+def list_plugins(plugin: PluginFiles = None) -> None:
     """List the plugins, with their options and origins."""
-    from ..registry import HOOKS, Registry, check_kind
+    from ..registry import HOOKS, Registry
 
-    registry, clashes = Registry(plugin or ()), []
-    for each in [check_kind(kind)] if kind else HOOKS:
-        for entry in registry.entries(each):
-            print_text(f"{entry.plugin.name} ({each}, from {entry.origin})", style="bold")
-            _describe(entry.plugin)
-            try:
-                registry.find(each, entry.plugin.name)
-            except PluginError as error:
-                clashes.append(Notice("duplicate_plugin", f"{error.message} {error.hint}"))
-        print_text("")
-    # Asking for these finds the packages whose hooks for them are broken.
-    registry.recipes()
-    registry.maps()
-    print_notices([*registry.problems, *dict.fromkeys(clashes)])
+    registry = Registry(plugin or ())
+    entries = [entry for kind in HOOKS for entry in registry.entries(kind)]
+    rows = [(e.plugin.name, e.plugin.kind, ", ".join(e.plugin.model_fields), e.origin) for e in entries]
+    print_table(["Name", "Kind", "Options", "Origin"], rows)
+    print_notices(registry.problems)
+    for entry in entries:
+        registry.find(entry.plugin.kind, entry.plugin.name)
 
 
 @app.command()
-def new(
-    name: Annotated[str, typer.Argument(help="The name of the plugin and of its folder.")],
-    kind: Annotated[str, KIND],
-) -> None:
-    """Write an installable package with a working plugin and its test."""
-    from ..kit.scaffold import new_package
-    from ..registry import Registry
+def new(name: str, kind: Annotated[str, typer.Option(help=KINDS)]) -> None:
+    """Write a package with a working plugin, in the folder NAME."""
+    from ..kit.scaffold import write_package
 
-    for path in new_package(name, kind, Path(), Registry()):
-        print_text(f"Wrote {path}")
-    print_text(f"\nNext:\n  pip install -e ./{name}\n  workbench plugin check {name}")
+    folder = write_package(name, kind, Path())
+    print_text(f"Wrote {folder}/. Next:\n  pip install -e ./{folder}\n  workbench plugin check {name}")
 
 
 @app.command()
 def check(
-    name: Annotated[str, typer.Argument(help="The plugin's name.")],
-    kind: Annotated[str | None, KIND] = None,
-    plugin: PluginFiles = None,
+    name: str,
+    kind: Annotated[str | None, typer.Option(help=KINDS)] = None,
     option: Annotated[
-        list[str] | None,
-        typer.Option("--option", "-o", metavar="KEY=VALUE", help="An option, as in a recipe; may be repeated."),
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option, as in a recipe; may be repeated.")
     ] = None,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A raw variable for an adapter to read; may be repeated.")
-    ] = None,
-    download: Annotated[bool, typer.Option("--download", help="Let an adapter fetch its real files.")] = False,
+    plugin: PluginFiles = None,
+    demo: Demo = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
 ) -> None:
-    """Check that a plugin keeps the contract of its kind."""
-    from ..kit.check import examine
+    """Check a plugin against the contract of its kind."""
+    import tomllib
+
+    from ..data.cache import Cache
+    from ..kit.checks import check_plugin
     from ..registry import Registry
 
-    found = examine(name, kind, dict(map(_parse_option, option or ())), Registry(plugin or ()), column or (), download)
-    for item in found.items:
-        _print_hanging(f"{item.status:13}", str(item), 13, STYLES[item.status])
-    counts = ", ".join(f"{count} {status}" for status in STYLES if (count := len(found.having(status))))
-    if found.having("failed"):
-        raise PluginError(f"The {found.kind} '{name}' breaks its contract: {counts}.")
-    print_text(f"The {found.kind} '{name}': {counts}.", style="bold")
-
-
-def _parse_option(text: str) -> tuple[str, Any]:
-    key, equals, value = map(str.strip, text.partition("="))
-    if not (key and equals):
-        raise PluginError(f"The option {text!r} is not KEY=VALUE.", "For example: --option 'bounds=[0.5, 2]'")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        if value.startswith(("[", "{")):
-            raise PluginError(f"The value of '{key}' is not TOML.", f"""Quote text: '{key}=["a", "b"]'""") from None
-        return key, value
-
-
-def _describe(plugin: type[Plugin]) -> None:
-    _print_hanging("  ", " ".join((plugin.__doc__ or "").strip().split("\n\n")[0].split()), 2)
-    for key, field in plugin.model_fields.items():
-        default = None if field.default_factory else field.default
-        if field.is_required():
-            value = " (required)"
-        else:
-            value = "" if default is None else f" = {json.dumps(default, default=str)}"
-        about = f": {field.description}" if field.description else ""
-        _print_hanging("    ", f"{field.alias or key}{value}{about}", 8)
-
-
-def _print_hanging(start: str, text: str, indent: int, style: str = "") -> None:
-    for line in textwrap.wrap(
-        text, max(console().width, 40), initial_indent=start, subsequent_indent=" " * indent, break_on_hyphens=False
-    ):
-        print_text(line, style=style)
+        options = tomllib.loads("\n".join(option or ()))
+    except tomllib.TOMLDecodeError as error:
+        raise PluginError(f"Cannot read --option: {error}.", """Write it as in a recipe: 'path="a.csv"'.""") from None
+    cache = Cache(mirror=mirror, offline=offline, demo=demo)
+    for rule in check_plugin(name, kind, options, registry=Registry(plugin or ()), cache=cache):
+        print_text(f"ok  {rule}")
+    print_text(f"'{name}' passes.")

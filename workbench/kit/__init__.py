@@ -1,1 +1,1 @@
-"""For plugin authors: packages to start from, and checks of each kind's contract."""
+"""For plugin authors: a package to start from, and checks of each kind's contract."""
