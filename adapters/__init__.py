@@ -17,8 +17,9 @@ def register_adapters() -> list[type[Plugin]]:
     from .mortality import Mortality
     from .nhanes import Nhanes
     from .nhis import Nhis
+    from .summary import SummaryFile
 
-    return [Nhanes, Nhis, Mortality, File]
+    return [Nhanes, Nhis, Mortality, File, SummaryFile]
 
 
 @hookimpl

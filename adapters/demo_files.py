@@ -18,14 +18,16 @@ from .nhis import design_of, person_keys
 
 VERSION = 1
 """Part of the synthetic files' place in the cache. Raise it whenever they would come out differently."""
+_DRINKING_DAYS = [3, 7, 12, 20, 40, 80, 140, 230, 330]
+"""Where the categories of ALQ121 meet."""
 
 
 def write_wave(folder: Path, survey: str, wave: str) -> None:
     year = int(wave[:4])
-    if not (year <= 2005 if survey == "nhanes" else 2003 <= year <= 2018):
+    if not ((year <= 2005 or wave == "2017-2018") if survey == "nhanes" else 2003 <= year <= 2018):
         raise DataError(
             f"There are no synthetic files for {survey.upper()} {wave}.",
-            "--demo covers NHANES 1999 to 2006 and NHIS 2003 to 2018.",
+            "--demo covers NHANES 1999 to 2006 and 2017-2018, and NHIS 2003 to 2018.",
         )
     rng = np.random.default_rng([VERSION, year, survey == "nhis"])
     write = _write_nhanes if survey == "nhanes" else _write_nhis
@@ -79,12 +81,18 @@ def _write_nhanes(folder: Path, cycle: str, rng: np.random.Generator) -> dict[st
         "RIAGENDR": 1 + people.female,
         "RIDRETH1": np.array([3, 4, 1, 5])[people.race],
     }
+    demographics |= {"DMDEDUC2": people.education + 2, "DMDMARTL": np.array([1, 3, 5])[people.marital_status]}
     write("DEMO", {**demographics, "SDMVSTRA": people.stratum + 15 * index, "SDMVPSU": people.psu, **weights})
     write("BMX", {"BMXBMI": people.bmi, "BMXHT": people.height}, examined)
     write("WHQ", {"WHD010": refused(people.inches, 9999), "WHD020": refused(people.pounds, 9999 if index else 99999)})
     write("SMQ", {"SMQ020": refused(1 + (people.smoking == 0), 9), "SMQ040": np.array([np.nan, 3, 1])[people.smoking]})
     drinker = people.drinking_days > 0
     alcohol = {"ALQ110": np.nan, "ALQ120Q": refused(people.drinking_days, 999), "ALQ120U": np.where(drinker, 3, np.nan)}
+    if cycle == "2017-2018":
+        alcohol = {"ALQ111": 1, "ALQ121": np.where(drinker, 10 - np.digitize(people.drinking_days, _DRINKING_DAYS), 0)}
+        write("BPQ", {"BPQ020": refused(2 - people.hypertension, 9), "BPQ080": 2 - people.high_cholesterol})
+        write("DIQ", {"DIQ010": refused(2 - people.diabetes, 9)})
+        write("GHB", {"LBXGH": people.hba1c.where(rng.random(size) < 0.96)}, examined)
     write("ALQ", {**alcohol, "ALQ130": people.drinks.where(drinker)}, examined)
     write("PAQ", {"PAD200": 1 + (people.vigorous_times == 0), "PAD320": 1 + (people.moderate_times == 0)})
     efforts = {"moderate": 4, "vigorous": 8}
@@ -99,7 +107,11 @@ def _write_nhanes(folder: Path, cycle: str, rng: np.random.Generator) -> dict[st
     scans["DXDTOFAT"] = (np.repeat(people.total_fat.to_numpy(), 5) * noise).round(1)
     scans["DXDTOPF"] = (np.repeat(people.percent_fat.to_numpy(), 5) * noise).round(1)
     flags = ["DXITOTST", "DXITOTBN"] if cycle == "2005-2006" else ["DXITOT"]
-    write("DXX", scans | dict.fromkeys(flags, imputed), np.repeat(examined, 5))
+    if cycle == "2017-2018":
+        fat = {"DXDTOFAT": people.total_fat.where(status == 1), "DXDTOPF": people.percent_fat.where(status == 1)}
+        write("DXX", {"DXAEXSTS": status, **fat}, examined)
+    else:
+        write("DXX", scans | dict.fromkeys(flags, imputed), np.repeat(examined, 5))
 
     followed = linkage.LAST_YEAR + 1 - int(cycle[:4]) - 2 * rng.random(size)
     months = np.ceil(12 * np.minimum(people.years_to_death, followed)).where(people.eligible)
@@ -138,6 +150,12 @@ def _write_nhis(folder: Path, wave: str, rng: np.random.Generator) -> dict[str, 
         "ALC12MYR": refused(people.drinking_days, 999),
         "ALCAMT": people.drinks.where(drinker),
     }
+    columns |= {
+        "HYPEV": refused(2 - people.hypertension, 9),
+        "DIBEV1" if year >= 2016 else "DIBEV": 2 - people.diabetes,
+    }
+    columns |= {"CHLEV": 2 - people.high_cholesterol, "EDUC1": np.array([10, 14, 15, 18])[people.education]}
+    columns["R_MARITL"] = np.array([1, 5, 7])[people.marital_status]
     for effort, stem in (("moderate", "MOD"), ("vigorous", "VIG")):
         times = people[f"{effort}_times"]
         columns |= {

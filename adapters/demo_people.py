@@ -50,4 +50,13 @@ def draw_adults(rng: np.random.Generator, size: int, strata: int, oversampling: 
     for effort, active in (("moderate", 0.55), ("vigorous", 0.33)):
         people[f"{effort}_times"] = np.where(rng.random(size) < active, rng.integers(1, 7, size), 0)
         people[f"{effort}_minutes"] = np.clip(5 * np.round(rng.gamma(2.5, 3.6, size)), 10, 240)
+    diabetes = rng.logistic(size=size) < -2.5 + 0.04 * (age - 50) + 0.09 * (bmi - 28)
+    hba1c = (
+        5.4 + 0.008 * (age - 50) + 0.012 * (bmi - 28) + rng.normal(0, 0.35, size) + diabetes * rng.gamma(3, 0.6, size)
+    )
+    pressure = -0.9 + 0.055 * (age - 50) + 0.08 * (bmi - 28) + 0.5 * (race == 1) - 0.2 * female + 0.3 * (hba1c - 5.6)
+    people |= {"diabetes": diabetes, "hba1c": hba1c.round(1), "hypertension": rng.logistic(size=size) < pressure}
+    people["high_cholesterol"] = rng.logistic(size=size) < -0.8 + 0.045 * (age - 50)
+    people["education"] = rng.choice(4, size, p=[0.13, 0.26, 0.3, 0.31])
+    people["marital_status"] = rng.choice(3, size, p=[0.62, 0.19, 0.19])
     return pd.DataFrame(people)

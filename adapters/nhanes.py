@@ -1,14 +1,14 @@
 """The National Health and Nutrition Examination Survey, from 1999."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import column_names, read_table
+from workbench.data import column_names, open_table, read_table
 from workbench.errors import DataError, RecipeError, did_you_mean, listing
 
 from . import linkage
@@ -56,8 +56,9 @@ class Nhanes(Adapter):
     def offers(self, column: str, wave: str) -> bool:
         return column.isupper() or bool(linkage.linked("nhanes", [column], wave))
 
-    def available(self, request: Request) -> Sequence[str]:
-        return [name for table in ["DEMO", *self.tables] for name in column_names(self._file(request, table))]
+    def available(self, request: Request) -> Mapping[str, str]:
+        tables = [open_table(self._file(request, table)) for table in ["DEMO", *self.tables]]
+        return {name: table.labels.get(name, "") for table in tables for name in table.names}
 
     def read(self, request: Request) -> pd.DataFrame:
         people = self._read(request, "DEMO", ["SDMVSTRA", "SDMVPSU"])
@@ -67,8 +68,9 @@ class Nhanes(Adapter):
             people = linkage.link("nhanes", people, wanted, request)
         return people
 
-    def read_many(self, request: Request, table: str) -> pd.DataFrame:
-        return read_table(self._file(request, table), ["SEQN", *request.columns])
+    def read_many(self, request: Request, table: str, people: pd.DataFrame) -> pd.DataFrame:
+        rows = read_table(self._file(request, table), ["SEQN", *request.columns])
+        return rows.set_axis(pd.Index(people["SEQN"]).get_indexer(rows["SEQN"]))
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
         cycle = request.wave

@@ -1,13 +1,13 @@
 """The National Health Interview Survey's sample adults, from 1997."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated
 
 import pandas as pd
 from pydantic import Field
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import read_fixed_width, read_member, read_table
+from workbench.data import column_names, read_fixed_width, read_member, read_table
 from workbench.errors import DataError, listing
 
 from . import linkage
@@ -45,6 +45,15 @@ class Nhis(Adapter):
 
     def offers(self, column: str, wave: str) -> bool:
         return bool(linkage.linked("nhis", [column], wave)) or column.isupper()
+
+    def available(self, request: Request) -> Mapping[str, str]:
+        """The adult file's. A CSV release has no labels."""
+        prepare_demo(request.cache, "nhis", request.wave)
+        remote = nhis_data(int(request.wave), "adult")
+        if remote.name.endswith("csv.zip"):
+            return dict.fromkeys(column_names(request.cache.fetch(remote)), "")
+        layout = parse_layout(request.cache.fetch(nhis_layout(int(request.wave), "adult")).read_text("latin-1"))
+        return {name: layout.labels.get(name, "") for name in layout.fields}
 
     def read(self, request: Request) -> pd.DataFrame:
         year = int(request.wave)

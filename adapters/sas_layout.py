@@ -15,7 +15,7 @@ class Layout:
     fields: dict[str, Field]
     unread: frozenset[str]
     """Variables in entries of another form. They matter only if they are wanted."""
-    record_length: int | None
+    labels: dict[str, str]
 
 
 def parse_layout(program: str) -> Layout:
@@ -33,5 +33,5 @@ def parse_layout(program: str) -> Layout:
     unread = set(re.findall(r"[A-Z_]\w*", rest))
     for stem, first, last in _RANGE.findall(rest):
         unread.update(f"{stem}{number:0{len(first)}}" for number in range(int(first), min(int(last), 9999) + 1))
-    length = re.search(r"LRECL\s*=\s*(\d+)", program, flags=re.IGNORECASE)
-    return Layout(fields, frozenset(unread), int(length.group(1)) if length else None)
+    labels = re.findall(r'^\s*([A-Za-z_]\w*)\s*=\s*"(.*)"', program, flags=re.MULTILINE)
+    return Layout(fields, frozenset(unread), {name.upper(): text.strip() for name, text in labels})

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .errors import WorkbenchError as WorkbenchError
     from .estimation.api import calibrate as calibrate
     from .estimation.api import regress as regress
+    from .estimation.api import summarize as summarize
     from .estimation.calibration import Distance as Distance
     from .estimation.predictor import LinearRule as LinearRule
     from .estimation.predictor import Predictor as Predictor
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from .estimation.results import Fit as Fit
     from .estimation.results import compare as compare
     from .estimation.summary import Summary as Summary
+    from .estimation.summary_file import read_summary as read_summary
+    from .estimation.summary_file import write_summary as write_summary
     from .estimation.variance import Contribution as Contribution
     from .estimation.variance import Variance as Variance
     from .estimation.variance import VarianceEngine as VarianceEngine
@@ -40,11 +43,12 @@ __all__, __getattr__ = lazy_names(
         ".data.adapter": ["Adapter", "Request", "Sampling"],
         ".design.replicates": ["ReplicateWeights", "Replicates"],
         ".design.design": ["Design"],
-        ".estimation.api": ["calibrate", "regress"],
+        ".estimation.api": ["calibrate", "regress", "summarize"],
         ".estimation.calibration": ["Distance"],
         ".estimation.predictor": ["LinearRule", "Predictor", "Rule", "Training", "fit_estimator"],
         ".estimation.results": ["Fit", "compare"],
         ".estimation.summary": ["Summary"],
+        ".estimation.summary_file": ["read_summary", "write_summary"],
         ".estimation.variance": ["Contribution", "Variance", "VarianceEngine"],
         ".design.survey": ["Survey"],
         ".errors": ["WorkbenchError"],

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +36,9 @@ def decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
+        # Windows-1252 has its letters singly among ASCII. Longer runs mean damaged UTF-8 or another code page.
+        if re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", content):
+            raise
         return content.decode("cp1252")
 
 
@@ -76,3 +82,15 @@ def csv_text(frame: pd.DataFrame) -> str:
 
     guarded = {name: column.map(guard) for name, column in frame.items() if column.dtype.kind == "O"}
     return str(frame.assign(**guarded).to_csv(index=False, lineterminator="\n"))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a file to write, which takes the place of `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staged = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield staged
+        staged.replace(path)
+    finally:
+        staged.unlink(missing_ok=True)

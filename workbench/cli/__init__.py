@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperGroup
 
 from ..errors import WorkbenchError
-from . import data, plugin, recipe
+from . import data, harmonize, plugin, recipe, summary, variables
 from .console import print_error
 
 
@@ -46,6 +46,9 @@ app = typer.Typer(
 )
 app.add_typer(recipe.app, name="recipe")
 app.add_typer(data.app, name="data")
+app.add_typer(variables.app, name="variables")
+app.add_typer(harmonize.app, name="harmonize")
+app.add_typer(summary.app, name="summary")
 app.add_typer(plugin.app, name="plugin")
 
 

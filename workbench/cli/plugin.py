@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..errors import PluginError
 from .console import print_notices, print_table, print_text
-from .shared import Demo, Mirror, Offline, PluginFiles, group
+from .shared import Demo, Mirror, Offline, PluginFiles, PluginOptions, group, parse_options
 
 app = group("List, start and check plugins.")
 KINDS = "adapter, predictor, distance or variance."
@@ -40,26 +39,18 @@ def new(name: str, kind: Annotated[str, typer.Option(help=KINDS)]) -> None:
 def check(
     name: str,
     kind: Annotated[str | None, typer.Option(help=KINDS)] = None,
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option, as in a recipe; may be repeated.")
-    ] = None,
+    option: PluginOptions = None,
     plugin: PluginFiles = None,
     demo: Demo = False,
     mirror: Mirror = None,
     offline: Offline = False,
 ) -> None:
     """Check a plugin against the contract of its kind."""
-    import tomllib
-
     from ..data.cache import Cache
     from ..kit.checks import check_plugin
     from ..registry import Registry
 
-    try:
-        options = tomllib.loads("\n".join(option or ()))
-    except tomllib.TOMLDecodeError as error:
-        raise PluginError(f"Cannot read --option: {error}.", """Write it as in a recipe: 'path="a.csv"'.""") from None
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
-    for rule in check_plugin(name, kind, options, registry=Registry(plugin or ()), cache=cache):
+    for rule in check_plugin(name, kind, parse_options(option), registry=Registry(plugin or ()), cache=cache):
         print_text(f"ok  {rule}")
     print_text(f"'{name}' passes.")

@@ -14,7 +14,10 @@ def print_run(run: Run) -> None:
     if origins := Counter(each.origin for each in run.inputs):
         print_text("Files by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
     print_text("")
-    rows = [(name, f"{s.survey.n:,}", f"{s.survey.df:g}", "; ".join(s.notes)) for name, s in run.samples.items()]
+    rows = [
+        (name, f"{s.data.n:,}" if s.data.n else "", f"{s.data.df:g}", "; ".join(s.notes))
+        for name, s in run.samples.items()
+    ]
     print_table(["Sample", "People", "df", "Design"], rows, right=[1, 2])
     _print_estimates(run)
     calibrated = {name: fit for name, fit in run.fits.items() if fit.alone is not None}

@@ -1,9 +1,11 @@
 """Arguments and options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from ..errors import RecipeError
 
 RecipeName = Annotated[str, typer.Argument(metavar="RECIPE", help="A bundled recipe's name, or a file.")]
 Demo = Annotated[bool, typer.Option("--demo", help="Use synthetic files; needs no network.")]
@@ -16,6 +18,19 @@ PluginFiles = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="Load the plugins in this file; may be repeated."),
 ]
+SampleName = Annotated[str, typer.Option("--sample", metavar="NAME", help="One of the recipe's samples.")]
+PluginOptions = Annotated[
+    list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="An option, as in a recipe; may be repeated.")
+]
+
+
+def parse_options(options: list[str] | None) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        return tomllib.loads("\n".join(options or ()))
+    except tomllib.TOMLDecodeError as error:
+        raise RecipeError(f"Cannot read --option: {error}.", """Write it as in a recipe: 'path="a.csv"'.""") from None
 
 
 def group(purpose: str) -> typer.Typer:

@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from .fixed_width import Field as Field
     from .fixed_width import read_fixed_width as read_fixed_width
     from .readers import ReadOptions as ReadOptions
+    from .readers import Table as Table
     from .readers import column_names as column_names
+    from .readers import open_table as open_table
     from .readers import read_member as read_member
     from .readers import read_table as read_table
     from .remote import RemoteFile as RemoteFile
@@ -20,6 +22,6 @@ __all__, __getattr__ = lazy_names(
         ".cache": ["Cache"],
         ".remote": ["RemoteFile"],
         ".fixed_width": ["Field", "read_fixed_width"],
-        ".readers": ["ReadOptions", "column_names", "read_member", "read_table"],
+        ".readers": ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"],
     },
 )

@@ -12,6 +12,7 @@ from ..errors import Notice, RecipeError
 from ..plugin import Plugin
 
 if TYPE_CHECKING:
+    from ..estimation.summary import Summary
     from .cache import Cache
 
 
@@ -30,6 +31,8 @@ class Request:
     """For some columns, the table that a variable map says they are in."""
     patterns: tuple[str, ...] = ()
     """Also wanted: every column that matches one of these, such as `repwt*`."""
+    as_codes: frozenset[str] = frozenset()
+    """Columns that the recipe treats as numbers or ids, so that labelled values should keep their codes."""
     notices: list[Notice] = field(default_factory=list)
     """Append to it to warn the user."""
 
@@ -54,6 +57,8 @@ class Adapter(Plugin):
     """Yields raw variables. Only `read` is required."""
 
     kind = "adapter"
+    has_rows: ClassVar[bool] = True
+    """False for an adapter that gives a `summary` instead."""
     wave_variable: ClassVar[str | None] = None
     """The variable that tells the waves apart, such as `cycle`."""
     id_variable: ClassVar[str | None] = None
@@ -67,8 +72,8 @@ class Adapter(Plugin):
         """The cycles or years to be read and stacked."""
         return [""]
 
-    def read_many(self, request: Request, table: str) -> pd.DataFrame:
-        """A table with any number of rows a person, with `id_variable`, for a map's `sum`."""
+    def read_many(self, request: Request, table: str, people: pd.DataFrame) -> pd.DataFrame:
+        """For a map's `sum`: any number of rows a person, indexed by that person's row number in `people`."""
         raise RecipeError(f"The adapter '{self.name}' has no tables with several rows a person.")
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling | None:
@@ -79,6 +84,9 @@ class Adapter(Plugin):
         """False if it is plain, with no file at hand, that there is no such raw variable."""
         return True
 
-    def available(self, request: Request) -> Sequence[str]:
-        """Raw variables to suggest when a wanted one is not found."""
-        return []
+    def available(self, request: Request) -> Mapping[str, str]:
+        """The raw variables, with their labels."""
+        return {}
+
+    def summary(self, request: Request) -> "Summary":
+        raise RecipeError(f"The adapter '{self.name}' gives no summary.")

@@ -25,7 +25,8 @@ class Harmonizer:
 
     def load(self, request: Request) -> tuple[pd.DataFrame, Sampling | None]:
         tables = {column: table for column, table in self._tables.items() if column in self._raw}
-        request = replace(request, columns=tuple(self._raw), wave=self._wave, tables=tables)
+        coded = request.as_codes | {each.column for each in self._steps.values() if each.column and each.reads_codes}
+        request = replace(request, columns=tuple(self._raw), wave=self._wave, tables=tables, as_codes=coded)
         raw = self._adapter.read(request).reset_index(drop=True)
         for column in self._raw:
             if column not in raw.columns:
@@ -78,6 +79,7 @@ class Harmonizer:
 
     def _sum(self, source: Source, raw: pd.DataFrame, request: Request) -> pd.Series:
         """Missing for a person with no row in which the expression is known."""
-        expression, key = Expression(str(source.sum)), self._adapter.id_variable
-        rows = self._adapter.read_many(replace(request, columns=expression.variables), str(source.table))
-        return raw[key].map(expression.evaluate(rows).groupby(rows[key]).sum(min_count=1))
+        expression = Expression(str(source.sum))
+        request = replace(request, columns=expression.variables, as_codes=frozenset(expression.variables))
+        rows = self._adapter.read_many(request, str(source.table), raw)
+        return expression.evaluate(rows).groupby(level=0).sum(min_count=1).reindex(raw.index)

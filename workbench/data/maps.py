@@ -45,6 +45,12 @@ class Source(Options):
             raise ValueError("codes must give all numbers or all text.")
         return self
 
+    @property
+    def reads_codes(self) -> bool:
+        """Whether its rules speak of numbers rather than of labels."""
+        numbered = any(label(code).lstrip("-").isdigit() for code in [*self.missing, *(self.codes or ())])
+        return bool(numbered or self.range or self.multiply or self.blank is not None)
+
     def covers(self, wave: str) -> bool:
         spans = [each.partition("..") for each in self.waves or [wave]]
         return any(first <= wave <= (last or first) for first, _, last in spans)
@@ -88,6 +94,10 @@ class Variable(Options):
     levels: list[str] | None = None
     """For a category, its levels with the reference first."""
     sources: list[Source]
+
+    @property
+    def meaning(self) -> str:
+        return f"{self.description} ({self.unit})" if self.unit else self.description
 
     def source_for(self, name: str, wave: str) -> Source:
         matches = [source for source in self.sources if source.covers(wave)]

@@ -1,7 +1,7 @@
 """One `[samples.NAME]` table of a recipe: from an adapter's waves to a `Survey`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
 from ..design.survey import Survey
 from ..errors import Notice, RecipeError, did_you_mean
+from ..estimation.summary import Summary
 from ..options import Options
 from ..registry import Registry
 from .adapter import Adapter, Request, Sampling
@@ -49,11 +50,17 @@ class SampleSpec(Options):
 
 @dataclass(frozen=True)
 class Sample:
-    survey: Survey
+    data: Survey | Summary
     filled: Mapping[str, int]
     """For each variable in `fill`, the unknown answers replaced within the domain."""
     notes: tuple[str, ...]
     notices: tuple[Notice, ...]
+
+    @property
+    def survey(self) -> Survey:
+        if not isinstance(self.data, Survey):
+            raise RecipeError(f"The sample {self.data.name} is a summary; it has no rows.")
+        return self.data
 
 
 class SampleLoader:
@@ -69,19 +76,34 @@ class SampleLoader:
         for key in options.keys() - known:
             raise RecipeError(f"unknown key '{key}'.", did_you_mean(key, [*known, *SampleSpec.model_fields]))
         self.adapter: Adapter = registry.create("adapter", {**options, "name": spec.adapter})
+        if not self.adapter.has_rows and (idle := sorted(spec.model_fields_set - {"adapter"})):
+            raise RecipeError(f"'{idle[0]}' means nothing to a summary, which has no rows.")
+        self.variables = list(dict.fromkeys([*variables, *spec.derive]))
         self._maps = variables_for(spec.adapter, registry.maps())
         self._maps |= variables_for(spec.adapter, [folder / file for file in spec.maps]) | spec.variables
         self._derive = {name: Expression(text) for name, text in spec.derive.items()}
-        wanted = self._wanted(variables)
+        wanted = self._wanted(self.variables)
         self._waves = [Harmonizer(self.adapter, wave, self._maps, wanted) for wave in self.adapter.waves()]
         for variable, value in spec.fill.items():
             if variable in self._maps and variable not in spec.derive and (levels := self._maps[variable].levels):
                 _check_fill(variable, value, levels)
 
-    def load(self, cache: Cache) -> Sample:
+    def meaning(self, variable: str) -> str:
+        if variable in self.spec.derive:
+            return self.spec.derive[variable]
+        return self._maps[variable].meaning if variable in self._maps else ""
+
+    def load(self, cache: Cache, outcomes: Iterable[str] = ()) -> Sample:
+        """`outcomes` are read as numbers even if their values have labels."""
         spec = self.spec
+        if not self.adapter.has_rows:
+            summary = replace(self.adapter.summary(Request((), cache, self._folder)), name=self.name)
+            return Sample(summary, {}, ("a summary",), ())
+        coded = {*outcomes, *spec.strata, *spec.psu, *filter(None, [spec.id, spec.imputation])}
+        coded.update(name for text in filter(None, [spec.weights, spec.fpc]) for name in Expression(text).variables)
         pattern = spec.replicates.columns if spec.replicates else None
-        request = Request((), cache, self._folder, patterns=(pattern,) if isinstance(pattern, str) else ())
+        patterns = (pattern,) if isinstance(pattern, str) else ()
+        request = Request((), cache, self._folder, patterns=patterns, as_codes=frozenset(coded))
         frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
         frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
         unknown = {}

@@ -120,9 +120,13 @@ class Survey:
 
     def design(self) -> Design:
         """The design of the domain's rows, as arrays."""
+        return self.whole_design() if self.domain.all() else self.whole_design().take(self.domain)
+
+    def whole_design(self) -> Design:
+        """The design of every row, in the domain or not."""
         if self.imputation is not None:
             raise DesignError("Imputed copies are never stacked.", "Take the design of each of `copies`.")
-        return self._designs[0] if self.domain.all() else self._designs[0].take(self.domain)
+        return self._designs[0]
 
     def where(self, condition: str | np.ndarray | pd.Series, reason: str | None = None) -> Self:
         """Narrow the domain to rows where the condition is known to hold. The design keeps every PSU."""

@@ -67,6 +67,14 @@ def analyse(plan: Plan, samples: Mapping[str, Survey | Summary], *, check_overla
     return replace(fit, warnings=tuple(dict.fromkeys(notices)))
 
 
+def surrogate_model(plan: Plan, surveys: Mapping[str, Survey]) -> SurrogateModel:
+    """The surrogate model in some of the plan's samples, without the outcome model."""
+    if any(survey.imputation for survey in surveys.values()):
+        raise DesignError("A summary cannot be made or requested for a sample with imputed copies.")
+    rows, _ = next(each_copy(domains(plan, surveys), variables_of(plan, surveys), plan.levels))
+    return SurrogateModel.build(plan, rows)
+
+
 def variables_of(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Sequence[str]]:
     return {name: plan.internal_variables if name == plan.samples[0] else plan.external_variables for name in surveys}
 

@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from ..design.survey import Survey
-from ..errors import DesignError, WorkbenchWarning
+from ..errors import DesignError, ModelError, WorkbenchWarning
 from ..registry import Registry
-from .analysis import analyse
+from .analysis import analyse, surrogate_model
+from .borrowing import summary_of
 from .levels import Levels
 from .plan import Choice, Plan
 from .results import Fit
@@ -114,6 +115,32 @@ def calibrate(
         registry=registry,
     ).calibrating(method, surrogates, distance, shares, negative_weights)
     return _warn(analyse(plan, samples, check_overlap=not assume_independent, diagnosed=diagnose))
+
+
+def summarize(
+    formula: str,
+    survey: Survey,
+    surrogates: Mapping[str, object],
+    family: str = "gaussian",
+    *,
+    internal: Survey | None = None,
+    levels: Levels | None = None,
+    ties: str | None = None,
+    seed: int = 0,
+    registry: Registry | None = None,
+) -> Summary:
+    """The surrogate model's fit in an external survey, to be passed to `calibrate` in its place.
+
+    The arguments are those of `calibrate`. `internal` is needed only if a predictor learns from it.
+    """
+    plan = Plan.make(
+        formula, ["internal", "external"], family=family, ties=ties, levels=levels, seed=seed, registry=registry
+    )
+    plan = plan.with_surrogates(surrogates)
+    if internal is None and any(each.learns for each in plan.surrogates.values()):
+        raise ModelError("A predictor learns from the internal sample.", "Pass it as 'internal'.")
+    surveys = ({} if internal is None else {"internal": internal}) | {"external": survey}
+    return summary_of(surrogate_model(plan, surveys), "external")
 
 
 def name_samples(

@@ -8,8 +8,10 @@ import numpy as np
 from ..errors import DataError, Notice, listing
 from .estimators import Direct, Reported
 from .factors import State, state_from_json, state_to_json
+from .formula import parse_formula
 from .summary import Summary
 from .surrogate import SurrogateModel
+from .term_names import recognize
 
 
 def summary_of(surrogate: SurrogateModel, sample: str) -> Summary:
@@ -43,19 +45,27 @@ def shared_state(summaries: Iterable[Summary]) -> State:
 def match(summary: Summary, surrogate: SurrogateModel, internal: Direct) -> tuple[Reported, list[Notice]]:
     """The summary in the surrogate model's working coordinates. Terms are matched by name, never by position."""
     _check_model(summary, surrogate)
-    wanted = surrogate.basis.names
-    if set(summary.terms) != set(wanted):
-        lacks, extra = [t for t in wanted if t not in summary.terms], [t for t in summary.terms if t not in wanted]
+    basis = surrogate.basis
+    given = [recognize(term, surrogate.reference.columns) for term in summary.terms]
+    if sorted(given) != sorted(basis.names):
+        lacks = [term for term in basis.names if term not in given]
+        extra = [term for term in given if term not in basis.names or given.count(term) > 1]
         faults = [f"{word} {listing(terms)}" for word, terms in (("lacks", lacks), ("also has", extra)) if terms]
         raise DataError(
             f"The summary {summary.name} {' and '.join(faults)}.",
-            f'It must be a fit of "{surrogate.formula}" with the same reference levels.',
+            f'It must be a fit of "{surrogate.formula}" with the same reference levels. If only the names differ, '
+            "translate them with the sample's 'terms'.",
         )
-    order = [list(summary.terms).index(term) for term in wanted]
-    covariance = surrogate.basis.to_working(surrogate.basis.to_working(summary.covariance[np.ix_(order, order)]).T)
-    return Reported(
-        str(summary.name), surrogate.basis.to_working(summary.coefficients[order]), covariance, summary.df
-    ), []
+    order = [given.index(term) for term in basis.names]
+    covariance, notices = summary.covariance[np.ix_(order, order)], []
+    if not summary.has_correlations:
+        own = basis.transform @ internal.covariance @ basis.transform.T
+        ratios = np.sqrt(np.diag(covariance) / np.diag(own))
+        covariance = own * np.outer(ratios, ratios)
+        message = f"{summary.name} has standard errors only, so its correlations are {internal.name}'s."
+        notices.append(Notice("borrowed_correlations", f"{message} Standard errors are rough; ask for the covariance."))
+    covariance = basis.to_working(basis.to_working(covariance).T)
+    return Reported(str(summary.name), basis.to_working(summary.coefficients[order]), covariance, summary.df), notices
 
 
 def _check_model(summary: Summary, surrogate: SurrogateModel) -> None:
@@ -69,6 +79,8 @@ def _check_model(summary: Summary, surrogate: SurrogateModel) -> None:
     for what, theirs, ours in (("the family", summary.family, plan.family), ("ties", summary.ties, plan.ties)):
         if theirs not in (None, ours):
             raise refuse(what, theirs, ours)
+    if summary.formula and (outcome := parse_formula(summary.formula).response) != surrogate.formula.response:
+        raise refuse("the outcome", outcome[0].name, surrogate.formula.response[0].name)
     for factor, levels in surrogate.reference.levels.items():
         listed = summary.levels.get(factor, levels)
         if listed[0] != levels[0]:

@@ -41,7 +41,7 @@ class Diagnostics:
 
     def summary(self) -> Text:
         blocks: list[str | pd.DataFrame] = ["Gain, and each sample's share of the variance"]
-        blocks.append(self.gain.join(self.variance_shares, rsuffix="_share").rename_axis(None))
+        blocks.append(self.gain.join(self.variance_shares.add_suffix(" share")).rename_axis(None))
         for name, each in self.comparisons.items():
             blocks += [f"Surrogate model against {name}: overall p = {each.p_value:.3g}", each.terms.rename_axis(None)]
         blocks += [f"Not compared with {name}. {reason}" for name, reason in self.not_compared.items()]

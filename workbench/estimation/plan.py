@@ -180,6 +180,12 @@ class Plan:
         )
 
     @property
+    def learns(self) -> bool:
+        """Whether the surrogate model takes a rule, knots or centres from the internal sample."""
+        factors = [*self.formula.response, *self.formula.factors]
+        return any(each.learns for each in self.surrogates.values()) or any(each.stateful for each in factors)
+
+    @property
     def external_variables(self) -> tuple[str, ...]:
         """The variables that an external sample must have."""
         cheap = [name for name in self.formula.variables if name not in self.surrogates]

@@ -29,6 +29,9 @@ class Summary:
     """The signature of each learnt stand-in."""
     weight_total: float | None = None
     name: str | None = None
+    synthetic: bool = False
+    has_correlations: bool = True
+    """False if only standard errors are known. The internal fit's correlations are then borrowed."""
 
     def __post_init__(self) -> None:
         size = len(self.terms)

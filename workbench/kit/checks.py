@@ -18,6 +18,7 @@ from ..estimation.api import calibrate
 from ..estimation.calibration import Distance
 from ..estimation.predictor import Predictor, Training
 from ..estimation.results import Fit
+from ..estimation.summary import Summary
 from ..estimation.variance import VarianceEngine
 from ..plugin import Plugin
 from ..registry import HOOKS, Registry, installed
@@ -53,8 +54,6 @@ def check_plugin(
 
 
 def _find(name: str, kind: str | None, registry: Registry) -> type[Plugin]:
-    if kind is not None and kind not in HOOKS:
-        raise PluginError(f"There is no kind of plugin '{kind}'.", did_you_mean(kind, HOOKS))
     plugins = [entry.plugin for each in ([kind] if kind else HOOKS) for entry in registry.entries(each)]
     kinds = sorted({plugin.kind for plugin in plugins if plugin.name == name})
     if not kinds:
@@ -143,6 +142,9 @@ def _engine(engine: VarianceEngine) -> Iterator[str]:
 
 
 def _adapter(adapter: Adapter, cache: Cache) -> Iterator[str]:
+    if not adapter.has_rows:
+        yield _holds(isinstance(adapter.summary(Request((), cache, Path())), Summary), "it gives a Summary")
+        return
     waves = list(adapter.waves())
     yield _holds(waves and all(isinstance(wave, str) for wave in waves), "waves gives at least one name")
     for wave in waves:

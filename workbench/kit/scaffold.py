@@ -4,13 +4,11 @@ import re
 from pathlib import Path
 from string import Template
 
-from ..errors import OutputError, PluginError, did_you_mean
-from ..registry import HOOKS, installed
+from ..errors import OutputError, PluginError
+from ..registry import installed
 
 
 def write_package(name: str, kind: str, parent: Path) -> Path:
-    if kind not in HOOKS:
-        raise PluginError(f"There is no kind of plugin '{kind}'.", did_you_mean(kind, HOOKS))
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([_-][A-Za-z0-9]+)*", name):
         raise PluginError(f"'{name}' cannot name a plugin.", "Use letters, digits, _ and -, starting with a letter.")
     for entry in installed().entries(kind):

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..data.sample import SampleLoader
+from ..data.cache import Cache
+from ..data.sample import Sample, SampleLoader
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.formula import parse_formula
 from ..estimation.plan import Plan
 from ..registry import Registry
-from .finding import find_recipe, read_recipe
+from .finding import find_recipe, has_rows, read_recipe
 from .schema import AnalysisSpec, RecipeSpec
 
 _CALIBRATION_KEYS = ("distance", "shares", "negative_weights")
@@ -34,20 +35,27 @@ class Recipe:
         self.spec = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
         self.arguments: dict[str, dict[str, Any]] = {}
         needed: dict[str, list[str]] = {}
-        plans = []
+        self.plans: dict[str, Plan] = {}
         for name, analysis in self.spec.analyses.items():
             with within(f"analyses.{name}"):
                 self.arguments[name], plan = self._plan(analysis)
-            plans.append(plan)
+            self.plans[name] = plan
             needed.setdefault(analysis.internal, []).extend(plan.internal_variables)
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
-        self._check_all_used(plans)
+        self._check_all_used(list(self.plans.values()))
         loaders = {}
         for name, table in self.spec.samples.items():
             with within(f"samples.{name}"):
                 loaders[name] = SampleLoader(name, table, needed.get(name, []), registry, self.path.parent)
         self.loaders = {name: loader for name, loader in loaders.items() if name in needed}
+
+    def load(self, sample: str, cache: Cache) -> Sample:
+        if sample not in self.loaders:
+            raise RecipeError(f"No analysis uses a sample '{sample}'.", did_you_mean(sample, self.loaders))
+        outcomes = {factor.name for plan in self.plans.values() for factor in plan.formula.response}
+        with within(f"samples.{sample}"):
+            return self.loaders[sample].load(cache, outcomes - self.spec.levels.keys())
 
     def _plan(self, analysis: AnalysisSpec) -> tuple[dict[str, Any], Plan]:
         spec, samples = self.spec, [analysis.internal, *analysis.external]
@@ -59,7 +67,8 @@ class Recipe:
             if key not in model:
                 raise RecipeError(f"the model needs a {key}.", "Set it under [model].")
         common = model | {"levels": spec.levels, "variance": analysis.variance, "seed": spec.seed}
-        plan = Plan.make(samples=samples, registry=self.registry, **common)
+        summaries = [name for name in samples if not has_rows(spec.samples[name], self.registry)]
+        plan = Plan.make(samples=samples, summaries=summaries, registry=self.registry, **common)
         if analysis.method == "direct":
             for key in ("external", "surrogates", *_CALIBRATION_KEYS):
                 if getattr(analysis, key):

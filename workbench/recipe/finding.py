@@ -1,6 +1,7 @@
 """Finds recipe files and resolves what they inherit. It needs no heavy library, so listing recipes is quick."""
 
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +38,18 @@ def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
             )
         own = dict(_table(samples[name], f"samples.{name}"))
         base = inherited(str(own.pop("like")), (*within, name)) if "like" in own else shared
+        if not has_rows(own, registry):
+            return own
         conditions = [each for part in (base, own) for each in _as_list(part.get("where", []))]
         return merge(base, own) | ({"where": conditions} if conditions else {})
 
     return table | {"samples": {name: inherited(name, ()) for name in samples}}
+
+
+def has_rows(sample: Mapping[str, Any], registry: Registry) -> bool:
+    """False for a summary, which inherits nothing. An unknown adapter is reported later."""
+    adapters = [entry.plugin for entry in registry.entries("adapter") if entry.plugin.name == sample.get("adapter")]
+    return all(getattr(adapter, "has_rows", True) for adapter in adapters)
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,8 +77,11 @@ def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[
     base = _extended(parent, registry, (*within, path))
     # The files that a recipe names are relative to it, not to a recipe that extends it.
     for sample in [base.get("all_samples", {}), *_table(base.get("samples", {}), "samples").values()]:
-        if isinstance(_table(sample, "samples").get("path"), str):
-            sample["path"] = str(parent.parent / sample["path"])
+        for place, key in product(
+            [sample, *_as_list(_table(sample, "samples").get("join", []))], ("path", "covariance")
+        ):
+            if isinstance(_table(place, "join").get(key), str):
+                place[key] = str(parent.parent / place[key])
         if "maps" in sample:
             sample["maps"] = [str(parent.parent / str(file)) for file in _as_list(sample["maps"])]
     dropped = _as_list(table.pop("drop", []))

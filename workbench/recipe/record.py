@@ -49,10 +49,10 @@ def _record(run: Run) -> dict[str, Any]:
         "warnings": [asdict(notice) for notice in run.warnings],
         "samples": {
             name: {
-                "n": sample.survey.n,
-                "df": sample.survey.df,
+                "n": sample.data.n,
+                "df": sample.data.df,
                 "notes": sample.notes,
-                "flow": [asdict(step) for step in sample.survey.flow],
+                "flow": [asdict(step) for step in getattr(sample.data, "flow", ())],
                 "filled": dict(sample.filled),
             }
             for name, sample in run.samples.items()

@@ -65,7 +65,7 @@ def run_recipe(
     for name, analysis in checked.spec.analyses.items():
         arguments = checked.arguments[name] | {"jobs": jobs, "registry": checked.registry}
         internal = samples[analysis.internal].survey
-        external = {sample: samples[sample].survey for sample in analysis.external}
+        external = {sample: samples[sample].data for sample in analysis.external}
         with within(f"analyses.{name}"), warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
             if analysis.method == "direct":
                 fits[name] = regress(survey=internal, **arguments)
@@ -83,8 +83,4 @@ def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recip
 
 
 def load_samples(recipe: Recipe, cache: Cache) -> dict[str, Sample]:
-    samples = {}
-    for name, loader in recipe.loaders.items():
-        with within(f"samples.{name}"):
-            samples[name] = loader.load(cache)
-    return samples
+    return {name: recipe.load(name, cache) for name in recipe.loaders}

@@ -1,7 +1,42 @@
-"""Readers of data files."""
+"""Readers of data files, chosen by a file's ending."""
 
-from .archives import read_member
-from .tables import column_names, read_table
-from .text import ReadOptions
+from collections.abc import Callable, Collection
+from pathlib import Path
 
-__all__ = ["ReadOptions", "column_names", "read_member", "read_table"]
+import pandas as pd
+
+from ...errors import DataError
+from .archives import check_size, read_member
+from .base import Table
+from .binary import READSTAT, ParquetTable, ReadStatTable, RTable
+from .text import SUFFIXES, ReadOptions, TextTable
+
+__all__ = ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"]
+
+_BINARY: dict[str, Callable[[Path], Table]] = {
+    **dict.fromkeys(READSTAT, ReadStatTable),
+    **dict.fromkeys((".rds", ".rda", ".rdata"), RTable),
+    ".parquet": ParquetTable,
+}
+_TEXT = (*SUFFIXES, ".zip", ".gz", ".xlsx")
+
+
+def open_table(path: Path, options: ReadOptions | None = None) -> Table:
+    check_size(path, path.stat().st_size)
+    suffix = path.suffix.lower()
+    if suffix in _TEXT:
+        return TextTable(path, options or ReadOptions())
+    if suffix not in _BINARY:
+        raise DataError(f"Cannot read {path}.", f"These endings can be read: {', '.join([*_TEXT, *_BINARY])}.")
+    if options not in (None, ReadOptions()):
+        raise DataError(f"The options for text files and workbooks mean nothing to {path}.", "Remove them.")
+    return _BINARY[suffix](path)
+
+
+def column_names(path: Path, options: ReadOptions | None = None) -> list[str]:
+    return open_table(path, options).names
+
+
+def read_table(path: Path, columns: Collection[str] | None = None, options: ReadOptions | None = None) -> pd.DataFrame:
+    """The wanted columns that the file has. Labelled values keep their codes."""
+    return open_table(path, options).select(columns)

@@ -16,6 +16,8 @@ from ...errors import DataError, listing
 from ...files import decode
 from ...options import Options
 from .archives import read_member
+from .base import Table
+from .workbook import sheet_as_text
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -27,28 +29,28 @@ class ReadOptions(Options):
     encoding: str | None = Field(None, description="Such as cp1250.")
     separator: str | None = Field(None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
+    sheet: str | None = Field(None, description="Needed if a workbook has several.")
     missing: list[str] = Field(default_factory=list, description="More words that mean a missing value.")
     text: list[str] = Field(default_factory=list, description="Columns to keep as text, whatever they hold.")
 
 
-class TextTable:
+class TextTable(Table):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path, self._options = path, options
-        content = read_member(path, SUFFIXES)
-        try:
-            text = content.decode(options.encoding).removeprefix("\ufeff") if options.encoding else decode(content)
-        except (UnicodeError, LookupError) as error:
-            raise DataError(f"Cannot decode {path}: {error}.", "Set 'encoding', or save it as UTF-8.") from None
+        workbook = path.suffix.lower() == ".xlsx"
+        text = sheet_as_text(path, options.sheet) if workbook else _decoded(path, options)
         self._text = re.sub(r"\Asep=.\r?\n", "\n", text.rstrip("\x1a"))
-        self._separator = options.separator or max(",;\t|", key=lambda each: self._shape(each)[::-1])
+        self._separator = options.separator or max(
+            "\t" if workbook else ",;\t|", key=lambda each: self._shape(each)[::-1]
+        )
         self._width = self._shape(self._separator)[0]
         # The header is the first row that fills the table's width; a title above it does not.
         least = 2 if self._width > 1 else 1
         rows = ((line, row) for line, row in self._rows(self._separator) if len(row) >= self._width - 1)
-        self._header_line, header = next(((n, r) for n, r in rows if sum(map(bool, r)) >= least), (0, []))
+        self._header_line, header = next(((n, r) for n, r in rows if sum(map(bool, r)) + (not r[0]) >= least), (0, []))
         if not header:
             raise DataError(f"{path} has no header and no rows.")
-        self.names = [name.strip() for name in header]
+        self.names = [name.strip() or f"column_{number}" for number, name in enumerate(header, 1)]
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
         places = [index for index, name in enumerate(self.names) if keep(name)]
@@ -87,7 +89,9 @@ class TextTable:
             return words
         if len(known) and known.str.lower().isin(["true", "false"]).all():
             return words.str.lower().map({"true": 1.0, "false": 0.0})
-        plain = known.str.replace("\u2212", "-")
+        plain = known.str.normalize("NFKC").str.replace("\u2212", "-")
+        grouped = plain.str.fullmatch(r"[+-]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?")
+        plain = plain.mask(grouped, plain.str.replace("[ ']", "", regex=True))
         if self._decimal_comma(name, plain):
             plain = plain.str.translate(str.maketrans(",.", ".,"))
         numeric = plain.str.fullmatch(_NUMBER)
@@ -116,3 +120,13 @@ class TextTable:
                     "Set 'decimal', or save the numbers without thousands separators.",
                 )
         return bool(len(commas))
+
+
+def _decoded(path: Path, options: ReadOptions) -> str:
+    if options.sheet:
+        raise DataError(f"'sheet' means nothing to {path}.")
+    content = read_member(path, SUFFIXES)
+    try:
+        return content.decode(options.encoding).removeprefix("\ufeff") if options.encoding else decode(content)
+    except (UnicodeError, LookupError) as error:
+        raise DataError(f"Cannot decode {path}: {error}.", "Set 'encoding', or save it as UTF-8.") from None

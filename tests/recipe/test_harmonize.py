@@ -1,0 +1,89 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from loading import load
+from synthetic import people, survey
+
+from workbench import regress, run_recipe
+from workbench.estimation.screening import screen
+
+
+def measured(seed, n):
+    frame = people(seed, n)
+    female = np.random.default_rng(seed + 100).random(n) < 0.5
+    return frame.assign(kg=(80 + 12 * frame.z - 10 * female).round(), sex=np.where(female, "female", "male"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [
+        ({}, None),
+        ({"kg": lambda f: f.kg * 2.2046}, "unit_mismatch"),
+        ({"binomial": lambda f: 2 - f.binomial}, "level_mismatch"),
+        ({"group": lambda f: f.group.map({"a": "c", "b": "b", "c": "a"})}, "swapped_labels"),
+        ({"sex": lambda f: f.sex.map({"male": "female", "female": "male"})}, "swapped_labels"),
+        ({"kg": lambda f: f.kg.mask(f.index < 5, 999)}, "refusal_code"),
+        ({"group": lambda f: f.group.mask(f.index < 50, "d")}, "level_mismatch"),
+        ({"sex": lambda f: 1.0 * (f.sex == "male")}, "type_mismatch"),
+        ({"w": lambda f: f.w * 10}, "weight_totals_differ"),
+    ],
+)
+def test_planted_faults_are_flagged_and_clean_data_are_not(fault, code):
+    samples = {"small": survey(measured(1, 1500)), "large": survey(measured(2, 6000).assign(**fault))}
+    _, flags = screen(samples, ["binomial", "kg", "sex", "group", "age"])
+    assert {flag.code for flag in flags} == ({code} if code else set())
+
+
+def test_the_check_shows_that_activity_differs(cli, real_data):
+    result = cli("harmonize", "check", "nhanes_nhis_fat", "--mirror", real_data / "mirror")
+    assert re.search(r"activity .*\*", result.stdout)
+    assert "activity" in result.stderr
+
+
+def test_the_second_pair_runs_on_real_files(real_data):
+    run = run_recipe("nhanes_nhis_hba1c", mirror=real_data / "mirror")
+    assert "WTMEC2YR" in run.samples["nhanes"].notes[0]
+    assert run.fits["nhis_pooled"].diagnostics().gain.relative_variance.median() < 0.5
+
+
+@pytest.mark.parametrize(("adapter", "waves"), [("nhanes", {"cycles": ["2017-2018"]}), ("nhis", {"years": [2017]})])
+def test_the_usual_covariates_have_their_known_shares(real_data, adapter, waves):
+    names = ["hypertension", "diabetes", "high_cholesterol", "marital_status"]
+    sample = load(real_data / "mirror", names, adapter=adapter, where="age >= 20", **waves).survey
+    shares = [regress(f"{each} ~ 1", sample).params.item() for each in [*names[:3], "I(marital_status == 'partnered')"]]
+    np.testing.assert_allclose(shares, [0.32, 0.105, 0.32, 0.62], rtol=0.12)
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "dta"])
+def test_an_exported_sample_gives_the_recipes_fit(cli, tmp_path, ending):
+    path = tmp_path / f"nhanes.{ending}"
+    cli("harmonize", "export", "nhanes_nhis_hba1c", "--demo", "--sample", "nhanes", "--out", path)
+    theirs = run_recipe("nhanes_nhis_hba1c", demo=True).fits["internal"]
+    design = {"weights": "design_weight", "strata": "design_stratum", "psu": "design_psu", "where": "in_domain"}
+    sample = load(tmp_path, theirs.plan.internal_variables, adapter="file", path=str(path), **design).survey
+    ours = regress(str(theirs.plan.formula), sample, "binomial")
+    assert (ours.params["hba1c"], ours.bse["hba1c"]) == pytest.approx(
+        (theirs.params["hba1c"], theirs.bse["hba1c"]), rel=1e-9
+    )
+    assert pd.read_csv(tmp_path / "nhanes_codebook.csv").set_index("variable").meaning["hba1c"] == "Glycohemoglobin (%)"
+
+
+def test_variables_can_be_browsed(cli):
+    assert "education" in cli("variables", "list").stdout
+    assert "hypertension" in cli("variables", "search", "blood pressure").stdout
+    assert all(raw in cli("variables", "show", "diabetes").stdout for raw in ("DIQ010", "DIBEV1", "2016..2018"))
+    assert (
+        "HYPEV" in cli("variables", "list", "--adapter", "nhis", "--raw", "--option", "years=[2003]", "--demo").stdout
+    )
+
+
+def test_the_guide_builds_the_bundled_recipe(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/harmonizing.md").read_text()
+    (tmp_path / "guide.toml").write_text("\n".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
+    guide, bundled = (
+        run_recipe(each, demo=True).fits["nhis_pooled"] for each in (tmp_path / "guide.toml", "nhanes_nhis_hba1c")
+    )
+    np.testing.assert_allclose(guide.params, bundled.params, rtol=1e-9)

@@ -1,0 +1,58 @@
+"""`workbench summary`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import print_text
+from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, SampleName, group
+
+app = group("Export a regression summary, or request one.")
+Analysis = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the analyses' models differ.")]
+
+
+@app.command()
+def export(
+    recipe: RecipeName,
+    sample: SampleName,
+    out: Annotated[Path, typer.Option(metavar="FILE.json")],
+    analysis: Analysis = None,
+    demo: Demo = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+    plugin: PluginFiles = None,
+) -> None:
+    """Write an external sample's surrogate fit, with no row-level data."""
+    from ..data.cache import Cache
+    from ..estimation.summary_file import write_summary
+    from ..recipe.runner import open_recipe
+    from ..recipe.summaries import export_summary
+
+    cache = Cache(mirror=mirror, offline=offline, demo=demo)
+    write_summary(export_summary(open_recipe(recipe, plugin or ()), sample, analysis, cache), out)
+    print_text(f"Wrote {out}{' from synthetic data' * demo}", stderr=True)
+
+
+@app.command()
+def request(
+    recipe: RecipeName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default results/<recipe>_request.")] = None,
+    analysis: Analysis = None,
+    demo: Demo = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+    plugin: PluginFiles = None,
+) -> None:
+    """Write a description and an R script for a data centre."""
+    from ..data.cache import Cache
+    from ..files import replacing
+    from ..recipe.runner import open_recipe
+    from ..recipe.summaries import request_files
+
+    files = request_files(open_recipe(recipe, plugin or ()), analysis, Cache(mirror=mirror, offline=offline, demo=demo))
+    out = out or Path("results", f"{Path(recipe).stem}{'_demo' * demo}_request")
+    for name, text in files.items():
+        with replacing(out / name) as staged:
+            staged.write_text(text, "utf-8")
+    print_text(f"Wrote {' and '.join(files)} to {out}", stderr=True)

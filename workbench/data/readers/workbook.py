@@ -1,0 +1,31 @@
+"""Turns a sheet of an Excel workbook into text, so that it is read by the same rules as a CSV file."""
+
+import csv
+import io
+import warnings
+import zipfile
+from pathlib import Path
+
+from ...errors import DataError, listing
+from .archives import check_size
+
+
+def sheet_as_text(path: Path, sheet: str | None) -> str:
+    """Tab-separated."""
+    from openpyxl import load_workbook
+
+    text = io.StringIO()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(path, sum(member.file_size for member in archive.infolist()))
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            book = load_workbook(file, read_only=True, data_only=True)
+            filled = [each.title for each in book.worksheets if next(iter(each.values), None) is not None]
+            if (sheet is None and len(filled) != 1) or (sheet is not None and sheet not in filled):
+                raise DataError(f"The sheets of {path} are: {listing(filled)}.", "Name one of them with 'sheet'.")
+            rows = list(book[sheet or filled[0]].values)
+    except (zipfile.BadZipFile, KeyError, ValueError) as error:
+        raise DataError(f"Cannot read {path} as a workbook: {error}.") from None
+    width = max(map(len, rows))
+    csv.writer(text, delimiter="\t").writerows([*row, *[None] * (width - len(row))] for row in rows)
+    return text.getvalue()

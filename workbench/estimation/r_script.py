@@ -1,0 +1,166 @@
+"""Writes a request to a data centre: a description of the surrogate fit, and an R script that makes its summary."""
+
+import ast
+import json
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from ..errors import ModelError
+from .factors import Factor
+from .levels import is_category
+from .matrices import Column
+from .predictor import LinearRule
+from .surrogate import SurrogateModel
+
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.FloorDiv: "%/%",
+    ast.Mod: "%%",
+    ast.Pow: "^",
+    ast.USub: "-",
+    ast.UAdd: "+",
+    ast.Not: "!",
+    ast.And: "&",
+    ast.Or: "|",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+}
+_FUNCTIONS = {
+    **{name: name for name in ("abs", "exp", "floor", "sqrt", "log", "log1p", "log2", "log10")},
+    "ceil": "ceiling",
+    "min": "pmin",
+    "max": "pmax",
+    "if_else": "ifelse",
+    "I": "",
+    "C": "",
+    "offset": "",
+}
+_FAMILIES = {"binomial": "quasibinomial()", "gaussian": "gaussian()", "poisson": "quasipoisson()"}
+
+
+def r_script(surrogate: SurrogateModel, synthetic: bool = False) -> str:
+    """Users' names and levels enter the script only as string literals."""
+    plan, matrices = surrogate.plan, surrogate.reference
+    about = {"format_version": 1, "terms": matrices.names, "family": plan.family, "ties": plan.ties}
+    about |= {"levels": matrices.levels, "formula": str(surrogate.formula), "stand_ins": surrogate.signature()}
+    frame = surrogate.rows[plan.samples[0]].frame
+    levels = {name: list(frame[name].cat.categories) for name in plan.external_variables if is_category(frame[name])}
+    outcomes = [
+        f"as.numeric({_value(factor.tree)} == {_text(levels[factor.name][1])})"
+        if factor.name in levels
+        else _value(factor.tree)
+        for factor in surrogate.formula.response
+    ]
+    if plan.family == "cox":
+        fit = f"svycoxph(model, design, method = {_text(str(plan.ties))}, control = coxph.control(1e-11, 1e-13))"
+    else:
+        fit = f"fit_glm({_FAMILIES[plan.family]})"
+    template = Template((Path(__file__).parent / "templates" / "request.R").read_text("utf-8"))
+    return template.substitute(
+        variables=_vector(list(plan.external_variables)),
+        categories=_vector(list(levels)),
+        levels=", ".join(map(_vector, levels.values())),
+        predictions="\n".join(_predictions(surrogate)),
+        columns=",\n  ".join(_column(column) for column in matrices.columns),
+        outcome=", ".join(outcomes),
+        offset=" + ".join(_value(offset.tree) for offset in surrogate.formula.offsets) or "0",
+        left="Surv(y1, y2) ~" if plan.family == "cox" else "y1 ~ 0 +",
+        fit=fit,
+        about=_text(json.dumps(about | {"synthetic": synthetic})[:-1]),
+    )
+
+
+def description(surrogate: SurrogateModel, meanings: dict[str, str], conditions: list[str]) -> str:
+    plan, frame = surrogate.plan, surrogate.rows[surrogate.plan.samples[0]].frame
+    variables = [
+        f"- {name}: {meanings.get(name) or 'as agreed'}; "
+        + (
+            f"one of {', '.join(frame[name].cat.categories)} (the first is the reference)"
+            if is_category(frame[name])
+            else "a number"
+        )
+        for name in plan.external_variables
+    ]
+    return "\n".join(
+        [
+            "Request for a regression summary\n",
+            f"Please fit this survey-weighted {plan.family} regression, with design-based variances:\n",
+            f"    {surrogate.formula}\n",
+            "We ask only for its coefficients, their covariance matrix, the degrees of freedom, the number of people",
+            "and the total of their weights. No row-level data leave the centre.\n",
+            "The script request.R does it, with R's survey package:\n",
+            "    Rscript request.R data.csv summary.json\n",
+            "data.csv has one row for everyone in the survey, with these variables (empty if unknown):\n",
+            *variables,
+            "- design_weight, and where they apply design_stratum, design_psu and design_fpc",
+            "- in_domain: 1 for people in the population under study, else 0. Keep the others in the file.\n",
+            "Any variable ending in _predicted is computed by the script, from fixed coefficients.",
+            "Our own sample is limited to people who meet these conditions:\n",
+            *(f"- {condition}" for condition in conditions or ["(none)"]),
+            "",
+        ]
+    )
+
+
+def _predictions(surrogate: SurrogateModel) -> list[str]:
+    lines = []
+    for stand_in in surrogate.stand_ins.values():
+        features = {column.name: column for column in stand_in.feature_columns}
+        for prediction in stand_in.predictions:
+            rule, *others = prediction.rules
+            if others or not isinstance(rule, LinearRule):
+                raise ModelError(
+                    f"The predictor '{stand_in.surrogate.predictor.name}' cannot be written into a script.",
+                    "Use the predictor 'linear' or 'proxy'.",
+                )
+            terms = [repr(rule.intercept), *(f"{slope!r} * {_column(features[n])}" for n, slope in rule.slopes.items())]
+            value = ("plogis(" if rule.logistic else "(") + " +\n  ".join(terms) + ")"
+            if np.isfinite(prediction.bounds).all():
+                value = f"pmin(pmax({value}, {prediction.bounds[0]!r}), {prediction.bounds[1]!r})"
+            lines.append(f"d[[{_text(prediction.name)}]] <- {value}")
+    return lines
+
+
+def _column(column: Column) -> str:
+    def part(factor: Factor, level: str | None) -> str:
+        return _value(factor.tree) if level is None else f"is_level({_value(factor.tree)}, {_text(level)})"
+
+    return " * ".join(part(*each) for each in column.parts) or "rep(1, nrow(d))"
+
+
+def _value(node: ast.expr) -> str:
+    match node:
+        case ast.Name(id=name):
+            return f"d[[{_text(name)}]]"
+        case ast.Constant(value=str(text)):
+            return _text(text)
+        case ast.Constant(value=int(number) | float(number)):
+            return repr(float(number))
+        case ast.UnaryOp(op=op, operand=operand):
+            return f"({_OPERATORS[type(op)]}{_value(operand)})"
+        case ast.BinOp(left=left, op=op, right=right):
+            return f"({_value(left)} {_OPERATORS[type(op)]} {_value(right)})"
+        case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
+            return f"({_value(left)} {_OPERATORS[type(op)]} {_value(right)})"
+        case ast.BoolOp(op=op, values=values):
+            return f"({f' {_OPERATORS[type(op)]} '.join(map(_value, values))})"
+        case ast.Call(func=ast.Name(id=name), args=args) if name in _FUNCTIONS:
+            return f"{_FUNCTIONS[name]}({', '.join(map(_value, args))})"
+    raise ModelError(f"{ast.unparse(node)} cannot be written in R.", "Derive it as a variable in both surveys.")
+
+
+def _text(text: str) -> str:
+    return json.dumps(text)
+
+
+def _vector(texts: list[str]) -> str:
+    return f"c({', '.join(map(_text, texts))})"

@@ -1,0 +1,68 @@
+"""Writes a harmonized sample, with its design columns and a codebook."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..data.cache import Cache
+from ..design.survey import Survey
+from ..errors import OutputError
+from ..estimation.levels import is_category
+from ..files import csv_text, replacing
+from .checking import Recipe
+
+_DESIGN = {
+    "design_weight": "Survey weight",
+    "design_stratum": "Stratum",
+    "design_psu": "PSU, numbered across strata",
+    "design_fpc": "Fraction of the stratum's PSUs sampled",
+    "in_domain": "1 if in the analysis's domain. Subset the design on it; do not drop rows",
+    "data": "The data are synthetic",
+}
+
+
+def export_sample(recipe: Recipe, name: str, path: Path, cache: Cache) -> Path:
+    """Every row is written, so that other software keeps every PSU. Returns the codebook's path."""
+    if path.suffix.lower() not in (".csv", ".parquet", ".dta"):
+        raise OutputError(f"Cannot write {path}.", "End its name with .csv, .parquet or .dta.")
+    survey, loader = recipe.load(name, cache).survey, recipe.loaders[name]
+    if any(each.address == str(path.resolve()) for each in cache.inputs):
+        raise OutputError(f"{path} is one of the sample's own files, so it is not replaced.", "Choose another --out.")
+    extra = [survey.id, loader.adapter.wave_variable, survey.imputation, *loader.variables]
+    extra += survey.replicates.matching(survey.frame.columns) if survey.replicates else []
+    frame = pd.concat([_with_design(copy, list(dict.fromkeys(filter(None, extra)))) for copy in survey.copies])
+    frame = frame.reset_index(drop=True).assign(**({"data": "synthetic"} if cache.demo else {}))
+    meanings = {column: _DESIGN.get(column) or loader.meaning(column) for column in frame.columns}
+    with replacing(path) as staged:
+        _write(frame, staged, path.suffix.lower(), meanings)
+    levels = [" | ".join(map(str, values.cat.categories)) if is_category(values) else "" for _, values in frame.items()]
+    columns = {"variable": frame.columns, "meaning": meanings.values(), "levels": levels, "missing": frame.isna().sum()}
+    codebook = path.with_name(f"{path.stem}_codebook.csv")
+    with replacing(codebook) as staged:
+        staged.write_text(csv_text(pd.DataFrame({key: list(values) for key, values in columns.items()})), "utf-8")
+    return codebook
+
+
+def _with_design(survey: Survey, columns: list[str]) -> pd.DataFrame:
+    design = survey.whole_design()
+    stratum = design.psu_stratum[design.psu]
+    values: dict[str, np.ndarray] = {"design_weight": design.weights, "design_stratum": stratum + 1}
+    values |= {"design_psu": design.psu + 1} if design.clustered else {}
+    values |= {"design_fpc": design.sampled_fraction[stratum]} if design.sampled_fraction.any() else {}
+    return survey.frame[columns].assign(**values, in_domain=survey.domain.astype(int))
+
+
+def _write(frame: pd.DataFrame, path: Path, suffix: str, meanings: dict[str, str]) -> None:
+    if suffix == ".csv":
+        path.write_text(csv_text(frame), "utf-8")
+    elif suffix == ".dta":
+        labels = {name: meaning[:80] for name, meaning in meanings.items()}
+        with warnings.catch_warnings(action="ignore", category=pd.errors.PossiblePrecisionLoss):
+            frame.to_stata(path, write_index=False, version=118, variable_labels=labels)
+    else:
+        try:
+            frame.to_parquet(path, index=False)
+        except ImportError:
+            raise OutputError("Writing parquet needs pyarrow.", "pip install pyarrow") from None

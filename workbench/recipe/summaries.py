@@ -1,0 +1,52 @@
+"""Makes, from a recipe, a summary of one sample or a request for one."""
+
+from dataclasses import replace
+
+from ..data.cache import Cache
+from ..errors import RecipeError, did_you_mean, listing
+from ..estimation.analysis import surrogate_model
+from ..estimation.borrowing import summary_of
+from ..estimation.plan import Plan
+from ..estimation.r_script import description, r_script
+from ..estimation.summary import Summary
+from .checking import Recipe
+
+
+def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cache) -> Summary:
+    """The internal sample is read only if a predictor or a transform learns from it."""
+    plan = _choose(recipe, analysis, sample)
+    surveys = {name: recipe.load(name, cache).survey for name in [plan.samples[0]] * plan.learns + [sample]}
+    return replace(summary_of(surrogate_model(plan, surveys), sample), synthetic=cache.demo)
+
+
+def request_files(recipe: Recipe, analysis: str | None, cache: Cache) -> dict[str, str]:
+    plan = _choose(recipe, analysis, None)
+    name = plan.samples[0]
+    surrogate, loader = surrogate_model(plan, {name: recipe.load(name, cache).survey}), recipe.loaders[name]
+    meanings = {variable: loader.meaning(variable) for variable in plan.external_variables}
+    words = "SYNTHETIC DATA: this request is only a demonstration.\n\n" * cache.demo
+    return {
+        "request.txt": words + description(surrogate, meanings, loader.spec.where),
+        "request.R": r_script(surrogate, cache.demo),
+    }
+
+
+def _choose(recipe: Recipe, analysis: str | None, sample: str | None) -> Plan:
+    plans = {
+        name: plan for name, plan in recipe.plans.items() if plan.surrogates and sample in (None, *plan.samples[1:])
+    }
+    if not plans:
+        external = [name for plan in recipe.plans.values() for name in plan.samples[1:]]
+        raise RecipeError(
+            f"No analysis borrows from {sample or 'another sample'}.", did_you_mean(sample or "", external)
+        )
+    if analysis is not None:
+        if analysis not in plans:
+            raise RecipeError(f"'{analysis}' is not an analysis that borrows from it.", did_you_mean(analysis, plans))
+        return plans[analysis]
+    models = [(p.formula, p.family, p.ties, p.surrogates, p.samples[0]) for p in plans.values()]
+    if any(model != models[0] for model in models):
+        raise RecipeError(
+            f"These analyses differ in their surrogate models: {listing(plans)}.", "Choose with --analysis."
+        )
+    return next(iter(plans.values()))
