@@ -18,6 +18,7 @@ from .cdc import NHANES_CYCLES, nhanes_table, prepare_demo
 HOME_INTERVIEW = {"DEMO", "BPQ", "DBQ", "DIQ", "HIQ", "HUQ", "INQ", "MCQ", "OCQ", "PAQ", "PAQIAF", "SMQ", "WHQ"}
 _COMPONENTS = {"interview": "WTINT", "examination": "WTMEC"}
 _FIRST_FOUR_YEARS = {"1999-2000", "2001-2002"}
+_COPY = "_MULT_"
 _PREPANDEMIC = "2017-2020"
 
 
@@ -32,6 +33,8 @@ class Nhanes(Adapter):
     weight: str | None = Field(
         None, description="interview, examination or a weight's name; by default the smallest component's."
     )
+
+    copies: bool = Field(False, description="Analyse DXA's five imputed copies, instead of their mean.")
 
     @field_validator("cycles")
     @classmethod
@@ -62,15 +65,18 @@ class Nhanes(Adapter):
 
     def read(self, request: Request) -> pd.DataFrame:
         people = self._read(request, "DEMO", ["SDMVSTRA", "SDMVPSU"])
+        if self.copies:
+            people = people.merge(pd.DataFrame({_COPY: [1.0, 2, 3, 4, 5]}), how="cross")
         for table, columns in self._locate(request).items():
-            people = people.merge(self._read(request, table, columns), on="SEQN", how="left")
+            rows = self._read(request, table, columns, self.copies)
+            people = people.merge(rows, on=["SEQN", _COPY] if _COPY in rows else "SEQN", how="left", validate="m:1")
         if wanted := linkage.linked("nhanes", request.columns, request.wave):
             people = linkage.link("nhanes", people, wanted, request)
         return people
 
     def read_many(self, request: Request, table: str, people: pd.DataFrame) -> pd.DataFrame:
         rows = read_table(self._file(request, table), ["SEQN", *request.columns])
-        return rows.set_axis(pd.Index(people["SEQN"]).get_indexer(rows["SEQN"]))
+        return people[["SEQN"]].join(rows.set_index("SEQN"), on="SEQN")
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
         cycle = request.wave
@@ -89,20 +95,21 @@ class Nhanes(Adapter):
             f"NHANES {cycle}",
             f"weights {weight}{f' x {span:g}/{total:g} years' if span != total else ''} ({reason})",
             overlaps=("NHANES 2017-2018",) if cycle == _PREPANDEMIC else (),
+            imputation=_COPY if self.copies else None,
         )
 
     def _file(self, request: Request, table: str) -> Path:
         prepare_demo(request.cache, "nhanes", request.wave)
         return request.cache.fetch(nhanes_table(request.wave, table))
 
-    def _read(self, request: Request, table: str, columns: Sequence[str]) -> pd.DataFrame:
-        """One row a person. DXA's five imputed copies are averaged."""
+    def _read(self, request: Request, table: str, columns: Sequence[str], copies: bool = False) -> pd.DataFrame:
+        """One row a person. DXA's five imputed copies are averaged, unless they are wanted."""
         path = self._file(request, table)
-        frame = read_table(path, ["SEQN", "_MULT_", *columns])
+        frame = read_table(path, ["SEQN", _COPY, *columns])
         if absent := [name for name in ["SEQN", *columns] if name not in frame]:
             raise DataError(f"{path.name} has no variable {absent[0]}.", did_you_mean(absent[0], column_names(path)))
-        if "_MULT_" in frame:
-            frame = frame.drop(columns="_MULT_").groupby("SEQN", as_index=False).mean()
+        if _COPY in frame:
+            frame = frame if copies else frame.drop(columns=_COPY).groupby("SEQN", as_index=False).mean()
         elif frame["SEQN"].duplicated().any():
             raise DataError(
                 f"{path.name} has several rows a person.",

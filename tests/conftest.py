@@ -19,6 +19,7 @@ NEEDS = {
         "set WORKBENCH_TEST_DATA to the real test files",
     ),
     "r": (lambda: shutil.which("Rscript"), "R is not installed"),
+    "browser": (lambda: shutil.which("chromium"), "Chromium is not on the PATH"),
     "install": (lambda: os.environ.get("WORKBENCH_TEST_INSTALL"), "set WORKBENCH_TEST_INSTALL=1 to run pip"),
 }
 

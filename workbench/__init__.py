@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .recipe.runner import Run as Run
     from .recipe.runner import run_recipe as run_recipe
     from .registry import Registry as Registry
+    from .report.figures import plot_fits as plot_fits
 
 __all__, __getattr__ = lazy_names(
     __name__,
@@ -56,6 +57,7 @@ __all__, __getattr__ = lazy_names(
         ".kit.checks": ["check_plugin"],
         ".plugin": ["Plugin"],
         ".recipe.runner": ["Run", "run_recipe"],
+        ".report.figures": ["plot_fits"],
         ".registry": ["Registry"],
     },
 )

@@ -44,7 +44,10 @@ def test_cdc_files_give_the_papers_cohort(fat):
 
 
 def test_cdc_files_give_the_papers_estimates(fat, published):
-    estimate, error = (each.drop("activity", level="term") for each in gaps(fat.estimates, published))
+    estimate, error = (
+        each.drop("activity", level="term")
+        for each in gaps(fat.estimates[~fat.estimates.analysis.str.endswith("adaptive")], published)
+    )
     assert estimate.max() < 0.1
     assert error.max() < 0.05
     assert any(each.code == "samples_differ" and "activity" in each.message for each in fat.warnings)

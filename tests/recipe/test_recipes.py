@@ -128,9 +128,9 @@ def test_other_peoples_files_are_neither_removed_nor_replaced(folder):
     with pytest.raises(OutputError, match="not from an earlier run"):
         run_recipe("recipe.toml", folder)
     assert (folder / "weights.csv").read_text() == "mine"
-    run_recipe("recipe.toml", "out")
+    run_recipe("recipe.toml", "out", report=False)
     (folder / "out/notes.txt").write_text("mine")
-    run_recipe("recipe.toml", "out")
+    run_recipe("recipe.toml", "out", report=False)
     assert {path.name for path in Path("out").iterdir()} == {
         "notes.txt",
         "estimates.csv",
@@ -141,7 +141,7 @@ def test_other_peoples_files_are_neither_removed_nor_replaced(folder):
 
 @pytest.mark.parametrize(("step", "after"), [("fsync", 1), ("replace", 3)])
 def test_a_failed_write_leaves_earlier_results_whole(folder, monkeypatch, step, after):
-    run_recipe("recipe.toml", "out")
+    run_recipe("recipe.toml", "out", report=False)
     before = {path.name: path.read_bytes() for path in Path("out").iterdir()}
     real, calls = getattr(os, step), iter(range(100))
 
@@ -152,7 +152,7 @@ def test_a_failed_write_leaves_earlier_results_whole(folder, monkeypatch, step, 
 
     monkeypatch.setattr(os, step, failing)
     with pytest.raises(OutputError, match="No space"):
-        run_recipe(edited("age >= 30", "age >= 40"), "out")
+        run_recipe(edited("age >= 30", "age >= 40"), "out", report=False)
     assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
 
 

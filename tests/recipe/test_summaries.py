@@ -48,7 +48,7 @@ def in_a_folder(tmp_path, monkeypatch):
 def fit(large='path = "large.csv"', family="binomial", surrogate='from = ["z"]', costly="x"):
     text = RECIPE.format(outcome=outcome(family), family=family, surrogate=surrogate, large=large, costly=costly)
     Path("recipe.toml").write_text(text)
-    return run_recipe("recipe.toml", "out").fits["a"]
+    return run_recipe("recipe.toml", "out", report=large.endswith("true")).fits["a"]
 
 
 def assert_same(one, other):

@@ -21,6 +21,7 @@ def run(
     offline: Offline = False,
     plugin: PluginFiles = None,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Threads for replicates and folds.")] = 1,
+    report: Annotated[bool, typer.Option(help="Write report.html and its figures.")] = True,
 ) -> None:
     """Fetch, harmonize, calibrate and print."""
     from ..recipe.runner import run_recipe
@@ -28,10 +29,12 @@ def run(
 
     # A demo has a folder of its own, so that it cannot replace real results.
     out = out or Path("results", Path(recipe).stem + ("_demo" if demo else ""))
-    result = run_recipe(recipe, out, demo=demo, mirror=mirror, offline=offline, plugins=plugin or (), jobs=jobs)
+    result = run_recipe(
+        recipe, out, demo=demo, mirror=mirror, offline=offline, plugins=plugin or (), jobs=jobs, report=report
+    )
     print_run(result)
     print_notices(result.warnings)
-    print_text(f"Wrote estimates.csv, results.json and weights.csv to {out}", stderr=True)
+    print_text(f"Wrote {'report.html, ' * report}estimates.csv, results.json and weights.csv to {out}", stderr=True)
 
 
 @app.command("list")

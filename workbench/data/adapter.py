@@ -51,6 +51,8 @@ class Sampling:
     """The weighting rule, in words for the user."""
     overlaps: tuple[str, ...] = ()
     """Other sources that hold some of the same people."""
+    imputation: str | None = None
+    """The column that numbers imputed copies, if `read` gives one row a person and copy."""
 
 
 class Adapter(Plugin):

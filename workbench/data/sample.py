@@ -93,6 +93,9 @@ class SampleLoader:
             return self.spec.derive[variable]
         return self._maps[variable].meaning if variable in self._maps else ""
 
+    def unit(self, variable: str) -> str:
+        return self._maps[variable].unit if variable in self._maps and variable not in self.spec.derive else ""
+
     def load(self, cache: Cache, outcomes: Iterable[str] = ()) -> Sample:
         """`outcomes` are read as numbers even if their values have labels."""
         spec = self.spec
@@ -124,7 +127,7 @@ class SampleLoader:
             fpc=spec.fpc,
             lonely_psu=spec.lonely_psu,
             replicates=spec.replicates,
-            imputation=spec.imputation,
+            imputation=spec.imputation or (own[0].imputation if own else None),
             id=spec.id or self.adapter.id_variable,
             name=self.name,
             sources=[design.source for design in own],

@@ -35,6 +35,7 @@ class Diagnostics:
     """The calibration factors' range, the counts of negative and extreme ones, and effective sample sizes."""
     predictors: pd.DataFrame
     """By costly variable: the out-of-fold `r_squared`, and `partial_r_squared` beyond the other covariates."""
+    stand_ins: tuple[str, ...]
     frames: Mapping[str, pd.DataFrame] = field(repr=False)
     """Each sample's rows in the analysis, with the stand-ins."""
     base_weights: Mapping[str, np.ndarray] = field(repr=False)
@@ -82,6 +83,7 @@ def diagnose(fit: Fit, alone: Fit, calibrated: Calibrated, surrogate: SurrogateM
         pd.DataFrame.from_dict(
             {variable: _quality(each, surrogate, outcome) for variable, each in surrogate.stand_ins.items()}, "index"
         ).rename_axis("variable"),
+        tuple(dict.fromkeys(name for each in surrogate.stand_ins.values() for name in each.names)),
         surrogate.frames,
         {name: each.design.weights for name, each in rows.items()},
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from .matrices import Column
 from .plan import Plan
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .diagnostics import Diagnostics
 
 
@@ -168,6 +170,12 @@ class Fit:
         if self._diagnostics is None:
             raise ModelError("Only a fit from calibrate(), with diagnose=True, has diagnostics.")
         return self._diagnostics
+
+    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
+        """A forest plot, beside the internal sample alone if the fit is calibrated. `labels` are as in a recipe."""
+        from ..report.figures import plot_fits
+
+        return plot_fits({"alone": self.alone, self.method: self} if self.alone else {self.method: self}, labels)
 
     def summary(self, alpha: float = 0.05) -> display.Text:
         return display.summary(self, alpha)

@@ -153,13 +153,15 @@ def _adapter(adapter: Adapter, cache: Cache) -> Iterator[str]:
         _holds(isinstance(frame, pd.DataFrame) and len(frame), "read returns a data frame with rows")
         _holds(frame.columns.is_unique, "column names are distinct")
         _holds(frame.equals(adapter.read(request)), "reading twice gives the same data")
+        design = adapter.sampling(request, frame, ())
+        copy = design.imputation if design else None
         if key := adapter.id_variable:
-            _holds(key in frame and frame[key].notna().all() and frame[key].is_unique, f"{key} identifies each row")
-        if design := adapter.sampling(request, frame, ()):
-            _holds(
-                len(design.weights) == len(design.strata) == len(design.psu) == len(frame), "the design fits the rows"
-            )
-            Survey(with_design(frame, design), "design_weight", "design_stratum", "design_psu")
+            repeated = key not in frame or frame.duplicated([key, *([copy] if copy else [])]).any()
+            _holds(not repeated and frame[key].notna().all(), f"{key} identifies each person")
+        if design:
+            sizes = {len(each) for each in (design.weights, design.strata, design.psu)}
+            _holds(sizes == {len(frame)}, "the design fits the rows")
+            Survey(with_design(frame, design), "design_weight", "design_stratum", "design_psu", imputation=copy)
     yield "each wave gives the same rows twice, with valid ids and design where it has them"
 
 

@@ -85,7 +85,8 @@ class Recipe:
     def _check_all_used(self, plans: list[Plan]) -> None:
         names = [name for plan in plans for name in plan.internal_variables]
         names += [factor.name for plan in plans for factor in plan.formula.factors]
-        for key, tables in (("surrogates", self.spec.surrogates), ("levels", self.spec.levels)):
-            for variable in tables:
+        names += [f"{name}_predicted" for plan in plans for name in plan.surrogates]
+        for key in ("surrogates", "levels", "labels"):
+            for variable in getattr(self.spec, key):
                 if variable not in names:
                     raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, names))

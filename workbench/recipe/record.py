@@ -22,13 +22,18 @@ FORMAT_VERSION = 1
 PROGRAM = "survey-workbench"
 
 
-def contents(run: Run) -> dict[str, bytes]:
+def contents(run: Run, report: bool) -> dict[str, bytes]:
     """Each file by name. `results.json` records the hashes of the others."""
     weights = pd.concat([_weights(name, fit) for name, fit in run.fits.items()], ignore_index=True)
     mark = {"data": "synthetic"} if run.synthetic else {}
     tables = {"estimates.csv": run.estimates, "weights.csv": weights}
     files = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}
-    record = _record(run) | {"outputs": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}}
+    record = _record(run)
+    if report:
+        from ..report.page import Report
+
+        files |= Report(run, record["versions"]).files
+    record["outputs"] = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
     return {"results.json": (json.dumps(_finite(record), indent=1, default=str) + "\n").encode(), **files}
 
 
@@ -92,6 +97,7 @@ def _analysis(fit: Fit) -> dict[str, Any]:
             "predictors": diagnostics.predictors.to_dict("index"),
             "relative_variance": diagnostics.gain["relative_variance"].to_dict(),
             "weights": dict(diagnostics.weights),
+            "comparability_p": {name: each.p_value for name, each in diagnostics.comparisons.items()},
         }
     return record
 

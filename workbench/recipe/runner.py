@@ -55,6 +55,7 @@ def run_recipe(
     offline: bool = False,
     plugins: Iterable[str | Path] = (),
     jobs: int = 1,
+    report: bool = True,
 ) -> Run:
     """Run a bundled recipe or a recipe file. The output files are written only if `out` is given."""
     checked = open_recipe(recipe, plugins)
@@ -73,7 +74,7 @@ def run_recipe(
                 fits[name] = calibrate(internal=internal, external=external, **arguments)
     run = Run(checked, samples, fits, tuple(cache.inputs), demo)
     if out is not None:
-        write_outputs(run, Path(out))
+        write_outputs(run, Path(out), report)
     return run
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from ..options import Options
+from ..report.terms import Label
 
 
 class ModelSpec(Options):
@@ -46,6 +47,7 @@ class RecipeSpec(Options):
     model: ModelSpec = ModelSpec()
     levels: dict[str, list[Any]] = Field(default_factory=dict)
     surrogates: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    labels: dict[str, Label] = Field(default_factory=dict)
     samples: dict[str, dict[str, Any]] = Field(min_length=1)
     analyses: dict[str, AnalysisSpec] = Field(min_length=1)
     # These are resolved before validation. They are named here so that a misspelling gets a suggestion.

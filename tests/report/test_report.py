@@ -1,0 +1,101 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from synthetic import pair, people
+
+from workbench import calibrate, plot_fits, run_recipe
+from workbench.errors import OutputError
+
+ODD = "=<script>alert(1)</script> $a^$ [bold]"
+RECIPE = f"""
+title = "{ODD}"
+model = {{ formula = "binomial ~ group + x", family = "binomial" }}
+surrogates.x.from = ["z"]
+labels.x = {{ label = "{ODD}", per = 5, unit = "per 5 kg" }}
+all_samples = {{ adapter = "file", weights = "w", strata = "stratum", psu = "psu" }}
+samples.small.path = "small.csv"
+samples.large.path = "large.csv"
+analyses."{ODD}" = {{ method = "pooled", internal = "small", external = ["large"] }}
+"""
+
+
+@pytest.fixture(scope="module")
+def odd(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("odd")
+    for name, frame in (("small", people(1)), ("large", people(2, 2400, 20))):
+        frame.replace({"group": {"c": f"z{ODD}"}}).to_csv(folder / f"{name}.csv", index=False)
+    (folder / "recipe.toml").write_text(RECIPE)
+    return folder, run_recipe(folder / "recipe.toml", folder / "out")
+
+
+def test_users_text_stays_text_in_every_output(odd, cli):
+    out = odd[0] / "out"
+    for name in ("report.html", "results.md", "results.tex"):
+        assert "<script" not in (out / name).read_text()
+    assert "&lt;script&gt;alert(1)&lt;/script&gt; $a^$ [bold]" in (out / "report.html").read_text()
+    assert r"\$a\textasciicircum{}\$ {[}bold{]}" in (out / "results.tex").read_text()
+    assert r"\$a^\$ \[bold\]" in (out / "results.md").read_text()
+    assert not [node for node in ElementTree.parse(out / "figures/forest.svg").iter() if "script" in node.tag]
+    assert (out / "estimates.csv").read_text().splitlines()[1].startswith("'=")
+    assert ODD in cli("recipe", "run", odd[0] / "recipe.toml", "--out", odd[0] / "plain", "--no-report").stdout
+
+
+def test_ratios_are_in_the_recipes_units(odd):
+    row = odd[1].fits[ODD].tidy().iloc[-1]
+    estimate, low, high = np.exp(5 * row[["estimate", "conf_low", "conf_high"]].to_numpy(float))
+    assert f"per 5 kg | {estimate:.2f} ({low:.2f}, {high:.2f})" in (odd[0] / "out/results.md").read_text()
+
+
+def test_no_report_skips_its_imports_and_removes_only_its_own_stale_files(odd, tmp_path):
+    shutil.copytree(odd[0] / "out", tmp_path / "out")
+    (tmp_path / "out/figures/mine.png").write_text("mine")
+    command = ["-X", "importtime", "-m", "workbench", "recipe", "run", odd[0] / "recipe.toml", "--no-report"]
+    log = subprocess.run(
+        [sys.executable, *command, "--out", tmp_path / "out"], capture_output=True, text=True, check=True
+    )
+    assert "matplotlib" not in log.stderr
+    left = {path.name for path in (tmp_path / "out").rglob("*.*")}
+    assert left == {"mine.png", "estimates.csv", "weights.csv", "results.json"}
+    (tmp_path / "out/report.html").write_text("mine")
+    with pytest.raises(OutputError, match="not from an earlier run"):
+        run_recipe(odd[0] / "recipe.toml", tmp_path / "out")
+
+
+def test_fits_can_be_plotted_from_python():
+    fit = calibrate("gaussian ~ age + x", *pair(), {"x": "z"})
+    interval = fit.plot().axes[1].lines[2].get_xdata()
+    np.testing.assert_allclose(interval, fit.conf_int().loc["x"])
+    assert plot_fits({"a": fit}, {"x": {"label": "Fat"}}).axes[1].get_title("left") == "Fat"
+
+
+@pytest.mark.browser
+def test_the_body_fat_report_in_a_browser(real_data, odd, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    run_recipe("nhanes_nhis_fat", tmp_path, mirror=real_data / "mirror")
+    assert "samples_differ" in [
+        each["code"] for each in json.loads((tmp_path / "results.json").read_text())["warnings"]
+    ]
+    overflowing = """[...document.querySelectorAll(%r)].filter(e => e.scrollWidth > e.clientWidth + 1).length"""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
+        page, events = browser.new_page(), []
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or events.append(request.url))
+        for kind in ("console", "pageerror", "dialog"):
+            page.on(kind, lambda event: events.append(event))
+        for folder in (odd[0] / "out", tmp_path):
+            page.goto(Path(folder, "report.html").as_uri())
+            for width, whole in ((375, "html, figure, p"), (1280, "html, figure, p, .scroll")):
+                page.set_viewport_size({"width": width, "height": 800})
+                assert page.evaluate(overflowing % whole) == 0
+                page.wait_for_function("() => [...document.images].every(image => image.naturalWidth > 0)")
+        assert [row.split("\t")[0] for row in page.locator("tr.flag").all_inner_texts()] == ["Leisure activity"]
+        headings = ["Result", "Gain", "Comparability", "Weights", "Cohort flow", "Methods", "Provenance"]
+        assert page.locator("h2").all_inner_texts() == headings
+    assert events == []

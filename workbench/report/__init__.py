@@ -1,0 +1,1 @@
+"""The report: its figures, tables and words."""

@@ -1,0 +1,64 @@
+"""Coefficients as a reader meets them: labelled, in the recipe's units, and as ratios where the link is a log."""
+
+from collections.abc import Mapping
+from math import prod
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ..estimation.matrices import Column
+from ..estimation.results import Fit
+from ..options import Options
+
+MEASURES = {"binomial": "Odds ratio", "poisson": "Rate ratio", "cox": "Hazard ratio", "gaussian": "Coefficient"}
+
+
+class Label(Options):
+    """How the report shows one variable."""
+
+    label: str | None = None
+    per: float = Field(1, gt=0, description="Effects are given for this many of the variable's own units.")
+    unit: str | None = Field(None, description='Such as "per 5 kg".')
+    levels: dict[str, str] = Field(default_factory=dict)
+
+
+Labels = Mapping[str, Label]
+
+
+def variable_label(name: str, labels: Labels, level: str | None = None) -> str:
+    own = labels.get(name, Label())
+    return (own.label or name) + (f": {own.levels.get(level, level)}" if level else "")
+
+
+def term_label(column: Column, labels: Labels) -> tuple[str, float]:
+    """The words for a column, and the factor on its coefficient. Only an untransformed number is rescaled."""
+    words, scales = [], []
+    for factor, level in column.parts:
+        own = labels.get(factor.name, Label()) if level is None and factor.is_variable else Label()
+        unit = own.unit or (f"per {own.per:g}" if own.per != 1 else "")
+        words.append(variable_label(factor.name, labels, level) + (f", {unit}" if unit else ""))
+        scales.append(own.per)
+    return " \u00d7 ".join(words) or "Intercept", prod(scales)
+
+
+def effects(fits: Mapping[str, Fit], labels: Labels) -> pd.DataFrame:
+    """One row an analysis and term. The intercept is left out, unless it is all that there is."""
+    rows = []
+    for name, fit in fits.items():
+        limits = fit.tidy()[["estimate", "conf_low", "conf_high"]].to_numpy()
+        for column, values in zip(fit.columns, limits, strict=True):
+            if column.parts or len(fit.columns) == 1:
+                label, scale = term_label(column, labels)
+                ratio = fit.family != "gaussian" and bool(column.parts)
+                shown = np.exp(np.clip(values * scale, -300, 300)) if ratio else values * scale
+                rows.append((name, column.name, label, MEASURES[fit.family if ratio else "gaussian"], *shown))
+    return pd.DataFrame(rows, columns=["analysis", "term", "label", "measure", "estimate", "low", "high"])
+
+
+def interval_text(estimate: float, low: float, high: float) -> str:
+    """With enough decimals to show two digits of the interval's width."""
+    if not (1e-7 < high - low < 1e5):
+        return f"{estimate:.3g} ({low:.3g}, {high:.3g})"
+    places = max(2, 1 - int(np.floor(np.log10(high - low))))
+    return f"{estimate:.{places}f} ({low:.{places}f}, {high:.{places}f})"
