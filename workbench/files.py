@@ -6,6 +6,7 @@ import codecs
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,11 +43,16 @@ def decode(content: bytes) -> str:
         return content.decode("cp1252")
 
 
+def normalized(text: str) -> str:
+    """Text that looks the same is made the same: accents composed, no-break spaces plain, padding NULs gone."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\0", "")
+
+
 def read_text(path: Path) -> str:
     try:
         if path.stat().st_size > MAX_TOML_BYTES:
             raise RecipeError(f"{path} is over {MAX_TOML_BYTES:,} bytes, so it cannot be a recipe or a map.")
-        return re.sub(r"\r+\n?", "\n", decode(path.read_bytes()))
+        return re.sub(r"\r+\n?", "\n", normalized(decode(path.read_bytes())))
     except OSError as error:
         raise RecipeError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError:

@@ -25,6 +25,7 @@ def read(folder, content, name="data.csv", **options):
     "saved",
     [
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")),
+        CLEAN.replace("ü", "u\u0308").replace("none", "none\0"),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t").replace("\n", "\r\n"),
         "Survey of 2020,,\n\n" + CLEAN.replace("\n", "\n,,\n"),

@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import Field
 
 from ...errors import DataError, listing
-from ...files import decode
+from ...files import decode, normalized
 from ...options import Options
 from .archives import read_member
 from .base import Table
@@ -39,7 +39,7 @@ class TextTable(Table):
         self._path, self._options = path, options
         workbook = path.suffix.lower() == ".xlsx"
         text = sheet_as_text(path, options.sheet) if workbook else _decoded(path, options)
-        self._text = re.sub(r"\Asep=.\r?\n", "\n", text.rstrip("\x1a"))
+        self._text = re.sub(r"\Asep=.\r?\n", "\n", normalized(text).rstrip("\x1a"))
         self._separator = options.separator or max(
             "\t" if workbook else ",;\t|", key=lambda each: self._shape(each)[::-1]
         )
