@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from workbench import Survey
 from workbench.errors import ModelError
-from workbench.estimation.analysis import surrogate_model
 from workbench.estimation.comparability import compare_fits
+from workbench.estimation.groundwork import surrogate_model
 from workbench.estimation.plan import Plan
 
 FORMULA = "died ~ age + female + race + activity + smoking + drinking + fat"

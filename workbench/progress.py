@@ -1,12 +1,24 @@
 """Progress bars on standard error, shown only on a terminal."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from sys import stderr
+from contextvars import ContextVar
 from time import monotonic
 from typing import Any
 
 QUIET_SECONDS = 0.5
+_hidden = ContextVar("hidden", default=False)
+
+
+@contextmanager
+def no_progress() -> Iterator[None]:
+    """Show no bars within, as for work that a bar of its own already counts."""
+    token = _hidden.set(True)
+    try:
+        yield
+    finally:
+        _hidden.reset(token)
 
 
 @contextmanager
@@ -18,7 +30,7 @@ def progress(description: str, total: float | None, *, in_bytes: bool = False) -
     def advance(amount: float) -> None:
         nonlocal bar, done
         done += amount
-        if bar is None and monotonic() - started > QUIET_SECONDS and stderr.isatty():
+        if bar is None and monotonic() - started > QUIET_SECONDS and not _hidden.get() and sys.stderr.isatty():
             bar = _start(description, total, in_bytes)
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)

@@ -8,7 +8,6 @@ import pandas as pd
 from ..data.expressions import Expression
 from ..errors import DesignError, did_you_mean, listing
 from .design import Design
-from .replicates import Replicates, ReplicateWeights
 
 
 def column(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
@@ -84,42 +83,6 @@ def sampled_fractions(frame: pd.DataFrame, source: str, design: Design) -> np.nd
     if (short := given < design.psu_counts).any():
         raise refuse(np.flatnonzero(short), "is less than the number of PSUs sampled")
     return design.psu_counts / given
-
-
-def supplied_replicates(frame: pd.DataFrame, spec: ReplicateWeights, weights: np.ndarray, base: object) -> Replicates:
-    """The replicates that the columns of `frame` hold. A pattern never takes the `base` weight's column."""
-    names = spec.matching([name for name in frame.columns if name != base])
-    if len(names) < 2:
-        raise DesignError(f"The replicate weights {spec.columns!r} match {len(names)} columns; 2 are the least.")
-    if spec.rscales is not None and len(spec.rscales) != len(names):
-        raise DesignError(f"There are {len(names)} replicate weights but {len(spec.rscales)} rscales.")
-    # Successive-difference weights may be negative. These are views of the frame, not copies.
-    columns = [amounts(frame, name, "replicate weight", signed=True) for name in names]
-    used = weights > 0
-    divisor = np.where(used, weights, 1.0) if spec.combined else np.ones(len(weights))
-    typical = np.median([np.average((values / divisor)[used], weights=weights[used]) for values in columns])
-    if not 0.5 < typical < 2:
-        raise DesignError(
-            f"The replicate weights are typically {typical:.3g} times the base weight; they should be near it.",
-            "Set combined = false if the columns are factors on the base weight, and true if they are whole "
-            "weights. If the base weight is rescaled, rescale them too.",
-        )
-    return Replicates(
-        f"{len(names)} supplied replicate weights ({spec.type})",
-        spec.scales(len(names)),
-        lambda numbers: np.array([columns[number] / divisor for number in numbers]),
-        by_row=True,
-        df=spec.df or _rank(columns) - 1,
-        center=spec.center,
-    )
-
-
-def _rank(columns: Sequence[np.ndarray]) -> int:
-    gram = np.zeros((len(columns), len(columns)))
-    for start in range(0, len(columns[0]), 10_000):
-        block = np.array([values[start : start + 10_000] for values in columns])
-        gram += block @ block.T
-    return int(np.linalg.matrix_rank(gram, hermitian=True, rtol=1e-12))
 
 
 def _examples(values: pd.Series, rows: np.ndarray) -> str:

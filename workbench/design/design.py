@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ..errors import DesignError, listing
+from ..errors import DesignError, Notice, listing
 from .replicates import Replicates
 
 LonelyRule = Literal["error", "adjust", "average", "certainty"]
@@ -36,6 +36,8 @@ class Design:
     """Replicate weights that came with the data."""
     row_keys: Callable[[], Sequence[np.ndarray]] | None = None
     """Columns to sort unclustered rows by, so that random draws do not depend on the order of the rows."""
+    notices: tuple[Notice, ...] = ()
+    """Doubts about the design, which every analysis of it repeats."""
 
     @classmethod
     def from_ids(cls, weights: np.ndarray, strata: np.ndarray | None = None, psu: np.ndarray | None = None) -> Self:

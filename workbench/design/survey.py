@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.expressions import Expression
-from ..errors import DesignError, did_you_mean, listing
+from ..errors import DesignError, Notice, did_you_mean, listing
 from . import columns
 from .design import Design, LonelyRule
 from .replicates import ReplicateWeights
+from .supplied import supplied_replicates
 
 
 @dataclass(frozen=True)
@@ -211,9 +212,12 @@ class Survey:
             design = replace(design, sampled_fraction=columns.sampled_fractions(frame, self.fpc, design))
             if self.weight_source is None and design.sampled_fraction.all():
                 design = replace(design, weights=1 / design.sampled_fraction[stratum])
+            if (design.sampled_fraction == 1).all():
+                message = f"By the fpc '{self.fpc}' every PSU was sampled, so this sample adds no variance."
+                design = replace(design, notices=(Notice("census", f"{message} If that is not so, remove 'fpc'."),))
         if self.replicates is not None and design.weights.any():
-            supplied = columns.supplied_replicates(frame, self.replicates, design.weights, self.weight_source)
-            design = replace(design, supplied=supplied)
+            supplied, doubts = supplied_replicates(frame, self.replicates, design.weights, self.weight_source)
+            design = replace(design, supplied=supplied, notices=(*design.notices, *doubts))
         return design
 
 

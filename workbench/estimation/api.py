@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from ..design.survey import Survey
 from ..errors import DesignError, ModelError, WorkbenchWarning
 from ..registry import Registry
-from .analysis import analyse, surrogate_model
+from .analysis import analyse
 from .borrowing import summary_of
+from .groundwork import surrogate_model
 from .levels import Levels
 from .plan import Choice, Plan
 from .results import Fit

@@ -40,6 +40,10 @@ class Direct:
     def coefficients(self) -> np.ndarray:
         return self.model.basis.transform @ self.working
 
+    @property
+    def weights(self) -> np.ndarray:
+        return self.design.weights
+
     @cached_property
     def information(self) -> np.ndarray:
         return information(self.model, self.working, self.design.weights)

@@ -7,10 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..design.design import Design
 from ..errors import ModelError, RecipeError, did_you_mean, listing
 from ..registry import Registry, installed
 from .calibration import Distance
 from .estimators import METHODS
+from .factors import State
 from .formula import Formula, parse_formula
 from .levels import Levels
 from .model import check_family
@@ -94,6 +96,8 @@ class Plan:
     seed: int = 0
     jobs: int = 1
     registry: Registry = field(default_factory=installed, repr=False, compare=False)
+    state: State = field(default_factory=dict, repr=False, compare=False)
+    """Knots and centres for the outcome model, where they are not to be the internal sample's own."""
 
     @classmethod
     def make(
@@ -178,6 +182,15 @@ class Plan:
             shares=None if shares is None else self._shares(shares, method),
             clip=negative_weights == "clip",
         )
+
+    def engine(self, sample: str, design: Design) -> VarianceEngine:
+        default = "linearization" if design.supplied is None else "replicate_weights"
+        return self.engines[sample] or self.registry.create("variance", default)
+
+    def shares_groundwork(self, other: Self) -> bool:
+        """Whether the plans differ only in what comes after each sample's own fits."""
+        later = ("method", "distance", "shares", "clip", "intervals")
+        return self.but(**{key: getattr(other, key) for key in later}) == other
 
     @property
     def learns(self) -> bool:

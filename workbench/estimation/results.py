@@ -51,7 +51,8 @@ class Fit:
     """How each sample's domain came about."""
     events: int | None
     """In the internal sample, for a 0/1 outcome or a survival model."""
-    _weights: pd.DataFrame
+    _weights: Sequence[tuple[pd.Index, np.ndarray, np.ndarray]]
+    """For each imputed copy, the internal rows' ids, base weights and final weights."""
     shares: Mapping[str, float] = field(default_factory=dict)
     """Each sample's weight in the shared estimate of the surrogate model."""
     warnings: tuple[Notice, ...] = ()
@@ -112,11 +113,11 @@ class Fit:
     @property
     def weights(self) -> pd.Series:
         """The internal rows' final weights, by id (and by imputed copy, if there are any)."""
-        return self._weights["calibrated_weight"].copy()
+        return self._by_id([(ids, final) for ids, _, final in self._weights], "calibrated_weight")
 
     @property
     def base_weights(self) -> pd.Series:
-        return self._weights["base_weight"].copy()
+        return self._by_id([(ids, base) for ids, base, _ in self._weights], "base_weight")
 
     def cov_params(self) -> pd.DataFrame:
         terms = pd.Index(self.terms, name="term")
@@ -186,6 +187,11 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    @staticmethod
+    def _by_id(copies: Sequence[tuple[pd.Index, np.ndarray]], name: str) -> pd.Series:
+        each = {number: pd.Series(values, ids, name=name, copy=True) for number, (ids, values) in enumerate(copies, 1)}
+        return each[1] if len(each) == 1 else pd.concat(each, names=["imputation"])
+
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, pd.Index(self.terms, name="term"), name=name, copy=True)
 
@@ -193,6 +199,10 @@ class Fit:
         return np.full(len(contrasts), np.inf) if self.plan.intervals == "normal" else self.uncertainty.df(contrasts)
 
     def _table(self, names: Sequence[str], contrasts: np.ndarray, alpha: float) -> pd.DataFrame:
+        return pd.DataFrame({"term": names, **self.inference(contrasts, alpha)})
+
+    def inference(self, contrasts: np.ndarray, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        """The columns of `tidy` as arrays, for each row of `contrasts`."""
         if not 0 < alpha < 1:
             raise ModelError(f"alpha must lie between 0 and 1, not {alpha}.", "0.05 gives 95% intervals.")
         estimate, df = contrasts @ self.estimate, self._df(contrasts)
@@ -201,7 +211,7 @@ class Fit:
         with np.errstate(divide="ignore", invalid="ignore"):
             p_value = t_p_value(estimate / error, df)
         values = {"estimate": estimate, "std_error": error, "df": df, "conf_low": estimate - margin}
-        return pd.DataFrame({"term": names, **values, "conf_high": estimate + margin, "p_value": p_value})
+        return values | {"conf_high": estimate + margin, "p_value": p_value}
 
 
 def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from ..data.cache import Cache
 from ..errors import RecipeError, did_you_mean, listing
-from ..estimation.analysis import surrogate_model
 from ..estimation.borrowing import summary_of
+from ..estimation.groundwork import surrogate_model
 from ..estimation.plan import Plan
 from ..estimation.r_script import description, r_script
 from ..estimation.summary import Summary

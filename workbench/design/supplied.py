@@ -1,0 +1,80 @@
+"""Turns columns of replicate weights into `Replicates`, and checks that their scale factors suit them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DesignError, Notice
+from .columns import amounts
+from .replicates import Replicates, ReplicateWeights
+
+ROWS_CHECKED = 2000
+PLAUSIBLE_GAIN = (2 / 3, 1.25)
+"""Recalibrated replicates stray from 1, and a finite-population correction lowers it."""
+
+
+def supplied_replicates(
+    frame: pd.DataFrame, spec: ReplicateWeights, weights: np.ndarray, base: object
+) -> tuple[Replicates, list[Notice]]:
+    """The replicates that the columns of `frame` hold. A pattern never takes the `base` weight's column."""
+    names = spec.matching([name for name in frame.columns if name != base])
+    if len(names) < 2:
+        raise DesignError(f"The replicate weights {spec.columns!r} match {len(names)} columns; 2 are the least.")
+    if spec.rscales is not None and len(spec.rscales) != len(names):
+        raise DesignError(f"There are {len(names)} replicate weights but {len(spec.rscales)} rscales.")
+    # Successive-difference weights may be negative. These are views of the frame, not copies.
+    columns = [amounts(frame, name, "replicate weight", signed=True) for name in names]
+    used = weights > 0
+    divisor = np.where(used, weights, 1.0) if spec.combined else np.ones(len(weights))
+    typical = np.median([np.average((values / divisor)[used], weights=weights[used]) for values in columns])
+    if not 0.5 < typical < 2:
+        raise DesignError(
+            f"The replicate weights are typically {typical:.3g} times the base weight; they should be near it.",
+            "Set combined = false if the columns are factors on the base weight, and true if they are whole "
+            "weights. If the base weight is rescaled, rescale them too.",
+        )
+    rows = np.flatnonzero(used)[:: max(1, used.sum() // ROWS_CHECKED)]
+    scales, note, notices = _scales(spec, np.array([values[rows] / divisor[rows] for values in columns]))
+    replicates = Replicates(
+        f"{len(names)} supplied replicate weights ({note})",
+        scales,
+        lambda numbers: np.array([columns[number] / divisor for number in numbers]),
+        by_row=True,
+        df=spec.df or _rank(columns) - 1,
+        center=spec.center,
+    )
+    return replicates, notices
+
+
+def _scales(spec: ReplicateWeights, factors: np.ndarray) -> tuple[np.ndarray, str, list[Notice]]:
+    """Each replicate's scale, the scheme's name, and any doubt. `factors` is (replicates, some of the rows).
+
+    Under any valid scheme a row's scaled squared changes, its *gain*, add up to 1. That tells the jackknives apart.
+    """
+    count, squares = len(factors), (factors - 1) ** 2
+    schemes = {str(spec.type): spec.scales(count)}
+    if spec.type == "jackknife" and spec.scale is None and spec.rscales is None:
+        # The PSUs that stay in the stratum are weighted up by n_h / (n_h - 1).
+        schemes |= {"stratified jackknife": 1 / factors.max(axis=1).clip(min=1), "paired jackknife": np.ones(count)}
+    # Rows of certainty strata never change.
+    changing = squares[:, squares.max(axis=0) > 0.01]
+    gains = {name: float(np.median(scales @ changing)) if changing.size else 1.0 for name, scales in schemes.items()}
+    best = min(gains, key=lambda name: abs(gains[name] - 1))
+    name = best if abs(gains[best] - 1) < 0.005 < abs(gains[spec.type] - 1) else spec.type
+    if PLAUSIBLE_GAIN[0] < gains[name] < PLAUSIBLE_GAIN[1]:
+        return schemes[name], name, []
+    message = (
+        f"The replicate weights and their scale give about {gains[name]:.2g} times the usual variance. Check 'type' "
+        "against the survey's documentation. A stratified jackknife needs its 'rscales', and Fay's method its 'rho'. "
+        "Only a finite-population correction rightly gives less than 1."
+    )
+    return schemes[name], name, [Notice("replicate_scale", message)]
+
+
+def _rank(columns: Sequence[np.ndarray]) -> int:
+    gram = np.zeros((len(columns), len(columns)))
+    for start in range(0, len(columns[0]), 10_000):
+        block = np.array([values[start : start + 10_000] for values in columns])
+        gram += block @ block.T
+    return int(np.linalg.matrix_rank(gram, hermitian=True, rtol=1e-12))

@@ -1,0 +1,115 @@
+"""The first half of an analysis: its rows, its matrices, and each sample's own fits.
+
+Analyses that differ only in how they calibrate can share it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from ..design.overlap import check_independent
+from ..design.survey import Survey
+from ..errors import DesignError, Notice, WorkbenchError
+from . import borrowing
+from .basis import Basis
+from .estimators import Direct, Source
+from .matrices import Matrices, build_matrices
+from .model import make_model
+from .plan import Plan
+from .samples import Rows, complete_cases, each_copy
+from .summary import Summary
+from .surrogate import SurrogateModel
+
+
+@dataclass(frozen=True)
+class Copy:
+    """One imputed copy of the data, or the only one."""
+
+    rows: Mapping[str, Rows]
+    outcome: Matrices
+    alone: Direct
+    notices: Sequence[Notice]
+    surrogate: SurrogateModel | None = None
+    sources: Sequence[Source] = ()
+    """Each sample's surrogate fit, the internal one first."""
+
+
+@dataclass(frozen=True)
+class Groundwork:
+    surveys: Mapping[str, Survey]
+    """Narrowed to their complete cases."""
+    summaries: Mapping[str, Summary]
+    copies: Sequence[Copy]
+
+
+def lay_groundwork(plan: Plan, samples: Mapping[str, Survey | Summary], *, check_overlap: bool) -> Groundwork:
+    """`samples` are named as in the plan."""
+    summaries = {name: replace(each, name=name) for name, each in samples.items() if isinstance(each, Summary)}
+    surveys = _domains(plan, {name: each for name, each in samples.items() if isinstance(each, Survey)})
+    if check_overlap:
+        for one, other in combinations(surveys.values(), 2):
+            check_independent(one, other, plan.external_variables)
+    copies = [
+        _copy(plan, rows, summaries, notices)
+        for rows, notices in each_copy(surveys, _variables(plan, surveys), plan.levels)
+    ]
+    if any(copy.outcome.names != copies[0].outcome.names for copy in copies):
+        raise DesignError("The imputed copies do not all have the same levels.", "Merge the rare levels.")
+    return Groundwork(surveys, summaries, copies)
+
+
+def surrogate_model(plan: Plan, surveys: Mapping[str, Survey]) -> SurrogateModel:
+    """The surrogate model in some of the plan's samples, without the outcome model."""
+    if any(survey.imputation for survey in surveys.values()):
+        raise DesignError("A summary cannot be made or requested for a sample with imputed copies.")
+    rows, _ = next(each_copy(_domains(plan, surveys), _variables(plan, surveys), plan.levels))
+    return SurrogateModel.build(plan, rows)
+
+
+def _variables(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Sequence[str]]:
+    return {name: plan.internal_variables if name == plan.samples[0] else plan.external_variables for name in surveys}
+
+
+def _domains(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Survey]:
+    """Each survey narrowed to its complete cases."""
+    return {
+        name: complete_cases(surveys[name].named(name), variables, costly_hint=name != plan.samples[0])
+        for name, variables in _variables(plan, surveys).items()
+    }
+
+
+def _copy(plan: Plan, rows: Mapping[str, Rows], summaries: Mapping[str, Summary], notices: list[Notice]) -> Copy:
+    for name, each in rows.items():
+        _check_design(plan, name, each)
+        notices = [*notices, *(Notice(doubt.code, f"{name}: {doubt.message}") for doubt in each.design.notices)]
+    internal = plan.samples[0]
+    design = rows[internal].design
+    outcome = build_matrices(plan.formula, {internal: rows[internal].frame}, plan.levels, dict(plan.state))[internal]
+    try:
+        basis = Basis.of(outcome.x, design.weights, outcome.names, centred=plan.family == "cox")
+        alone = Direct(internal, design, make_model(plan.family, plan.ties, outcome, basis))
+    except WorkbenchError as error:
+        raise error.at(f"The model in {internal}") from None
+    if not plan.surrogates:
+        return Copy(rows, outcome, alone, notices)
+    surrogate = SurrogateModel.build(plan, rows, borrowing.shared_state(summaries.values()))
+    own = surrogate.fit_in(internal)
+    sources: list[Source] = [own]
+    for name in plan.samples[1:]:
+        source, more = (
+            borrowing.match(summaries[name], surrogate, own) if name in summaries else (surrogate.fit_in(name), [])
+        )
+        sources.append(source)
+        notices = [*notices, *more]
+    return Copy(rows, outcome, alone, [*notices, *surrogate.notices], surrogate, sources)
+
+
+def _check_design(plan: Plan, name: str, rows: Rows) -> None:
+    try:
+        if not rows.design.replicates_only:
+            rows.design.stratum_factors()
+        if rows.design.df < 1:
+            raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
+        plan.engine(name, rows.design).check(rows.design)
+    except WorkbenchError as error:
+        raise error.at(f"Sample {name}") from None
