@@ -16,7 +16,8 @@ from . import cdc, linkage
 from .demo_people import draw_adults
 from .nhis import design_of, person_keys
 
-VERSION = 1
+SEED = 1
+VERSION = 2
 """Part of the synthetic files' place in the cache. Raise it whenever they would come out differently."""
 _DRINKING_DAYS = [3, 7, 12, 20, 40, 80, 140, 230, 330]
 """Where the categories of ALQ121 meet."""
@@ -29,7 +30,7 @@ def write_wave(folder: Path, survey: str, wave: str) -> None:
             f"There are no synthetic files for {survey.upper()} {wave}.",
             "--demo covers NHANES 1999 to 2006 and 2017-2018, and NHIS 2003 to 2018.",
         )
-    rng = np.random.default_rng([VERSION, year, survey == "nhis"])
+    rng = np.random.default_rng([SEED, year, survey == "nhis"])
     write = _write_nhanes if survey == "nhanes" else _write_nhis
     deaths = write(folder, wave, rng)
     _place(folder, cdc.mortality_file(survey, wave)).write_bytes(fixed_width(deaths, linkage.FIELDS[survey]))
@@ -88,6 +89,7 @@ def _write_nhanes(folder: Path, cycle: str, rng: np.random.Generator) -> dict[st
     write("SMQ", {"SMQ020": refused(1 + (people.smoking == 0), 9), "SMQ040": np.array([np.nan, 3, 1])[people.smoking]})
     drinker = people.drinking_days > 0
     alcohol = {"ALQ110": np.nan, "ALQ120Q": refused(people.drinking_days, 999), "ALQ120U": np.where(drinker, 3, np.nan)}
+    alcohol[{"1999-2000": "ALQ100", "2001-2002": "ALD100"}.get(cycle, "ALQ101")] = 1
     if cycle == "2017-2018":
         alcohol = {"ALQ111": 1, "ALQ121": np.where(drinker, 10 - np.digitize(people.drinking_days, _DRINKING_DAYS), 0)}
         write("BPQ", {"BPQ020": refused(2 - people.hypertension, 9), "BPQ080": 2 - people.high_cholesterol})

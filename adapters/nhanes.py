@@ -18,6 +18,8 @@ from .cdc import NHANES_CYCLES, nhanes_table, prepare_demo
 HOME_INTERVIEW = {"DEMO", "BPQ", "DBQ", "DIQ", "HIQ", "HUQ", "INQ", "MCQ", "OCQ", "PAQ", "PAQIAF", "SMQ", "WHQ"}
 _COMPONENTS = {"interview": "WTINT", "examination": "WTMEC"}
 _FIRST_FOUR_YEARS = {"1999-2000", "2001-2002"}
+# The columns of DEMO that only examined people have.
+_EXAMINED = re.compile("RIDEX|RIDAGEEX")
 _COPY = "_MULT_"
 _PREPANDEMIC = "2017-2020"
 
@@ -84,9 +86,9 @@ class Nhanes(Adapter):
         years = {each: 3.2 if each == _PREPANDEMIC else 2 for each in self.cycles}
         span = years[cycle]
         if cycle in _FIRST_FOUR_YEARS and set(self.cycles) >= _FIRST_FOUR_YEARS:
-            weight, span = "WTDR4YR" if weight == "WTDRD1" else weight.replace("2YR", "4YR"), 4
+            weight, span = _four_year(weight), 4
             reason = f"the four-year weight of 1999-2002; {reason}"
-        values = self._read(request, table, [weight]).set_index("SEQN")[weight]
+        values = self._read(request, table, [weight], repeated=True).set_index("SEQN")[weight]
         total = sum(years.values())
         return Sampling(
             frame["SEQN"].map(values).fillna(0) * span / total,
@@ -102,12 +104,18 @@ class Nhanes(Adapter):
         prepare_demo(request.cache, "nhanes", request.wave)
         return request.cache.fetch(nhanes_table(request.wave, table))
 
-    def _read(self, request: Request, table: str, columns: Sequence[str], copies: bool = False) -> pd.DataFrame:
-        """One row a person. DXA's five imputed copies are averaged, unless they are wanted."""
+    def _read(
+        self, request: Request, table: str, columns: Sequence[str], copies: bool = False, repeated: bool = False
+    ) -> pd.DataFrame:
+        """One row a person. DXA's five imputed copies are averaged, unless they are wanted.
+
+        `repeated` columns, such as a weight, may stand alike in each of a person's several rows.
+        """
         path = self._file(request, table)
         frame = read_table(path, ["SEQN", _COPY, *columns])
         if absent := [name for name in ["SEQN", *columns] if name not in frame]:
             raise DataError(f"{path.name} has no variable {absent[0]}.", did_you_mean(absent[0], column_names(path)))
+        frame = frame.drop_duplicates() if repeated else frame
         if _COPY in frame:
             frame = frame if copies else frame.drop(columns=_COPY).groupby("SEQN", as_index=False).mean()
         elif frame["SEQN"].duplicated().any():
@@ -124,7 +132,7 @@ class Nhanes(Adapter):
         for column in request.columns:
             if column not in elsewhere:
                 holders = (t for t in ["DEMO", *self.tables] if column in column_names(self._file(request, t)))
-                if not (table := request.tables.get(column) or next(holders, None)):
+                if not (table := request.tables.get(column) or next(holders, request.likely_tables.get(column))):
                     raise DataError(
                         f"{column} is not in {listing(['DEMO', *self.tables])} of {request.wave}.",
                         f"Add its table to 'tables'. {did_you_mean(column, self.available(request))}",
@@ -139,14 +147,14 @@ class Nhanes(Adapter):
             return "DEMO", _COMPONENTS[self.weight] + ending, "chosen by the recipe"
         if self.weight:
             places = dict.fromkeys(["DEMO", *self.tables, *sorted(used)])
-            holders = (table for table in places if self.weight in column_names(self._file(request, table)))
-            return next(holders, "DEMO"), self.weight, "chosen by the recipe"
+            holders = (table for table in places if self.weight.upper() in column_names(self._file(request, table)))
+            return next(holders, "DEMO"), self.weight.upper(), "chosen by the recipe"
         subsamples = {
             name: table
             for table in sorted(used - HOME_INTERVIEW)
             for name in column_names(self._file(request, table))
             # Four-year weights and numbered replicates are not candidates.
-            if name.startswith("WT") and not re.search(r"4YR$|\d\d$", name)
+            if name.startswith("WT") and not re.search(r"4YR?$|\d\d$", name)
         }
         if len(subsamples) > 1:
             raise RecipeError(
@@ -155,6 +163,16 @@ class Nhanes(Adapter):
             )
         for name, table in subsamples.items():
             return table, name, f"{table} is a subsample"
-        if examined := sorted(used - HOME_INTERVIEW):
+        if examined := sorted(used - HOME_INTERVIEW) or [name for name in request.columns if _EXAMINED.match(name)]:
             return "DEMO", f"WTMEC{ending}", f"{listing(examined)} used"
         return "DEMO", f"WTINT{ending}", "only interview tables used"
+
+
+def _four_year(weight: str) -> str:
+    name = "WTDR4YR" if weight == "WTDRD1" else re.sub(r"2Y(R?)$", r"4Y\1", weight)
+    if not re.search(r"4YR?$", name):
+        raise RecipeError(
+            f"Pooling 1999-2000 with 2001-2002 needs a four-year weight, and {weight}'s is not known.",
+            "Leave one of these cycles out, or give the pooled weight as an expression under 'weights'.",
+        )
+    return name

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from workbench import Adapter, Request, Sampling
 from workbench.data import column_names, read_fixed_width, read_member, read_table
-from workbench.errors import DataError, listing
+from workbench.errors import DataError, Notice, listing
 
 from . import linkage
 from .cdc import nhis_data, nhis_layout, prepare_demo
@@ -82,6 +82,12 @@ class Nhis(Adapter):
         weight, count = self.weight or weight, len(self.waves())
         # The weights that are adjusted for linkage are blank for people who are not eligible for it.
         weights = frame[weight].fillna(0) if weight in linkage.FIELDS["nhis"] else frame[weight]
+        if {2019, 2020} <= set(self.years):
+            message = (
+                "NHIS 2020 interviewed part of 2019's sample again, so pooling the two counts those people twice. "
+                "NCHS gives a partial-sample weight for this, WTSA_P, in a file that this adapter does not read."
+            )
+            request.notices.append(Notice("people_counted_twice", message))
         note = f"weights {weight}{f' / {count} years' if count > 1 else ''}"
         return Sampling(weights / count, frame[stratum], frame[psu], f"NHIS {period}", note)
 
@@ -103,7 +109,11 @@ def _read_part(request: Request, part: str, keys: list[str], columns: list[str])
             if unread := layout.unread.intersection(wanted):
                 raise DataError(f"The layout's entry for {listing(sorted(unread))} is in a form that cannot be read.")
             fields = {name: layout.fields[name] for name in wanted if name in layout.fields}
-            frame = read_fixed_width(read_member(path, ".dat"), fields)
+            content, width = read_member(path, ".dat"), max(field.last for field in layout.fields.values())
+            # A zip has its own check.
+            if path.suffix.lower() == ".dat" and 0 < len(content[-width:].rpartition(b"\n")[2].strip(b"\x1a")) < width:
+                raise DataError("The last record is cut short.", "Delete the file and fetch it again.")
+            frame = read_fixed_width(content, fields)
         except DataError as error:
             raise error.at(f"{path}, with {program.name}") from None
     for key in keys:

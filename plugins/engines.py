@@ -1,5 +1,7 @@
 """The variance engines that make no replicates of their own."""
 
+from pydantic import Field
+
 from workbench import Contribution, Design, Variance, VarianceEngine
 from workbench.errors import DesignError
 
@@ -8,9 +10,10 @@ class Linearization(VarianceEngine):
     """Taylor linearization."""
 
     name = "linearization"
+    pooled_information: bool = Field(False, description="For 'pooled': do not assume equal information in the samples.")
 
     def variance(self, sample: Contribution) -> Variance:
-        return sample.linearized()
+        return sample.linearized(pooled_information=self.pooled_information)
 
 
 class SuppliedReplicates(VarianceEngine):

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from .recipe.runner import run_recipe as run_recipe
     from .registry import Registry as Registry
     from .report.figures import plot_fits as plot_fits
+    from .simulation.runner import Simulation as Simulation
+    from .simulation.runner import simulate as simulate
 
 __all__, __getattr__ = lazy_names(
     __name__,
@@ -59,5 +61,6 @@ __all__, __getattr__ = lazy_names(
         ".recipe.runner": ["Run", "run_recipe"],
         ".report.figures": ["plot_fits"],
         ".registry": ["Registry"],
+        ".simulation.runner": ["Simulation", "simulate"],
     },
 )

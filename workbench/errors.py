@@ -58,6 +58,10 @@ class OutputError(WorkbenchError):
     """Results could not be written."""
 
 
+class SimulationError(WorkbenchError):
+    """A simulation cannot be run, or gave nothing to measure."""
+
+
 class WorkbenchWarning(UserWarning):
     """The category under which notices reach Python's `warnings`."""
 

@@ -90,11 +90,20 @@ def csv_text(frame: pd.DataFrame) -> str:
     return str(frame.assign(**guarded).to_csv(index=False, lineterminator="\n"))
 
 
+def write_synced(path: Path, content: bytes) -> None:
+    """Write a file, and see it onto the disk, so that a rename cannot overtake its content."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a file to write, which takes the place of `path` only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    staged = path.with_name(f".{path.name}.{os.getpid()}.part")
+    staged = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     try:
         yield staged
         staged.replace(path)

@@ -22,16 +22,18 @@ def no_progress() -> Iterator[None]:
 
 
 @contextmanager
-def progress(description: str, total: float | None, *, in_bytes: bool = False) -> Iterator[Callable[[float], None]]:
+def progress(
+    description: str, total: float | None, *, done: float = 0, in_bytes: bool = False
+) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances the bar. Work that ends within half a second shows none."""
-    started, done = monotonic(), 0.0
+    started = monotonic()
     bar: Any = None
 
     def advance(amount: float) -> None:
         nonlocal bar, done
         done += amount
         if bar is None and monotonic() - started > QUIET_SECONDS and not _hidden.get() and sys.stderr.isatty():
-            bar = _start(description, total, in_bytes)
+            bar = _start(description, total, done, in_bytes)
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
 
@@ -42,7 +44,7 @@ def progress(description: str, total: float | None, *, in_bytes: bool = False) -
             bar.stop()
 
 
-def _start(description: str, total: float | None, in_bytes: bool) -> Any:
+def _start(description: str, total: float | None, done: float, in_bytes: bool) -> Any:
     from rich import progress as columns
     from rich.console import Console
 
@@ -54,6 +56,6 @@ def _start(description: str, total: float | None, in_bytes: bool) -> Any:
         console=Console(stderr=True),
         transient=True,
     )
-    bar.add_task(description, total=total)
+    bar.add_task(description, total=total, completed=int(done))
     bar.start()
     return bar

@@ -52,7 +52,21 @@ class Registry:
     """
 
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
-        self.files = tuple(dict.fromkeys(Path(file).resolve() for file in files))
+        self._load({file: _read_file(file) for file in dict.fromkeys(Path(file).resolve() for file in files)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker finds the installed plugins for itself. It may not have the files, so their text goes with it."""
+        return {"sources": self.sources}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._load(state["sources"])
+
+    @property
+    def file_modules(self) -> set[str]:
+        return {_module_name(file) for file in self.files}
+
+    def _load(self, sources: dict[Path, bytes]) -> None:
+        self.files, self.sources = tuple(sources), sources
         self.problems: list[Notice] = []
         self._manager = pluggy.PluginManager("workbench")
         self._manager.add_hookspecs(hookspecs)
@@ -142,10 +156,8 @@ class Registry:
             raise
 
     def _add_file(self, file: Path) -> None:
-        if not file.is_file():
-            raise PluginError(f"The plugin file {file} does not exist.")
         try:
-            module = _import_file(file)
+            module = _import_file(file, self.sources[file])
             self._add(module, module.__name__, str(file))
         except (Exception, SystemExit) as error:
             raise PluginError(f"The plugin file {file} failed: {type(error).__name__}: {error}") from error
@@ -182,14 +194,24 @@ class Registry:
             self.problems.append(notice)
 
 
-def _import_file(file: Path) -> ModuleType:
-    name = f"workbench_file_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+def _read_file(file: Path) -> bytes:
+    if not file.is_file():
+        raise PluginError(f"The plugin file {file} does not exist.")
+    return file.read_bytes()
+
+
+def _module_name(file: Path) -> str:
+    return f"workbench_file_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+
+
+def _import_file(file: Path, source: bytes) -> ModuleType:
+    name = _module_name(file)
     spec = importlib.util.spec_from_file_location(name, file)
     if spec is None or spec.loader is None:
         raise ImportError("it is not a .py file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     # Cached bytecode can outlive a quick edit, and would litter the user's folder.
-    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), module.__dict__)
+    exec(compile(source, file, "exec", dont_inherit=True), module.__dict__)
     return module
 
 

@@ -93,3 +93,42 @@ def test_mistakes_in_variables_and_cycles_need_no_download():
 def test_a_table_with_several_rows_a_person_is_never_joined_as_it_is():
     with pytest.raises(DataError, match="several rows a person"):
         load(None, ["PADMETS"], adapter="nhanes", tables=["PAQIAF"], cycles=["2003-2004"])
+
+
+def test_only_a_four_year_weight_counts_for_four_years(tmp_path, empty_cache):
+    design = {"SDMVSTRA": 1, "SDMVPSU": [1, 2, 1, 2], "WTSS2Y": 10.0, "WTSS4Y": 6.0, "WTODD": 1.0}
+    for path in ("1999-2000/DEMO.xpt", "2001-2002/DEMO_B.xpt"):
+        write(tmp_path, path, **design)
+    cycles = {"adapter": "nhanes", "cycles": ["1999-2000", "2001-2002"]}
+    assert set(load(tmp_path, [], weight="wtss2y", **cycles).survey.weights) == {6}
+    with pytest.raises(RecipeError, match="four-year weight"):
+        load(tmp_path, [], weight="WTODD", **cycles)
+
+
+def test_a_listed_table_comes_before_the_one_that_a_map_names_for_other_cycles(small):
+    write(small, "2015-2016/DEMO_I.xpt", SDMVPSU=[1, 2, 1, 2], SDMVSTRA=119, WTMEC2YR=13.0)
+    write(small, "2015-2016/L10_I.xpt", LBXGH=5.5)
+    assert set(load(small, ["LBXGH"], adapter="nhanes", cycles=["2015-2016"], tables=["L10"]).survey.frame.LBXGH) == {
+        5.5
+    }
+
+
+def test_a_weight_may_come_from_a_table_with_several_rows_a_person(small):
+    write(small, "2017-2018/DR1IFF_J.xpt", SEQN=[1, 1, 2, 3], WTDRD1=[5, 5, 6, 7], KCAL=1.0)
+    energy = {"energy": {"sources": [{"table": "DR1IFF", "sum": "KCAL"}]}}
+    sample = load(small, ["energy"], adapter="nhanes", cycles=["2017-2018"], variables=energy)
+    assert sample.survey.weights.tolist() == [5, 6, 7, 0]
+
+
+def test_people_who_were_not_asked_about_drinking_are_not_taken_for_drinkers(real_data):
+    frame = load(real_data / "mirror", ["abstainer", "age"], adapter="nhanes", cycles=["2003-2004"]).survey.frame
+    answers = cdc(real_data, "2003-2004/ALQ_C.xpt")
+    assert frame["abstainer"][frame["age"] < 20].isna().all()
+    assert frame["abstainer"].value_counts().to_dict() == {
+        0: ((answers.ALQ101 == 1) | (answers.ALQ110 == 1)).sum(),
+        1: (answers.ALQ110 == 2).sum(),
+    }
+
+
+def test_an_examination_variable_in_demo_takes_the_examination_weight(real_data):
+    assert "WTMEC2YR" in load(real_data / "mirror", ["RIDEXMON"], adapter="nhanes", cycles=["2003-2004"]).notes[0]

@@ -1,3 +1,4 @@
+import shutil
 import zipfile
 
 import numpy as np
@@ -93,3 +94,25 @@ def test_years_share_psus_within_a_design_and_not_across():
     check_independent(one, later, ["age"])
     with pytest.raises(DesignError, match="share"):
         check_independent(one, same, ["age"])
+
+
+def test_pooling_2019_with_2020_warns_of_the_people_in_both(tmp_path, empty_cache):
+    for year in (2019, 2020):
+        (tmp_path / f"nhis/{year}").mkdir(parents=True)
+        rows = pd.DataFrame({"HHX": ["H1", "H2"], "PSTRAT": 100, "PPSU": [1, 2], "WTFA_A": 5.0})
+        rows.to_csv(
+            tmp_path / f"nhis/{year}/adult{year % 100}csv.zip",
+            index=False,
+            compression={"method": "zip", "archive_name": "adult.csv"},
+        )
+    assert [each.code for each in load(tmp_path, [], adapter="nhis", years=[2019, 2020]).notices] == [
+        "people_counted_twice"
+    ]
+
+
+def test_an_unzipped_file_that_was_cut_short_is_refused(real_data, tmp_path, empty_cache):
+    shutil.copytree(real_data / "mirror/nhis/2003", tmp_path / "nhis/2003", copy_function=shutil.copyfile)
+    (adults,) = (tmp_path / "nhis/2003").glob("*.DAT")
+    adults.write_bytes(adults.read_bytes()[:14_000_000])
+    with pytest.raises(DataError, match="cut short"):
+        load(tmp_path, ["age"], adapter="nhis", years=[2003])

@@ -1,5 +1,7 @@
 import gzip
+import subprocess
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -88,3 +90,56 @@ def test_toml_from_windows_editors_loads_or_says_why(tmp_path):
     path.write_text('path = "C:\\data"')
     with pytest.raises(RecipeError, match="Use / in paths"):
         read_toml(path)
+
+
+@pytest.mark.parametrize(("written", "decimal"), [("1.234,50", ","), ("1,234.50", ".")])
+def test_with_the_decimal_mark_given_the_other_one_groups_thousands(tmp_path, written, decimal):
+    assert read(tmp_path, f"age;bmi\n1;{written}\n2;950\n", decimal=decimal)["bmi"].tolist() == [1234.5, 950]
+
+
+def test_decimal_commas_in_one_column_make_points_ambiguous_in_another(tmp_path):
+    with pytest.raises(DataError, match="thousands"):
+        read(tmp_path, "age\tbmi\n1.234\t22,5\n950\t23,5\n")
+
+
+def test_a_read_me_beside_the_table_in_a_zip_is_passed_over(tmp_path):
+    with zipfile.ZipFile(tmp_path / "data.zip", "w") as archive:
+        archive.writestr("adult.csv", CLEAN)
+        archive.writestr("readme.txt", "Notes")
+    assert read_table(tmp_path / "data.zip")["age"].tolist() == [40, 51, 62]
+
+
+def test_single_precision_and_decimal_columns_give_the_numbers_that_were_typed(tmp_path):
+    pd.DataFrame({"x": np.array([99.9, 5.7, np.nan], "float32")}).to_stata(tmp_path / "x.dta")
+    pd.DataFrame({"x": [Decimal("99.9"), Decimal("5.7"), None]}).to_parquet(tmp_path / "x.parquet")
+    for name in ("x.dta", "x.parquet"):
+        np.testing.assert_array_equal(read_table(tmp_path / name)["x"], [99.9, 5.7, np.nan])
+
+
+@pytest.mark.r
+def test_rs_long_integers_are_numbers(tmp_path):
+    script = f"""bits <- readBin(writeBin(c(100L, 0L, 0L, NA), raw()), "double", 2)
+        frame <- data.frame(x = 1:2); frame$x <- structure(bits, class = "integer64")
+        saveRDS(frame, "{tmp_path / "x.rds"}")"""
+    subprocess.run(["Rscript", "-e", script], check=True)
+    np.testing.assert_array_equal(read_table(tmp_path / "x.rds")["x"], [100, np.nan])
+
+
+def test_a_transport_file_cut_within_a_record_is_refused(tmp_path):
+    path = tmp_path / "x.xpt"
+    pyreadstat.write_xport(pd.DataFrame(np.ones((50, 3)), columns=list("ABC")), str(path), file_format_version=5)
+    assert len(read_table(path)) == 50
+    path.write_bytes(path.read_bytes()[:-160])
+    with pytest.raises(DataError, match="cut short"):
+        read_table(path)
+
+
+def test_a_workbook_is_read_past_a_wrong_stored_size_and_never_without_its_formulas_values(tmp_path):
+    pd.DataFrame({"age": range(100), "bmi": 20}).to_excel(tmp_path / "whole.xlsx", index=False)
+    with zipfile.ZipFile(tmp_path / "whole.xlsx") as whole, zipfile.ZipFile(tmp_path / "x.xlsx", "w") as wrong:
+        for name in whole.namelist():
+            wrong.writestr(name, whole.read(name).replace(b"A1:B101", b"A1:A51"))
+    assert read_table(tmp_path / "x.xlsx").shape == (100, 2)
+    pd.DataFrame({"age": [1, None, "=A2+1"], "bmi": 20}).to_excel(tmp_path / "x.xlsx", index=False)
+    with pytest.raises(DataError, match="formula in A4"):
+        read_table(tmp_path / "x.xlsx")

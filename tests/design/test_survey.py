@@ -111,3 +111,37 @@ def test_a_scale_that_does_not_suit_the_replicate_weights_is_flagged():
 def test_an_fpc_of_ones_is_called_a_census():
     fit = regress("gaussian ~ x", survey(people(3).assign(one=1), fpc="one"))
     assert [notice.code for notice in fit.warnings] == ["census"]
+
+
+def test_supplied_replicates_have_the_degrees_of_freedom_of_the_domain():
+    frame = people(3)
+    supplied = Survey(frame.join(jackknife_columns(frame)), "w", replicates={"columns": "rep*", "type": "jackknife"})
+    assert supplied.where("stratum < 3").df == survey(frame).where("stratum < 3").df < supplied.df
+
+
+def test_replicate_weights_on_another_scale_or_with_a_stray_column_are_caught():
+    frame = people(3)
+    frame, spec = frame.join(jackknife_columns(frame)), {"columns": "rep*", "type": "jackknife"}
+    assert (
+        "times the base weight"
+        in regress("gaussian ~ x", Survey(frame, "w / 1.1", replicates=spec)).warnings[0].message
+    )
+    with pytest.raises(DesignError, match="times the base weight"):
+        Survey(frame, "w / 2", replicates=spec)
+    with pytest.raises(DesignError, match="also match reported"):
+        Survey(frame.assign(reported=1), "w", replicates=spec)
+
+
+@pytest.mark.parametrize("formula", ["gaussian ~ age + x", "binomial ~ x"])
+def test_a_copy_of_a_sample_is_refused_though_its_rows_repeat(formula):
+    frame = people(1).assign(z=lambda rows: rows["z"] > 0)
+    frame.loc[::2, ["gaussian", "binomial", "age", "x"]] = np.nan
+    with pytest.raises(DesignError, match="share"):
+        calibrate(formula, survey(frame), survey(frame.copy()), {"x": "z"})
+
+
+def test_a_series_is_never_assigned_by_the_wrong_index():
+    frame = people(1).sort_values("age")
+    with pytest.raises(DesignError, match="index"):
+        survey(frame).assign(v=pd.Series(frame["x"].to_numpy()))
+    assert survey(frame).assign(v=frame["x"]).frame["v"].equals(frame["x"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 from synthetic import outcome, pair, people, survey
 
-from workbench import Survey, calibrate, compare, regress
+from workbench import Survey, calibrate, compare, regress, summarize
 from workbench.errors import CalibrationError, DataError, ModelError, RecipeError, WorkbenchError
 
 METHODS, DISTANCES = ["pooled", "external", "adaptive"], ["greg", "raking", "logit"]
@@ -244,3 +244,31 @@ def test_several_external_samples_are_pooled_or_averaged_but_not_both_external()
         calibrate(FORMULA, small, [large, third], {"x": "z"}, "binomial", "external")
     with pytest.raises(RecipeError, match="one positive number for each"):
         calibrate(FORMULA, small, [large, third], {"x": "z"}, "binomial", shares=[1, 2])
+
+
+@pytest.mark.parametrize("ratio", [0.7, 1.45])
+def test_unequal_totals_warn_and_the_pooled_information_mends_the_variance(ratio):
+    samples = survey(people(1, 3000, 40)), survey(people(2, 9000, 40), weights=f"w * {ratio}")
+    paper, pooled, jackknife = (
+        calibrate("gaussian ~ age + x", *samples, {"x": "z"}, variance=engine, diagnose=False)
+        for engine in (None, {"name": "linearization", "pooled_information": True}, "jackknife")
+    )
+    assert (set(codes(paper)), set(codes(pooled))) == ({"pooled_variance_approximate"}, set())
+    np.testing.assert_allclose(pooled.bse, jackknife.bse, rtol=0.03)
+    assert np.abs(paper.bse / jackknife.bse - 1).max() > 0.08
+
+
+def test_a_census_takes_the_whole_adaptive_share():
+    census = Survey(people(2, 2400).assign(everyone=2400), "w", fpc="everyone")
+    fit = calibrate("gaussian ~ x", survey(people(1)), census, {"x": "z"}, method="adaptive")
+    assert fit.shares == {"internal": 0, "external": 1}
+
+
+def test_a_summary_with_the_other_event_or_another_offset_is_refused():
+    internal, external = (each.assign(state="if_else(binomial, 'ill', 'well')") for each in pair())
+    summary = summarize("state ~ x", external, {"x": "z"}, "binomial", levels={"state": ["ill", "well"]})
+    with pytest.raises(DataError, match="state's reference level"):
+        calibrate("state ~ x", internal, summary, {"x": "z"}, "binomial", "external", levels={"state": ["well", "ill"]})
+    summary = summarize("poisson ~ x", external, {"x": "z"}, "poisson")
+    with pytest.raises(DataError, match="offset none"):
+        calibrate("poisson ~ x + offset(log(span))", internal, summary, {"x": "z"}, "poisson", "external")

@@ -1,5 +1,6 @@
 import formulaic
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -63,3 +64,31 @@ def test_limits_and_ambiguous_data_are_refused():
         regress("group ~ x", sample.where("group != 'c'"), "binomial")
     with pytest.raises(DataError, match="between 0 and 1"):
         regress("I(binomial + 1) ~ x", sample, "binomial")
+
+
+def test_the_order_of_knots_does_not_matter():
+    fits = [regress(f"gaussian ~ bs(age, knots={knots})", survey(people(1))) for knots in ([-1, 1], [1, -1])]
+    np.testing.assert_allclose(*(fit.estimate for fit in fits))
+
+
+def test_imputed_copies_share_their_knots_and_centres():
+    frame = people(1)
+    copies = pd.concat([frame.assign(copy=number, x=frame["x"] + number) for number in range(2)])
+    centred = regress("gaussian ~ center(x)", survey(copies, imputation="copy"))
+    by_hand = regress("gaussian ~ x", survey(copies.assign(x=copies["x"] - frame["x"].mean()), imputation="copy"))
+    np.testing.assert_allclose(centred.estimate, by_hand.estimate)
+
+
+def test_a_condition_cannot_hide_an_unimputed_copy():
+    frame = people(1)
+    copies = pd.concat([frame.assign(copy=0, x=frame["x"].mask(frame["age"] > 1)), frame.assign(copy=1)])
+    with pytest.raises(DataError, match="unimputed"):
+        regress("gaussian ~ x", survey(copies, imputation="copy").where("x > -10"))
+
+
+def test_a_blank_is_a_level_only_if_it_is_listed_and_a_misspelt_list_is_reported():
+    sample = survey(people(1).replace({"group": {"a": ""}}))
+    with pytest.raises(DataError, match="blank"):
+        regress("gaussian ~ group", sample)
+    fit = regress("gaussian ~ group + x", sample, levels={"group": ["b", "c", ""], "X": [1, 2]})
+    assert (fit.terms[2], [each.code for each in fit.warnings]) == ("group[T.]", ["unused_levels"])

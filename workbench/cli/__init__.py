@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperGroup
 
 from ..errors import WorkbenchError
-from . import data, harmonize, plugin, recipe, summary, variables
+from . import data, harmonize, plugin, recipe, simulate, summary, variables
 from .console import print_error
 
 
@@ -50,6 +50,7 @@ app.add_typer(variables.app, name="variables")
 app.add_typer(harmonize.app, name="harmonize")
 app.add_typer(summary.app, name="summary")
 app.add_typer(plugin.app, name="plugin")
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import OutputError
 from .console import plain, print_notices, print_table, print_text
-from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, group
+from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, default_out, group
 
 app = group("Run, list, show, check and start recipes.")
 
@@ -27,8 +27,7 @@ def run(
     from ..recipe.runner import run_recipe
     from .results import print_run
 
-    # A demo has a folder of its own, so that it cannot replace real results.
-    out = out or Path("results", Path(recipe).stem + ("_demo" if demo else ""))
+    out = out or default_out(recipe, demo)
     result = run_recipe(
         recipe, out, demo=demo, mirror=mirror, offline=offline, plugins=plugin or (), jobs=jobs, report=report
     )

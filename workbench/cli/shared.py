@@ -33,5 +33,10 @@ def parse_options(options: list[str] | None) -> dict[str, Any]:
         raise RecipeError(f"Cannot read --option: {error}.", """Write it as in a recipe: 'path="a.csv"'.""") from None
 
 
+def default_out(recipe: str, demo: bool, ending: str = "") -> Path:
+    """A demo has a folder of its own, so that it cannot replace real results."""
+    return Path("results", f"{Path(recipe).stem}{'_demo' * demo}{ending}")
+
+
 def group(purpose: str) -> typer.Typer:
     return typer.Typer(help=purpose, no_args_is_help=True, rich_markup_mode=None)

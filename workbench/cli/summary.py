@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .console import print_text
-from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, SampleName, group
+from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, SampleName, default_out, group
 
 app = group("Export a regression summary, or request one.")
 Analysis = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the analyses' models differ.")]
@@ -51,7 +51,7 @@ def request(
     from ..recipe.summaries import request_files
 
     files = request_files(open_recipe(recipe, plugin or ()), analysis, Cache(mirror=mirror, offline=offline, demo=demo))
-    out = out or Path("results", f"{Path(recipe).stem}{'_demo' * demo}_request")
+    out = out or default_out(recipe, demo, "_request")
     for name, text in files.items():
         with replacing(out / name) as staged:
             staged.write_text(text, "utf-8")

@@ -35,6 +35,8 @@ class Request:
     """Columns that the recipe treats as numbers or ids, so that labelled values should keep their codes."""
     notices: list[Notice] = field(default_factory=list)
     """Append to it to warn the user."""
+    likely_tables: Mapping[str, str] = field(default_factory=dict)
+    """For some columns, the table that holds them in other waves: a last resort."""
 
 
 @dataclass(frozen=True)

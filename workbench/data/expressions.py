@@ -187,6 +187,7 @@ class Expression:
 
 
 def _column(series: pd.Series) -> Values:
+    series = series.infer_objects() if series.dtype == np.dtype(object) else series
     dtype = series.dtype.categories.dtype if isinstance(series.dtype, pd.CategoricalDtype) else series.dtype
     if pd.api.types.is_numeric_dtype(dtype) or pd.api.types.infer_dtype(series) == "boolean":
         return series.astype("Float64" if dtype.kind == "O" else float).to_numpy(float, na_value=np.nan)

@@ -18,7 +18,9 @@ class Harmonizer:
         self._adapter, self._wave, self._maps = adapter, wave, maps
         self._steps: dict[str, Source] = {}
         self._raw: dict[str, None] = {}
-        self._tables = {s.column: s.table for each in maps.values() for s in each.sources if s.column and s.table}
+        placed = [(s.column, s.table, s) for each in maps.values() for s in each.sources if s.column and s.table]
+        self._tables = {column: table for column, table, source in placed if source.covers(wave)}
+        self._likely = {column: table for column, table, _ in placed}
         self._wanted = [name for name in wanted if name != adapter.wave_variable]
         for name in self._wanted:
             self._need(name, ())
@@ -26,7 +28,14 @@ class Harmonizer:
     def load(self, request: Request) -> tuple[pd.DataFrame, Sampling | None]:
         tables = {column: table for column, table in self._tables.items() if column in self._raw}
         coded = request.as_codes | {each.column for each in self._steps.values() if each.column and each.reads_codes}
-        request = replace(request, columns=tuple(self._raw), wave=self._wave, tables=tables, as_codes=coded)
+        request = replace(
+            request,
+            columns=tuple(self._raw),
+            wave=self._wave,
+            tables=tables,
+            likely_tables=self._likely,
+            as_codes=coded,
+        )
         raw = self._adapter.read(request).reset_index(drop=True)
         for column in self._raw:
             if column not in raw.columns:

@@ -58,7 +58,7 @@ class Source(Options):
     def recode(self, values: pd.Series, what: str) -> pd.Series:
         """Apply the steps. A value that no rule provides for is an error."""
         if self.blank is not None:
-            values = values.fillna(self.blank)
+            values = (values.astype(object) if values.dtype == "category" else values).fillna(self.blank)
         if not (self.missing or self.codes or self.range or self.multiply):
             return values
         position, distinct = pd.factorize(values)

@@ -36,6 +36,8 @@ class Design:
     """Replicate weights that came with the data."""
     row_keys: Callable[[], Sequence[np.ndarray]] | None = None
     """Columns to sort unclustered rows by, so that random draws do not depend on the order of the rows."""
+    supplied_df: Callable[[np.ndarray], float] | None = None
+    """The supplied replicates' degrees of freedom in a domain, unless they are fixed."""
     notices: tuple[Notice, ...] = ()
     """Doubts about the design, which every analysis of it repeats."""
 
@@ -70,8 +72,9 @@ class Design:
         """The design of a domain: these rows, and every PSU."""
         supplied = whole = self.supplied
         if whole is not None:
-            supplied = replace(whole, multipliers=lambda numbers: whole.multipliers(numbers)[:, rows])
-        return replace(self, weights=self.weights[rows], psu=self.psu[rows], supplied=supplied)
+            df = whole.df if self.supplied_df is None else self.supplied_df(rows)
+            supplied = replace(whole, multipliers=lambda numbers: whole.multipliers(numbers)[:, rows], df=df)
+        return replace(self, weights=self.weights[rows], psu=self.psu[rows], supplied=supplied, supplied_df=None)
 
     @cached_property
     def psu_counts(self) -> np.ndarray:

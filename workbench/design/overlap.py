@@ -23,14 +23,16 @@ def check_independent(one: Survey, other: Survey, variables: Sequence[str]) -> N
     related = bool(one.sources & other.sources)
     if one.psu and other.psu:
         mine, theirs = _hashes(one, [*one.strata, *one.psu]), _hashes(other, [*other.strata, *other.psu])
-        shared = np.intersect1d(pd.unique(mine[one.domain]), pd.unique(theirs[other.domain]))
+        shared = np.intersect1d(pd.unique(mine), pd.unique(theirs))
         # Two surveys may well use the same labels; then the rows behind the labels differ.
-        if len(shared) and (related or _same_rows(mine ^ _hashes(one, variables), theirs ^ _hashes(other, variables))):
+        if len(shared) and (
+            related or _copied(one, other, mine ^ _hashes(one, variables), theirs ^ _hashes(other, variables))
+        ):
             raise DesignError(f"{pair} share {len(shared):,} PSUs.", _REMEDY)
     elif related:
         if people := len(_ids(one).intersection(_ids(other))):
             raise DesignError(f"{pair} share {people:,} people.", _REMEDY)
-    elif _same_rows(_hashes(one, variables)[one.domain], _hashes(other, variables)[other.domain]):
+    elif _copied(one, other, _hashes(one, variables), _hashes(other, variables)):
         raise DesignError(f"{pair} have many identical rows, so they seem to share people.", _REMEDY)
 
 
@@ -41,7 +43,13 @@ def _ids(survey: Survey) -> pd.Index:
 def _hashes(survey: Survey, names: Sequence[str]) -> np.ndarray:
     frame = survey.frame[list(dict.fromkeys(names))]
     numeric = {name: float for name, dtype in frame.dtypes.items() if pd.api.types.is_numeric_dtype(dtype)}
-    return pd.util.hash_pandas_object(frame.astype(numeric), index=False).to_numpy()
+    return pd.util.hash_pandas_object(frame.astype(numeric), index=False).to_numpy()[survey.domain]
+
+
+def _copied(one: Survey, other: Survey, mine: np.ndarray, theirs: np.ndarray) -> bool:
+    """Rows of a few discrete variables repeat by chance, so they are compared with their weights too."""
+    ours, yours = (pd.util.hash_array(each.weights[each.domain]) for each in (one, other))
+    return _same_rows(mine, theirs) or _same_rows(mine + ours, theirs + yours)
 
 
 def _same_rows(one: np.ndarray, other: np.ndarray) -> bool:

@@ -1,12 +1,15 @@
 """Turns columns of replicate weights into `Replicates`, and checks that their scale factors suit them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, Notice
+from ..errors import DesignError, Notice, listing
 from .columns import amounts
+from .design import Design
 from .replicates import Replicates, ReplicateWeights
 
 ROWS_CHECKED = 2000
@@ -14,13 +17,19 @@ PLAUSIBLE_GAIN = (2 / 3, 1.25)
 """Recalibrated replicates stray from 1, and a finite-population correction lowers it."""
 
 
-def supplied_replicates(
-    frame: pd.DataFrame, spec: ReplicateWeights, weights: np.ndarray, base: object
-) -> tuple[Replicates, list[Notice]]:
-    """The replicates that the columns of `frame` hold. A pattern never takes the `base` weight's column."""
+def with_replicates(design: Design, frame: pd.DataFrame, spec: ReplicateWeights, base: object) -> Design:
+    """Add the replicates that the columns of `frame` hold. A pattern never takes the `base` weight's column."""
+    weights = design.weights
     names = spec.matching([name for name in frame.columns if name != base])
     if len(names) < 2:
         raise DesignError(f"The replicate weights {spec.columns!r} match {len(names)} columns; 2 are the least.")
+    numbered = [any(map(str.isdigit, str(name))) for name in names]
+    if isinstance(spec.columns, str) and len(names) / 2 < sum(numbered) < len(names):
+        strays = listing(name for name, fine in zip(names, numbered, strict=True) if not fine)
+        raise DesignError(
+            f"The replicate weights {spec.columns!r} also match {strays}.",
+            "Narrow the pattern, as in 'w[0-9]*', or list the columns.",
+        )
     if spec.rscales is not None and len(spec.rscales) != len(names):
         raise DesignError(f"There are {len(names)} replicate weights but {len(spec.rscales)} rscales.")
     # Successive-difference weights may be negative. These are views of the frame, not copies.
@@ -28,12 +37,13 @@ def supplied_replicates(
     used = weights > 0
     divisor = np.where(used, weights, 1.0) if spec.combined else np.ones(len(weights))
     typical = np.median([np.average((values / divisor)[used], weights=weights[used]) for values in columns])
-    if not 0.5 < typical < 2:
-        raise DesignError(
-            f"The replicate weights are typically {typical:.3g} times the base weight; they should be near it.",
-            "Set combined = false if the columns are factors on the base weight, and true if they are whole "
-            "weights. If the base weight is rescaled, rescale them too.",
-        )
+    off = f"The replicate weights are typically {typical:.3g} times the base weight; they should be near it."
+    remedy = (
+        "Set combined = false if the columns are factors on the base weight, and true if they are whole weights. "
+        "If the base weight is rescaled, rescale them too."
+    )
+    if not 0.55 < typical < 1.8:
+        raise DesignError(off, remedy)
     rows = np.flatnonzero(used)[:: max(1, used.sum() // ROWS_CHECKED)]
     scales, note, notices = _scales(spec, np.array([values[rows] / divisor[rows] for values in columns]))
     replicates = Replicates(
@@ -41,10 +51,13 @@ def supplied_replicates(
         scales,
         lambda numbers: np.array([columns[number] / divisor for number in numbers]),
         by_row=True,
-        df=spec.df or _rank(columns) - 1,
+        df=spec.df or _df(columns, used),
         center=spec.center,
     )
-    return replicates, notices
+    if abs(typical - 1) > 0.07:
+        notices = [Notice("replicate_scale", f"{off} Standard errors may be wrong. {remedy}")]
+    in_domain = None if spec.df else partial(_df, columns)
+    return replace(design, supplied=replicates, supplied_df=in_domain, notices=(*design.notices, *notices))
 
 
 def _scales(spec: ReplicateWeights, factors: np.ndarray) -> tuple[np.ndarray, str, list[Notice]]:
@@ -72,9 +85,10 @@ def _scales(spec: ReplicateWeights, factors: np.ndarray) -> tuple[np.ndarray, st
     return schemes[name], name, [Notice("replicate_scale", message)]
 
 
-def _rank(columns: Sequence[np.ndarray]) -> int:
-    gram = np.zeros((len(columns), len(columns)))
-    for start in range(0, len(columns[0]), 10_000):
-        block = np.array([values[start : start + 10_000] for values in columns])
+def _df(columns: Sequence[np.ndarray], domain: np.ndarray) -> float:
+    """The rank of the weights in these rows, less one, as in R's survey package."""
+    gram, rows = np.zeros((len(columns), len(columns))), np.arange(len(columns[0]))[domain]
+    for start in range(0, len(rows), 10_000):
+        block = np.array([values[rows[start : start + 10_000]] for values in columns])
         gram += block @ block.T
-    return int(np.linalg.matrix_rank(gram, hermitian=True, rtol=1e-12))
+    return float(np.linalg.matrix_rank(gram, hermitian=True, rtol=1e-12) - 1)

@@ -14,7 +14,7 @@ from ..errors import DesignError, Notice, did_you_mean, listing
 from . import columns
 from .design import Design, LonelyRule
 from .replicates import ReplicateWeights
-from .supplied import supplied_replicates
+from .supplied import with_replicates
 
 
 @dataclass(frozen=True)
@@ -148,6 +148,10 @@ class Survey:
         changed = copy.copy(self)
         changed._frame = self.frame
         for name, value in variables.items():
+            # pandas would match its row numbers to the survey's labels.
+            numbered = isinstance(value, pd.Series) and value.index.equals(pd.RangeIndex(len(self._frame)))
+            if numbered and not value.index.equals(self._frame.index):
+                raise DesignError(f"The index of {name} is not the survey's.", "Pass an array, or use `frame.index`.")
             changed._frame[name] = Expression(value).evaluate(changed._frame) if isinstance(value, str) else value
         return changed
 
@@ -216,8 +220,7 @@ class Survey:
                 message = f"By the fpc '{self.fpc}' every PSU was sampled, so this sample adds no variance."
                 design = replace(design, notices=(Notice("census", f"{message} If that is not so, remove 'fpc'."),))
         if self.replicates is not None and design.weights.any():
-            supplied, doubts = supplied_replicates(frame, self.replicates, design.weights, self.weight_source)
-            design = replace(design, supplied=supplied, notices=(*design.notices, *doubts))
+            design = with_replicates(design, frame, self.replicates, self.weight_source)
         return design
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design.survey import Survey
 from ..errors import PluginError
+from ..threads import one_thread
 from . import cautions
 from .diagnostics import diagnose
 from .estimators import Calibrated, Direct
@@ -80,6 +81,7 @@ class Analysis:
         )
 
 
+@one_thread()
 def analyse(plan: Plan, samples: Mapping[str, Survey | Summary], *, check_overlap: bool, diagnosed: bool) -> Fit:
     """`samples` are named as in the plan."""
     return Analysis.of(plan, lay_groundwork(plan, samples, check_overlap=check_overlap)).fit(diagnosed=diagnosed)

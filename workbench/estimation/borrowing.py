@@ -24,7 +24,7 @@ def summary_of(surrogate: SurrogateModel, sample: str) -> Summary:
         family=surrogate.plan.family,
         df=fit.df,
         n=len(fit.design.weights),
-        levels=dict(surrogate.reference.levels),
+        levels=surrogate.levels,
         formula=str(surrogate.formula),
         ties=surrogate.plan.ties,
         state=state_to_json(surrogate.state),
@@ -79,9 +79,12 @@ def _check_model(summary: Summary, surrogate: SurrogateModel) -> None:
     for what, theirs, ours in (("the family", summary.family, plan.family), ("ties", summary.ties, plan.ties)):
         if theirs not in (None, ours):
             raise refuse(what, theirs, ours)
-    if summary.formula and (outcome := parse_formula(summary.formula).response) != surrogate.formula.response:
-        raise refuse("the outcome", outcome[0].name, surrogate.formula.response[0].name)
-    for factor, levels in surrogate.reference.levels.items():
+    formulas = parse_formula(summary.formula) if summary.formula else surrogate.formula, surrogate.formula
+    if formulas[0].response != formulas[1].response:
+        raise refuse("the outcome", *(listing(factor.name for factor in each.response) for each in formulas))
+    if set(formulas[0].offsets) != set(formulas[1].offsets):
+        raise refuse("the offset", *(listing(factor.name for factor in each.offsets) or "none" for each in formulas))
+    for factor, levels in surrogate.levels.items():
         listed = summary.levels.get(factor, levels)
         if listed[0] != levels[0]:
             raise refuse(f"{factor}'s reference level", listed[0], levels[0])

@@ -15,12 +15,11 @@ from ..errors import CalibrationError, ModelError
 from . import calibration, newton
 from .calibration import Distance
 from .model import Model, information, row_scores
+from .refitting import Failures, Refitter
 
 METHODS = ("pooled", "external", "adaptive")
 TOTALS_RATIO = 1.5
 """Weight totals further apart than this cannot describe one population."""
-
-Failures = dict[int, str]
 
 
 class Direct:
@@ -65,11 +64,15 @@ class Direct:
         effect *= self.design.weights[:, None]
         return effect
 
-    def influence(self, index: int = 0) -> np.ndarray:
+    def influence(self, index: int = 0, pooled_information: bool = False) -> np.ndarray:
         return self.effect_on(self.model.basis.transform)
 
+    @cached_property
+    def refitter(self) -> Refitter:
+        return Refitter([(self.model, self.design.weights)], self.working)
+
     def replicate(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
-        working, failures = newton.refit([(self.model, weights)], self.working)
+        working, failures = self.refitter.refit(0, weights)
         return working @ self.model.basis.transform.T, failures
 
     def width(self, index: int) -> int:
@@ -141,14 +144,23 @@ class Calibrated:
         totals = [sample.design.weights.sum() for sample in self._samples]
         return bool(max(totals) <= TOTALS_RATIO * min(totals))
 
-    def influence(self, index: int) -> np.ndarray:
+    @property
+    def overstatement(self) -> float:
+        """By how much unequal weight totals inflate the borrowed part of the paper's pooled standard errors."""
+        if self.method != "pooled" or not self.totals_agree:
+            return 1.0
+        totals = np.array([sample.weights.sum() for sample in self._samples])
+        return float(self.shares @ totals / totals[0])
+
+    def influence(self, index: int, pooled_information: bool = False) -> np.ndarray:
         """Each row's weighted influence on the coefficients, in the sample `sources[index]`."""
         sample, share = self._sample(index), self.shares[index]
         own = self._projection[0] if index == 0 else 0.0
         if self.method == "pooled":
             weights = sample.design.weights
             scores = row_scores(sample.model, self.target, weights) if index else self._auxiliaries
-            return own + (share * weights)[:, None] * (scores @ self._pooled_effect.T)
+            effect = self._pooled_effect if pooled_information or not self.totals_agree else self._projection[1]
+            return own + (share * weights)[:, None] * (scores @ effect.T)
         return own + sample.effect_on(share * self.sensitivity) if share else np.asarray(own)
 
     def reported_variance(self, index: int) -> np.ndarray:
@@ -164,7 +176,7 @@ class Calibrated:
         scores = np.broadcast_to(scores, (len(weights), *scores.shape[1:]))
         solution = calibration.solve(scores, base, self.distance)
         unmet = dict.fromkeys(np.flatnonzero(~solution.solved).tolist(), self._unmet)
-        working, unfit = newton.refit([(self.alone.model, base * self._clipped(solution.factors))], self.working)
+        working, unfit = self._refitter.refit(0, base * self._clipped(solution.factors))
         return working @ self.alone.model.basis.transform.T, unfit | unmet | failures
 
     def width(self, index: int) -> int:
@@ -181,12 +193,14 @@ class Calibrated:
         if self.method == "pooled":
             sizes = np.array([len(sample.design.weights) for sample in self._samples], float)
         else:
-            sizes = 1 / np.array([np.sum(internal.information * source.covariance) for source in self.sources])
+            noise = np.array([np.sum(internal.information * source.covariance) for source in self.sources])
+            # A census has none, and so takes the whole share.
+            sizes = 1 / noise if noise.all() else 1.0 * (noise == 0)
         return sizes / sizes.sum()
 
-    def _pool(self) -> list[tuple[Model, np.ndarray]]:
+    def _pool(self, unit: float = 1.0) -> newton.Weighted:
         return [
-            (each.model, share * each.design.weights) for each, share in zip(self._samples, self.shares, strict=True)
+            (each.model, share * each.weights) for each, share in zip(self._samples, self.shares / unit, strict=True)
         ]
 
     def _fit_target(self) -> np.ndarray:
@@ -200,14 +214,20 @@ class Calibrated:
     def _replicate_target(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
         sample, share = self._sample(index), self.shares[index]
         if self.method == "pooled":
-            # Dividing through by this sample's share spares a copy of the whole batch.
-            pool = [(model, fixed[None] / share) for model, fixed in self._pool()]
-            pool[index] = (sample.model, weights)
-            return newton.refit(pool, self.target)
+            return self._pool_refitters[index].refit(index, weights)
         if not share:
             return self.target[None], {}
-        working, failures = newton.refit([(sample.model, weights)], sample.working)
+        working, failures = sample.refitter.refit(0, weights)
         return self.target + share * (working - sample.working), failures
+
+    @cached_property
+    def _refitter(self) -> Refitter:
+        return Refitter([(self.alone.model, self.weights)], self.working)
+
+    @cached_property
+    def _pool_refitters(self) -> list[Refitter]:
+        # Dividing through by a sample's share lets its replicate weights be used as they are, with no copy.
+        return [Refitter(self._pool(share), self.target) for share in self.shares]
 
     @cached_property
     def _projection(self) -> tuple[np.ndarray, np.ndarray]:
@@ -221,10 +241,10 @@ class Calibrated:
 
     @cached_property
     def _pooled_effect(self) -> np.ndarray:
-        """The effect on the coefficients of a change in the pooled score total."""
-        if self.totals_agree:
-            return self._projection[1]
-        # The paper's form takes the internal and the pooled information to be equal, which needs equal totals.
+        """The effect on the coefficients of a change in the pooled score total.
+
+        The paper's form takes the pooled information to be the internal sample's, which needs equal weight totals.
+        """
         pooled = sum(information(model, self.target, weights) for model, weights in self._pool())
         return np.linalg.solve(pooled, self.sensitivity.T).T
 

@@ -171,6 +171,11 @@ def _settings(call: ast.Call) -> dict[str, Any]:
             raise ExpressionError(f"{text} has no setting {key}={value!r}.", did_you_mean(key, allowed))
         if key in ("df", "degree") and not (isinstance(value, int) and 1 <= value <= MAX_SPLINE_SIZE):
             raise ExpressionError(f"In {text}, {key} must be a whole number from 1 to {MAX_SPLINE_SIZE}.")
+    if isinstance(knots := settings.get("knots"), list | tuple):
+        if not all(isinstance(knot, int | float) for knot in knots):
+            raise ExpressionError(f"The knots in {text} must be numbers.")
+        # formulaic builds another basis from knots that are out of order.
+        settings["knots"] = sorted(knots)
     return settings | fixed
 
 

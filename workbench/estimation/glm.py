@@ -1,7 +1,9 @@
 """Generalized linear models with their canonical links."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -18,8 +20,10 @@ class Link:
     """The mean, from the linear predictor, which it may overwrite."""
     slope: Callable[[np.ndarray], np.ndarray]
     """The mean's derivative, from the mean."""
-    loglik: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    """From the outcome and the linear predictor."""
+    bend: Callable[[np.ndarray], np.ndarray]
+    """Its second derivative, from the mean."""
+    loglik: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    """From the outcome, the linear predictor and the mean."""
     link: Callable[[float], float]
     lowest: float
     highest: float
@@ -31,17 +35,27 @@ def _expit(eta: np.ndarray) -> np.ndarray:
     return np.reciprocal(eta, out=eta)
 
 
+def _binomial_loglik(y: np.ndarray, eta: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    # Below -700 the mean underflows, and its logarithm is the linear predictor itself.
+    return (y - 1) * eta + (np.log(mean) if eta.min() > -700 else -np.logaddexp(0, -eta))
+
+
 LINKS = {
     "binomial": Link(
         _expit,
         lambda mean: mean * (1 - mean),
-        lambda y, eta: y * eta - np.maximum(eta, 0) - np.log(1 + np.exp(-np.abs(eta))),
+        lambda mean: mean * (1 - mean) * (1 - 2 * mean),
+        _binomial_loglik,
         lambda mean: np.log(mean / (1 - mean)),
         0,
         1,
     ),
-    "gaussian": Link(lambda eta: eta, np.ones_like, lambda y, eta: -((y - eta) ** 2) / 2, float, -np.inf, np.inf),
-    "poisson": Link(np.exp, lambda mean: mean, lambda y, eta: y * eta - np.exp(eta), np.log, 0, np.inf),
+    "gaussian": Link(
+        lambda eta: eta, np.ones_like, np.zeros_like, lambda y, eta, _: -((y - eta) ** 2) / 2, float, -np.inf, np.inf
+    ),
+    "poisson": Link(
+        np.exp, lambda mean: mean, lambda mean: mean, lambda y, eta, mean: y * eta - mean, np.log, 0, np.inf
+    ),
 }
 
 
@@ -74,8 +88,8 @@ class GLM:
         loglik, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
         for rows in self._pieces(len(beta)):
             x, y, w, eta = self.x[rows], self.y[rows], weights[rows], self._eta(beta, rows)
-            loglik += w @ self.link.loglik(y, eta)
-            mean = self.link.mean(eta)
+            mean = self.link.mean(eta.copy())
+            loglik += w @ self.link.loglik(y, eta, mean)
             gradient += (w * (y - mean)) @ x
             information += (x.T * (w * self.link.slope(mean))) @ x
         return loglik, gradient, information
@@ -87,28 +101,50 @@ class GLM:
 
     @np.errstate(over="ignore", invalid="ignore")
     def gradients(self, betas: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        if len(betas) == 1:
-            return weights @ self.scores(betas, weights)[0]
-        total = np.zeros(betas.shape)
+        total = np.zeros((max(len(betas), len(weights)), betas.shape[1]))
         for rows in self._pieces(len(betas)):
-            residuals = self.link.mean(self._eta(betas, rows))
+            residuals, x = self.link.mean(self._eta(betas, rows)), self.x[rows]
             np.subtract(self.y[rows], residuals, out=residuals)
-            residuals *= weights[:, rows]
-            total += residuals @ self.x[rows]
+            # Whichever of the two the whole batch shares goes into the columns, which are fewer.
+            if len(weights) == 1:
+                total += residuals @ (x * weights[0, rows, None])
+            elif len(betas) == 1:
+                total += weights[:, rows] @ (x * residuals.T)
+            else:
+                residuals *= weights[:, rows]
+                total += residuals @ x
         return total
 
     @np.errstate(over="ignore")
     def informations(self, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        size = len(beta)
-        slope = self.link.slope(self.link.mean(self._eta(beta, slice(None))))
-        if len(weights) < size:
-            return np.array([(self.x.T * (row * slope)) @ self.x for row in weights])
+        return self._cross_products(weights, self.link.slope(self.link.mean(self._eta(beta, slice(None)))))
+
+    @np.errstate(over="ignore")
+    def bends(self, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The derivative of the information with respect to each coefficient."""
+        return self._cross_products(self.x.T, weights * self.link.bend(self.link.mean(self._eta(beta, slice(None)))))
+
+    def of_rows(self, rows: np.ndarray) -> Self:
+        part = copy.copy(self)
+        part.x, part.y = self.x.T[:, rows].T, self.y[rows]
+        part.offset = None if self.offset is None else self.offset[rows]
+        return part
+
+    def _cross_products(self, batch: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        """X'WX, where W is each row of `batch` times `shared`."""
+        size = self.x.shape[1]
+        if len(batch) < size:
+            full = np.zeros((len(batch), size, size))
+            for rows in self._pieces(size):
+                x = self.x[rows]
+                full += [(x.T * (row[rows] * shared[rows])) @ x for row in batch]
+            return full
         first, second = np.triu_indices(size)
-        packed = np.zeros((len(weights), len(first)))
+        packed = np.zeros((len(batch), len(first)))
         for rows in self._pieces(len(first)):
             columns = self.x[rows].T
-            packed += weights[:, rows] @ ((columns * slope[rows])[first] * columns[second]).T
-        full = np.empty((len(weights), size, size))
+            packed += batch[:, rows] @ ((columns * shared[rows])[first] * columns[second]).T
+        full = np.empty((len(batch), size, size))
         full[:, first, second] = full[:, second, first] = packed
         return full
 

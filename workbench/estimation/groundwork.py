@@ -13,6 +13,7 @@ from ..errors import DesignError, Notice, WorkbenchError
 from . import borrowing
 from .basis import Basis
 from .estimators import Direct, Source
+from .factors import State
 from .matrices import Matrices, build_matrices
 from .model import make_model
 from .plan import Plan
@@ -27,6 +28,8 @@ class Copy:
 
     rows: Mapping[str, Rows]
     outcome: Matrices
+    state: State
+    """The outcome model's knots and centres."""
     alone: Direct
     notices: Sequence[Notice]
     surrogate: SurrogateModel | None = None
@@ -49,6 +52,8 @@ def lay_groundwork(plan: Plan, samples: Mapping[str, Survey | Summary], *, check
     if check_overlap:
         for one, other in combinations(surveys.values(), 2):
             check_independent(one, other, plan.external_variables)
+    # Every copy takes the first one's knots and centres, or Rubin's rules would average unlike coefficients.
+    plan = plan.but(state=dict(plan.state))
     copies = [
         _copy(plan, rows, summaries, notices)
         for rows, notices in each_copy(surveys, _variables(plan, surveys), plan.levels)
@@ -84,14 +89,14 @@ def _copy(plan: Plan, rows: Mapping[str, Rows], summaries: Mapping[str, Summary]
         notices = [*notices, *(Notice(doubt.code, f"{name}: {doubt.message}") for doubt in each.design.notices)]
     internal = plan.samples[0]
     design = rows[internal].design
-    outcome = build_matrices(plan.formula, {internal: rows[internal].frame}, plan.levels, dict(plan.state))[internal]
+    outcome = build_matrices(plan.formula, {internal: rows[internal].frame}, plan.levels, plan.state)[internal]
     try:
         basis = Basis.of(outcome.x, design.weights, outcome.names, centred=plan.family == "cox")
         alone = Direct(internal, design, make_model(plan.family, plan.ties, outcome, basis))
     except WorkbenchError as error:
         raise error.at(f"The model in {internal}") from None
     if not plan.surrogates:
-        return Copy(rows, outcome, alone, notices)
+        return Copy(rows, outcome, plan.state, alone, notices)
     surrogate = SurrogateModel.build(plan, rows, borrowing.shared_state(summaries.values()))
     own = surrogate.fit_in(internal)
     sources: list[Source] = [own]
@@ -101,7 +106,7 @@ def _copy(plan: Plan, rows: Mapping[str, Rows], summaries: Mapping[str, Summary]
         )
         sources.append(source)
         notices = [*notices, *more]
-    return Copy(rows, outcome, alone, [*notices, *surrogate.notices], surrogate, sources)
+    return Copy(rows, outcome, plan.state, alone, [*notices, *surrogate.notices], surrogate, sources)
 
 
 def _check_design(plan: Plan, name: str, rows: Rows) -> None:

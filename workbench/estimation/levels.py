@@ -25,6 +25,10 @@ def share_levels(frames: Mapping[str, pd.DataFrame], declared: Levels) -> tuple[
     """
     columns: dict[str, dict[str, object]] = {sample: {} for sample in frames}
     notices = []
+    names = {str(name).lower(): name for frame in frames.values() for name in frame.columns}
+    for key in declared:
+        if key.lower() in names and not any(key in frame for frame in frames.values()):
+            notices.append(Notice("unused_levels", f"The levels of {key} were not used. Is it {names[key.lower()]}?"))
     for variable in dict.fromkeys(name for frame in frames.values() for name in frame.columns):
         held = {sample: _typed(frame[variable]) for sample, frame in frames.items() if variable in frame}
         numeric = [sample for sample, values in held.items() if pd.api.types.is_numeric_dtype(values)]
@@ -55,6 +59,11 @@ def shared_category(
     """One variable as a category in each sample. The order is `declared`, else the data's own, else sorted."""
     found = {sample: _codes(variable, values) for sample, values in held.items()}
     for sample, (_, labels) in found.items():
+        if any(not level.strip() and level not in (declared or ()) for level in labels):
+            raise DataError(
+                f"{variable} is blank for some people{f' in {sample}' if sample else ''}.",
+                "Make the blanks missing or, if they are a level, list it under 'levels'.",
+            )
         for other, (_, theirs) in found.items():
             if alone := [level for level in labels if level not in theirs]:
                 raise DataError(

@@ -61,4 +61,4 @@ def row_scores(model: Model, beta: np.ndarray, weights: np.ndarray) -> np.ndarra
 
 
 def information(model: Model, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return model.evaluate(beta, weights)[2]
+    return model.informations(beta, weights[None])[0]

@@ -1,4 +1,4 @@
-"""Solves weighted score equations: one set by Newton's method, or a batch of neighbours of a known solution."""
+"""Solves weighted score equations by Newton's method."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,8 @@ import numpy as np
 from ..errors import ModelError, listing
 from .model import Model
 
-Weighted = Sequence[tuple[Model, np.ndarray]]
+Sample = tuple[Model, np.ndarray]
+Weighted = Sequence[Sample]
 """Models that share their coefficients, each with its weights. Their likelihoods are added."""
 
 MAX_ITERATIONS = 100
@@ -46,48 +47,6 @@ def fit(samples: Weighted, start: np.ndarray | None = None) -> np.ndarray:
         f"The fit did not converge for {listing(model.basis.terms_along(step))}.",
         "Some weights are negative; use the distance raking or logit." if negative else "Simplify these terms.",
     )
-
-
-def refit(samples: Weighted, around: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
-    """Solve for each of a batch of weights (batch, rows), near the solution `around`.
-
-    Returns the coefficients and, by position, the reasons for any failures. Each member keeps its information
-    at `around`, so that a pass over the data is two matrix products for the whole batch. One that moves too far
-    for that goes to `fit`.
-    """
-    unit = samples[0][0].unit
-    curvature, directions = np.linalg.eigh(sum(model.informations(around, weights) for model, weights in samples))
-    usable = curvature[:, 0] > 1e-8 * curvature[:, -1]
-    inverse = (directions / np.where(usable[:, None], curvature, np.inf)[:, None, :]) @ directions.swapaxes(1, 2)
-
-    def steps(betas: np.ndarray, members: np.ndarray) -> np.ndarray:
-        whole = len(members) == len(inverse)
-        gradients = sum(model.gradients(betas, w if whole or len(w) == 1 else w[members]) for model, w in samples)
-        return np.einsum("bij,bj->bi", inverse[members], gradients)
-
-    members = np.arange(len(inverse))
-    betas = around + steps(around[None], members)
-    last = np.linalg.norm(betas - around, axis=1)
-    tolerance = 1e-8 * last + 1e-13 * unit
-    solved = usable & (last <= tolerance)
-    members = np.flatnonzero(usable & ~solved)
-    while len(members):
-        step = steps(betas[members], members)
-        size = np.linalg.norm(step, axis=1)
-        rate = size / last[members]
-        shrinking = rate < 0.3
-        betas[members[shrinking]] += step[shrinking]
-        # Later steps shrink about twice as slowly as the first, so this bounds what remains.
-        done = (shrinking & (3 * rate * size < tolerance[members])) | (size < tolerance[members])
-        solved[members[done]], last[members] = True, size
-        members = members[shrinking & ~done]
-    failures = {}
-    for member in np.flatnonzero(~solved).tolist():
-        try:
-            betas[member] = fit([(model, weights[member % len(weights)]) for model, weights in samples], around)
-        except ModelError as error:
-            betas[member], failures[member] = around, error.message
-    return betas, failures
 
 
 def _evaluate(samples: Weighted, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

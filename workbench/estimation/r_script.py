@@ -51,7 +51,7 @@ def r_script(surrogate: SurrogateModel, synthetic: bool = False) -> str:
     """Users' names and levels enter the script only as string literals."""
     plan, matrices = surrogate.plan, surrogate.reference
     about = {"format_version": 1, "terms": matrices.names, "family": plan.family, "ties": plan.ties}
-    about |= {"levels": matrices.levels, "formula": str(surrogate.formula), "stand_ins": surrogate.signature()}
+    about |= {"levels": surrogate.levels, "formula": str(surrogate.formula), "stand_ins": surrogate.signature()}
     frame = surrogate.rows[plan.samples[0]].frame
     levels = {name: list(frame[name].cat.categories) for name in plan.external_variables if is_category(frame[name])}
     outcomes = [

@@ -30,12 +30,11 @@ def complete_cases(survey: Survey, variables: Sequence[str], costly_hint: bool =
             raise DataError(
                 f"{survey.name} has no variable '{variable}'.", hint + did_you_mean(variable, frame.columns)
             )
-        missing = frame[variable].isna().to_numpy() & survey.domain
-        if not missing.any():
-            continue
-        if survey.imputation is not None:
+        missing = frame[variable].isna().to_numpy()
+        if survey.imputation is not None and missing.any():
             _check_missing_alike(frame[variable], frame[survey.imputation], str(survey.name))
-        survey = survey.where(~missing, f"{variable} is known")
+        if (missing & survey.domain).any():
+            survey = survey.where(~missing, f"{variable} is known")
     return survey
 
 

@@ -13,6 +13,7 @@ from .basis import Basis, independent_columns
 from .estimators import Direct
 from .factors import State
 from .formula import Formula
+from .levels import is_category
 from .matrices import Matrices, build_matrices
 from .model import make_model
 from .plan import Plan
@@ -63,6 +64,13 @@ class SurrogateModel:
     @property
     def reference(self) -> Matrices:
         return next(iter(self.matrices.values()))
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """Of each category, the outcome included: its second level is the event."""
+        frame = next(iter(self.frames.values()))
+        outcomes = [f.name for f in self.formula.response if f.is_variable and is_category(frame[f.name])]
+        return {**self.reference.levels, **{name: tuple(frame[name].cat.categories) for name in outcomes}}
 
     def fit_in(self, sample: str) -> Direct:
         try:

@@ -12,10 +12,13 @@ from ..design.replicates import Replicates
 from ..errors import ModelError, Notice
 from ..plugin import Plugin
 from ..progress import progress
-from .estimators import Calibrated, Direct, Failures
+from .estimators import Calibrated, Direct
+from .refitting import Failures
 
 MOST_FAILED = 0.5
 """The share of a sample's replicates that may fail before the variance is refused."""
+MOST_MISSTATED = 1.15
+"""The factor by which unequal weight totals may put the pooled standard errors out, with no warning."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,17 @@ class Contribution:
         key = (self._index, *map(int, stream))
         return np.random.default_rng(np.random.SeedSequence(self._seed if seed is None else seed, spawn_key=key))
 
-    def linearized(self) -> Variance:
-        """The design variance of the total of the influence values."""
-        return Variance(self.design.variance_of_total(self.influence), self.design.df, "Taylor linearization")
+    def linearized(self, *, pooled_information: bool = False) -> Variance:
+        """The design variance of the total of the influence values.
+
+        With `pooled_information`, pooled calibration does not take that to be the internal sample's, as the paper does.
+        """
+        estimator, words = self._estimator, "Taylor linearization"
+        if pooled_information and isinstance(estimator, Calibrated) and estimator.method == "pooled":
+            matrix = self.design.variance_of_total(estimator.influence(self._index, pooled_information=True))
+            return Variance(matrix, self.design.df, f"{words} with the pooled information")
+        notices = _unequal_totals(estimator.overstatement) if isinstance(estimator, Calibrated) else ()
+        return Variance(self.design.variance_of_total(self.influence), self.design.df, words, notices)
 
     def replicated(self, replicates: Replicates) -> Variance:
         """Repeat the whole estimation, calibration included, under each replicate's weights."""
@@ -71,11 +82,9 @@ class Contribution:
             yield from (self._block(replicates, numbers) for numbers in blocks)
             return
         from joblib import Parallel, delayed
-        from threadpoolctl import threadpool_limits
 
-        with threadpool_limits(1):
-            run = Parallel(self._jobs, prefer="threads", return_as="generator")
-            yield from run(delayed(self._block)(replicates, numbers) for numbers in blocks)
+        run = Parallel(self._jobs, prefer="threads", return_as="generator")
+        yield from run(delayed(self._block)(replicates, numbers) for numbers in blocks)
 
     def _block(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
         multipliers = np.asarray(replicates.multipliers(numbers), float)
@@ -97,6 +106,17 @@ class Contribution:
         if len(reasons) > MOST_FAILED * count:
             raise ModelError(what, remedy)
         return Notice("failed_replicates", f"{what} Their linearized values stand in for them. {remedy}")
+
+
+def _unequal_totals(overstatement: float) -> tuple[Notice, ...]:
+    if 1 / MOST_MISSTATED < overstatement < MOST_MISSTATED:
+        return ()
+    message = (
+        "The paper's pooled variance takes the samples' weights to add up to the same total. Here they do not, so "
+        f"standard errors may be up to {abs(overstatement - 1):.0%} too {'large' if overstatement > 1 else 'small'}. "
+        'Use variance = { name = "linearization", pooled_information = true }, or the jackknife.'
+    )
+    return (Notice("pooled_variance_approximate", message),)
 
 
 class VarianceEngine(Plugin):

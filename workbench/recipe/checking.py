@@ -1,18 +1,19 @@
 """A recipe, checked as far as it can be before any file is fetched."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..data.cache import Cache
+from ..data.expressions import Expression
 from ..data.sample import Sample, SampleLoader
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.formula import parse_formula
 from ..estimation.plan import Plan
 from ..registry import Registry
 from .finding import find_recipe, has_rows, read_recipe
-from .schema import AnalysisSpec, RecipeSpec
+from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 
 _CALIBRATION_KEYS = ("distance", "shares", "negative_weights")
 
@@ -44,6 +45,8 @@ class Recipe:
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
         self._check_all_used(list(self.plans.values()))
+        with within("simulation"):
+            self._check_simulation(needed)
         loaders = {}
         for name, table in self.spec.samples.items():
             with within(f"samples.{name}"):
@@ -51,23 +54,34 @@ class Recipe:
         self.loaders = {name: loader for name, loader in loaders.items() if name in needed}
 
     def load(self, sample: str, cache: Cache) -> Sample:
+        if sample in self.spec.simulation.samples and sample not in self.spec.samples:
+            raise RecipeError(f"The sample {sample} is only simulated.", f"Give it data under [samples.{sample}].")
         if sample not in self.loaders:
             raise RecipeError(f"No analysis uses a sample '{sample}'.", did_you_mean(sample, self.loaders))
-        outcomes = {factor.name for plan in self.plans.values() for factor in plan.formula.response}
         with within(f"samples.{sample}"):
-            return self.loaders[sample].load(cache, outcomes - self.spec.levels.keys())
+            return self.loaders[sample].load(cache, self.outcomes)
+
+    @property
+    def outcomes(self) -> set[str]:
+        """Those that are to be read as numbers."""
+        return {factor.name for plan in self.plans.values() for factor in plan.formula.response} - set(self.spec.levels)
+
+    def resolved(self) -> dict[str, Any]:
+        """The recipe's keys, with what it inherits and its defaults."""
+        unused = {"simulation"} - self.spec.model_fields_set
+        return self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
 
     def _plan(self, analysis: AnalysisSpec) -> tuple[dict[str, Any], Plan]:
         spec, samples = self.spec, [analysis.internal, *analysis.external]
         for sample in samples:
-            if sample not in spec.samples:
+            if sample not in spec.samples and not spec.simulation.samples.get(sample, DrawSpec()).n:
                 raise RecipeError(f"there is no sample '{sample}'.", did_you_mean(sample, spec.samples))
         model = spec.model.model_dump(exclude_none=True) | analysis.model.model_dump(exclude_none=True)
         for key in ("formula", "family"):
             if key not in model:
                 raise RecipeError(f"the model needs a {key}.", "Set it under [model].")
         common = model | {"levels": spec.levels, "variance": analysis.variance, "seed": spec.seed}
-        summaries = [name for name in samples if not has_rows(spec.samples[name], self.registry)]
+        summaries = [name for name in samples if not has_rows(spec.samples.get(name, {}), self.registry)]
         plan = Plan.make(samples=samples, summaries=summaries, registry=self.registry, **common)
         if analysis.method == "direct":
             for key in ("external", "surrogates", *_CALIBRATION_KEYS):
@@ -90,3 +104,17 @@ class Recipe:
             for variable in getattr(self.spec, key):
                 if variable not in names:
                     raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, names))
+
+    def _check_simulation(self, analysed: Collection[str]) -> None:
+        spec = self.spec.simulation
+        for what, names, known in (
+            ("sample", filter(None, [spec.population]), self.spec.samples),
+            ("analysis", spec.analyses, self.plans),
+            ("analysed sample", spec.samples, analysed),
+        ):
+            for name in names:
+                if name not in known:
+                    raise RecipeError(f"there is no {what} '{name}'.", did_you_mean(name, known))
+        for draw in spec.samples.values():
+            for size in draw.size:
+                Expression(size)

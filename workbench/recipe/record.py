@@ -3,38 +3,51 @@
 from __future__ import annotations
 
 import hashlib
-import json
-import math
 import platform
+from collections.abc import Iterable
 from dataclasses import asdict
-from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..errors import Notice
 from ..files import csv_text
+from ..fingerprint import versions
+from ..publishing import PROGRAM, publish
 
 if TYPE_CHECKING:
+    from ..data.cache import Input
     from ..estimation.results import Fit
+    from ..registry import Registry
     from .runner import Run
 
 FORMAT_VERSION = 1
-PROGRAM = "survey-workbench"
+RECORD = "results.json"
+TABLES = ("estimates.csv", "weights.csv")
+SYNTHETIC = Notice("synthetic_data", "The data are synthetic. No result of this run is a finding.")
 
 
-def contents(run: Run, report: bool) -> dict[str, bytes]:
-    """Each file by name. `results.json` records the hashes of the others."""
+def write_outputs(run: Run, folder: Path, report: bool) -> None:
     weights = pd.concat([_weights(name, fit) for name, fit in run.fits.items()], ignore_index=True)
     mark = {"data": "synthetic"} if run.synthetic else {}
-    tables = {"estimates.csv": run.estimates, "weights.csv": weights}
-    files = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}
-    record = _record(run)
+    tables = zip(TABLES, (run.estimates, weights), strict=True)
+    files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables}, _record(run)
     if report:
         from ..report.page import Report
 
         files |= Report(run, record["versions"]).files
-    record["outputs"] = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
-    return {"results.json": (json.dumps(_finite(record), indent=1, default=str) + "\n").encode(), **files}
+    publish(folder, RECORD, record, files)
+
+
+def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:
+    """The software and the files that a result came from."""
+    packages = (PROGRAM, "numpy", "scipy", "pandas", "formulaic", "scikit-learn")
+    return {
+        "versions": {"python": platform.python_version(), **versions(packages)},
+        "plugin_files": {str(file): hashlib.sha256(text).hexdigest() for file, text in registry.sources.items()},
+        "inputs": [asdict(each) for each in inputs],
+    }
 
 
 def _weights(name: str, fit: Fit) -> pd.DataFrame:
@@ -45,7 +58,6 @@ def _weights(name: str, fit: Fit) -> pd.DataFrame:
 
 
 def _record(run: Run) -> dict[str, Any]:
-    packages = (PROGRAM, "numpy", "scipy", "pandas", "formulaic", "scikit-learn")
     return {
         "format_version": FORMAT_VERSION,
         "program": PROGRAM,
@@ -63,13 +75,9 @@ def _record(run: Run) -> dict[str, Any]:
             for name, sample in run.samples.items()
         },
         "analyses": {name: _analysis(fit) for name, fit in run.fits.items()},
-        "recipe": run.recipe.spec.model_dump(mode="json", exclude_none=True),
+        "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
-        "versions": {"python": platform.python_version(), **{name: version(name) for name in packages}},
-        "plugin_files": {
-            str(file): hashlib.sha256(file.read_bytes()).hexdigest() for file in run.recipe.registry.files
-        },
-        "inputs": [asdict(each) for each in run.inputs],
+        **provenance(run.recipe.registry, run.inputs),
     }
 
 
@@ -100,12 +108,3 @@ def _analysis(fit: Fit) -> dict[str, Any]:
             "comparability_p": {name: each.p_value for name, each in diagnostics.comparisons.items()},
         }
     return record
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity or NaN; null stands for both, as in the df of normal intervals."""
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -12,9 +12,10 @@ from ..data.sample import Sample
 from ..errors import Notice, WorkbenchWarning
 from ..estimation.api import calibrate, regress
 from ..estimation.results import Fit
+from ..publishing import check_destination
 from ..registry import Registry, installed
 from .checking import Recipe, within
-from .outputs import check_destination, write_outputs
+from .record import RECORD, SYNTHETIC, TABLES, write_outputs
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,8 @@ class Run:
         for name, notices in [*raised, *((name, fit.warnings) for name, fit in self.fits.items())]:
             for notice in notices:
                 places.setdefault(notice, []).append(name)
-        synthetic = Notice("synthetic_data", "The data are synthetic. No result of this run is a finding.")
         placed = [Notice(notice.code, f"In {', '.join(names)}: {notice.message}") for notice, names in places.items()]
-        return [*([synthetic] if self.synthetic else []), *self.recipe.registry.problems, *placed]
+        return [*[SYNTHETIC] * self.synthetic, *self.recipe.registry.problems, *placed]
 
 
 def run_recipe(
@@ -60,7 +60,7 @@ def run_recipe(
     """Run a bundled recipe or a recipe file. The output files are written only if `out` is given."""
     checked = open_recipe(recipe, plugins)
     if out is not None:
-        check_destination(Path(out))
+        check_destination(Path(out), RECORD, TABLES)
     cache = Cache(mirror=None if mirror is None else str(mirror), offline=offline, demo=demo)
     samples, fits = load_samples(checked, cache), {}
     for name, analysis in checked.spec.analyses.items():
@@ -84,4 +84,6 @@ def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recip
 
 
 def load_samples(recipe: Recipe, cache: Cache) -> dict[str, Sample]:
-    return {name: recipe.load(name, cache) for name in recipe.loaders}
+    """Every sample that an analysis uses. One that is only simulated is refused before any is fetched."""
+    unreal = [name for plan in recipe.plans.values() for name in plan.samples if name not in recipe.loaders]
+    return {name: recipe.load(name, cache) for name in [*unreal, *recipe.loaders]}

@@ -1,11 +1,14 @@
 """The keys of a recipe."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..options import Options
 from ..report.terms import Label
+
+MOST_REPLICATES = 100_000
+Count = Annotated[int, Field(ge=2, le=10_000_000, strict=True)]
 
 
 class ModelSpec(Options):
@@ -39,6 +42,41 @@ class AnalysisSpec(Options):
         return value
 
 
+class DrawSpec(Options):
+    """How a simulation draws one sample. Each key holds one value, or one for each scenario."""
+
+    n: list[Count] = Field(default_factory=list)
+    psus: list[Count] = Field(default_factory=list)
+    strata: list[Annotated[int, Field(ge=1, strict=True)]] = Field(default_factory=list)
+    size: list[str] = Field(default_factory=list)
+
+    @field_validator("n", "psus", "strata", "size", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: object) -> object:
+        return value if isinstance(value, list) else [value]
+
+    def scenarios(self) -> list[dict[str, Any]]:
+        given = {key: values for key, values in self if values}
+        count = max(map(len, given.values()), default=1)
+        return [{key: values[index % len(values)] for key, values in given.items()} for index in range(count)]
+
+
+class SimulationSpec(Options):
+    population: str | None = None
+    own_design: bool | None = None
+    replace: bool | None = None
+    replicates: int = Field(1000, ge=2, le=MOST_REPLICATES)
+    analyses: list[str] = Field(default_factory=list)
+    samples: dict[str, DrawSpec] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _lists_agree(self) -> Self:
+        lengths = {len(values) for draw in self.samples.values() for _, values in draw} - {0, 1}
+        if len(lengths) > 1:
+            raise ValueError(f"its lists give one value a scenario, but have {min(lengths)} and {max(lengths)} values.")
+        return self
+
+
 class RecipeSpec(Options):
     format_version: Literal[1] = 1
     title: str = ""
@@ -50,6 +88,7 @@ class RecipeSpec(Options):
     labels: dict[str, Label] = Field(default_factory=dict)
     samples: dict[str, dict[str, Any]] = Field(min_length=1)
     analyses: dict[str, AnalysisSpec] = Field(min_length=1)
+    simulation: SimulationSpec = SimulationSpec()
     # These are resolved before validation. They are named here so that a misspelling gets a suggestion.
     extends: None = None
     all_samples: None = None

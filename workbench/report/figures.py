@@ -23,7 +23,7 @@ Weighted = Mapping[str, tuple[pd.Series, np.ndarray]]
 """By the name of a group, its values and their weights."""
 
 
-def _style() -> AbstractContextManager[None]:
+def style() -> AbstractContextManager[None]:
     plain: Any = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "workbench"}
     return matplotlib.rc_context(plain | {"axes.spines.top": False, "axes.spines.right": False})
 
@@ -39,7 +39,7 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
     panels = list(effects(fits, labels).groupby(["term", "measure"], sort=False))
     names, across = list(fits), min(across, len(panels))
     down = ceil(len(panels) / across)
-    with _style():
+    with style():
         figure = Figure((1.3 + 2.6 * across, 0.3 + down * (0.8 + 0.17 * len(names))), layout="constrained")
         grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
         for axes, ((_, measure), rows) in zip(grid, panels, strict=False):
@@ -75,7 +75,7 @@ def _ratio_axis(axes: Any) -> None:
 
 def distributions(groups: Weighted, label: str) -> Figure:
     """Weighted histograms in outline or, for a category, shares."""
-    with _style():
+    with style():
         figure = Figure((5.2, 2.8), layout="constrained")
         axes = figure.subplots()
         everything = pd.concat([values for values, _ in groups.values()])
@@ -111,7 +111,7 @@ def boxes(groups: Weighted, label: str) -> Figure:
                 "label": "\n".join(textwrap.fill(line, 30) for line in name.split("\n")),
             }
         )
-    with _style():
+    with style():
         figure = Figure((5.2, 0.8 + 0.4 * len(groups)), layout="constrained")
         axes = figure.subplots()
         axes.bxp(summaries[::-1], orientation="horizontal", showfliers=False, medianprops={"color": COLOURS[0]})
@@ -123,7 +123,7 @@ def boxes(groups: Weighted, label: str) -> Figure:
 def render(figure: Figure, formats: Sequence[str], synthetic: bool) -> dict[str, bytes]:
     files = {}
     # A label in a script that the font lacks is drawn as boxes, and is right in the tables.
-    with _style(), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with style(), warnings.catch_warnings(action="ignore", category=UserWarning):
         if synthetic:
             figure.suptitle("Synthetic data", color=COLOURS[1], fontsize=9)
         for ending in formats:

@@ -66,7 +66,11 @@ class TextTable(Table):
             cells.append([row[index] for index in places])
             lines.append(line)
         raw = pd.DataFrame(cells, lines, places, dtype="str")
-        typed = {self.names[index]: self._typed(self.names[index], raw[index].str.strip()) for index in places}
+        words = {self.names[index]: raw[index].str.strip() for index in places}
+        self._has_commas = self._separator == ";" or (
+            self._separator != "," and any(each.str.fullmatch(r"[+-]?\d+,\d+").any() for each in words.values())
+        )
+        typed = {name: self._typed(name, each) for name, each in words.items()}
         return pd.DataFrame(typed, raw.index).reset_index(drop=True)
 
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -94,6 +98,8 @@ class TextTable(Table):
         plain = plain.mask(grouped, plain.str.replace("[ ']", "", regex=True))
         if self._decimal_comma(name, plain):
             plain = plain.str.translate(str.maketrans(",.", ".,"))
+        if self._options.decimal:
+            plain = plain.mask(plain.str.fullmatch(r"[+-]?\d{1,3}(?:,\d{3})+(?:\.\d*)?"), plain.str.replace(",", ""))
         numeric = plain.str.fullmatch(_NUMBER)
         if numeric.all():
             # A float would merge long ids.
@@ -111,7 +117,7 @@ class TextTable(Table):
         if self._options.decimal:
             return self._options.decimal == ","
         commas = words[words.str.fullmatch(r"[+-]?[\d.]*\d,[\d,]*\d(?:\.\d+)?(?:[eE][+-]?\d+)?")]
-        points = words[words.str.contains(".", regex=False)] if self._separator == ";" else words[:0]
+        points = words[words.str.contains(".", regex=False)] if self._has_commas else words[:0]
         for marked, mark in ((commas, ","), (points, r"\.")):
             if len(marked) and marked.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+(?:[.,]\d+)?").all():
                 raise DataError(

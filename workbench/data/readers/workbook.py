@@ -20,10 +20,31 @@ def sheet_as_text(path: Path, sheet: str | None) -> str:
             check_size(path, sum(member.file_size for member in archive.infolist()))
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             book = load_workbook(file, read_only=True, data_only=True)
+            for each in book.worksheets:
+                # Some programs store a wrong size, and openpyxl would stop there.
+                each.reset_dimensions()
             filled = [each.title for each in book.worksheets if next(iter(each.values), None) is not None]
             if (sheet is None and len(filled) != 1) or (sheet is not None and sheet not in filled):
                 raise DataError(f"The sheets of {path} are: {listing(filled)}.", "Name one of them with 'sheet'.")
-            rows = list(book[sheet or filled[0]].values)
+            cells = list(book[sheet or filled[0]].rows)
+            # A formula that gave empty text has the type of text; one never computed has none.
+            empty = {
+                (c.row, c.column)
+                for row in cells
+                for c in row
+                if c.value is None and c.data_type == "n" and hasattr(c, "row")
+            }
+            if empty:
+                formulas = load_workbook(file, read_only=True)[sheet or filled[0]]
+                formulas.reset_dimensions()
+                for cell in (
+                    c for row in formulas.rows for c in row if c.data_type == "f" and (c.row, c.column) in empty
+                ):
+                    raise DataError(
+                        f"The formula in {cell.coordinate} of {path} has no stored value.",
+                        "Open the workbook in a spreadsheet program and save it again.",
+                    )
+            rows = [[cell.value for cell in row] for row in cells]
     except (zipfile.BadZipFile, KeyError, ValueError) as error:
         raise DataError(f"Cannot read {path} as a workbook: {error}.") from None
     width = max(map(len, rows))

@@ -1,0 +1,199 @@
+"""Puts a run's files in their folder: all of them or none, and never over a file that is someone else's.
+
+One of the files is the *record*, a JSON file that lists the others under `outputs`.
+"""
+
+import ctypes
+import hashlib
+import json
+import math
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from .errors import OutputError
+from .files import write_synced
+
+PROGRAM = "survey-workbench"
+MOST_LINKED = 1000
+"""A folder with more entries than this is updated where it stands, with no stand-in."""
+_JOURNAL = "journal.json"
+
+
+def check_destination(folder: Path, record: str, names: Iterable[str] = ()) -> None:
+    """Refuse, before any work, to replace a file that is not ours. Mends what a killed run left."""
+    if folder.exists():
+        with _exclusively(folder) as place:
+            _replaceable(place, record, names)
+
+
+def publish(folder: Path, record: str, facts: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+    """Write `files`, and the record: `facts` and the files' hashes. An earlier run's other files are removed."""
+    hashes = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+    text = json.dumps(_finite({**facts, "program": PROGRAM, "outputs": hashes}), indent=1, default=str)
+    files = {**files, record: f"{text}\n".encode()}
+    with _exclusively(folder) as place:
+        old, scratch = _replaceable(place, record, files), _make_scratch(place)
+        try:
+            for name, data in files.items():
+                write_synced(scratch / "new" / name, data)
+            if place.exists():
+                _update(place, scratch, old, list(files))
+            else:
+                (scratch / "new").rename(place)
+        finally:
+            _recover(place, scratch)
+
+
+def _replaceable(folder: Path, record: str, names: Iterable[str]) -> list[str]:
+    """The files that an earlier run wrote here, its record first."""
+    if folder.exists() and not folder.is_dir():
+        raise OutputError(f"{folder} is a file, not a folder.", "Choose another --out.")
+    try:
+        facts = json.loads((folder / record).read_bytes())
+        ours = [record, *facts["outputs"]] if facts["program"] == PROGRAM else []
+    except (OSError, ValueError, KeyError, TypeError):
+        ours = []
+    if taken := [name for name in [record, *names] if name not in ours and (folder / name).exists()]:
+        raise OutputError(
+            f"{folder / taken[0]} is not from an earlier run, so it is not replaced.", "Choose another --out."
+        )
+    return [name for name in ours if re.fullmatch(r"(figures/)?\w+\.\w+", name) and (folder / name).exists()]
+
+
+@contextmanager
+def _exclusively(folder: Path) -> Iterator[Path]:
+    """The folder's real place, with no other run at work on it and nothing half done."""
+    place = folder.resolve()
+    try:
+        place.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as held:
+            _lock(place, held)
+            for scratch in _scratch_places(place):
+                _recover(place, scratch)
+            yield place
+    except OSError as error:
+        raise OutputError(
+            f"Could not write to {folder}: {error.strerror or error}. Earlier results are unchanged.",
+            "Free some space, close any program that has these files open, or choose another --out.",
+        ) from error
+
+
+def _lock(folder: Path, held: ExitStack) -> None:
+    if sys.platform == "win32":
+        from filelock import FileLock
+
+        held.enter_context(FileLock(folder.with_name(f".{folder.name}.lock")))
+        return
+    import fcntl
+
+    # Locking the parent leaves no file behind. Some network file systems cannot, and are used unlocked.
+    with suppress(OSError):
+        parent = os.open(folder.parent, os.O_RDONLY)
+        held.callback(os.close, parent)
+        fcntl.flock(parent, fcntl.LOCK_EX)
+
+
+def _scratch_places(folder: Path) -> tuple[Path, Path]:
+    return folder.parent / f".{folder.name}.writing", folder / ".writing"
+
+
+def _make_scratch(folder: Path) -> Path:
+    """Beside the folder, unless that is read-only or another file system."""
+    beside, within = _scratch_places(folder)
+    if folder.exists() and (os.path.ismount(folder) or not os.access(folder.parent, os.W_OK)):
+        within.mkdir()
+        return within
+    beside.mkdir()
+    return beside
+
+
+def _update(folder: Path, scratch: Path, old: list[str], new: list[str]) -> None:
+    """Several files cannot be replaced in one step, but two folders can trade places in one.
+
+    So a stand-in made of hard links takes the folder's place while its files are replaced. Where that cannot be
+    done, the old files all leave before a new one comes, and the journal lets the next run put them back.
+    """
+    write_synced(scratch / "journal.part", json.dumps({"old": old, "new": new}).encode())
+    (scratch / "journal.part").replace(scratch / _JOURNAL)
+    aside = scratch / "aside"
+    place = aside if _stand_in(folder, aside) else folder
+    try:
+        for name in old:
+            _move(place / name, scratch / "old" / name)
+        for name in new:
+            _move(scratch / "new" / name, place / name)
+    except BaseException:
+        _roll_back(place, scratch, old, new)
+        raise
+    finally:
+        if place is aside and not _exchange(folder, aside):
+            raise OSError(f"the folder could not be put back from {aside}")
+    if place is folder:
+        (scratch / _JOURNAL).unlink()
+
+
+def _stand_in(folder: Path, aside: Path) -> bool:
+    """Put a linked copy in the folder's place, and the folder at `aside`, if that can be done here."""
+    if aside.is_relative_to(folder) or len(list(islice(folder.rglob("*"), MOST_LINKED + 1))) > MOST_LINKED:
+        return False
+    with suppress(OSError):
+        shutil.copytree(folder, aside, symlinks=True, copy_function=os.link)
+        if _exchange(folder, aside):
+            return True
+    if aside.exists():
+        shutil.rmtree(aside)
+    return False
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    if sys.platform != "linux" or not hasattr(library := ctypes.CDLL(None), "renameat2"):
+        return False
+    at_working_folder, rename_exchange = -100, 2
+    return bool(library.renameat2(at_working_folder, bytes(one), at_working_folder, bytes(other), rename_exchange) == 0)
+
+
+def _recover(folder: Path, scratch: Path) -> None:
+    """Clear the scratch folder, from whatever point the writing reached."""
+    journal, aside = scratch / _JOURNAL, scratch / "aside"
+    if journal.exists():
+        names = json.loads(journal.read_bytes())
+        if not aside.exists():
+            _roll_back(folder, scratch, names["old"], names["new"])
+        # Another program may have saved a file into whichever of the two folders is now aside.
+        for path in [path for path in aside.rglob("*") if path.is_file()]:
+            name = path.relative_to(aside).as_posix()
+            unseen = not (folder / name).exists() or path.stat().st_mtime > (folder / name).stat().st_mtime
+            if unseen and name not in names["old"] + names["new"]:
+                _move(path, folder / name)
+        journal.unlink()
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _roll_back(folder: Path, scratch: Path, old: list[str], new: list[str]) -> None:
+    for name in reversed(new):
+        if not (scratch / "new" / name).exists() and (folder / name).exists():
+            _move(folder / name, scratch / "new" / name)
+    for name in reversed(old):
+        if (scratch / "old" / name).exists():
+            _move(scratch / "old" / name, folder / name)
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity or NaN; null stands for both, as in the df of normal intervals."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Repeats analyses on samples drawn from a known population."""

@@ -1,0 +1,108 @@
+"""Makes a study from a recipe's analyses and its `[simulation]` table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.cache import Cache
+from ..data.expressions import Expression
+from ..data.sample import SampleLoader
+from ..errors import Notice, RecipeError
+from ..estimation.plan import Plan
+from ..estimation.summary import Summary
+from ..recipe.checking import Recipe, within
+from ..recipe.schema import DrawSpec
+from .sampling import Draw, Population
+from .study import Study
+
+
+def recipe_study(recipe: Recipe, only: Sequence[str], cache: Cache, seed: int) -> tuple[Study, str, list[Notice]]:
+    """The study, a description of its population, and any warnings."""
+    notices: list[Notice] = []
+    chosen = only or recipe.spec.simulation.analyses or recipe.plans
+    plans = {name: _with_rows(recipe.plans[name], notices) for name in chosen}
+    population, description = _population(recipe, list(plans.values()), cache, notices)
+    draws = {}
+    for name in dict.fromkeys(name for plan in plans.values() for name in plan.samples):
+        with within(f"simulation.samples.{name}"):
+            draws[name] = _draws(recipe, name, population, cache)
+            for draw in draws[name]:
+                # A design that cannot be drawn is a mistake to report now, not a failed sample.
+                drawn = population.sample(draw, np.random.default_rng(seed)).n
+                if drawn < 0.95 * draw.n:
+                    message = (
+                        f"The population's PSUs are too small for {name}: about {drawn:,} of {draw.n:,} are drawn."
+                    )
+                    notices.append(Notice("small_clusters", f"{message} Draw more PSUs, or set replace = true."))
+    count = max(map(len, draws.values()))
+    scenarios = {
+        str(index + 1): {name: each[index % len(each)] for name, each in draws.items()} for index in range(count)
+    }
+    return Study(population, scenarios, plans, seed), description, list(dict.fromkeys(notices))
+
+
+def _with_rows(plan: Plan, notices: list[Notice]) -> Plan:
+    """Every sample is drawn as rows. A summary's are linearized, which is what its covariance would be."""
+    engines = {name: plan.engines.get(name) for name in plan.samples}
+    for name, engine in engines.items():
+        if engine is not None and engine.name == "replicate_weights":
+            engines[name] = plan.registry.create("variance", "jackknife")
+            notices.append(Notice("engine_replaced", f"A drawn {name} has no replicate weights, so it is jackknifed."))
+    return plan.but(engines=engines)
+
+
+def _population(recipe: Recipe, plans: list[Plan], cache: Cache, notices: list[Notice]) -> tuple[Population, str]:
+    spec = recipe.spec.simulation
+    name = spec.population or min(recipe.plans.values(), key=lambda plan: not plan.surrogates).samples[0]
+    if name not in recipe.spec.samples:
+        raise RecipeError(f"The sample {name} has no data to draw from.", "Name a 'population' under [simulation].")
+    variables = [variable for plan in plans for variable in plan.internal_variables]
+    sizes = {size for each in spec.samples.values() for size in each.size}
+    wanted = [variable for size in sorted(sizes) for variable in Expression(size).variables]
+    variables = list(dict.fromkeys([*variables, *wanted]))
+    with within(f"The population {name}"):
+        read = [variable for variable in variables if variable != "design_weight"]
+        loader = SampleLoader(name, recipe.spec.samples[name], read, recipe.registry, recipe.path.parent)
+        sample = loader.load(cache, recipe.outcomes)
+        survey = sample.survey.copies[0]
+    notices += sample.notices
+    if sample.survey.imputation:
+        message = f"The population is {name}'s first imputed copy, taken as measured. Imputation is not simulated."
+        notices.append(Notice("first_copy", message))
+    design, analysed = survey.design(), name in recipe.loaders
+    frame = survey.frame.assign(design_weight=survey.weights)[variables][survey.domain]
+    # A sample's PSUs already differ by its sampling error. Drawing within them again would count that twice.
+    own = not analysed if spec.own_design is None else spec.own_design
+    again = analysed or bool((design.weights != 1).any()) if spec.replace is None else spec.replace
+    cluster, stratum = design.psu if design.clustered else None, design.psu_stratum[design.psu]
+    population = Population(frame, design.weights, *((cluster, stratum) if own else ()), replace=again)
+    how = "by its own strata and PSUs" if own else "one by one, and dealt into PSUs at random"
+    return population, f"{name}, {len(frame):,} rows, drawn {'with' if again else 'without'} replacement, {how}"
+
+
+def _draws(recipe: Recipe, name: str, population: Population, cache: Cache) -> list[Draw]:
+    """The sample's design in each scenario, or just one if it is the same in all."""
+    given = recipe.spec.simulation.samples.get(name, DrawSpec())
+    real = None if given.n else _real_design(recipe, name, cache)
+    draws = []
+    for keys in given.scenarios():
+        draw = Draw(**keys) if real is None else replace(real, **keys)
+        if real is not None and "strata" not in keys:
+            own = population.cluster is not None or population.stratum.any()
+            draw = replace(draw, strata=None if own else min(real.strata or 1, (draw.psus or draw.n) // 2))
+        if draw.n < (draw.psus or 0):
+            raise RecipeError(f"{draw.n:,} people cannot fill {draw.psus:,} PSUs.")
+        if 2 * (draw.strata or 1) > (draw.psus or draw.n):
+            raise RecipeError(f"{draw.strata:,} strata need two {'PSUs' if draw.psus else 'people'} each.")
+        draws.append(draw)
+    return draws
+
+
+def _real_design(recipe: Recipe, name: str, cache: Cache) -> Draw:
+    data = recipe.load(name, cache).data
+    if data.n is None:
+        raise RecipeError("The summary does not give its number of people.", "Set 'n'.")
+    if isinstance(data, Summary) or (design := data.copies[0].design()).replicates_only:
+        return Draw(data.n, round(data.df) + 1 if data.df < data.n - 1 else None)
+    return Draw(data.n, int(design.occupied.sum()) if design.clustered else None, int(design.active.sum()))

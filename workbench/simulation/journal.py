@@ -1,0 +1,46 @@
+"""Keeps finished replicates on disk, so that an interrupted study resumes."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import OutputError
+from .study import Replicate
+from .workers import Batch
+
+
+class Journal:
+    """One line of JSON a replicate, in a file named for the study's identity. With no folder it keeps nothing."""
+
+    def __init__(self, folder: Path | None, identity: str) -> None:
+        self._file = None if folder is None else folder / f".unfinished-{identity[:20]}.jsonl"
+
+    def read(self) -> dict[int, Replicate]:
+        found = {}
+        for line in self._file.read_bytes().splitlines() if self._file and self._file.exists() else ():
+            # A kill or a full disk can cut a line short.
+            with suppress(ValueError, TypeError):
+                number, replicate = json.loads(line)
+                found[number] = replicate
+        return found
+
+    def has_strangers(self) -> bool:
+        """Whether the folder holds another study's unfinished work."""
+        return bool(self._file and set(self._file.parent.glob(".unfinished-*.jsonl")) - {self._file})
+
+    def add(self, batch: Batch) -> None:
+        if self._file is None:
+            return
+        try:
+            self._file.parent.mkdir(parents=True, exist_ok=True)
+            with self._file.open("ab") as file:
+                file.write("".join(f"\n{json.dumps(each)}" for each in batch).encode())
+        except OSError as error:
+            raise OutputError(
+                f"Could not write to {self._file.parent}: {error.strerror}.",
+                "Free some space. The same command will then go on from here.",
+            ) from error
+
+    def remove(self) -> None:
+        if self._file is not None:
+            self._file.unlink(missing_ok=True)

@@ -1,0 +1,97 @@
+"""From a study's replicates to bias, coverage and gain, each with its Monte Carlo error."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .study import Replicate, Study, Truth
+
+Measure = tuple[np.ndarray, np.ndarray]
+"""By term, a value and its Monte Carlo standard error."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One analysis in one scenario. Every measure is over the samples in which it succeeded."""
+
+    scenario: str
+    analysis: str
+    truth: Truth
+    numbers: list[int]
+    """The replicates that succeeded."""
+    values: dict[str, np.ndarray]
+    """Each thing recorded, (samples, terms)."""
+    failures: Counter[str]
+    warnings: Counter[str]
+
+    @classmethod
+    def of(cls, study: Study, replicates: Sequence[Replicate]) -> Iterator[Self]:
+        for scenario in study.scenarios:
+            for analysis, truth in study.truths.items():
+                outcomes = [replicate[scenario][analysis] for replicate in replicates]
+                fine = {number: each for number, each in enumerate(outcomes) if "failure" not in each}
+                keys = {"estimate", "std_error", "conf_low", "conf_high", "alone"}.union(*fine.values()) - {"warnings"}
+                values = {
+                    key: np.reshape([each[key] for each in fine.values()], (-1, len(truth.terms))) for key in keys
+                }
+                failures = Counter(each["failure"] for each in outcomes if "failure" in each)
+                warnings = Counter(code for each in fine.values() for code in each["warnings"])
+                yield cls(scenario, analysis, truth, list(fine), values, failures, warnings)
+
+    def table(self) -> pd.DataFrame:
+        estimate, error, truth = self.values["estimate"], self.values["std_error"], self.truth.coefficients
+        covered = (self.values["conf_low"] <= truth) & (truth <= self.values["conf_high"])
+        spread = _squares(estimate)
+        return self.tabulate(
+            bias_pct=self.bias_pct("estimate"),
+            variance_ratio=_ratio(error**2, spread),
+            coverage_pct=_mean(100.0 * covered),
+            relative_variance=self.relative_variance("estimate", "alone"),
+            bias=_mean(estimate - truth),
+        ).assign(truth=truth, std_deviation=np.sqrt(_mean(spread)[0]), mean_std_error=_mean(error)[0])
+
+    def tabulate(self, **measures: Measure) -> pd.DataFrame:
+        values = {name: value for name, (value, _) in measures.items()}
+        errors = {f"{name}_mc_error": error for name, (_, error) in measures.items()}
+        counts = {"samples": len(self.numbers), "failed": self.failures.total()}
+        return pd.DataFrame({"term": self.truth.terms, **values, **errors, **counts})
+
+    def bias_pct(self, key: str) -> Measure:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return _mean(100 * (self.values[key] / self.truth.coefficients - 1))
+
+    def relative_variance(self, key: str, against: str) -> Measure:
+        return _ratio(_squares(self.values[key]), _squares(self.values[against]))
+
+    def rows(self) -> pd.DataFrame:
+        """Every sample's estimates."""
+        count = len(self.truth.terms)
+        keys = {
+            "replicate": np.repeat(np.array(self.numbers, int), count),
+            "term": self.truth.terms * len(self.numbers),
+        }
+        values = {key: self.values[key].ravel() for key in ("estimate", "std_error", "conf_low", "conf_high")}
+        return pd.DataFrame({"scenario": self.scenario, "analysis": self.analysis, **keys, **values})
+
+
+def _squares(estimates: np.ndarray) -> np.ndarray:
+    """Terms whose mean is the sample variance."""
+    count = len(estimates)
+    return (estimates - _mean(estimates)[0]) ** 2 * count / max(count - 1, 1)
+
+
+def _mean(values: np.ndarray) -> Measure:
+    if len(values) < 2:
+        return np.full(values.shape[1], np.nan), np.full(values.shape[1], np.nan)
+    return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _ratio(above: np.ndarray, below: np.ndarray) -> Measure:
+    """Of two means over the same samples, by the delta method."""
+    ratio = _mean(above)[0] / (base := _mean(below)[0])
+    return ratio, _mean(above - ratio * below)[1] / base

@@ -1,0 +1,132 @@
+"""A study: analyses, a population, and the designs to draw by. One replicate of it depends on its number alone."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..design.survey import Survey
+from ..errors import ModelError, WorkbenchError, listing
+from ..estimation.analysis import Analysis
+from ..estimation.groundwork import Groundwork, lay_groundwork
+from ..estimation.plan import Plan
+from ..fingerprint import code_of, digest, versions
+from ..progress import no_progress
+from ..registry import Registry
+from ..threads import one_thread
+from .sampling import Draw, Population
+
+Outcome = dict[str, Any]
+"""One analysis of one replicate, as JSON holds it: its `failure`, or lists by term and its `warnings`."""
+Replicate = dict[str, dict[str, Outcome]]
+"""By scenario and analysis."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A model's fit to the whole population."""
+
+    terms: tuple[str, ...]
+    coefficients: np.ndarray
+    inverse_information: np.ndarray
+    state: dict[str, Any]
+    """Its knots and centres. A sample's own would give its coefficients another meaning."""
+
+    @classmethod
+    def of(cls, plan: Plan, population: Population) -> Self:
+        name = "the population"
+        plan = plan.but(samples=(name,), engines={name: None}, surrogates={})
+        with one_thread():
+            copy = lay_groundwork(plan, {name: population.census()}, check_overlap=False).copies[0]
+            fit, transform = copy.alone, copy.alone.model.basis.transform
+            inverse = transform @ np.linalg.solve(fit.information, transform.T)
+        return cls(copy.outcome.names, fit.coefficients, inverse, copy.state)
+
+
+class Study:
+    """`scenarios` give each sample's design. Scenarios that give a sample the same design share its draws."""
+
+    def __init__(
+        self, population: Population, scenarios: Mapping[str, Mapping[str, Draw]], plans: Mapping[str, Plan], seed: int
+    ) -> None:
+        self.population, self.scenarios, self.seed = population, scenarios, seed
+        models = {name: (str(plan.formula), plan.family, plan.ties) for name, plan in plans.items()}
+        fitted = {model: Truth.of(plans[name], population) for model, name in {m: n for n, m in models.items()}.items()}
+        self.truths = {name: fitted[model] for name, model in models.items()}
+        self.plans = {name: plan.but(state=self.truths[name].state) for name, plan in plans.items()}
+
+    @property
+    def registry(self) -> Registry:
+        return next(iter(self.plans.values())).registry
+
+    @cached_property
+    def identity(self) -> str:
+        """Two studies with one identity give the same replicates."""
+        people = self.population
+        arrays = [pd.util.hash_pandas_object(people.frame).to_numpy(), people.weights, people.stratum, people.cluster]
+        data = [None if each is None else zlib.crc32(np.ascontiguousarray(each).data) for each in arrays]
+        return digest(data, people.replace, self.scenarios, self.plans, self.seed, self.options(), self.code())
+
+    def code(self) -> str:
+        """Identifies the code in this process: the workbench, the plugins in use and the numerical libraries."""
+        plugins: list[object] = []
+        for plan in self.plans.values():
+            plugins += [plan.distance, *plan.engines.values(), *(each.predictor for each in plan.surrogates.values())]
+        # A plugin file counts by the text that was loaded.
+        modules = {type(each).__module__ for each in plugins if each is not None} - self.registry.file_modules
+        libraries = versions(["numpy", "scipy", "pandas", "formulaic", "scikit-learn"])
+        return digest(code_of(*modules), list(self.registry.sources.values()), libraries)
+
+    def options(self) -> object:
+        """Whatever else a subclass's replicates depend on."""
+        return None
+
+    def extras(self, scenario: str, name: str, analysis: Analysis) -> dict[str, np.ndarray]:
+        """Further estimates that a subclass records."""
+        return {}
+
+    def replicate(self, number: int) -> Replicate:
+        seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
+        samples: dict[tuple[str, Draw], Survey] = {}
+        laid: list[tuple[Plan, list[Draw], Groundwork]] = []
+
+        def groundwork(plan: Plan, draws: list[Draw]) -> Groundwork:
+            for earlier, their_draws, found in laid:
+                if their_draws == draws and plan.shares_groundwork(earlier):
+                    return found
+            for name, draw in zip(plan.samples, draws, strict=True):
+                if (name, draw) not in samples:
+                    rng = np.random.default_rng([self.seed, number, zlib.crc32(name.encode())])
+                    samples[name, draw] = self.population.sample(draw, rng)
+            chosen = {name: samples[name, draw] for name, draw in zip(plan.samples, draws, strict=True)}
+            laid.append((plan, draws, lay_groundwork(plan, chosen, check_overlap=False)))
+            return laid[-1][2]
+
+        outcomes: Replicate = {scenario: {} for scenario in self.scenarios}
+        with one_thread(), no_progress():
+            for scenario, designs in self.scenarios.items():
+                for name, plan in self.plans.items():
+                    plan = plan.but(seed=seed)
+                    try:
+                        analysis = Analysis.of(plan, groundwork(plan, [designs[each] for each in plan.samples]))
+                        outcomes[scenario][name] = self._outcome(scenario, name, analysis)
+                    except (WorkbenchError, np.linalg.LinAlgError) as error:
+                        outcomes[scenario][name] = {"failure": str(error).partition("\n")[0]}
+                laid.clear()
+        return outcomes
+
+    def _outcome(self, scenario: str, name: str, analysis: Analysis) -> Outcome:
+        first, terms = analysis.groundwork.copies[0], self.truths[name].terms
+        if first.outcome.names != terms:
+            lacking = listing(term for term in terms if term not in first.outcome.names)
+            raise ModelError(f"A level is absent from the sample, so it cannot estimate {lacking}.")
+        fit = analysis.fit(diagnosed=False)
+        found = fit.inference(np.eye(len(terms)))
+        values = {key: found[key] for key in ("estimate", "std_error", "conf_low", "conf_high")}
+        values |= {"alone": first.alone.coefficients, **self.extras(scenario, name, analysis)}
+        warnings = sorted({notice.code for notice in fit.warnings})
+        return {key: each.tolist() for key, each in values.items()} | {"warnings": warnings}
