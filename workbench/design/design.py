@@ -162,4 +162,4 @@ class Design:
 
 
 def _sum_by(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    return np.column_stack([np.bincount(group, column, size) for column in values.T])
+    return np.array([np.bincount(group, column, size) for column in values.T]).T

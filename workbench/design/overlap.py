@@ -30,14 +30,10 @@ def check_independent(one: Survey, other: Survey, variables: Sequence[str]) -> N
         ):
             raise DesignError(f"{pair} share {len(shared):,} PSUs.", _REMEDY)
     elif related:
-        if people := len(_ids(one).intersection(_ids(other))):
+        if people := len(one.ids.intersection(other.ids)):
             raise DesignError(f"{pair} share {people:,} people.", _REMEDY)
     elif _copied(one, other, _hashes(one, variables), _hashes(other, variables)):
         raise DesignError(f"{pair} have many identical rows, so they seem to share people.", _REMEDY)
-
-
-def _ids(survey: Survey) -> pd.Index:
-    return (survey.frame.index if survey.id is None else pd.Index(survey.frame[survey.id]))[survey.domain]
 
 
 def _hashes(survey: Survey, names: Sequence[str]) -> np.ndarray:

@@ -97,9 +97,15 @@ class Survey:
         return self._weights
 
     @property
+    def ids(self) -> pd.Index:
+        """Of the domain's rows."""
+        ids = self._frame.index if self.id is None else pd.Index(self._frame[self.id])
+        return ids if self.domain.all() else ids[self.domain]
+
+    @property
     def n(self) -> int:
         """The people in the domain; with imputed copies, their average number."""
-        return round(int(self.domain.sum()) / len(self._copy_rows))
+        return round(int(np.count_nonzero(self.domain)) / len(self._copy_rows))
 
     @property
     def df(self) -> float:

@@ -23,15 +23,18 @@ TOTALS_RATIO = 1.5
 
 
 class Direct:
-    """One sample's own weighted fit."""
+    """One sample's own weighted fit. `near` is a smaller sample's fit of the same model, to start from."""
 
-    def __init__(self, name: str, design: Design, model: Model, what: str = "model") -> None:
-        self.name, self.design, self.model, self._what = name, design, model, what
+    def __init__(
+        self, name: str, design: Design, model: Model, what: str = "model", near: "Direct | None" = None
+    ) -> None:
+        self.name, self.design, self.model, self._what, self._near = name, design, model, what, near
 
     @cached_property
     def working(self) -> np.ndarray:
+        samples, near = [(self.model, self.weights)], self._near
         try:
-            return newton.fit([(self.model, self.design.weights)])
+            return newton.fit(samples) if near is None else newton.fit_near(samples, lambda: near.working)
         except ModelError as error:
             raise error.at(f"The {self._what} in {self.name}") from None
 
@@ -207,7 +210,7 @@ class Calibrated:
         if self.method != "pooled":
             return sum(share * source.working for source, share in zip(self.sources, self.shares, strict=True) if share)
         try:
-            return newton.fit(self._pool())
+            return newton.fit_near(self._pool(), lambda: self.sources[0].working)
         except ModelError as error:
             raise error.at("The surrogate model in the pooled samples") from None
 

@@ -102,7 +102,7 @@ def _copy(plan: Plan, rows: Mapping[str, Rows], summaries: Mapping[str, Summary]
     sources: list[Source] = [own]
     for name in plan.samples[1:]:
         source, more = (
-            borrowing.match(summaries[name], surrogate, own) if name in summaries else (surrogate.fit_in(name), [])
+            borrowing.match(summaries[name], surrogate, own) if name in summaries else (surrogate.fit_in(name, own), [])
         )
         sources.append(source)
         notices = [*notices, *more]

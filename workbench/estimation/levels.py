@@ -18,18 +18,20 @@ def is_category(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype)
 
 
-def share_levels(frames: Mapping[str, pd.DataFrame], declared: Levels) -> tuple[dict[str, pd.DataFrame], list[Notice]]:
+def share_levels(
+    frames: Mapping[str, Mapping[str, pd.Series]], declared: Levels
+) -> tuple[dict[str, pd.DataFrame], list[Notice]]:
     """Make each variable floats or a category with text levels, alike in all the samples that have it.
 
     The frames hold no missing values. Levels that nobody has are dropped.
     """
     columns: dict[str, dict[str, object]] = {sample: {} for sample in frames}
     notices = []
-    names = {str(name).lower(): name for frame in frames.values() for name in frame.columns}
+    names = {str(name).lower(): name for frame in frames.values() for name in frame}
     for key in declared:
         if key.lower() in names and not any(key in frame for frame in frames.values()):
             notices.append(Notice("unused_levels", f"The levels of {key} were not used. Is it {names[key.lower()]}?"))
-    for variable in dict.fromkeys(name for frame in frames.values() for name in frame.columns):
+    for variable in dict.fromkeys(name for frame in frames.values() for name in frame):
         held = {sample: _typed(frame[variable]) for sample, frame in frames.items() if variable in frame}
         numeric = [sample for sample, values in held.items() if pd.api.types.is_numeric_dtype(values)]
         if variable in declared or not numeric:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import product
 from math import prod
 from typing import Any, Self
@@ -65,10 +65,9 @@ def build_matrices(
     used = {f.name: tuple(held.categories) for f, held in first.items() if isinstance(held, pd.Categorical)}
     built = {}
     for sample, frame in frames.items():
-        x = np.ones((len(frame), len(columns)), order="F")
+        x = np.empty((len(frame), len(columns)), order="F")
         for index, column in enumerate(columns):
-            for factor, key in column.parts:
-                x[:, index] *= _part(values[factor][sample], key)
+            x[:, index] = reduce(np.multiply, [_part(values[f][sample], key) for f, key in column.parts] or [1.0])
         y = np.array([_outcome(factor, frame, levels, state) for factor in formula.response]).T
         offsets = [_numbers(offset, frame, state) for offset in formula.offsets]
         if not np.isfinite(x).all():
@@ -172,6 +171,6 @@ def _outcome(factor: Factor, frame: pd.DataFrame, levels: Levels, state: State) 
 
 def _numbers(factor: Factor, frame: pd.DataFrame, state: State) -> np.ndarray:
     values = factor.evaluate(frame, state)
-    if isinstance(values, dict) or not pd.api.types.is_numeric_dtype(values) or values.isna().any():
+    if isinstance(values, dict) or not pd.api.types.is_numeric_dtype(values) or values.array.isna().any():
         raise DataError(f"{factor.written} must give one number for each person.")
     return values.to_numpy(float)

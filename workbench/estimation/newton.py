@@ -1,6 +1,9 @@
 """Solves weighted score equations by Newton's method."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -30,14 +33,14 @@ def fit(samples: Weighted, start: np.ndarray | None = None) -> np.ndarray:
             raise _no_information(model, directions[:, flat], from_the_start=iteration == 0)
         # Negative weights can bend the likelihood the wrong way; the absolute curvature still leads uphill.
         step = directions @ (gradient @ directions / np.abs(curvature))
-        if np.linalg.norm(step) < 1e-9 * model.unit and curvature[0] > 0:
+        # Convergence is quadratic, so a step this small leaves an error near 1e-13.
+        if (length := math.sqrt(step @ step) / model.unit) < 2e-7 and curvature[0] > 0:
             return beta + step
         for _ in range(40):
             trial = _evaluate(samples, beta + step)
-            close = np.linalg.norm(step) < 1e-4 * model.unit
-            if np.isfinite(trial[2]).all() and (close or trial[0] >= loglik - 1e-12 * abs(loglik)):
+            if np.isfinite(trial[2]).all() and (length < 1e-4 or trial[0] >= loglik - 1e-12 * abs(loglik)):
                 break
-            step = step / 2
+            step, length = step / 2, length / 2
         else:
             break
         beta = beta + step
@@ -49,9 +52,18 @@ def fit(samples: Weighted, start: np.ndarray | None = None) -> np.ndarray:
     )
 
 
+def fit_near(samples: Weighted, guess: Callable[[], np.ndarray]) -> np.ndarray:
+    """Start from a guess, to save steps. A guess that fails or misleads is dropped, so it cannot change an error."""
+    try:
+        return fit(samples, guess())
+    except ModelError:
+        return fit(samples)
+
+
 def _evaluate(samples: Weighted, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    loglik, gradient, information = zip(*(model.evaluate(beta, weights) for model, weights in samples), strict=True)
-    return sum(loglik), np.sum(gradient, axis=0), np.sum(information, axis=0)
+    parts = zip(*[model.evaluate(beta, weights) for model, weights in samples], strict=True)
+    loglik, gradient, information = (reduce(add, part) for part in parts)
+    return loglik, gradient, information
 
 
 def _no_information(model: Model, directions: np.ndarray, *, from_the_start: bool) -> ModelError:

@@ -30,7 +30,7 @@ def complete_cases(survey: Survey, variables: Sequence[str], costly_hint: bool =
             raise DataError(
                 f"{survey.name} has no variable '{variable}'.", hint + did_you_mean(variable, frame.columns)
             )
-        missing = frame[variable].isna().to_numpy()
+        missing = np.asarray(frame[variable].array.isna())
         if survey.imputation is not None and missing.any():
             _check_missing_alike(frame[variable], frame[survey.imputation], str(survey.name))
         if (missing & survey.domain).any():
@@ -49,22 +49,21 @@ def each_copy(
         raise DataError(f"The samples have different numbers of imputed copies: {sizes}.")
     for index in range(count):
         chosen = {name: each[index % len(each)] for name, each in copies.items()}
-        frames = {name: _in_domain(one, one.frame[list(variables[name])]) for name, one in chosen.items()}
-        shared, notices = share_levels(frames, levels)
-        yield {name: _rows(one, shared[name], frames[name].index) for name, one in chosen.items()}, notices
+        shared, notices = share_levels({name: _columns(one, variables[name]) for name, one in chosen.items()}, levels)
+        yield {name: _rows(one, shared[name]) for name, one in chosen.items()}, notices
 
 
 def sort_keys(frame: pd.DataFrame) -> list[np.ndarray]:
     return [(values.cat.codes if is_category(values) else values).to_numpy() for _, values in frame.items()]
 
 
-def _in_domain(survey: Survey, frame: pd.DataFrame) -> pd.DataFrame:
-    return frame if survey.domain.all() else frame[survey.domain]
+def _columns(survey: Survey, variables: Sequence[str]) -> dict[str, pd.Series]:
+    frame = survey.frame if survey.domain.all() else survey.frame[list(variables)][survey.domain]
+    return {name: frame[name] for name in variables}
 
 
-def _rows(survey: Survey, frame: pd.DataFrame, index: pd.Index) -> Rows:
-    ids = index if survey.id is None else pd.Index(survey.frame[survey.id])[survey.domain]
-    return Rows(frame, replace(survey.design(), row_keys=lambda: sort_keys(frame)), ids)
+def _rows(survey: Survey, frame: pd.DataFrame) -> Rows:
+    return Rows(frame, replace(survey.design(), row_keys=lambda: sort_keys(frame)), survey.ids)
 
 
 def _check_missing_alike(values: pd.Series, copy: pd.Series, sample: str) -> None:

@@ -41,7 +41,8 @@ class SurrogateModel:
         stand_ins = {variable: StandIn(variable, plan, rows) for variable in plan.surrogates}
         predictions = [prediction for each in stand_ins.values() for prediction in each.predictions]
         frames = {
-            name: each.frame.assign(**{p.name: p.values[name] for p in predictions}) for name, each in rows.items()
+            name: each.frame.assign(**{p.name: p.values[name] for p in predictions}) if predictions else each.frame
+            for name, each in rows.items()
         }
         formula = plan.formula.substitute(
             {variable: each.names for variable, each in stand_ins.items()},
@@ -72,12 +73,12 @@ class SurrogateModel:
         outcomes = [f.name for f in self.formula.response if f.is_variable and is_category(frame[f.name])]
         return {**self.reference.levels, **{name: tuple(frame[name].cat.categories) for name in outcomes}}
 
-    def fit_in(self, sample: str) -> Direct:
+    def fit_in(self, sample: str, near: Direct | None = None) -> Direct:
         try:
             model = make_model(self.plan.family, self.plan.ties, self.matrices[sample], self.basis)
         except WorkbenchError as error:
             raise error.at(f"The surrogate model in {sample}") from None
-        return Direct(sample, self.rows[sample].design, model, "surrogate model")
+        return Direct(sample, self.rows[sample].design, model, "surrogate model", near)
 
     def signature(self) -> dict[str, dict[str, Any]]:
         """Enough about each learnt stand-in to tell whether a summary was made with the same rule."""
