@@ -11,6 +11,8 @@ NHANES_CYCLES = {
     "2017-2020": "P_{}",
     "2021-2023": "{}_L",
 }
+NHIS_YEARS = range(1997, 2025)
+"""Those known to be published. Later years are taken to follow 2019's pattern."""
 # Each NHIS file's data and layout program, and their folder in 2004.
 _NHIS_FILES = {
     "adult": ("samadult", "SAMADULT", "sampleadult"),

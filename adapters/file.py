@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from workbench import Adapter, Request
-from workbench.data import ReadOptions, RemoteFile, Table, open_table
+from workbench.data import ReadOptions, RemoteFile, Table
 from workbench.errors import DataError, Notice, RecipeError, did_you_mean, listing
 
 
@@ -40,13 +40,17 @@ class Place(ReadOptions):
         else:
             folder = self.folder or f"files/{str(self.sha256)[:12].lower()}"
             path = request.cache.fetch(RemoteFile(folder, self.file_name, [self.url], self.sha256))
-        return open_table(path, ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields))))
+        return request.cache.table(path, ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields))))
 
     def select(self, request: Request, keys: list[str]) -> pd.DataFrame:
         table = self.open(request)
         frame = table.select([*keys, *request.columns], request.patterns)
         if absent := [key for key in keys if key not in frame]:
             raise DataError(f"{self.file_name} has no key '{absent[0]}'.", did_you_mean(absent[0], table.names))
+        for name in frame.columns.intersection([*keys, *request.identifiers]):
+            if pair := table.merged.get(str(table.find(name))):
+                message = f"{name} has both {pair[0]} and {pair[1]}, which were read as one number."
+                request.notices.append(Notice("merged_labels", f"{message} If they differ, list it under 'text'."))
         for name in frame.columns.difference([*keys, *request.as_codes]) if self.labels else []:
             if labels := table.value_labels.get(str(table.find(name))):
                 frame[name] = _labelled(frame[name], labels, request.notices)
@@ -86,6 +90,7 @@ class File(Place, Adapter):
     """Text, Excel, SAS, Stata, SPSS, R or parquet files."""
 
     name = "file"
+    keep_parsed = True
     join: list[Joined] = Field(default_factory=list, description="More files, each with its key in 'on'.")
 
     def read(self, request: Request) -> pd.DataFrame:

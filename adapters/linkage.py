@@ -35,11 +35,15 @@ KEYS = {"nhanes": "SEQN", "nhis": "PUBLICID"}
 _HORIZON = re.compile(r"died_([1-9]\d{0,2})([ym])")
 
 
+def covers(wave: str) -> bool:
+    return int(wave[-4:]) < LAST_YEAR
+
+
 def linked(survey: str, columns: Iterable[str], wave: str) -> list[str]:
     """Those of the columns that come from the mortality file."""
     found = [name for name in columns if name in FIELDS[survey] or name == "followup_years" or _HORIZON.fullmatch(name)]
     found = [name for name in found if name != KEYS[survey]]
-    if found and int(wave[-4:]) > 2018:
+    if found and not covers(wave):
         raise RecipeError(f"{found[0]} needs linked mortality, which covers surveys to 2018, not {wave}.")
     return found
 

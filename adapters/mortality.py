@@ -18,6 +18,7 @@ class Mortality(Adapter):
     name = "mortality"
     wave_variable = "wave"
     id_variable = "id"
+    keep_parsed = True
     survey: Literal["nhanes", "nhis"]
     cycles: list[str] = Field(default_factory=list, description="For NHANES.")
     years: list[int] = Field(default_factory=list, description="For NHIS.")

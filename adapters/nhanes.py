@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
+from typing import Self
 
 import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import column_names, open_table, read_table
+from workbench.data import RemoteFile, Table
 from workbench.errors import DataError, RecipeError, did_you_mean, listing
 
 from . import linkage
-from .cdc import NHANES_CYCLES, nhanes_table, prepare_demo
+from .cdc import NHANES_CYCLES, mortality_file, nhanes_table, prepare_demo
 
 # Tables from the interview at home. Any other takes the examination weight, which is valid for every table.
 HOME_INTERVIEW = {"DEMO", "BPQ", "DBQ", "DIQ", "HIQ", "HUQ", "INQ", "MCQ", "OCQ", "PAQ", "PAQIAF", "SMQ", "WHQ"}
@@ -30,6 +30,7 @@ class Nhanes(Adapter):
     name = "nhanes"
     wave_variable = "cycle"
     id_variable = "SEQN"
+    keep_parsed = True
     cycles: list[str] = Field(min_length=1, description='Such as ["2003-2004"].')
     tables: list[str] = Field(default_factory=list, description='Where to find raw variables, such as ["BPQ"].')
     weight: str | None = Field(
@@ -59,17 +60,20 @@ class Nhanes(Adapter):
         return self.cycles
 
     def offers(self, column: str, wave: str) -> bool:
-        return column.isupper() or bool(linkage.linked("nhanes", [column], wave))
+        return bool(linkage.linked("nhanes", [column], wave)) or column.isupper()
 
     def available(self, request: Request) -> Mapping[str, str]:
-        tables = [open_table(self._file(request, table)) for table in ["DEMO", *self.tables]]
+        tables = [self._table(request, table) for table in ["DEMO", *self.tables]]
         return {name: table.labels.get(name, "") for table in tables for name in table.names}
 
     def read(self, request: Request) -> pd.DataFrame:
+        located = self._locate(request)
+        # One pass over the file, which takes as long for one column as for all that will be wanted.
+        self._table(request, "DEMO").select(["SEQN", *located.get("DEMO", ())], ["SDMV*", "WT*YR", "WT*PRP"])
         people = self._read(request, "DEMO", ["SDMVSTRA", "SDMVPSU"])
         if self.copies:
             people = people.merge(pd.DataFrame({_COPY: [1.0, 2, 3, 4, 5]}), how="cross")
-        for table, columns in self._locate(request).items():
+        for table, columns in located.items():
             rows = self._read(request, table, columns, self.copies)
             people = people.merge(rows, on=["SEQN", _COPY] if _COPY in rows else "SEQN", how="left", validate="m:1")
         if wanted := linkage.linked("nhanes", request.columns, request.wave):
@@ -77,7 +81,7 @@ class Nhanes(Adapter):
         return people
 
     def read_many(self, request: Request, table: str, people: pd.DataFrame) -> pd.DataFrame:
-        rows = read_table(self._file(request, table), ["SEQN", *request.columns])
+        rows = self._table(request, table).select(["SEQN", *request.columns])
         return people[["SEQN"]].join(rows.set_index("SEQN"), on="SEQN")
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
@@ -100,9 +104,17 @@ class Nhanes(Adapter):
             imputation=_COPY if self.copies else None,
         )
 
-    def _file(self, request: Request, table: str) -> Path:
+    @classmethod
+    def published(cls) -> Sequence[Self]:
+        return [cls(cycles=[cycle], weight=None, copies=False) for cycle in NHANES_CYCLES]
+
+    def files(self, request: Request) -> Sequence[RemoteFile]:
+        tables = [nhanes_table(request.wave, table) for table in sorted({"DEMO", *request.tables.values()})]
+        return tables + [mortality_file("nhanes", request.wave)] * linkage.covers(request.wave)
+
+    def _table(self, request: Request, table: str) -> Table:
         prepare_demo(request.cache, "nhanes", request.wave)
-        return request.cache.fetch(nhanes_table(request.wave, table))
+        return request.cache.table(request.cache.fetch(nhanes_table(request.wave, table)))
 
     def _read(
         self, request: Request, table: str, columns: Sequence[str], copies: bool = False, repeated: bool = False
@@ -111,16 +123,16 @@ class Nhanes(Adapter):
 
         `repeated` columns, such as a weight, may stand alike in each of a person's several rows.
         """
-        path = self._file(request, table)
-        frame = read_table(path, ["SEQN", _COPY, *columns])
+        opened, file = self._table(request, table), nhanes_table(request.wave, table).name
+        frame = opened.select(["SEQN", _COPY, *columns])
         if absent := [name for name in ["SEQN", *columns] if name not in frame]:
-            raise DataError(f"{path.name} has no variable {absent[0]}.", did_you_mean(absent[0], column_names(path)))
+            raise DataError(f"{file} has no variable {absent[0]}.", did_you_mean(absent[0], opened.names))
         frame = frame.drop_duplicates() if repeated else frame
         if _COPY in frame:
             frame = frame if copies else frame.drop(columns=_COPY).groupby("SEQN", as_index=False).mean()
         elif frame["SEQN"].duplicated().any():
             raise DataError(
-                f"{path.name} has several rows a person.",
+                f"{file} has several rows a person.",
                 "Define a variable that adds them up, with 'sum' and 'table'.",
             )
         return frame.astype({"SEQN": "int64"})
@@ -131,7 +143,7 @@ class Nhanes(Adapter):
         located: dict[str, list[str]] = {}
         for column in request.columns:
             if column not in elsewhere:
-                holders = (t for t in ["DEMO", *self.tables] if column in column_names(self._file(request, t)))
+                holders = (t for t in ["DEMO", *self.tables] if column in self._table(request, t).names)
                 if not (table := request.tables.get(column) or next(holders, request.likely_tables.get(column))):
                     raise DataError(
                         f"{column} is not in {listing(['DEMO', *self.tables])} of {request.wave}.",
@@ -147,12 +159,12 @@ class Nhanes(Adapter):
             return "DEMO", _COMPONENTS[self.weight] + ending, "chosen by the recipe"
         if self.weight:
             places = dict.fromkeys(["DEMO", *self.tables, *sorted(used)])
-            holders = (table for table in places if self.weight.upper() in column_names(self._file(request, table)))
+            holders = (table for table in places if self.weight.upper() in self._table(request, table).names)
             return next(holders, "DEMO"), self.weight.upper(), "chosen by the recipe"
         subsamples = {
             name: table
             for table in sorted(used - HOME_INTERVIEW)
-            for name in column_names(self._file(request, table))
+            for name in self._table(request, table).names
             # Four-year weights and numbered replicates are not candidates.
             if name.startswith("WT") and not re.search(r"4YR?$|\d\d$", name)
         }

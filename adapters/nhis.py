@@ -1,18 +1,19 @@
 """The National Health Interview Survey's sample adults, from 1997."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Annotated
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Annotated, Self
 
 import pandas as pd
 from pydantic import Field
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import column_names, read_fixed_width, read_member, read_table
+from workbench.data import RemoteFile, column_names, read_fixed_width, read_member, read_table
 from workbench.errors import DataError, Notice, listing
 
 from . import linkage
-from .cdc import nhis_data, nhis_layout, prepare_demo
-from .sas_layout import parse_layout
+from .cdc import NHIS_YEARS, mortality_file, nhis_data, nhis_layout, prepare_demo
+from .sas_layout import Layout, parse_layout
 
 # By its first year, each design's name, stratum, PSU and adult weight. Years of one design share PSUs.
 DESIGNS = {
@@ -37,6 +38,7 @@ class Nhis(Adapter):
     name = "nhis"
     wave_variable = "year"
     id_variable = "PUBLICID"
+    keep_parsed = True
     years: list[Annotated[int, Field(ge=1997, le=2099)]] = Field(min_length=1, description="Such as [2003, 2004].")
     weight: str | None = Field(None, description="Such as SA_WGT_NEW; by default the sample adult weight.")
 
@@ -49,10 +51,9 @@ class Nhis(Adapter):
     def available(self, request: Request) -> Mapping[str, str]:
         """The adult file's. A CSV release has no labels."""
         prepare_demo(request.cache, "nhis", request.wave)
-        remote = nhis_data(int(request.wave), "adult")
-        if remote.name.endswith("csv.zip"):
-            return dict.fromkeys(column_names(request.cache.fetch(remote)), "")
-        layout = parse_layout(request.cache.fetch(nhis_layout(int(request.wave), "adult")).read_text("latin-1"))
+        if _is_csv(year := int(request.wave), "adult"):
+            return dict.fromkeys(column_names(request.cache.fetch(nhis_data(year, "adult"))), "")
+        layout = _layout(request, "adult")
         return {name: layout.labels.get(name, "") for name in layout.fields}
 
     def read(self, request: Request) -> pd.DataFrame:
@@ -64,7 +65,7 @@ class Nhis(Adapter):
         wanted = [*request.columns, *design, *(["INTV_QRT"] if linkage.needs_quarter(linked) else [])]
         wanted = [name for name in dict.fromkeys(wanted) if name not in (*linked, *keys, "PUBLICID")]
         people = _read_part(request, "adult", keys, wanted)
-        for part, on in [("person", keys), ("household", keys[:1])] if year < 2019 else []:
+        for part, on in list(_parts(year).items())[1:]:
             if lacking := [name for name in wanted if name not in people]:
                 people = _join(people, _read_part(request, part, on, lacking), on, f"{part} file of {year}")
         if year >= 2019:
@@ -91,13 +92,51 @@ class Nhis(Adapter):
         note = f"weights {weight}{f' / {count} years' if count > 1 else ''}"
         return Sampling(weights / count, frame[stratum], frame[psu], f"NHIS {period}", note)
 
+    @classmethod
+    def published(cls) -> Sequence[Self]:
+        return [cls(years=[year], weight=None) for year in NHIS_YEARS]
+
+    def files(self, request: Request) -> Sequence[RemoteFile]:
+        year = int(request.wave)
+        files = [nhis_data(year, part) for part in _parts(year)]
+        files += [nhis_layout(year, part) for part in _parts(year) if not _is_csv(year, part)]
+        return files + [mortality_file("nhis", request.wave)] * linkage.covers(request.wave)
+
+    def layout_checks(self, request: Request) -> Mapping[str, Callable[[], str]]:
+        return {f"the {part} file's layout": partial(_check_part, request, part) for part in _parts(int(request.wave))}
+
+
+def _parts(year: int) -> dict[str, list[str]]:
+    """The year's files, each with its keys."""
+    keys = person_keys(year)
+    return {"adult": keys} | ({"person": keys, "household": keys[:1]} if year < 2019 else {})
+
+
+def _is_csv(year: int, part: str) -> bool:
+    return nhis_data(year, part).name.endswith("csv.zip")
+
+
+def _layout(request: Request, part: str) -> Layout:
+    return parse_layout(request.cache.fetch(nhis_layout(int(request.wave), part)).read_text("latin-1"))
+
+
+def _check_part(request: Request, part: str) -> str:
+    year = int(request.wave)
+    found = f"{len(_read_part(request, part, _parts(year)[part], [])):,} records, with distinct keys"
+    if _is_csv(year, part):
+        return found
+    layout, content = _layout(request, part), read_member(request.cache.fetch(nhis_data(year, part)), ".dat")
+    width, longest = layout.width, max(len(line.rstrip()) for line in content.splitlines())
+    if longest > width and not layout.unread:
+        raise DataError(f"The layout ends at column {width}, but the records run to {longest}.")
+    return f"{found}; {len(layout.fields)} variables, to column {width}"
+
 
 def _read_part(request: Request, part: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
     """The keys, and those of the columns that this file has."""
     year, wanted = int(request.wave), [*keys, *columns]
-    remote = nhis_data(year, part)
-    path = request.cache.fetch(remote)
-    if remote.name.endswith("csv.zip"):
+    path = request.cache.fetch(nhis_data(year, part))
+    if _is_csv(year, part):
         frame = read_table(path, wanted)
         if "BMI" in frame and frame["BMI"].max() > 100:
             # The CSV files keep the two implied decimals that the layout programs remove.
@@ -105,11 +144,11 @@ def _read_part(request: Request, part: str, keys: list[str], columns: list[str])
     else:
         program = request.cache.fetch(nhis_layout(year, part))
         try:
-            layout = parse_layout(program.read_text("latin-1"))
+            layout = _layout(request, part)
             if unread := layout.unread.intersection(wanted):
                 raise DataError(f"The layout's entry for {listing(sorted(unread))} is in a form that cannot be read.")
             fields = {name: layout.fields[name] for name in wanted if name in layout.fields}
-            content, width = read_member(path, ".dat"), max(field.last for field in layout.fields.values())
+            content, width = read_member(path, ".dat"), layout.width
             # A zip has its own check.
             if path.suffix.lower() == ".dat" and 0 < len(content[-width:].rpartition(b"\n")[2].strip(b"\x1a")) < width:
                 raise DataError("The last record is cut short.", "Delete the file and fetch it again.")

@@ -17,6 +17,10 @@ class Layout:
     """Variables in entries of another form. They matter only if they are wanted."""
     labels: dict[str, str]
 
+    @property
+    def width(self) -> int:
+        return max(field.last for field in self.fields.values())
+
 
 def parse_layout(program: str) -> Layout:
     program = re.sub(r"/\*.*?\*/", " ", program.replace("\r", ""), flags=re.DOTALL)

@@ -3,13 +3,15 @@
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from workbench import Fit, Survey, calibrate, regress, summarize
 from workbench.errors import WorkbenchWarning
+from workbench.simulation.paper import EXTERNAL, FORMULA, INTERNAL, make_population
 
 Rng = np.random.Generator
 FAST = {"diagnose": False, "assume_independent": True}
@@ -71,34 +73,20 @@ def extension(study: str) -> tuple[pd.Series, Callable[[Rng], dict[str, Fit]]]:
 
 
 def paper(external_psus: int) -> tuple[pd.Series, Callable[[Rng], dict[str, Fit]]]:
-    """Section 6 of Lu and Wang, with their stronger stand-in."""
-    rng, size, formula = np.random.default_rng(0), 1_000_000, "y ~ x1 + x2 + x3 + x1:x3"
-    x1, (x2, x3) = 1.0 * (rng.random(size) < 0.3), rng.multivariate_normal([0, 0], [[1, 0.1], [0.1, 1]], size).T
-    cluster = np.arange(size) // 100
-    normal = np.where(rng.random(size) < np.sqrt(0.1), rng.normal(size=10_000)[cluster], rng.normal(size=size))
-    y = 1.0 * (normal <= ndtri(expit(-3.5 + x1 + 0.5 * x2 + 0.5 * x3 + 0.2 * x1 * x3)))
-    z = x3 + 0.67 * np.log(np.abs(x3 + rng.normal(0, 0.5, size)))
-    population = pd.DataFrame({"y": y, "x1": x1, "x2": x2, "x3": x3, "z": z, "psu": cluster})
-    measures = [np.exp(0.05 * x2 + 0.1 * y + 0.01 * x2 * y), np.exp(0.05 * x1 + 0.1 * y + 0.01 * x1 * y)]
-
-    def draw(rng: Rng, psus: int, measure: np.ndarray) -> Survey:
-        """Clusters at random, then a third of each by systematic sampling proportional to size."""
-        rows = 100 * rng.choice(10_000, psus, replace=False)[:, None] + rng.permutation(100)
-        chance = 100 / 3 * measure[rows] / measure[rows].sum(axis=1, keepdims=True)
-        ends = np.cumsum(chance, axis=1) + rng.random((psus, 1))
-        taken = np.floor(ends) > np.floor(ends - chance)
-        return design(population.iloc[rows[taken]].assign(weight=10_000 / psus / chance[taken]))
+    """Section 6 of Lu and Wang, with their stronger stand-in and any size of external sample."""
+    population = make_population(0)
+    external = replace(EXTERNAL["6000"], n=round(100 * external_psus / 3), psus=external_psus)
 
     def fits(rng: Rng) -> dict[str, Fit]:
-        samples = draw(rng, 60, measures[0]), draw(rng, external_psus, measures[1])
-        both = {m: calibrate(formula, *samples, {"x3": "z"}, "binomial", m, **FAST) for m in ("pooled", "adaptive")}
-        return {"internal": regress(formula, samples[0], "binomial"), **both}
+        samples, stand_in = [population.sample(draw, rng) for draw in (INTERNAL, external)], {"x3": "x3_strong"}
+        both = {m: calibrate(FORMULA, *samples, stand_in, "binomial", m, **FAST) for m in ("pooled", "adaptive")}
+        return {"internal": regress(FORMULA, samples[0], "binomial"), **both}
 
-    return regress(formula, Survey(population), "binomial").params, fits
+    return regress(FORMULA, population.census(), "binomial").params, fits
 
 
 def run(study: str, samples: int) -> Iterator[pd.DataFrame]:
-    truth, fits = paper({"paper_6000": 180, "paper_667": 20}[study]) if study.startswith("paper") else extension(study)
+    truth, fits = paper(20) if study == "paper_667" else extension(study)
     tables = [{name: fit.tidy() for name, fit in fits(np.random.default_rng([1, i])).items()} for i in range(samples)]
 
     def column(method: str, name: str) -> pd.DataFrame:
@@ -114,7 +102,7 @@ def run(study: str, samples: int) -> Iterator[pd.DataFrame]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=[*STUDIES, "paper_6000", "paper_667"])
+    parser.add_argument("studies", nargs="*", default=[*STUDIES, "paper_667"])
     parser.add_argument("--samples", type=int, default=1000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", WorkbenchWarning)

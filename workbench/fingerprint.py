@@ -24,12 +24,18 @@ def versions(packages: Iterable[str]) -> dict[str, str]:
     return {name: found for name in packages if (found := _version(name))}
 
 
-@cache
 def _source(package: str) -> str:
     module = sys.modules[package]
-    files = [file for folder in getattr(module, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
-    if not files and (single := getattr(module, "__file__", None)) and Path(single).is_file():
-        files = [Path(single)]
+    if hasattr(module, "__path__"):
+        return _folders(*module.__path__)
+    # A plugin file can be loaded again after an edit, so it is read every time.
+    file = Path(getattr(module, "__file__", None) or "")
+    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+
+
+@cache
+def _folders(*folders: str) -> str:
+    files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
 
 

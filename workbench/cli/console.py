@@ -25,14 +25,17 @@ def plain(text: object) -> str:
     return _CONTROL.sub("?", str(text))
 
 
-def print_text(text: str, *, style: str = "", stderr: bool = False) -> None:
+def print_text(text: str, *, style: str = "", stderr: bool = False, hanging: int = 0) -> None:
     """Print a paragraph, wrapped at spaces only, so that a path or an address can be copied whole."""
     import textwrap
 
     out = console(stderr=stderr)
     for line in plain(text).split("\n"):
         if out.is_terminal or not stderr:
-            line = textwrap.fill(line, out.width, break_long_words=False, break_on_hyphens=False)
+            indent = " " * (hanging or len(line) - len(line.lstrip(" ")))
+            line = textwrap.fill(
+                line, out.width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+            )
         out.print(line, style=style, soft_wrap=True)
 
 

@@ -8,9 +8,9 @@ import typer
 from ..errors import DataError
 from .console import print_table, print_text
 from .recipe import fetch
-from .shared import group
+from .shared import Mirror, PluginFiles, group
 
-app = group("Fetch, list, verify and clear downloaded files.")
+app = group("Fetch, list, verify and clear files; check their sources.")
 app.command()(fetch)
 
 
@@ -60,11 +60,42 @@ def verify() -> None:
 
 
 @app.command()
+def check(
+    adapter: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this one; may be repeated.")] = None,
+    wave: Annotated[list[str] | None, typer.Option(metavar="YEARS", help="Such as 2003-2004; may be repeated.")] = None,
+    mirror: Mirror = None,
+    plugin: PluginFiles = None,
+) -> None:
+    """Try every address and layout that the adapters rely on.
+
+    It downloads each file afresh, and keeps none.
+    """
+    from collections import Counter
+    from itertools import groupby
+
+    from ..data.source_check import check_sources
+    from ..registry import Registry
+
+    counts: Counter[str] = Counter()
+    findings = check_sources(Registry(plugin or ()), adapter or (), wave or (), mirror)
+    for place, found in groupby(findings, lambda each: each.wave):
+        print_text(place, style="bold")
+        for each in found:
+            line = f"  {each.status:8}{each.what}: {' '.join(each.detail.splitlines())}"
+            print_text(line, style="red" * (each.status == "FAILED"), hanging=10)
+            counts[each.status] += 1
+    summary = f"{counts['ok']} checks passed, {counts['FAILED']} failed and {counts['skipped']} were skipped."
+    if counts["FAILED"]:
+        raise DataError(summary, "A file that has moved can be fetched by hand and put in the cache.")
+    print_text(summary)
+
+
+@app.command()
 def clear(yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False) -> None:
-    """Remove fetched and synthetic files. Files put there by hand stay."""
+    """Remove fetched, parsed and synthetic files. Files put there by hand stay."""
     import shutil
 
-    from ..data.cache import DEMO, record_path, recorded
+    from ..data.cache import DEMO, PARSED, record_path, recorded
     from ..data.remote import sha256_of
 
     root, files = _contents()
@@ -76,5 +107,6 @@ def clear(yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] 
     for path in fetched:
         path.unlink()
         record_path(path).unlink()
-    shutil.rmtree(root / DEMO, ignore_errors=True)
+    for made in (DEMO, PARSED):
+        shutil.rmtree(root / made, ignore_errors=True)
     print_text(f"Removed {len(fetched)} files; kept {len(files) - len(fetched)} that were put there by hand.")

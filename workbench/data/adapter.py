@@ -1,10 +1,10 @@
 """The adapter protocol: a source of raw survey variables. The core harmonizes them and builds the design."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from ..plugin import Plugin
 if TYPE_CHECKING:
     from ..estimation.summary import Summary
     from .cache import Cache
+    from .remote import RemoteFile
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Request:
     """Append to it to warn the user."""
     likely_tables: Mapping[str, str] = field(default_factory=dict)
     """For some columns, the table that holds them in other waves: a last resort."""
+    identifiers: frozenset[str] = frozenset()
+    """Columns that label strata, PSUs or people."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class Adapter(Plugin):
     """The variable that tells the waves apart, such as `cycle`."""
     id_variable: ClassVar[str | None] = None
     """A column of every frame that identifies a person."""
+    keep_parsed: ClassVar[bool] = False
+    """True if all that it reads comes through `request.cache`, which may then keep a parsed copy of each wave."""
 
     @abstractmethod
     def read(self, request: Request) -> pd.DataFrame:
@@ -94,3 +99,16 @@ class Adapter(Plugin):
 
     def summary(self, request: Request) -> "Summary":
         raise RecipeError(f"The adapter '{self.name}' gives no summary.")
+
+    @classmethod
+    def published(cls) -> Sequence[Self]:
+        """For `workbench data check`: the adapter set to each single wave that its publisher offers."""
+        return ()
+
+    def files(self, request: Request) -> Sequence["RemoteFile"]:
+        """For `data check`: every file of this wave. `request.tables` are those that the maps use."""
+        return ()
+
+    def layout_checks(self, request: Request) -> Mapping[str, Callable[[], str]]:
+        """For `data check`: further checks by name. Each says what it found, or raises a `WorkbenchError`."""
+        return {}

@@ -1,5 +1,7 @@
 """The folder of downloaded files, and the record of where each one came from."""
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
@@ -7,17 +9,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from urllib.parse import quote, unquote
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote, urlsplit
 
-from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ..errors import DataError, DownloadError
+from ..files import write_synced
 from .download import UnreachableError, download
 from .remote import RemoteFile, sha256_of
 
+if TYPE_CHECKING:
+    from .readers import ReadOptions, Table
+
 MARKER = ".workbench-cache"
 DEMO = ".demo"
+PARSED = ".parsed"
 RECORD = ".origin.json"
 
 
@@ -62,18 +69,59 @@ class Cache:
             self.mirror = str(Path(self.mirror).expanduser().resolve())
             if not Path(self.mirror).is_dir():
                 raise DownloadError(f"The mirror {self.mirror} is neither a folder nor an http address.")
+        self.unreachable: set[str] | None = None
+        """Set it to gather the hosts that did not answer, and not wait for them again."""
         self._demo_folders: dict[Path, None] = {}
         self._used: dict[object, tuple[Path, Input]] = {}
+        self._stamps: dict[Path, tuple[int, ...]] = {}
+        self._tables: dict[tuple[Path, str], Table] = {}
+        self._trace: list[RemoteFile | Path] | None = None
 
     @property
     def inputs(self) -> list[Input]:
         return list(dict.fromkeys(used for _, used in self._used.values()))
 
     def fetch(self, remote: RemoteFile) -> Path:
-        key = (remote.folder, remote.name, remote.sha256, tuple(remote.urls))
-        if key not in self._used:
-            self._used[key] = self._synthetic(remote) if self.demo else self._cached(remote) or self._acquire(remote)
-        return self._used[key][0]
+        if self._trace is not None:
+            self._trace.append(remote)
+        return self._fetched(remote)[0]
+
+    def table(self, path: Path, options: ReadOptions | None = None) -> Table:
+        """A fetched or local file, opened once for the run. Each of its columns is parsed once."""
+        from .readers import open_table
+
+        if (key := (path, repr(options))) not in self._tables:
+            self._tables[key] = open_table(path, options)
+        return self._tables[key]
+
+    @contextmanager
+    def tracing(self) -> Iterator[list[RemoteFile | Path]]:
+        """Yield a list that gathers the files asked for."""
+        self._trace = []
+        try:
+            yield self._trace
+        finally:
+            self._trace = None
+
+    def describe(self, trace: list[RemoteFile | Path]) -> dict[str, Any] | None:
+        """What `still_holds` needs. None if a file is the user's own, whose content must not enter a cache."""
+        remotes = [each for each in trace if isinstance(each, RemoteFile) and each.check is None]
+        files = {}
+        for remote in remotes:
+            path, used = self._fetched(remote)
+            if _stamp(path) != self._stamps[path]:
+                raise DataError(f"{path} changed while it was being read.", "Run the command again.")
+            files[path] = [asdict(remote), used.sha256]
+        demo = [folder.name for folder in self._demo_folders if any(path.is_relative_to(folder) for path in files)]
+        return {"demo": demo, "files": list(files.values())} if files and len(remotes) == len(trace) else None
+
+    def still_holds(self, described: dict[str, Any]) -> bool:
+        """Whether fetching these files now gives the same content. It records them as inputs, as reading would."""
+        for folder in (self.root / DEMO / name for name in described["demo"]):
+            if not folder.is_dir():
+                return False
+            self._demo_folders[folder] = None
+        return all(self._fetched(RemoteFile(**remote))[1].sha256 == sha256 for remote, sha256 in described["files"])
 
     def local(self, path: Path) -> Path:
         """Record one of the user's own files as an input."""
@@ -81,6 +129,8 @@ class Cache:
             raise DataError(f"--demo has no synthetic form of {path}, and never mixes in real files.", "Drop --demo.")
         if not path.is_file():
             raise DataError(f"There is no file {path}.", "A recipe's paths are relative to the recipe.")
+        if self._trace is not None:
+            self._trace.append(path)
         if path not in self._used:
             self._used[path] = path, Input(path.name, "local", str(path.resolve()), sha256_of(path))
         return path
@@ -95,6 +145,13 @@ class Cache:
                     write(staged)
                     staged.rename(folder)
         self._demo_folders[folder] = None
+
+    def _fetched(self, remote: RemoteFile) -> tuple[Path, Input]:
+        key = (remote.folder, remote.name, remote.sha256, tuple(remote.urls))
+        if key not in self._used:
+            self._used[key] = self._synthetic(remote) if self.demo else self._cached(remote) or self._acquire(remote)
+            self._stamps[self._used[key][0]] = _stamp(self._used[key][0])
+        return self._used[key]
 
     def _synthetic(self, remote: RemoteFile) -> tuple[Path, Input]:
         for folder in self._demo_folders:
@@ -128,6 +185,7 @@ class Cache:
 
     def _acquire(self, remote: RemoteFile) -> tuple[Path, Input]:
         home, failures = self.root / remote.folder, {}
+        unreachable = set() if self.unreachable is None else self.unreachable
         with self._staging(home / remote.name) as staged:
             # Another run may have fetched it while this one waited for the lock.
             if found := self._cached(remote):
@@ -136,12 +194,15 @@ class Cache:
                 try:
                     if self.mirror and not self._served:
                         shutil.copyfile(address, staged)
+                    elif urlsplit(address).netloc in unreachable:
+                        raise UnreachableError("not tried, since its host did not answer")
                     else:
                         download(address, staged)
                     digest = remote.verify(staged, name)
                 except (DownloadError, DataError) as error:
                     failures[address] = error.message
                     if isinstance(error, UnreachableError):
+                        unreachable.add(urlsplit(address).netloc)
                         break
                 else:
                     used = Input(f"{remote.folder}/{name}", "mirror" if self.mirror else "publisher", address, digest)
@@ -172,6 +233,8 @@ class Cache:
     @contextmanager
     def _staging(self, target: Path) -> Iterator[Path]:
         """A path beside `target` that only this run may write. What a killed run left there is cleared first."""
+        from filelock import FileLock
+
         staged = target.with_name(f".{target.name}.part")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -189,11 +252,25 @@ class Cache:
 
 
 def _store(staged: Path, target: Path, used: Input) -> Path:
-    # The record goes first and holds the hash, so that no interruption can give a file another's origin.
     with staged.open("r+b") as file:
         os.fsync(file.fileno())
-    record_path(target).write_text(json.dumps({"format_version": 1, "input": asdict(used)}))
-    return staged.replace(target)
+    note = record_path(staged)
+    try:
+        write_synced(note, json.dumps({"format_version": 1, "input": asdict(used)}).encode())
+        # In this order no interruption leaves a file with another's record, or with none.
+        if target.exists() and sha256_of(target) != used.sha256:
+            target.unlink()
+        note.replace(record_path(target))
+    finally:
+        note.unlink(missing_ok=True)
+    if not target.exists():
+        staged.replace(target)
+    return target
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _remove(path: Path) -> None:

@@ -35,6 +35,9 @@ def read_fixed_width(content: bytes, fields: Mapping[str, Field]) -> pd.DataFram
 
 def _column(name: str, field: Field, grid: np.ndarray) -> np.ndarray:
     cells = np.maximum(grid[:, field.first - 1 : field.last], _BLANK)
+    digits = cells - ord("0")
+    if cells.shape[1] <= 15 and (digits <= 9).all():
+        return digits @ 10.0 ** np.arange(cells.shape[1])[::-1] / 10**field.decimals
     # Survey codes repeat, so each distinct value is converted once.
     distinct, position = np.unique(cells.view(f"S{cells.shape[1]}")[:, 0], return_inverse=True)
     words = [word.decode("latin-1").strip() for word in distinct.tolist()]

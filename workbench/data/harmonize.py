@@ -6,9 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from ..errors import DataError, RecipeError, did_you_mean
-from .adapter import Adapter, Request, Sampling
+from .adapter import Adapter, Request
 from .expressions import Expression
 from .maps import Source, Variable
+from .parsed import Wave, parsed_once
 
 
 class Harmonizer:
@@ -25,13 +26,18 @@ class Harmonizer:
         for name in self._wanted:
             self._need(name, ())
 
-    def load(self, request: Request) -> tuple[pd.DataFrame, Sampling | None]:
+    def load(self, request: Request) -> Wave:
+        request = replace(request, wave=self._wave)
+        levels = [self._maps[name].levels for name in self._steps]
+        rules = [self._steps, levels, self._raw, self._tables, self._likely]
+        return parsed_once(self._adapter, request, rules, lambda: self._parse(request))
+
+    def _parse(self, request: Request) -> Wave:
         tables = {column: table for column, table in self._tables.items() if column in self._raw}
         coded = request.as_codes | {each.column for each in self._steps.values() if each.column and each.reads_codes}
         request = replace(
             request,
             columns=tuple(self._raw),
-            wave=self._wave,
             tables=tables,
             likely_tables=self._likely,
             as_codes=coded,

@@ -102,11 +102,14 @@ class SampleLoader:
         if not self.adapter.has_rows:
             summary = replace(self.adapter.summary(Request((), cache, self._folder)), name=self.name)
             return Sample(summary, {}, ("a summary",), ())
-        coded = {*outcomes, *spec.strata, *spec.psu, *filter(None, [spec.id, spec.imputation])}
+        identifiers = frozenset([*spec.strata, *spec.psu, *filter(None, [spec.id, spec.imputation])])
+        coded = {*outcomes, *identifiers}
         coded.update(name for text in filter(None, [spec.weights, spec.fpc]) for name in Expression(text).variables)
         pattern = spec.replicates.columns if spec.replicates else None
         patterns = (pattern,) if isinstance(pattern, str) else ()
-        request = Request((), cache, self._folder, patterns=patterns, as_codes=frozenset(coded))
+        request = Request(
+            (), cache, self._folder, patterns=patterns, as_codes=frozenset(coded), identifiers=identifiers
+        )
         frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
         frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
         unknown = {}

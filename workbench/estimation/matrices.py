@@ -67,7 +67,9 @@ def build_matrices(
     for sample, frame in frames.items():
         x = np.empty((len(frame), len(columns)), order="F")
         for index, column in enumerate(columns):
-            x[:, index] = reduce(np.multiply, [_part(values[f][sample], key) for f, key in column.parts] or [1.0])
+            x[:, index] = reduce(
+                np.multiply, [_part(values[f][sample], key) for f, key in column.parts] or [np.ones(1)]
+            )
         y = np.array([_outcome(factor, frame, levels, state) for factor in formula.response]).T
         offsets = [_numbers(offset, frame, state) for offset in formula.offsets]
         if not np.isfinite(x).all():

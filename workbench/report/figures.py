@@ -12,7 +12,10 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..estimation.results import Fit
 from .terms import Label, Labels, effects
@@ -39,38 +42,63 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
     panels = list(effects(fits, labels).groupby(["term", "measure"], sort=False))
     names, across = list(fits), min(across, len(panels))
     down = ceil(len(panels) / across)
+    shown = [textwrap.shorten(name, 40) for name in names]
+    titles = [textwrap.fill(rows["label"].iloc[0], 32) for _, rows in panels]
+    # Laid out by hand, in inches: matplotlib's own layout would draw every panel twice more.
+    left, wide, gap = 0.25 + max(map(_inches, shown)), 2.3, 0.3
+    above, high, below = 0.12 + 0.16 * max(title.count("\n") + 1 for title in titles), 0.1 + 0.19 * len(names), 0.32
+    width, height = left + across * (wide + gap), 0.55 + down * (above + high + below)
     with style():
-        figure = Figure((1.3 + 2.6 * across, 0.3 + down * (0.8 + 0.17 * len(names))), layout="constrained")
-        grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-        for axes, ((_, measure), rows) in zip(grid, panels, strict=False):
-            ratio = measure != "Coefficient"
-            for row in rows.itertuples():
-                direct, height = fits[row.analysis].method == "direct", names.index(row.analysis)
+        figure = Figure((width, height))
+        for index, ((_, measure), rows) in enumerate(panels):
+            row, column = divmod(index, across)
+            x, y = left + column * (wide + gap), height - 0.27 - row * (above + high + below) - above - high
+            axes = figure.add_axes((x / width, y / height, wide / width, high / height))
+            for each in rows.itertuples():
+                direct, place = fits[each.analysis].method == "direct", names.index(each.analysis)
                 colour = "#444444" if direct else COLOURS[0]
-                axes.plot([row.low, row.high], [height, height], color=colour)
-                axes.plot(row.estimate, height, "s" if direct else "o", color=colour, markersize=4)
+                axes.add_line(Line2D([each.low, each.high], [place, place], color=colour))
+                axes.add_line(
+                    Line2D([each.estimate], [place], marker="s" if direct else "o", color=colour, markersize=4)
+                )
+            ratio = measure != "Coefficient"
             axes.axvline(float(ratio), color="#999999", linewidth=0.8, zorder=0)
-            if ratio:
-                _ratio_axis(axes)
-            axes.set_title(textwrap.fill(rows["label"].iloc[0], 32), loc="left", fontsize=9, fontweight="bold")
-        grid[0].set_yticks(range(len(names)), [textwrap.shorten(name, 40) for name in names])
-        grid[0].set_ylim(len(names) - 0.5, -0.5)
-        for axes in grid[len(panels) :]:
-            axes.set_visible(False)
-        figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
+            axes.set_ylim(len(names) - 0.5, -0.5)
+            axes.set_yticks([] if column else range(len(names)), [] if column else shown)
+            _value_axis(axes, min(rows["low"].min(), ratio), max(rows["high"].max(), ratio), ratio)
+            axes.set_title(titles[index], loc="left", y=1, fontsize=9, fontweight="bold")
+        measures = " or ".join(dict.fromkeys(key[1] for key, _ in panels))
+        figure.supxlabel(f"{measures}, with 95% interval", y=0.08 / height, fontsize=9)
     return figure
 
 
-def _ratio_axis(axes: Any) -> None:
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    if high / low < 3:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+def _inches(text: str) -> float:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return float(text_to_path.get_text_width_height_descent(text, FontProperties(size=9), False)[0]) / 72
+
+
+def _value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
+    if ratio:
+        margin = max((high / low) ** 0.05, 1 + 1e-9) if high < 1e100 * low else 1
+        low, high = low / margin, high * margin
+        axes.set_xscale("log")
+    else:
+        margin = 0.05 * (high - low) or 1
+        low, high = low - margin, high + margin
+    ticks: Any
+    if not ratio or high / low < 3:
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
     elif high / low < 200:
-        steps = 2.0 ** np.arange(-8, 9, 1 if high / low < 20 else 2)
-        axes.set_xticks(steps[(steps >= low) & (steps <= high)])
+        ticks = 2.0 ** np.arange(-8, 9, 1 if high / low < 20 else 2)
+    else:
+        ticks = LogLocator(numticks=4).tick_values(low, high)
+    axes.set_xlim(low, high)
+    axes.xaxis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
+    # A set place spares the search for one, which measures every tick.
+    axes.xaxis.set_label_coords(0.5, -0.2)
+    axes.yaxis.set_label_coords(-0.2, 0.5)
 
 
 def distributions(groups: Weighted, label: str) -> Figure:
@@ -125,10 +153,12 @@ def render(figure: Figure, formats: Sequence[str], synthetic: bool) -> dict[str,
     # A label in a script that the font lacks is drawn as boxes, and is right in the tables.
     with style(), warnings.catch_warnings(action="ignore", category=UserWarning):
         if synthetic:
-            figure.suptitle("Synthetic data", color=COLOURS[1], fontsize=9)
+            place: Any = {} if figure.get_layout_engine() else {"y": 1 - 0.05 / figure.get_figheight()}
+            figure.suptitle("Synthetic data", color=COLOURS[1], fontsize=9, **place)
         for ending in formats:
             buffer = io.BytesIO()
-            figure.savefig(buffer, format=ending, dpi=150, metadata={"Date": None} if ending == "svg" else None)
-            figure.set_layout_engine("none")
+            options: Any = {"metadata": {"Date": None}} if ending == "svg" else {"pil_kwargs": {"compress_level": 2}}
+            figure.savefig(buffer, format=ending, dpi=150, **options)
+            figure.set_layout_engine(None)
             files[ending] = buffer.getvalue()
     return files

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ class Table(ABC):
     names: list[str]
     labels: Mapping[str, str] = {}
     value_labels: Mapping[str, Mapping[Any, str]] = {}
+    merged: Mapping[str, tuple[str, str]] = {}
+    """For a column that has been read, two spellings that gave one number, such as 1.1 and 1.10."""
 
     @abstractmethod
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame: ...
@@ -34,5 +37,12 @@ class Table(ABC):
         for name in self.names:
             if name not in found.values() and any(fnmatchcase(name.lower(), each.lower()) for each in patterns):
                 found[name] = str(self.find(name))
-        frame = self.read(set(found.values()).__contains__)
-        return pd.DataFrame({wanted: frame[name] for wanted, name in found.items()}, frame.index)
+        if not found:
+            return self.read(lambda name: False)
+        if unread := set(found.values()) - set(self._parsed):
+            self._parsed.update(self.read(unread.__contains__).items())
+        return pd.DataFrame({wanted: self._parsed[name] for wanted, name in found.items()})
+
+    @cached_property
+    def _parsed(self) -> dict[str, pd.Series]:
+        return {}

@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -20,6 +21,7 @@ from .base import Table
 from .workbook import sheet_as_text
 
 SUFFIXES = (".csv", ".tsv", ".txt")
+_ROWS_AT_ONCE = 20_000
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
@@ -39,7 +41,8 @@ class TextTable(Table):
         self._path, self._options = path, options
         workbook = path.suffix.lower() == ".xlsx"
         text = sheet_as_text(path, options.sheet) if workbook else _decoded(path, options)
-        self._text = re.sub(r"\Asep=.\r?\n", "\n", normalized(text).rstrip("\x1a"))
+        self._content = re.sub(r"\Asep=.\r?\n", "\n", normalized(text).rstrip("\x1a")).encode()
+        self.merged: dict[str, tuple[str, str]] = {}
         self._separator = options.separator or max(
             "\t" if workbook else ",;\t|", key=lambda each: self._shape(each)[::-1]
         )
@@ -54,29 +57,47 @@ class TextTable(Table):
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
         places = [index for index, name in enumerate(self.names) if keep(name)]
-        width, cells, lines = len(self.names), [], []
+        lines: list[int] = []
+        # Survey codes repeat, so each distinct word is held, and typed, once.
+        pieces: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {index: [] for index in places}
+        body = self._body(places, lines)
+        while block := list(islice(body, _ROWS_AT_ONCE)):
+            for index, cells in zip(places, np.array(block, object).T, strict=True):
+                pieces[index].append(pd.factorize(cells))
+        columns = {self.names[index]: _distinct(pieces.pop(index), np.array(lines, int)) for index in places}
+        self._has_commas = self._separator == ";" or (
+            self._separator != "," and any(words.str.fullmatch(r"[+-]?\d+,\d+").any() for words, _ in columns.values())
+        )
+        typed = {}
+        for name, (words, codes) in columns.items():
+            values = self._typed(name, words.reset_index(drop=True), np.bincount(codes), words.index).reindex(
+                range(len(words))
+            )
+            if values.dtype.kind == "f" and (again := values.duplicated() & values.notna()).any():
+                pair = words[(values == values[again].iloc[0]).to_numpy()]
+                self.merged[name] = pair.iloc[0], pair.iloc[1]
+            typed[name] = values.array.take(codes)
+        return pd.DataFrame(typed, range(len(lines)))
+
+    def _body(self, places: list[int], lines: list[int]) -> Iterator[list[str]]:
+        """The wanted cells of each row. Its line is added to `lines`."""
+        width = len(self.names)
         for line, row in self._rows(self._separator):
             if line <= self._header_line:
                 continue
-            if len(row) < width or any(cell.strip() for cell in row[width:]):
+            if len(row) < width or any(map(str.strip, row[width:])):
                 raise DataError(
                     f"Line {line} of {self._path} has {len(row)} fields, but the header has {width}.",
                     "Remove any notes around the table, and quote text that holds the separator.",
                 )
-            cells.append([row[index] for index in places])
             lines.append(line)
-        raw = pd.DataFrame(cells, lines, places, dtype="str")
-        words = {self.names[index]: raw[index].str.strip() for index in places}
-        self._has_commas = self._separator == ";" or (
-            self._separator != "," and any(each.str.fullmatch(r"[+-]?\d+,\d+").any() for each in words.values())
-        )
-        typed = {name: self._typed(name, each) for name, each in words.items()}
-        return pd.DataFrame(typed, raw.index).reset_index(drop=True)
+            yield [row[index] for index in places]
 
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(self._text, newline=""), delimiter=separator, skipinitialspace=separator != " ")
+        lines = io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline="")
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
         try:
-            yield from ((reader.line_num, row) for row in reader if any(cell.strip() for cell in row))
+            yield from ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
         except csv.Error as error:
             raise DataError(f"Line {reader.line_num} of {self._path} cannot be read: {error}.") from None
 
@@ -86,17 +107,21 @@ class TextTable(Table):
         width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
         return width, rows if width > 1 else 0
 
-    def _typed(self, name: str, words: pd.Series) -> pd.Series:
+    def _typed(self, name: str, words: pd.Series, counts: np.ndarray, lines: pd.Index) -> pd.Series:
+        """`words` are distinct; `counts` and `lines` give each one's number of rows and its first line."""
         words = words.mask(words.isin(["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".", *self._options.missing]))
         known = words.dropna()
         if name.lower() in map(str.lower, self._options.text):
             return words
+        points = self._options.decimal == "." or not (self._options.decimal or self._has_commas)
+        if points and known.str.fullmatch(r"-?[0-9]{1,15}(?:\.[0-9]*)?").all():
+            return known.astype(object).astype(float)
         if len(known) and known.str.lower().isin(["true", "false"]).all():
             return words.str.lower().map({"true": 1.0, "false": 0.0})
         plain = known.str.normalize("NFKC").str.replace("\u2212", "-")
         grouped = plain.str.fullmatch(r"[+-]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?")
         plain = plain.mask(grouped, plain.str.replace("[ ']", "", regex=True))
-        if self._decimal_comma(name, plain):
+        if self._decimal_comma(name, plain.set_axis(lines[plain.index])):
             plain = plain.str.translate(str.maketrans(",.", ".,"))
         if self._options.decimal:
             plain = plain.mask(plain.str.fullmatch(r"[+-]?\d{1,3}(?:,\d{3})+(?:\.\d*)?"), plain.str.replace(",", ""))
@@ -104,11 +129,12 @@ class TextTable(Table):
         if numeric.all():
             # A float would merge long ids.
             return words if plain.str.fullmatch(r"\d{16,}").any() else plain.astype(object).astype(float)
-        if numeric.mean() >= 0.8:
+        if np.average(numeric, weights=counts[known.index]) >= 0.8:
             stray = known[~numeric]
+            rows = counts[stray.index].sum()
             raise DataError(
-                f"The column {name} of {self._path} holds numbers, but also text in {len(stray):,} rows: "
-                f"{listing((f'{word!r} (line {line})' for line, word in stray.drop_duplicates().items()), 3)}.",
+                f"The column {name} of {self._path} holds numbers, but also text in {rows:,} rows: "
+                f"{listing((f'{word!r} (line {lines[at]})' for at, word in stray.items()), 3)}.",
                 "Correct them, list such words under 'missing', or list the column under 'text'.",
             )
         return words
@@ -126,6 +152,16 @@ class TextTable(Table):
                     "Set 'decimal', or save the numbers without thousands separators.",
                 )
         return bool(len(commas))
+
+
+def _distinct(pieces: list[tuple[np.ndarray, np.ndarray]], lines: np.ndarray) -> tuple[pd.Series, np.ndarray]:
+    """From a column's factorized blocks: its distinct words, by first line, and each row's number among them."""
+    numbers, words = pd.factorize(np.array([word.strip() for _, words in pieces for word in words], object))
+    starts = np.cumsum([0, *(len(words) for _, words in pieces)])
+    codes = np.concatenate(
+        [numbers[:0], *(numbers[start + each] for start, (each, _) in zip(starts, pieces, strict=False))]
+    )
+    return pd.Series(words, lines[np.unique(codes, return_index=True)[1]], dtype="str"), codes
 
 
 def _decoded(path: Path, options: ReadOptions) -> str:

@@ -1,0 +1,70 @@
+"""Time and memory at 1, 10 and 100 times the size of the NHIS file, each in a process of its own."""
+
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from inputs import formula, frames, survey
+
+from workbench import Survey, calibrate, regress
+
+# The work, and the numbers of copies of the file. Each copy has strata of its own, unless the PSUs are kept.
+WORKS = {
+    "Linearization": (1, 10, 100),
+    "Pooled calibration, with diagnostics": (1, 10, 100),
+    "Jackknife, PSUs kept": (1, 10, 100),
+    "No clusters, linearization": (4.152,),
+    "No clusters, jackknife": (4.152,),
+    "No clusters, bootstrap": (4.152,),
+}
+
+
+def measure() -> Iterator[dict[str, str]]:
+    samples = frames()
+    for work, sizes in WORKS.items():
+        first = None
+        for copies in sizes:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                rows, seconds, peak = pool.submit(_run, work, copies, *samples).result()
+            first = first or seconds / rows
+            yield {
+                "Work": work,
+                "Rows": f"{rows:,}",
+                "Time": f"{seconds:.3g} s",
+                "Time a row, relative": f"{seconds / rows / first:.2f}" if len(sizes) > 1 else "",
+                "Peak memory of the process": f"{peak:.2f} GB",
+            }
+
+
+def _run(work: str, copies: float, nhanes: pd.DataFrame, nhis: pd.DataFrame) -> tuple[int, float, float]:
+    warnings.simplefilter("ignore")
+    copy, row = np.divmod(np.arange(round(copies * len(nhis))), len(nhis))
+    large = nhis.take(row).reset_index(drop=True)
+    large = large.assign(
+        weight=large["weight"] / copies, stratum=large["stratum"] + 10_000 * copy * ("kept" not in work)
+    )
+    variance = next((name for name in ("jackknife", "bootstrap") if name in work.lower()), "linearization")
+
+    def fit(frame: pd.DataFrame) -> pd.Series:
+        if "Pooled" in work:
+            return calibrate(
+                formula("total_fat"), survey(nhanes), survey(frame), {"total_fat": "bmi_self"}, "binomial"
+            ).bse
+        design = Survey(frame, "weight") if "No clusters" in work else survey(frame)
+        return regress(formula("bmi_self"), design, "binomial", variance=variance).bse
+
+    small = fit(nhis)
+    started = time.perf_counter()
+    errors = fit(large)
+    seconds = time.perf_counter() - started
+    # Copies in new strata divide the variance exactly; copies within the old PSUs leave it as it is.
+    if exact := {"Linearization": copies**-0.5, "Jackknife, PSUs kept": 1}.get(work):
+        np.testing.assert_allclose(errors, exact * small, rtol=1e-6)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return len(large), seconds, peak / 1e9
