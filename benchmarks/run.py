@@ -25,10 +25,9 @@ def main() -> None:
     parser.add_argument("--only", choices=PARTS, action="append")
     parts = parser.parse_args().only or PARTS
     warnings.simplefilter("ignore", WorkbenchWarning)
+    data = "Real" if REAL else "Synthetic"
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "typer"))
-    print(
-        f"{'Real' if REAL else 'Synthetic'} data; {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
-    )
+    print(f"{data} data; {os.cpu_count()} cores; Python {platform.python_version()}, {packages}")
     with TemporaryDirectory() as cache:
         os.environ["WORKBENCH_CACHE"] = cache
         for part in parts:

@@ -88,3 +88,11 @@ def test_files_are_joined_on_a_key_and_long_ones_are_summed():
     assert "1 rows of lab.csv match nobody and were left out; 1 people" in sample.notices[0].message
     with pytest.raises(DataError, match=r"repeated in 1 rows of meals.csv \(rows 3\)"):
         load(".", ["kcal"], adapter="file", path="main.csv", join=[{"path": "meals.csv", "on": "id"}])
+
+
+def test_labels_that_differ_only_as_text_are_not_merged_in_silence():
+    Path("ids.csv").write_text("psu,y\n1.1,1\n1.10,2\n1.2,3\n")
+    sample = load(Path(), ["y"], adapter="file", path="ids.csv", psu="psu")
+    assert [notice.code for notice in sample.notices] == ["merged_labels"]
+    sample = load(Path(), ["y"], adapter="file", path="ids.csv", psu="psu", text=["psu"])
+    assert (sample.notices, sample.survey.df) == ((), 2)

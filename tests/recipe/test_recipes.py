@@ -1,8 +1,6 @@
 """Recipes on users' own files: their keys, their mistakes and their outputs."""
 
-import errno
 import json
-import os
 import re
 from pathlib import Path
 
@@ -137,23 +135,6 @@ def test_other_peoples_files_are_neither_removed_nor_replaced(folder):
         "weights.csv",
         "results.json",
     }
-
-
-@pytest.mark.parametrize(("step", "after"), [("fsync", 1), ("replace", 3)])
-def test_a_failed_write_leaves_earlier_results_whole(folder, monkeypatch, step, after):
-    run_recipe("recipe.toml", "out", report=False)
-    before = {path.name: path.read_bytes() for path in Path("out").iterdir()}
-    real, calls = getattr(os, step), iter(range(100))
-
-    def failing(*args):
-        if next(calls) == after:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return real(*args)
-
-    monkeypatch.setattr(os, step, failing)
-    with pytest.raises(OutputError, match="No space"):
-        run_recipe(edited("age >= 30", "age >= 40"), "out", report=False)
-    assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
 def test_list_show_new_and_fetch(folder, cli):

@@ -1,0 +1,50 @@
+import shutil
+import socket
+
+import pytest
+from loopback import serve
+
+from workbench.data import download
+
+WAVES = ["--wave", "2003-2004", "--wave", "2004"]
+
+
+@pytest.fixture
+def site(real_data, tmp_path, empty_cache):
+    for pattern in ("nhanes/2003-2004/*", "nhis/2004/*", "mortality/*_2004_MORT*"):
+        for file in (real_data / "mirror").glob(pattern):
+            copy = tmp_path / "site" / file.relative_to(real_data / "mirror")
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+    return tmp_path / "site"
+
+
+def test_every_file_and_layout_is_reported_and_each_fault_is_named(cli, site, empty_cache):
+    with serve(site) as address:
+        report = " ".join(cli("data", "check", "--mirror", address, *WAVES).stdout.split())
+        assert all(f"ok {file.name}: {address}" in report for file in site.rglob("*.*"))
+        assert "ok the household file's layout" in report
+        (site / "nhanes/2003-2004/SMQ_C.xpt").write_text("<!DOCTYPE html>Moved")
+        layout = site / "nhis/2004/personsx.sas"
+        layout.write_bytes(layout.read_bytes().replace(b"FPX", b"PX"))
+        report = " ".join(cli("data", "check", "--mirror", address, *WAVES, fails=True).stdout.split())
+    assert f"FAILED SMQ_C.xpt: {address}/nhanes/2003-2004/SMQ_C.xpt: it is a web page" in report
+    assert "ok WHQ_C.xpt" in report
+    assert "FAILED the person file's layout" in report
+    assert not list(empty_cache.glob("[!.]*"))
+
+
+def test_a_host_that_is_down_is_tried_once_and_every_file_is_still_listed(cli, monkeypatch):
+    tried = []
+    monkeypatch.setattr("workbench.data.cache.download", lambda *given: tried.append(1) or download.download(*given))
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        report = cli("data", "check", "--mirror", f"http://127.0.0.1:{closed.getsockname()[1]}", fails=True).stdout
+    assert len(tried) == 1
+    assert all(name in report for name in ("DEMO_L.xpt", "adult23csv.zip", "NHIS_1997_MORT_2019_PUBLIC.dat"))
+
+
+def test_an_unknown_wave_or_an_adapter_with_no_publisher_is_refused(cli, tmp_path):
+    check = ["data", "check", "--mirror", tmp_path]
+    assert "Did you mean '2003-2004'" in cli(*check, "--wave", "2003-04", fails=True).stderr
+    assert "no publisher" in cli(*check, "--adapter", "file", fails=True).stderr

@@ -1,0 +1,95 @@
+"""A kill, a full disk or a second run leaves a folder of results whole."""
+
+import json
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from faults import REFUSED, at_every_step, with_room_for
+
+from workbench import publishing
+from workbench.publishing import check_destination, publish
+
+OLD = {"a.csv": b"old a", "b.csv": b"old b", "figures/old.svg": b"old figure"}
+NEW = {"a.csv": b"new a", "b.csv": b"new b" * 1000, "figures/new.svg": b"new figure"}
+MINE = {"notes.txt": b"mine", "figures/mine.png": b"mine too"}
+
+
+def held(folder):
+    """The files, once it is shown that the record lists just those that a run wrote."""
+    files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    assert set(json.loads(files.pop("record.json"))["outputs"]) == set(files) - set(MINE)
+    return files
+
+
+def earlier_run(folder):
+    shutil.rmtree(folder.parent, ignore_errors=True)
+    publish(folder, "record.json", {}, OLD)
+    for name, content in MINE.items():
+        (folder / name).write_bytes(content)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    earlier_run(tmp_path / "results/run")
+    return tmp_path / "results/run"
+
+
+@pytest.mark.parametrize("fault", ["kill", "full disk"])
+@pytest.mark.parametrize("can_exchange", [True, False] if sys.platform == "linux" else [False])
+def test_a_fault_at_any_step_leaves_the_old_results_or_the_new(folder, monkeypatch, fault, can_exchange):
+    if not can_exchange:
+        monkeypatch.setattr(publishing, "_exchange", lambda *folders: False)
+    seen = []
+    for ending in at_every_step(lambda: publish(folder, "record.json", {}, NEW), fault):
+        if fault == "kill" and not can_exchange:
+            assert len({path.read_bytes()[:3] for path in folder.glob("*.csv")}) <= 1
+            check_destination(folder, "record.json", NEW)
+        seen.append(held(folder))
+        assert seen[-1] in ([OLD | MINE] if ending == REFUSED else [OLD | MINE, NEW | MINE])
+        publish(folder, "record.json", {}, NEW)
+        assert (held(folder), list(folder.parent.iterdir())) == (NEW | MINE, [folder])
+        earlier_run(folder)
+    assert len(seen) > 20
+    assert OLD | MINE in seen
+    assert seen[-1] == NEW | MINE
+
+
+def test_a_new_folder_appears_whole_or_not_at_all(tmp_path):
+    folder = tmp_path / "run"
+    for _ in at_every_step(lambda: publish(folder, "record.json", {}, NEW), "kill"):
+        assert not folder.exists() or held(folder) == NEW
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def test_a_write_that_stops_half_way_changes_nothing(folder):
+    assert with_room_for(2000, lambda: publish(folder, "record.json", {}, NEW)) == REFUSED
+    assert (held(folder), list(folder.parent.iterdir())) == (OLD | MINE, [folder])
+
+
+def test_the_folder_stays_the_one_that_a_shell_or_a_link_is_in(folder, monkeypatch, tmp_path):
+    (tmp_path / "link").symlink_to(folder)
+    monkeypatch.chdir(folder)
+    before = folder.stat().st_ino
+    publish(tmp_path / "link", "record.json", {}, NEW)
+    assert (folder.stat().st_ino, held(folder)) == (before, NEW | MINE)
+    assert (tmp_path / "link").is_symlink()
+
+
+def test_writers_at_once_never_mix_their_files(folder):
+    runs = [{name: bytes([number]) for name in NEW} for number in range(24)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda files: publish(folder, "record.json", {}, files), runs))
+    assert held(folder) in [files | MINE for files in runs]
+
+
+def test_two_runs_at_once_share_an_empty_cache_and_a_folder(cli, empty_cache, tmp_path):
+    cli("recipe", "new", tmp_path / "mine")
+    arguments = ["recipe", "run", tmp_path / "mine.toml", "--demo", "--no-report", "--out"]
+    runs = [subprocess.Popen([sys.executable, "-m", "workbench", *arguments, tmp_path / "both"]) for _ in range(2)]
+    assert [run.wait() for run in runs] == [0, 0]
+    cli(*arguments, tmp_path / "alone")
+    both, alone = ({path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("both", "alone"))
+    assert both == alone
