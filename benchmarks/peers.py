@@ -1,7 +1,8 @@
 """The same work in R's survey package, in svy, and in a plain numpy loop. Each gives estimates and standard errors."""
 
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,21 +22,28 @@ work <- function() {
   fit <- svyglm(as.formula(arguments[2]), design, family = quasibinomial())
   c(coef(fit), SE(fit))
 }
-seconds <- numeric(as.integer(arguments[4]))
-for (i in seq_along(seconds)) seconds[i] <- system.time(answer <- work())[["elapsed"]]
-cat(format(c(median(seconds), answer), digits = 17))
+requests <- file("stdin", "r")
+cat("ready\\n")
+while (length(readLines(requests, 1))) cat(format(work(), digits = 17), "\\n")
 """
 
 
-def in_r(frame: pd.DataFrame, variance: str, repeats: int) -> tuple[float, Answer]:
-    """Timed within R, so that neither its start nor the reading counts."""
+@contextmanager
+def in_r(frame: pd.DataFrame, variance: str) -> Iterator[Callable[[], Answer]]:
+    """R waits with the data read, so that it can take turns with the others."""
     with TemporaryDirectory() as folder:
         frame.to_csv(Path(folder, "rows.csv"), index=False)
         Path(folder, "fit.R").write_text(R_SCRIPT)
-        command = ["Rscript", "fit.R", "rows.csv", formula("bmi_self"), variance, str(repeats)]
-        printed = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
-    seconds, *answer = map(float, printed.split())
-    return seconds, tuple(np.reshape(answer, (2, -1)))
+        command = ["Rscript", "fit.R", "rows.csv", formula("bmi_self"), variance]
+        with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as r:
+
+            def work() -> Answer:
+                print(file=r.stdin, flush=True)
+                return tuple(np.array(r.stdout.readline().split(), float).reshape(2, -1))
+
+            if not r.stdout.readline():
+                raise SystemExit("R could not start; it needs the survey package.")
+            yield work
 
 
 def in_svy(frame: pd.DataFrame, variance: str) -> Callable[[], Answer]:
@@ -56,8 +64,8 @@ def in_svy(frame: pd.DataFrame, variance: str) -> Callable[[], Answer]:
     return work
 
 
-def pooled_jackknife(internal: pd.DataFrame, external: pd.DataFrame) -> Answer:
-    """Pooled calibration, refitted for each replicate by Newton's method from the full sample's solution."""
+def pooled_jackknife(internal: pd.DataFrame, external: pd.DataFrame, *, warm: bool) -> Answer:
+    """Pooled calibration, refitted for each replicate by Newton's method: from zero, or from the full solution."""
     both = pd.concat([internal, external], ignore_index=True)
     cheap = [np.ones(len(both)), pd.get_dummies(both[CATEGORIES], drop_first=True), both[NUMBERS]]
     first = np.arange(len(both)) < len(internal)
@@ -71,14 +79,15 @@ def pooled_jackknife(internal: pd.DataFrame, external: pd.DataFrame) -> Answer:
         factors = 1 - scores @ np.linalg.solve((scores.T * own) @ scores, own @ scores)
         return target, _logistic(x, y[first], own * factors, starts[1])
 
-    full, variance = estimate(base, (np.zeros(x.shape[1]),) * 2), 0
+    zeros = (np.zeros(x.shape[1]),) * 2
+    full, variance = estimate(base, zeros), 0
     for rows in both.groupby([first, "stratum"]).indices.values():
         psu = both["psu"].to_numpy()[rows]
         count = len(set(psu))
         for deleted in set(psu):
             weights = base.copy()
             weights[rows] *= (psu != deleted) * count / (count - 1)
-            variance += (count - 1) / count * (estimate(weights, full)[1] - full[1]) ** 2
+            variance += (count - 1) / count * (estimate(weights, full if warm else zeros)[1] - full[1]) ** 2
     return full[1], np.sqrt(variance)
 
 

@@ -54,14 +54,15 @@ def fits() -> Iterator[Row]:
         fit = calibrate(formula("total_fat"), *samples, {"total_fat": "bmi_self"}, "binomial", variance="jackknife")
         return fit.params.to_numpy(), fit.bse.to_numpy()
 
-    ours, theirs = timed([partial(direct, "linearization"), peers.in_svy(nhis, "linearization")], 41)
-    yield _against("Logistic fit, linearization", ours, "R survey", peers.in_r(nhis, "linearization", 9), 15)
-    yield _against("Logistic fit, linearization", ours, svy, theirs, 1)
-    ours, theirs = timed([partial(direct, "jackknife"), peers.in_svy(nhis, "jackknife")], 3)
-    yield _against("Logistic fit, jackknife", ours, "R survey", peers.in_r(nhis, "jackknife", 1), None)
-    yield _against("Logistic fit, jackknife", ours, svy, theirs, 10)
-    ours, theirs = timed([pooled, partial(peers.pooled_jackknife, nhanes, nhis)], 3)
-    yield _against("Pooled calibration, jackknife", ours, "A numpy loop", theirs, 10)
+    for variance, repeats, targets in (("linearization", 41, (15, 1)), ("jackknife", 3, (None, 10))):
+        with peers.in_r(nhis, variance) as in_r:
+            ours, *theirs = timed([partial(direct, variance), in_r, peers.in_svy(nhis, variance)], repeats)
+        for peer, found, target in zip(("R survey", svy), theirs, targets, strict=True):
+            yield _against(f"Logistic fit, {variance}", ours, peer, found, target)
+    loops = [partial(peers.pooled_jackknife, nhanes, nhis, warm=warm) for warm in (False, True)]
+    ours, plain, warm = timed([pooled, *loops], 3)
+    yield _against("Pooled calibration, jackknife", ours, "A plain numpy loop", plain, 10)
+    yield _against("Pooled calibration, jackknife", ours, "That loop with warm starts", warm, None)
 
 
 def _against(work: str, ours: tuple, peer: str, theirs: tuple, target: float | None) -> Row:

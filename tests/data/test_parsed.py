@@ -88,7 +88,9 @@ def test_the_fingerprint_follows_a_packages_source(tmp_path):
     assert _folders.__wrapped__(str(tmp_path)) != before
 
 
-@pytest.mark.parametrize("damage", [lambda old: b"", lambda old: old[:300], lambda old: old.replace(b"\0D@", b"\0E@")])
+@pytest.mark.parametrize(
+    "damage", [lambda old: b"", lambda old: old[:300], lambda old: old.replace(b"\0\0 B", b"\0\0$B")]
+)
 def test_a_damaged_copy_is_passed_over(mirror, empty_cache, reads, damage):
     ages(mirror)
     (copy,) = (empty_cache / ".parsed").iterdir()

@@ -272,3 +272,13 @@ def test_a_summary_with_the_other_event_or_another_offset_is_refused():
     summary = summarize("poisson ~ x", external, {"x": "z"}, "poisson")
     with pytest.raises(DataError, match="offset none"):
         calibrate("poisson ~ x + offset(log(span))", internal, summary, {"x": "z"}, "poisson", "external")
+
+
+def test_a_covariate_that_is_spread_differently_warns_of_the_papers_pooled_variance():
+    large = people(2, 9000, 40)
+    samples = survey(people(1, 1500, 40)), survey(large.assign(span=2 + 4 * (large["span"] - 2)))
+    paper, jackknife = (calibrate("gaussian ~ span + x", *samples, {"x": "z"}, variance=v) for v in (None, "jackknife"))
+    (notice,) = (each for each in paper.warnings if each.code == "pooled_variance_approximate")
+    assert "span (" in notice.message
+    assert paper.bse["span"] > 1.5 * jackknife.bse["span"]
+    assert notice.code not in codes(jackknife)

@@ -1,5 +1,7 @@
 """The `workbench` command. Each group's module imports what it needs inside its commands, to start fast."""
 
+import atexit
+import gc
 from typing import Annotated, Any
 
 import typer
@@ -68,4 +70,7 @@ def _main(
         bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass
+    # A command's objects nearly all live to its end. Searching them for cycles, again and again as the libraries
+    # load and once more at exit, takes a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

@@ -61,10 +61,10 @@ def _read(path: Path) -> tuple[dict[str, Any], Wave] | None:
     with (
         suppress(OSError, ValueError, KeyError, EOFError, BadZipFile),
         path.open("rb") as file,
-        np.load(file) as stored,
+        np.load(file, max_header_size=10**6) as stored,
     ):
-        about = json.loads(stored["about"].item())
-        columns = [_decode(stored[f"arr_{index}"], kind) for index, kind in enumerate(about["kinds"])]
+        about, table = json.loads(stored["about"].item()), stored["table"]
+        columns = [_decode(table[str(index)], kind) for index, kind in enumerate(about["kinds"])]
         frame = pd.DataFrame(dict(zip(about["names"], columns, strict=False)), copy=False)
         if (design := about["sampling"]) is None:
             return about, (frame, None)
@@ -87,8 +87,10 @@ def _write(path: Path, about: dict[str, Any], wave: Wave) -> None:
         return
     design = sampling and {key: value for key, value in vars(sampling).items() if key not in _DESIGN}
     about = about | {"names": list(frame.columns), "kinds": kinds, "sampling": design}
+    # One record that holds every column reads far faster than an array for each.
+    table = np.array(arrays, [(str(index), array.dtype, array.shape) for index, array in enumerate(arrays)])
     with replacing(path) as staged, staged.open("wb") as file:
-        np.savez(file, *arrays, about=json.dumps(about))
+        np.savez(file, table=table, about=json.dumps(about))
     for other in path.parent.iterdir():
         if time.time() - other.stat().st_mtime > DAYS_KEPT * 86_400:
             other.unlink()
@@ -96,12 +98,16 @@ def _write(path: Path, about: dict[str, Any], wave: Wave) -> None:
 
 def _encode(values: pd.Series) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
-        return values.to_numpy(), {}
+        with np.errstate(over="ignore"):
+            narrow = values.to_numpy().astype("float32")
+        same = np.array_equal(narrow, values, equal_nan=True) and values.dtype.kind == "f"
+        return narrow if same else values.to_numpy(), {"dtype": str(values.dtype)}
     coded = values.astype("category").cat
     return coded.codes.to_numpy(), {"dtype": str(values.dtype), "levels": coded.categories.tolist()}
 
 
 def _decode(array: np.ndarray, kind: dict[str, Any]) -> pd.Series:
-    if not kind:
-        return pd.Series(array, copy=False)
-    return pd.Series(pd.Categorical.from_codes(array, kind["levels"])).astype(kind["dtype"])
+    if "levels" not in kind:
+        return pd.Series(array.astype(kind["dtype"]), copy=False)
+    values = pd.Series(pd.Categorical.from_codes(array, kind["levels"]))
+    return values if kind["dtype"] == "category" else values.astype(kind["dtype"])

@@ -10,6 +10,7 @@ from ..errors import ModelError, listing
 
 TOLERANCE = 1e-9
 """A column is redundant when the columns before it leave less than this share of its length."""
+_ROWS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,16 @@ def independent_columns(x: np.ndarray, weights: np.ndarray, order: Sequence[int]
 def triangular_root(x: np.ndarray, weights: np.ndarray, constant: bool) -> tuple[np.ndarray, np.ndarray]:
     """R of the QR factorization of the weighted columns, each scaled to length 1; and their lengths."""
     root_weights = np.sqrt(weights / weights.sum())[:, None]
-    weighted = np.hstack([root_weights, x * root_weights]) if constant else x * root_weights
-    gram = weighted.T @ weighted
+
+    def weighted(rows: slice) -> np.ndarray:
+        return (
+            np.hstack([root_weights[rows], x[rows] * root_weights[rows]]) if constant else x[rows] * root_weights[rows]
+        )
+
+    gram = np.zeros((x.shape[1] + constant,) * 2)
+    for start in range(0, len(x), _ROWS_AT_ONCE):
+        piece = weighted(slice(start, start + _ROWS_AT_ONCE))
+        gram += piece.T @ piece
     lengths = np.sqrt(np.diag(gram))
     lengths[lengths == 0] = 1
     try:
@@ -69,7 +78,7 @@ def triangular_root(x: np.ndarray, weights: np.ndarray, constant: bool) -> tuple
         pass
     # Cross-products lose half the digits, so they cannot tell nearly collinear columns from collinear ones.
     root = np.zeros_like(gram)
-    upper = np.linalg.qr(weighted / lengths, mode="r")
+    upper = np.linalg.qr(weighted(slice(None)) / lengths, mode="r")
     root[: len(upper)] = upper
     return root, lengths
 

@@ -8,15 +8,18 @@ from ..errors import Notice, listing
 from .balance import ALPHA
 from .diagnostics import Diagnostics
 from .display import number
-from .estimators import TOTALS_RATIO
+from .estimators import TOTALS_RATIO, Calibrated
 from .levels import is_category
 from .matrices import Matrices
 from .plan import Plan
+from .results import Fit
 from .samples import Rows
+from .variance import LINEARIZATION, POOLED_REMEDY
 
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1
+MOST_APART = 1.5
 LOSS_IN_ONE_TERM = 1.25
 LOSS_ON_AVERAGE = 1.05
 
@@ -34,13 +37,13 @@ def few_events(plan: Plan, rows: Rows, outcome: Matrices) -> Iterator[Notice]:
     if plan.family == "binomial" and events.mean() > 0.5:
         events, what = 1 - events, "people without the event"
     terms = sum(bool(column.parts) for column in outcome.columns)
-    problems = []
+    problems, having = [], np.flatnonzero(events)
     if events.sum() < EVENTS_PER_TERM * terms:
         problems.append(f"only {events.sum():,.0f} {what} for {terms} coefficients")
     for variable in outcome.levels:
         if variable in rows.frame and is_category(values := rows.frame[variable]):
-            counts = np.bincount(values.cat.codes, events)
-            rare = zip(values.cat.categories, counts, strict=True)
+            levels, codes = values.dtype.categories.tolist(), values.array.codes
+            rare = zip(levels, np.bincount(codes[having], events[having], len(levels)), strict=True)
             problems += [f"{n:.0f} {what} where {variable} is {level}" for level, n in rare if n < EVENTS_PER_LEVEL]
     if problems:
         yield Notice(
@@ -57,6 +60,23 @@ def weight_totals(totals: Mapping[str, float]) -> Iterator[Notice]:
             "weight_totals_differ",
             f"The weights add up to {sizes}, so the samples cannot describe one population. Check the conditions, "
             "implied decimals, rescaled weights, and that pooled years' weights were divided by their number.",
+        )
+
+
+def unequal_information(fit: Fit, calibrated: Calibrated) -> Iterator[Notice]:
+    """The paper's pooled variance fails for a covariate whose spread differs much between the samples."""
+    if fit.method != "pooled" or all(part.description != LINEARIZATION for part in fit.uncertainty.parts.values()):
+        return
+    papers, pooled = (np.diag(calibrated.linearized(pooled_information=choice)) for choice in (False, True))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = zip(fit.terms, np.sqrt(papers / pooled), strict=True)
+    if apart := [
+        f"{term} ({ratio:.2g} times)" for term, ratio in ratios if ratio > MOST_APART or ratio < 1 / MOST_APART
+    ]:
+        yield Notice(
+            "pooled_variance_approximate",
+            "The paper's pooled variance takes the samples to hold the same information. Here they do not, and its "
+            f"standard error is far out for {listing(apart)}. {POOLED_REMEDY}",
         )
 
 

@@ -1,6 +1,7 @@
 """What a calibration gained, and whether it can be trusted."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from .balance import balance, describe
 from .comparability import Comparison, compare_fits
 from .display import Text
 from .estimators import Calibrated, Direct
+from .groundwork import Copy
 from .matrices import Matrices
 from .results import Fit
 from .stand_ins import StandIn
@@ -59,12 +61,28 @@ class Diagnostics:
 EXTREME_FACTORS = (1 / 3, 3)
 
 
-def diagnose(fit: Fit, alone: Fit, calibrated: Calibrated, surrogate: SurrogateModel, outcome: Matrices) -> Diagnostics:
+def diagnose(fit: Fit, alone: Fit, calibrated: Calibrated, copy: Copy) -> Diagnostics:
     relative = (fit.bse / alone.bse) ** 2
     parts = {name: np.diag(part.matrix) for name, part in fit.uncertainty.parts.items()}
     if fit.uncertainty.between is not None:
         parts["imputation"] = np.diag(fit.uncertainty.between)
-    internal, *external = calibrated.sources
+    surrogate = copy.surrogate
+    assert surrogate is not None
+    if not copy.findings:
+        copy.findings.update(_of_samples(copy, surrogate))
+    return Diagnostics(
+        gain=pd.DataFrame({"relative_variance": relative, "equivalent_n": fit.nobs / relative}),
+        variance_shares=pd.DataFrame(parts, relative.index).div(fit.bse**2, axis=0),
+        weights=_weights(calibrated),
+        stand_ins=tuple(dict.fromkeys(name for each in surrogate.stand_ins.values() for name in each.names)),
+        frames={name: frame.copy(deep=False) for name, frame in surrogate.frames.items()},
+        base_weights={name: each.design.weights for name, each in copy.rows.items()},
+        **deepcopy(copy.findings),
+    )
+
+
+def _of_samples(copy: Copy, surrogate: SurrogateModel) -> dict[str, object]:
+    internal, *external = copy.sources
     assert isinstance(internal, Direct)
     comparisons, not_compared = {}, {}
     for source in external:
@@ -72,21 +90,13 @@ def diagnose(fit: Fit, alone: Fit, calibrated: Calibrated, surrogate: SurrogateM
             comparisons[source.name] = compare_fits(internal, source)
         except ModelError as error:
             not_compared[source.name] = error.message
-    rows = surrogate.rows
-    return Diagnostics(
-        pd.DataFrame({"relative_variance": relative, "equivalent_n": fit.nobs / relative}),
-        pd.DataFrame(parts, relative.index).div(fit.bse**2, axis=0),
-        balance({name: describe(frame, rows[name].design) for name, frame in surrogate.frames.items()}),
-        comparisons,
-        not_compared,
-        _weights(calibrated),
-        pd.DataFrame.from_dict(
-            {variable: _quality(each, surrogate, outcome) for variable, each in surrogate.stand_ins.items()}, "index"
-        ).rename_axis("variable"),
-        tuple(dict.fromkeys(name for each in surrogate.stand_ins.values() for name in each.names)),
-        surrogate.frames,
-        {name: each.design.weights for name, each in rows.items()},
-    )
+    quality = {variable: _quality(each, surrogate, copy.outcome) for variable, each in surrogate.stand_ins.items()}
+    return {
+        "balance": balance({name: describe(frame, copy.rows[name].design) for name, frame in surrogate.frames.items()}),
+        "comparisons": comparisons,
+        "not_compared": not_compared,
+        "predictors": pd.DataFrame.from_dict(quality, "index").rename_axis("variable"),
+    }
 
 
 def _weights(calibrated: Calibrated) -> dict[str, float]:

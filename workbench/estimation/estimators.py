@@ -14,7 +14,7 @@ from ..design.design import Design
 from ..errors import CalibrationError, ModelError
 from . import calibration, newton
 from .calibration import Distance
-from .model import Model, information, row_scores
+from .model import Model, information, row_scores, weighted_effects
 from .refitting import Failures, Refitter
 
 METHODS = ("pooled", "external", "adaptive")
@@ -61,11 +61,7 @@ class Direct:
 
     def effect_on(self, gradient: np.ndarray) -> np.ndarray:
         """Each row's influence on `gradient @ working`."""
-        effect = row_scores(self.model, self.working, self.design.weights) @ np.linalg.solve(
-            self.information, gradient.T
-        )
-        effect *= self.design.weights[:, None]
-        return effect
+        return weighted_effects(self.model, self.working, self.weights, np.linalg.solve(self.information, gradient.T))
 
     def influence(self, index: int = 0, pooled_information: bool = False) -> np.ndarray:
         return self.effect_on(self.model.basis.transform)
@@ -158,13 +154,21 @@ class Calibrated:
     def influence(self, index: int, pooled_information: bool = False) -> np.ndarray:
         """Each row's weighted influence on the coefficients, in the sample `sources[index]`."""
         sample, share = self._sample(index), self.shares[index]
-        own = self._projection[0] if index == 0 else 0.0
         if self.method == "pooled":
-            weights = sample.design.weights
-            scores = row_scores(sample.model, self.target, weights) if index else self._auxiliaries
             effect = self._pooled_effect if pooled_information or not self.totals_agree else self._projection[1]
-            return own + (share * weights)[:, None] * (scores @ effect.T)
-        return own + sample.effect_on(share * self.sensitivity) if share else np.asarray(own)
+            borrowed = weighted_effects(sample.model, self.target, sample.weights, share * effect.T)
+        elif share:
+            borrowed = sample.effect_on(share * self.sensitivity)
+        else:
+            return self._projection[0]
+        return borrowed if index else borrowed + self._projection[0]
+
+    def linearized(self, *, pooled_information: bool) -> np.ndarray:
+        """The covariance that the samples with rows contribute."""
+        samples = [(index, each.design) for index, each in enumerate(self.sources) if isinstance(each, Direct)]
+        return np.sum(
+            [design.variance_of_total(self.influence(i, pooled_information)) for i, design in samples], axis=0
+        )
 
     def reported_variance(self, index: int) -> np.ndarray:
         """The variance that the summary `sources[index]` contributes."""

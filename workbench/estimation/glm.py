@@ -95,9 +95,12 @@ class GLM:
         return loglik, gradient, information
 
     @np.errstate(over="ignore", invalid="ignore")
+    def residuals(self, betas: np.ndarray) -> np.ndarray:
+        return self.y - self.link.mean(self._eta(betas, slice(None)))
+
+    @np.errstate(invalid="ignore")
     def scores(self, betas: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        residuals = self.y - self.link.mean(self._eta(betas, slice(None)))
-        return (residuals[:, None, :] * self.x.T).swapaxes(1, 2)
+        return (self.residuals(betas)[:, None, :] * self.x.T).swapaxes(1, 2)
 
     @np.errstate(over="ignore", invalid="ignore")
     def gradients(self, betas: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -3,9 +3,13 @@
 Analyses that differ only in how they calibrate can share it.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from itertools import combinations
+from typing import Any
 
 from ..design.overlap import check_independent
 from ..design.survey import Survey
@@ -35,6 +39,8 @@ class Copy:
     surrogate: SurrogateModel | None = None
     sources: Sequence[Source] = ()
     """Each sample's surrogate fit, the internal one first."""
+    findings: dict[str, Any] = field(default_factory=dict, compare=False)
+    """The diagnostics that do not depend on the calibration, once they have been worked out."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,32 @@ class Groundwork:
     copies: Sequence[Copy]
 
 
+_laid: ContextVar[deque[tuple[Plan, object, Groundwork]] | None] = ContextVar("laid", default=None)
+
+
+@contextmanager
+def sharing_groundwork() -> Iterator[None]:
+    """Within it, analyses of the same samples reuse each other's groundwork. Only the last two are held."""
+    token = _laid.set(deque(maxlen=2))
+    try:
+        yield
+    finally:
+        _laid.reset(token)
+
+
 def lay_groundwork(plan: Plan, samples: Mapping[str, Survey | Summary], *, check_overlap: bool) -> Groundwork:
     """`samples` are named as in the plan."""
+    laid, given = _laid.get(), (dict(samples), check_overlap)
+    for earlier, theirs, groundwork in laid or ():
+        if theirs == given and plan.shares_groundwork(earlier):
+            return groundwork
+    groundwork = _lay(plan, samples, check_overlap)
+    if laid is not None:
+        laid.append((plan, given, groundwork))
+    return groundwork
+
+
+def _lay(plan: Plan, samples: Mapping[str, Survey | Summary], check_overlap: bool) -> Groundwork:
     summaries = {name: replace(each, name=name) for name, each in samples.items() if isinstance(each, Summary)}
     surveys = _domains(plan, {name: each for name, each in samples.items() if isinstance(each, Survey)})
     if check_overlap:

@@ -85,10 +85,10 @@ def shared_category(
                 did_you_mean(unlisted[0], listed),
             )
         order = [level for level in listed if level in order]
-    dtype = pd.CategoricalDtype(order)
+    dtype, small = pd.CategoricalDtype(order), np.int8 if len(order) < 127 else np.int16
     return {
         sample: pd.Categorical.from_codes(
-            np.array([order.index(level) for level in labels])[codes], dtype=dtype, validate=False
+            np.array([order.index(level) for level in labels], small).take(codes), dtype=dtype, validate=False
         )
         for sample, (codes, labels) in found.items()
     }
@@ -96,19 +96,28 @@ def shared_category(
 
 def _codes(variable: str, values: pd.Series) -> tuple[np.ndarray, list[str]]:
     try:
-        codes, labels = pd.factorize(values, sort=True)
+        codes, distinct = values.array.factorize()
+        labels = np.asarray(distinct, object if is_category(values) or distinct.dtype.kind == "O" else None)
+        order = np.argsort(distinct.codes if isinstance(distinct, pd.Categorical) else labels)
     except TypeError:
-        raise DataError(f"{variable} mixes values of several types, such as {listing(values.unique(), 4)}.") from None
+        # pandas can sort numbers before text, and nothing else that is mixed.
+        try:
+            codes, labels = pd.factorize(values, sort=True)
+        except TypeError:
+            mixed = listing(values.unique(), 4)
+            raise DataError(f"{variable} mixes values of several types, such as {mixed}.") from None
+        order = np.arange(len(labels))
     if len(labels) > MAX_COLUMNS:
+        labels = labels[order]
         _refuse_stray_words(variable, [label(level) for level in labels[:: len(labels) // 100]] + list(labels[-5:]))
         raise ModelError(
             f"{variable} has {len(labels):,} levels, and a model may have {MAX_COLUMNS} columns.",
             "If it is an id, take it out of the model. If it is a measurement, make it numeric.",
         )
-    names = [label(level) for level in labels]
+    names = [label(level) for level in labels[order]]
     if not is_category(values) and not pd.api.types.is_numeric_dtype(values):
         _refuse_stray_words(variable, names)
-    return codes, names
+    return np.argsort(order).take(codes), names
 
 
 def _refuse_stray_words(variable: str, names: Sequence[object]) -> None:

@@ -108,7 +108,7 @@ def _columns(formula: Formula, values: Mapping[Factor, Values]) -> tuple[Column,
     def choices(factor: Factor, reduced: bool) -> Iterator[tuple[str, str | None]]:
         held = values[factor]
         if isinstance(held, pd.Categorical):
-            for level in held.categories[int(reduced) :]:
+            for level in held.categories.tolist()[int(reduced) :]:
                 yield f"{factor.name}[{'T.' if reduced else ''}{level}]", level
         elif isinstance(held, dict):
             yield from ((f"{factor.name}[{suffix}]", suffix) for suffix in held)

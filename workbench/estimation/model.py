@@ -60,5 +60,16 @@ def row_scores(model: Model, beta: np.ndarray, weights: np.ndarray) -> np.ndarra
     return model.scores(beta[None], weights[None])[0]
 
 
+def weighted_effects(model: Model, beta: np.ndarray, weights: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Each row's weighted score times `matrix`, with each column contiguous in memory."""
+    if isinstance(model, GLM):
+        # A GLM's scores are its columns times its residuals, and need not be formed.
+        effects, weights = matrix.T @ model.x.T, weights * model.residuals(beta)
+    else:
+        effects = matrix.T @ row_scores(model, beta, weights).T
+    effects *= weights
+    return effects.T
+
+
 def information(model: Model, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return model.informations(beta, weights[None])[0]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import reduce
 from operator import add
 
@@ -54,10 +55,9 @@ def fit(samples: Weighted, start: np.ndarray | None = None) -> np.ndarray:
 
 def fit_near(samples: Weighted, guess: Callable[[], np.ndarray]) -> np.ndarray:
     """Start from a guess, to save steps. A guess that fails or misleads is dropped, so it cannot change an error."""
-    try:
+    with suppress(ModelError):
         return fit(samples, guess())
-    except ModelError:
-        return fit(samples)
+    return fit(samples)
 
 
 def _evaluate(samples: Weighted, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

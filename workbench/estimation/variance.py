@@ -17,6 +17,8 @@ from .refitting import Failures
 
 MOST_FAILED = 0.5
 """The share of a sample's replicates that may fail before the variance is refused."""
+LINEARIZATION = "Taylor linearization"
+POOLED_REMEDY = 'Use variance = { name = "linearization", pooled_information = true }, or the jackknife.'
 MOST_MISSTATED = 1.15
 """The factor by which unequal weight totals may put the pooled standard errors out, with no warning."""
 
@@ -56,7 +58,7 @@ class Contribution:
 
         With `pooled_information`, pooled calibration does not take that to be the internal sample's, as the paper does.
         """
-        estimator, words = self._estimator, "Taylor linearization"
+        estimator, words = self._estimator, LINEARIZATION
         if pooled_information and isinstance(estimator, Calibrated) and estimator.method == "pooled":
             matrix = self.design.variance_of_total(estimator.influence(self._index, pooled_information=True))
             return Variance(matrix, self.design.df, f"{words} with the pooled information")
@@ -114,7 +116,7 @@ def _unequal_totals(overstatement: float) -> tuple[Notice, ...]:
     message = (
         "The paper's pooled variance takes the samples' weights to add up to the same total. Here they do not, so "
         f"standard errors may be up to {abs(overstatement - 1):.0%} too {'large' if overstatement > 1 else 'small'}. "
-        'Use variance = { name = "linearization", pooled_information = true }, or the jackknife.'
+        f"{POOLED_REMEDY}"
     )
     return (Notice("pooled_variance_approximate", message),)
 

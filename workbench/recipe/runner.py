@@ -11,6 +11,7 @@ from ..data.cache import Cache, Input
 from ..data.sample import Sample
 from ..errors import Notice, WorkbenchWarning
 from ..estimation.api import calibrate, regress
+from ..estimation.groundwork import sharing_groundwork
 from ..estimation.results import Fit
 from ..publishing import check_destination
 from ..registry import Registry, installed
@@ -62,20 +63,25 @@ def run_recipe(
     if out is not None:
         check_destination(Path(out), RECORD, TABLES)
     cache = Cache(mirror=None if mirror is None else str(mirror), offline=offline, demo=demo)
-    samples, fits = load_samples(checked, cache), {}
-    for name, analysis in checked.spec.analyses.items():
-        arguments = checked.arguments[name] | {"jobs": jobs, "registry": checked.registry}
-        internal = samples[analysis.internal].survey
-        external = {sample: samples[sample].data for sample in analysis.external}
-        with within(f"analyses.{name}"), warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
-            if analysis.method == "direct":
-                fits[name] = regress(survey=internal, **arguments)
-            else:
-                fits[name] = calibrate(internal=internal, external=external, **arguments)
+    samples = load_samples(checked, cache)
+    with sharing_groundwork(), warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
+        fits = {name: _fit(checked, name, samples, jobs) for name in checked.plans}
     run = Run(checked, samples, fits, tuple(cache.inputs), demo)
     if out is not None:
         write_outputs(run, Path(out), report)
     return run
+
+
+def _fit(recipe: Recipe, name: str, samples: Mapping[str, Sample], jobs: int) -> Fit:
+    analysis, arguments = (
+        recipe.spec.analyses[name],
+        recipe.arguments[name] | {"jobs": jobs, "registry": recipe.registry},
+    )
+    internal, external = samples[analysis.internal].survey, {each: samples[each].data for each in analysis.external}
+    with within(f"analyses.{name}"):
+        if analysis.method == "direct":
+            return regress(survey=internal, **arguments)
+        return calibrate(internal=internal, external=external, **arguments)
 
 
 def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recipe:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..estimation.results import Fit
 from .terms import Label, Labels, effects
@@ -39,37 +39,41 @@ def plot_fits(fits: Mapping[str, Fit], labels: Mapping[str, Any] | None = None) 
 
 def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
     """One panel a term, each on its own axis, so that terms of any scale can be read together."""
-    panels = list(effects(fits, labels).groupby(["term", "measure"], sort=False))
-    names, across = list(fits), min(across, len(panels))
-    down = ceil(len(panels) / across)
-    shown = [textwrap.shorten(name, 40) for name in names]
-    titles = [textwrap.fill(rows["label"].iloc[0], 32) for _, rows in panels]
-    # Laid out by hand, in inches: matplotlib's own layout would draw every panel twice more.
-    left, wide, gap = 0.25 + max(map(_inches, shown)), 2.3, 0.3
-    above, high, below = 0.12 + 0.16 * max(title.count("\n") + 1 for title in titles), 0.1 + 0.19 * len(names), 0.32
-    width, height = left + across * (wide + gap), 0.55 + down * (above + high + below)
+    panels, names = list(effects(fits, labels).groupby(["term", "measure"], sort=False)), list(fits)
     with style():
-        figure = Figure((width, height))
-        for index, ((_, measure), rows) in enumerate(panels):
+        figure = Figure()
+        for (_, measure), rows in panels:
+            axes, ratio = figure.add_axes((0, 0, 1, 1)), measure != "Coefficient"
+            for row in rows.itertuples():
+                direct, place = fits[row.analysis].method == "direct", names.index(row.analysis)
+                colour, marker = ("#444444", "s") if direct else (COLOURS[0], "o")
+                axes.add_artist(Line2D([row.low, row.high], [place, place], color=colour))
+                axes.add_artist(Line2D([row.estimate], [place], marker=marker, color=colour, markersize=4))
+            axes.set_ylim(len(names) - 0.5, -0.5)
+            axes.add_artist(Line2D([float(ratio)] * 2, axes.get_ylim(), color="#999999", linewidth=0.8, zorder=0))
+            _value_axis(axes, min(rows["low"].min(), ratio), max(rows["high"].max(), ratio), ratio)
+            axes.set_title(textwrap.fill(rows["label"].iloc[0], 32), loc="left", y=1, fontsize=9, fontweight="bold")
+        figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
+    arrange(figure, names, across)
+    return figure
+
+
+def arrange(figure: Figure, names: Sequence[str], across: int) -> None:
+    """Lay a forest plot's panels out in columns, in inches. matplotlib's own layout would draw them all twice more."""
+    shown, across = [textwrap.shorten(name, 40) for name in names], min(across, len(figure.axes))
+    lines = max(axes.get_title("left").count("\n") + 1 for axes in figure.axes)
+    left, wide, gap = 0.25 + max(map(_inches, shown)), 2.3, 0.3
+    above, high, below = 0.12 + 0.16 * lines, 0.1 + 0.19 * len(names), 0.32
+    width, height = left + across * (wide + gap), 0.55 + ceil(len(figure.axes) / across) * (above + high + below)
+    with style():
+        figure.set_size_inches(width, height)
+        figure.supxlabel(figure.get_supxlabel(), y=0.08 / height, fontsize=9)
+        for index, axes in enumerate(figure.axes):
             row, column = divmod(index, across)
             x, y = left + column * (wide + gap), height - 0.27 - row * (above + high + below) - above - high
-            axes = figure.add_axes((x / width, y / height, wide / width, high / height))
-            for each in rows.itertuples():
-                direct, place = fits[each.analysis].method == "direct", names.index(each.analysis)
-                colour = "#444444" if direct else COLOURS[0]
-                axes.add_line(Line2D([each.low, each.high], [place, place], color=colour))
-                axes.add_line(
-                    Line2D([each.estimate], [place], marker="s" if direct else "o", color=colour, markersize=4)
-                )
-            ratio = measure != "Coefficient"
-            axes.axvline(float(ratio), color="#999999", linewidth=0.8, zorder=0)
-            axes.set_ylim(len(names) - 0.5, -0.5)
-            axes.set_yticks([] if column else range(len(names)), [] if column else shown)
-            _value_axis(axes, min(rows["low"].min(), ratio), max(rows["high"].max(), ratio), ratio)
-            axes.set_title(titles[index], loc="left", y=1, fontsize=9, fontweight="bold")
-        measures = " or ".join(dict.fromkeys(key[1] for key, _ in panels))
-        figure.supxlabel(f"{measures}, with 95% interval", y=0.08 / height, fontsize=9)
-    return figure
+            axes.set_position((x / width, y / height, wide / width, high / height))
+            axes.yaxis.set_major_locator(FixedLocator([] if column else range(len(names))))
+            axes.yaxis.set_major_formatter(FixedFormatter(shown))
 
 
 def _inches(text: str) -> float:
@@ -104,7 +108,7 @@ def _value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
 def distributions(groups: Weighted, label: str) -> Figure:
     """Weighted histograms in outline or, for a category, shares."""
     with style():
-        figure = Figure((5.2, 2.8), layout="constrained")
+        figure = Figure((5.2, 2.8))
         axes = figure.subplots()
         everything = pd.concat([values for values, _ in groups.values()])
         few = everything.dtype.kind not in "iuf" or everything.nunique() <= 6
@@ -123,6 +127,9 @@ def distributions(groups: Weighted, label: str) -> Figure:
                 counts = np.histogram(values, edges, weights=share)[0]
                 handles.append(axes.stairs(counts, edges, color=colour, linestyle=LINES[index % 4], linewidth=1.5))
         axes.set(xlabel=textwrap.fill(label, 70), ylabel="Weighted % of people")
+        ticks = [textwrap.fill(str(level), 14) for level in everything.unique()] if few else [""]
+        lines = axes.get_xlabel().count("\n") + max(tick.count("\n") for tick in ticks)
+        figure.subplots_adjust(left=0.12, bottom=min(0.17 + 0.055 * lines, 0.7), right=0.97, top=0.9)
         if len(groups) > 1:
             axes.legend(handles, list(groups), frameon=False)
     return figure

@@ -32,10 +32,10 @@ class Report:
         calibrated = {name: fit for name, fit in run.fits.items() if fit.alone is not None}
         imputed = {name: fit for name, fit in run.fits.items() if fit.uncertainty.copies > 1}
         results = tables.results(run.fits, self._labels, run.synthetic)
-        narrow = figures.render(figures.forest(run.fits, self._labels, across=1), ["svg"], run.synthetic)["svg"]
-        forest = self._figure(
-            "forest", figures.forest(run.fits, self._labels), "Squares are direct fits, and circles calibrated ones."
-        )
+        plot = figures.forest(run.fits, self._labels)
+        forest = self._figure("forest", plot, "Squares are direct fits, and circles calibrated ones.")
+        figures.arrange(plot, list(run.fits), across=1)
+        narrow = figures.render(plot, ["svg"], run.synthetic)["svg"]
         environment = Environment(
             loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True, undefined=StrictUndefined
         )

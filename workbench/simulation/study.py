@@ -3,7 +3,8 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 from ..design.survey import Survey
 from ..errors import ModelError, WorkbenchError, listing
 from ..estimation.analysis import Analysis
-from ..estimation.groundwork import Groundwork, lay_groundwork
+from ..estimation.groundwork import lay_groundwork, sharing_groundwork
 from ..estimation.plan import Plan
 from ..fingerprint import code_of, digest, versions
 from ..progress import no_progress
@@ -91,32 +92,21 @@ class Study:
 
     def replicate(self, number: int) -> Replicate:
         seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
-        samples: dict[tuple[str, Draw], Survey] = {}
-        laid: list[tuple[Plan, list[Draw], Groundwork]] = []
 
-        def groundwork(plan: Plan, draws: list[Draw]) -> Groundwork:
-            for earlier, their_draws, found in laid:
-                if their_draws == draws and plan.shares_groundwork(earlier):
-                    return found
-            for name, draw in zip(plan.samples, draws, strict=True):
-                if (name, draw) not in samples:
-                    rng = np.random.default_rng([self.seed, number, zlib.crc32(name.encode())])
-                    samples[name, draw] = self.population.sample(draw, rng)
-            chosen = {name: samples[name, draw] for name, draw in zip(plan.samples, draws, strict=True)}
-            laid.append((plan, draws, lay_groundwork(plan, chosen, check_overlap=False)))
-            return laid[-1][2]
+        @cache
+        def sample(name: str, draw: Draw) -> Survey:
+            return self.population.sample(draw, np.random.default_rng([self.seed, number, zlib.crc32(name.encode())]))
 
         outcomes: Replicate = {scenario: {} for scenario in self.scenarios}
-        with one_thread(), no_progress():
-            for scenario, designs in self.scenarios.items():
-                for name, plan in self.plans.items():
-                    plan = plan.but(seed=seed)
-                    try:
-                        analysis = Analysis.of(plan, groundwork(plan, [designs[each] for each in plan.samples]))
-                        outcomes[scenario][name] = self._outcome(scenario, name, analysis)
-                    except (WorkbenchError, np.linalg.LinAlgError) as error:
-                        outcomes[scenario][name] = {"failure": str(error).partition("\n")[0]}
-                laid.clear()
+        with one_thread(), no_progress(), sharing_groundwork():
+            for (scenario, draws), (name, plan) in product(self.scenarios.items(), self.plans.items()):
+                plan = plan.but(seed=seed)
+                try:
+                    samples = {each: sample(each, draws[each]) for each in plan.samples}
+                    analysis = Analysis.of(plan, lay_groundwork(plan, samples, check_overlap=False))
+                    outcomes[scenario][name] = self._outcome(scenario, name, analysis)
+                except (WorkbenchError, np.linalg.LinAlgError) as error:
+                    outcomes[scenario][name] = {"failure": str(error).partition("\n")[0]}
         return outcomes
 
     def _outcome(self, scenario: str, name: str, analysis: Analysis) -> Outcome:
