@@ -49,9 +49,10 @@ def fits() -> Iterator[Row]:
         fit = regress(formula("bmi_self"), survey(nhis), "binomial", variance=variance)
         return fit.params.to_numpy(), fit.bse.to_numpy()
 
-    def pooled() -> peers.Answer:
+    def pooled(jobs: int) -> peers.Answer:
         samples = survey(nhanes), survey(nhis)
-        fit = calibrate(formula("total_fat"), *samples, {"total_fat": "bmi_self"}, "binomial", variance="jackknife")
+        options = {"family": "binomial", "variance": "jackknife", "jobs": jobs}
+        fit = calibrate(formula("total_fat"), *samples, {"total_fat": "bmi_self"}, **options)
         return fit.params.to_numpy(), fit.bse.to_numpy()
 
     for variance, repeats, targets in (("linearization", 41, (15, 1)), ("jackknife", 3, (None, 10))):
@@ -60,9 +61,10 @@ def fits() -> Iterator[Row]:
         for peer, found, target in zip(("R survey", svy), theirs, targets, strict=True):
             yield _against(f"Logistic fit, {variance}", ours, peer, found, target)
     loops = [partial(peers.pooled_jackknife, nhanes, nhis, warm=warm) for warm in (False, True)]
-    ours, plain, warm = timed([pooled, *loops], 3)
-    yield _against("Pooled calibration, jackknife", ours, "A plain numpy loop", plain, 10)
-    yield _against("Pooled calibration, jackknife", ours, "That loop with warm starts", warm, None)
+    one, two, plain, warm = timed([partial(pooled, 1), partial(pooled, 2), *loops], 7)
+    yield _against("Pooled jackknife, `jobs=1`", one, "A plain numpy loop", plain, 10)
+    yield _against("Pooled jackknife, `jobs=2`", two, "A plain numpy loop", plain, 10)
+    yield _against("Pooled jackknife, `jobs=2`", two, "That loop with warm starts", warm, None)
 
 
 def _against(work: str, ours: tuple, peer: str, theirs: tuple, target: float | None) -> Row:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ..options import Options
 
-BLOCK_CELLS = 2_000_000
+BLOCK_CELLS = 1_000_000
 """No more than about this many replicate weights are held at once."""
 
 

@@ -85,7 +85,8 @@ def solve(scores: np.ndarray, weights: np.ndarray, distance: Distance) -> Soluti
 
 
 def _gram(columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return (columns * weights[:, None, :]) @ columns.swapaxes(1, 2)
+    # One member at a time, which stays in the processor's cache.
+    return np.array([(each * row) @ each.T for each, row in zip(columns, weights, strict=True)])
 
 
 def _inverse_root(matrices: np.ndarray, absolute: float = 0.0) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,7 @@ class Link:
 def _expit(eta: np.ndarray) -> np.ndarray:
     np.exp(np.negative(eta, out=eta), out=eta)
     eta += 1
-    return np.reciprocal(eta, out=eta)
+    return np.divide(1, eta, out=eta)
 
 
 def _binomial_loglik(y: np.ndarray, eta: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -129,7 +129,7 @@ class GLM:
 
     def of_rows(self, rows: np.ndarray) -> Self:
         part = copy.copy(self)
-        part.x, part.y = self.x.T[:, rows].T, self.y[rows]
+        part.x, part.y = self.x.T.take(rows, axis=1).T, self.y[rows]
         part.offset = None if self.offset is None else self.offset[rows]
         return part
 

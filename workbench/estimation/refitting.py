@@ -1,5 +1,6 @@
 """Solves the score equations under a batch of replicate weights, starting from the full sample's solution."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -69,7 +70,7 @@ class Refitter:
         """
         (model, base), everything = self._samples[index], list(range(len(self._samples)))
         if isinstance(model, GLM) and 0 < len(rows := np.flatnonzero((weights != base).any(axis=0))) < len(base) / 2:
-            return everything, (model.of_rows(rows), weights[:, rows] - base[rows])
+            return everything, (model.of_rows(rows), weights.take(rows, axis=1) - base[rows])
         return [each for each in everything if each != index], (model, weights)
 
     def _predict(self, gradients: np.ndarray, informations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -107,6 +108,13 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def _inverses(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each one's inverse, and whether it is positive definite and far enough from singular to have one."""
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        np.linalg.cholesky(matrices)
+        inverses = np.linalg.inv(matrices)
+        # The traces bound the condition number.
+        if (np.einsum("bii->b", matrices) * np.einsum("bii->b", np.abs(inverses)) < 1e8).all():
+            return inverses, np.ones(len(matrices), bool)
     curvature, directions = np.linalg.eigh(np.nan_to_num(matrices, posinf=0, neginf=0))
     usable = curvature[:, 0] > 1e-8 * np.abs(curvature[:, -1])
     return (directions / np.where(usable[:, None], curvature, np.inf)[:, None, :]) @ directions.swapaxes(1, 2), usable

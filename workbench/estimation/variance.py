@@ -90,9 +90,9 @@ class Contribution:
 
     def _block(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
         multipliers = np.asarray(replicates.multipliers(numbers), float)
-        weights = multipliers.copy() if replicates.by_row else np.take(multipliers, self.design.psu, axis=1)
+        weights = multipliers.copy() if replicates.by_row else multipliers.take(self.design.psu, axis=1)
         weights *= self.design.weights
-        empty = ~weights.any(axis=1)
+        empty = ~(multipliers if replicates.by_row else multipliers[:, self.design.occupied]).any(axis=1)
         weights[empty] = self.design.weights
         estimates, failures = self._estimator.replicate(self._index, weights)
         weights[empty] = 0
