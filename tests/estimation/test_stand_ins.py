@@ -1,5 +1,3 @@
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -89,11 +87,3 @@ def test_a_stand_in_may_be_a_category_and_the_outcome_may_be_costly():
     )
     fit = calibrate("I(x > 0) ~ age", *samples, {"x": {"predictor": "linear", "from": ["z"]}}, "binomial")
     assert (fit.bse < fit.alone.bse).all()
-
-
-def test_the_manuals_examples_run():
-    page = (Path(__file__).parents[2] / "docs/python.md").read_text()
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(block, names)
-    assert names["fit"].bse["total_fat"] < names["alone"].bse["total_fat"]

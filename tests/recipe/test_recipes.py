@@ -1,7 +1,6 @@
 """Recipes on users' own files: their keys, their mistakes and their outputs."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -144,9 +143,3 @@ def test_list_show_new_and_fetch(folder, cli):
     assert "exists" in cli("recipe", "new", "mine", fails=True).stderr
     assert "DXX_C.xpt" in cli("data", "fetch", "mine.toml", "--demo").stdout
     assert "calibrated" in cli("recipe", "run", "mine.toml", "--demo").stdout
-
-
-def test_the_manuals_recipe_runs(folder):
-    page = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
-    Path("manual.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL).group(1))
-    assert "sex[T.male]" in run_recipe("manual.toml", demo=True).fits["borrowing"].terms

@@ -99,5 +99,13 @@ def show(name: str, adapter: AdapterName = None, plugin: PluginFiles = None) -> 
         for source in variable.sources:
             print_text(f"  {', '.join(source.waves or ['every wave'])}")
             for key, value in source.model_dump(exclude_defaults=True, exclude={"waves"}).items():
-                print_text(f"    {key}: {value}")
+                print_text(f"    {key}: {_shown(value)}", hanging=6)
         print_text("")
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{code} = {_shown(new)}" for code, new in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_shown, value))
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,88 @@
+"""The manual's examples run, its links lead somewhere, and it leaves out no command or warning.
+
+The guides to plugins and to harmonizing are run beside the tests of those subjects.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from workbench import run_recipe, simulate
+from workbench.cli import app
+from workbench.data.maps import variables_for
+from workbench.recipe.runner import open_recipe
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+
+
+@pytest.mark.parametrize(
+    ("page", "made"),
+    [
+        ("tutorial.md", ["results/nhanes_nhis_fat_demo/report.html", "results/fat_demo_simulation", "forest.png"]),
+        ("simulation.md", ["results/paper_simulation/table1.csv", "results/external_size_demo_simulation"]),
+    ],
+)
+def test_a_guides_commands_work_in_order(cli, page, made):
+    Path("fat.toml").write_text(blocks(page, "toml")[0])
+    for line in "".join(blocks(page, "sh")).splitlines():
+        cli(*shlex.split(line)[1:])
+    exec("".join(blocks(page, "python")), {})
+    assert all(Path(name).exists() for name in made)
+
+
+def test_the_python_pages_examples_run():
+    names = {}
+    exec("".join(blocks("python.md", "python")), names)
+    assert names["fit"].bse["total_fat"] < names["alone"].bse["total_fat"]
+
+
+def test_the_reference_pages_recipes_and_map_are_valid():
+    Path("recipe.toml").write_text(
+        blocks("recipes.md", "toml")[0] + blocks("report.md", "toml")[0].rpartition("race")[0]
+    )
+    assert "sex[T.male]" in run_recipe("recipe.toml", demo=True).fits["borrowing"].terms
+    Path("study.toml").write_text(blocks("simulation.md", "toml")[0])
+    assert list(simulate("study.toml", demo=True, replicates=2).scenarios) == ["1", "2"]
+    Path("map.toml").write_text(blocks("variable-maps.md", "toml")[0])
+    assert list(variables_for("nhanes", [Path("map.toml")])) == ["hypertension"]
+    Path("more.toml").write_text(
+        'extends = "recipe.toml"\n' + blocks("files.md", "toml")[0] + blocks("summaries.md", "toml")[0]
+    )
+    assert {"mine", "centre"} < set(open_recipe("more.toml").spec.samples)
+    assert len(simulate("examples/coverage.toml", demo=True, replicates=2).tables["simulation"]) == 6 * 12
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    here = ROOT / page if page == "README.md" else ROOT / "docs" / page
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        file = here.parent / target if target else here
+        assert file.exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_every_command_and_warning_is_described():
+    manual = " ".join(" ".join(PAGES.values()).split())
+    for name, group in get_command(app).commands.items():
+        for command in getattr(group, "commands", [""]):
+            assert f"{name} {command}" in manual
+    source = "".join(file.read_text() for part in ("workbench", "adapters") for file in (ROOT / part).rglob("*.py"))
+    for code in re.findall(r'Notice\(\s*"(\w+)"', source):
+        assert f"`{code}`" in PAGES["warnings.md"] + PAGES["harmonizing.md"]
