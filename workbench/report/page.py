@@ -53,7 +53,8 @@ class Report:
             citation=methods.CITATION,
             versions=versions,
         )
-        texts = {"report.html": page, "results.md": results.markdown(), "results.tex": results.latex()}
+        latex = "\n".join(piece.latex() for piece in results.pieces(2))
+        texts = {"report.html": page, "results.md": results.markdown(), "results.tex": latex}
         self.files |= {name: text.encode() for name, text in texts.items()}
 
     def _axis(self, variable: str) -> str:

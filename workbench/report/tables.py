@@ -47,7 +47,7 @@ class Table:
         head, *body = [
             " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in [self.header, *self.rows]
         ]
-        start = [r"\begin{table}", rf"\caption{{{self.caption.translate(escapes)}}}"]
+        start = [r"\begin{table}", r"\footnotesize", rf"\caption{{{self.caption.translate(escapes)}}}"]
         start.append(rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}")
         return "\n".join([*start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
