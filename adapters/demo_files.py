@@ -72,7 +72,11 @@ def _write_nhanes(folder: Path, cycle: str, rng: np.random.Generator) -> dict[st
     def write(table: str, columns: Mapping[str, Any], rows: Any = slice(None)) -> None:
         frame = pd.DataFrame({"SEQN": seqn, **columns}).astype(float).loc[rows]
         path = _place(folder, cdc.nhanes_table(cycle, table))
-        pyreadstat.write_xport(frame, str(path), table_name=path.stem, file_format_version=5)
+        try:
+            pyreadstat.write_xport(frame, str(path), table_name=path.stem, file_format_version=5)
+        except pyreadstat.ReadstatError as error:
+            # It is how pyreadstat reports a full disk.
+            raise OSError(str(error)) from error
 
     weights = {"WTINT2YR": people.weight, "WTMEC2YR": people.weight * examined / 0.95}
     if index < 2:
