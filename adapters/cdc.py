@@ -36,8 +36,8 @@ def nhis_data(year: int, part: str) -> RemoteFile:
     elif year >= 2016 and part != "household":
         paths = [f"{stem}csv.zip"]
     else:
-        paths = ["samadult/SAMADULT.DAT"] * ((year, part) == (2003, "adult")) + [f"{stem}.zip"]
-        paths += [f"{stem}.exe"] * (year <= 2009)
+        paths = ["samadult/SAMADULT.DAT"] if (year, part) == (2003, "adult") else []
+        paths += [f"{stem}.zip", f"{stem}.exe"] if year <= 2009 else [f"{stem}.zip"]
     name, *others = [path.rpartition("/")[2] for path in paths]
     return RemoteFile(f"nhis/{year}", name, [f"{home}/{path}" for path in paths], other_names=tuple(others))
 

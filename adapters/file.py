@@ -6,10 +6,10 @@ from typing import Self
 from urllib.parse import unquote, urlsplit
 
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from workbench import Adapter, Request
-from workbench.data import ReadOptions, RemoteFile, Table
+from workbench.data import OneOrMany, ReadOptions, RemoteFile, Table
 from workbench.errors import DataError, Notice, RecipeError, did_you_mean, listing
 
 
@@ -58,13 +58,8 @@ class Place(ReadOptions):
 
 
 class Joined(Place):
-    on: list[str] = Field(min_length=1, description="The key: one column or several.")
+    on: OneOrMany[str] = Field(min_length=1, description="The key: one column or several.")
     table: str | None = Field(None, description="Names a file with several rows a person, for a map's sum.")
-
-    @field_validator("on", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     def owners(self, rows: pd.DataFrame, people: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
         """`rows` with the row number of each one's person as its index. Rows that match nobody are reported."""

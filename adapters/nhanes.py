@@ -110,7 +110,7 @@ class Nhanes(Adapter):
 
     def files(self, request: Request) -> Sequence[RemoteFile]:
         tables = [nhanes_table(request.wave, table) for table in sorted({"DEMO", *request.tables.values()})]
-        return tables + [mortality_file("nhanes", request.wave)] * linkage.covers(request.wave)
+        return [*tables, mortality_file("nhanes", request.wave)] if linkage.covers(request.wave) else tables
 
     def _table(self, request: Request, table: str) -> Table:
         prepare_demo(request.cache, "nhanes", request.wave)

@@ -100,7 +100,7 @@ class Nhis(Adapter):
         year = int(request.wave)
         files = [nhis_data(year, part) for part in _parts(year)]
         files += [nhis_layout(year, part) for part in _parts(year) if not _is_csv(year, part)]
-        return files + [mortality_file("nhis", request.wave)] * linkage.covers(request.wave)
+        return [*files, mortality_file("nhis", request.wave)] if linkage.covers(request.wave) else files
 
     def layout_checks(self, request: Request) -> Mapping[str, Callable[[], str]]:
         return {f"the {part} file's layout": partial(_check_part, request, part) for part in _parts(int(request.wave))}

@@ -1,6 +1,6 @@
 """The manual's examples run, its links lead somewhere, and it leaves out no command or warning.
 
-The guides to plugins and to harmonizing are run beside the tests of those subjects.
+The examples of plugins are run in kit/test_kit.py.
 """
 
 import re
@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from synthetic import pair
 from typer.main import get_command
 
 from workbench import run_recipe, simulate
@@ -34,15 +35,26 @@ def folder(tmp_path, monkeypatch):
     ("page", "made"),
     [
         ("tutorial.md", ["results/nhanes_nhis_fat_demo/report.html", "results/fat_demo_simulation", "forest.png"]),
+        ("harmonizing.md", ["results/hba1c_demo/report.html"]),
         ("simulation.md", ["results/paper_simulation/table1.csv", "results/external_size_demo_simulation"]),
     ],
 )
 def test_a_guides_commands_work_in_order(cli, page, made):
     Path("fat.toml").write_text(blocks(page, "toml")[0])
+    Path("hba1c.toml").write_text("".join(blocks(page, "toml")))
     for line in "".join(blocks(page, "sh")).splitlines():
-        cli(*shlex.split(line)[1:])
+        reads_data = page == "harmonizing.md" and re.search("--raw|harmonize|recipe run", line)
+        assert "No variable matches" not in cli(*shlex.split(line)[1:], *(["--demo"] if reads_data else [])).stdout
     exec("".join(blocks(page, "python")), {})
     assert all(Path(name).exists() for name in made)
+
+
+def test_the_tutorials_recipe_for_two_files_runs():
+    names = {"binomial": "died_10y", "x": "total_fat", "z": "bmi_self", "w": "weight"}
+    for name, sample in zip(("small", "large"), pair(), strict=True):
+        sample.frame.rename(columns=names).to_csv(f"{name}.csv")
+    Path("mine.toml").write_text(blocks("tutorial.md", "toml")[1])
+    assert run_recipe("mine.toml").fits["borrowing"].sizes == {"small": 600, "large": 2400}
 
 
 def test_the_python_pages_examples_run():
@@ -52,9 +64,7 @@ def test_the_python_pages_examples_run():
 
 
 def test_the_reference_pages_recipes_and_map_are_valid():
-    Path("recipe.toml").write_text(
-        blocks("recipes.md", "toml")[0] + blocks("report.md", "toml")[0].rpartition("race")[0]
-    )
+    Path("recipe.toml").write_text(blocks("recipes.md", "toml")[0] + blocks("report.md", "toml")[0])
     assert "sex[T.male]" in run_recipe("recipe.toml", demo=True).fits["borrowing"].terms
     Path("study.toml").write_text(blocks("simulation.md", "toml")[0])
     assert list(simulate("study.toml", demo=True, replicates=2).scenarios) == ["1", "2"]

@@ -1,13 +1,16 @@
 """A kill, a full disk or a second run leaves a folder of results whole."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
-from faults import REFUSED, at_every_step, with_room_for
+from faults import FINISHED, REFUSED, at_every_step, in_child, with_room_for
 
 from workbench import publishing
 from workbench.publishing import check_destination, publish
@@ -93,3 +96,29 @@ def test_two_runs_at_once_share_an_empty_cache_and_a_folder(cli, empty_cache, tm
     cli(*arguments, tmp_path / "alone")
     both, alone = ({path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("both", "alone"))
     assert both == alone
+
+
+def test_figures_may_be_a_relative_link(tmp_path):
+    for name in ("run", "elsewhere"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "run/figures").symlink_to("../elsewhere")
+    for files in (OLD, NEW):
+        publish(tmp_path / "run", "record.json", {}, files)
+    assert [path.name for path in (tmp_path / "elsewhere").iterdir()] == ["new.svg"]
+
+
+def test_a_read_only_folder_among_the_results_leaves_nothing_behind():
+    def as_a_user():
+        if os.geteuid() == 0:
+            os.setuid(65534)
+        return lambda: True
+
+    def work():
+        with TemporaryDirectory() as parent:
+            (Path(parent) / "run/raw").mkdir(parents=True)
+            (Path(parent) / "run/raw/data.csv").write_text("mine")
+            (Path(parent) / "run/raw").chmod(0o555)
+            publish(Path(parent, "run"), "record.json", {}, NEW)
+            assert [path.name for path in Path(parent).iterdir()] == ["run"]
+
+    assert in_child(work, as_a_user) == FINISHED

@@ -17,7 +17,7 @@ from .errors import RecipeError
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_TOML_BYTES = 2_000_000
+MAX_TEXT_BYTES = 2_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,8 +50,8 @@ def normalized(text: str) -> str:
 
 def read_text(path: Path) -> str:
     try:
-        if path.stat().st_size > MAX_TOML_BYTES:
-            raise RecipeError(f"{path} is over {MAX_TOML_BYTES:,} bytes, so it cannot be a recipe or a map.")
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise RecipeError(f"{path} is over the limit of {MAX_TEXT_BYTES:,} bytes.")
         return re.sub(r"\r+\n?", "\n", normalized(decode(path.read_bytes())))
     except OSError as error:
         raise RecipeError(f"Cannot read {path}: {error.strerror}.") from None

@@ -1,11 +1,17 @@
 """Validated options: the base of recipe tables and plugins, with errors in plain words."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from .errors import RecipeError, did_you_mean
+
+T = TypeVar("T")
+OneOrMany = Annotated[
+    list[T], BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
+]
+"""A list, for which a single value will do."""
 
 
 class Options(BaseModel):

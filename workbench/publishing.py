@@ -123,7 +123,9 @@ def _update(folder: Path, scratch: Path, old: list[str], new: list[str]) -> None
     write_synced(scratch / "journal.part", json.dumps({"old": old, "new": new}).encode())
     (scratch / "journal.part").replace(scratch / _JOURNAL)
     aside = scratch / "aside"
-    place = aside if _stand_in(folder, aside) else folder
+    # A relative link to the figures' real folder would lead nowhere from aside.
+    linked = any((folder / name).parent.is_symlink() for name in old + new)
+    place = aside if not linked and _stand_in(folder, aside) else folder
     try:
         for name in old:
             _move(place / name, scratch / "old" / name)
@@ -147,8 +149,7 @@ def _stand_in(folder: Path, aside: Path) -> bool:
         shutil.copytree(folder, aside, symlinks=True, copy_function=os.link)
         if _exchange(folder, aside):
             return True
-    if aside.exists():
-        shutil.rmtree(aside)
+    _remove(aside)
     return False
 
 
@@ -173,7 +174,16 @@ def _recover(folder: Path, scratch: Path) -> None:
             if unseen and name not in names["old"] + names["new"]:
                 _move(path, folder / name)
         journal.unlink()
-    shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):
+        _remove(scratch)
+
+
+def _remove(scratch: Path) -> None:
+    # A stand-in has copies of any read-only folders. Its files are links to the real ones, and keep their modes.
+    for folder, _, _ in os.walk(scratch):
+        Path(folder).chmod(0o700)
+    if scratch.exists():
+        shutil.rmtree(scratch)
 
 
 def _roll_back(folder: Path, scratch: Path, old: list[str], new: list[str]) -> None:

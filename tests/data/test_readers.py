@@ -107,13 +107,17 @@ def test_a_read_me_beside_the_table_in_a_zip_is_passed_over(tmp_path):
         archive.writestr("adult.csv", CLEAN)
         archive.writestr("readme.txt", "Notes")
     assert read_table(tmp_path / "data.zip")["age"].tolist() == [40, 51, 62]
+    with zipfile.ZipFile(tmp_path / "data.zip", "a") as archive:
+        archive.writestr("more.txt", CLEAN)
+    with pytest.raises(DataError, match="must hold one"):
+        read_table(tmp_path / "data.zip")
 
 
 def test_single_precision_and_decimal_columns_give_the_numbers_that_were_typed(tmp_path):
-    pd.DataFrame({"x": np.array([99.9, 5.7, np.nan], "float32")}).to_stata(tmp_path / "x.dta")
-    pd.DataFrame({"x": [Decimal("99.9"), Decimal("5.7"), None]}).to_parquet(tmp_path / "x.parquet")
+    pd.DataFrame({"x": np.array([99.9, 123456792, np.nan], "float32")}).to_stata(tmp_path / "x.dta")
+    pd.DataFrame({"x": [Decimal("99.9"), Decimal("123456792"), None]}).to_parquet(tmp_path / "x.parquet")
     for name in ("x.dta", "x.parquet"):
-        np.testing.assert_array_equal(read_table(tmp_path / name)["x"], [99.9, 5.7, np.nan])
+        np.testing.assert_array_equal(read_table(tmp_path / name)["x"], [99.9, 123456792, np.nan])
 
 
 @pytest.mark.r
@@ -143,3 +147,8 @@ def test_a_workbook_is_read_past_a_wrong_stored_size_and_never_without_its_formu
     pd.DataFrame({"age": [1, None, "=A2+1"], "bmi": 20}).to_excel(tmp_path / "x.xlsx", index=False)
     with pytest.raises(DataError, match="formula in A4"):
         read_table(tmp_path / "x.xlsx")
+
+
+def test_the_other_decimal_mark_is_never_taken_for_a_thousands_separator(tmp_path):
+    with pytest.raises(DataError, match=r"'0.125' \(line 2\) does not have the decimal mark"):
+        read(tmp_path, "age;bmi\n1,5;0.125\n2,5;1.250\n", decimal=",")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from synthetic import pair, people, survey
 
-from workbench import Survey, calibrate, regress
+from workbench import Design, Survey, calibrate, regress
 from workbench.errors import DesignError
 
 
@@ -145,3 +145,12 @@ def test_a_series_is_never_assigned_by_the_wrong_index():
     with pytest.raises(DesignError, match="index"):
         survey(frame).assign(v=pd.Series(frame["x"].to_numpy()))
     assert survey(frame).assign(v=frame["x"]).frame["v"].equals(frame["x"])
+
+
+def test_a_design_built_from_arrays_is_the_surveys():
+    frame = people(1)
+    design, values = (
+        Design.from_ids(*(frame[name].to_numpy() for name in ("w", "stratum", "psu"))),
+        frame[["x"]].to_numpy(),
+    )
+    np.testing.assert_allclose(design.variance_of_total(values), survey(frame).design().variance_of_total(values))

@@ -83,6 +83,7 @@ def test_a_recipe_gives_the_python_apis_result_at_full_precision(folder, cli):
         ("[surrogates.x]", "[surrogates.xx]", "Did you mean 'x'"),
         ("[model]", '[levels]\ngrop = ["a", "b"]\n[model]', "Did you mean 'group'"),
         ("[model]", 'extends = "recipe.toml"\n[model]', "extends itself"),
+        ("[model]", 'drop = ["both"]\n[model]', "needs 'extends'"),
         ('path = "small.csv"', 'like = "small"', "circle"),
         ('psu = "c"', 'derive = { a = "b", b = "a" }', "circle"),
     ],
@@ -113,6 +114,10 @@ def test_fill_is_counted_in_the_domain_and_seen_by_derived_variables(folder):
     run = run_recipe(edited('psu = "c"', 'psu = "c"\nfill = { z = 7 }\nderive = { twice = "2 * z" }'))
     assert run.samples["small"].filled == {"z": (frame.age[:50] >= 30).sum()}
     assert set(run.samples["small"].survey.frame.twice[:50]) == {14}
+
+
+def test_a_design_that_was_left_out_is_shown(folder, cli):
+    assert "no PSUs given" in " ".join(cli("recipe", "run", edited('psu = "c"', ""), "--no-report").stdout.split())
 
 
 def test_one_file_as_both_samples_is_refused(folder):

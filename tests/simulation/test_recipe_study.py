@@ -124,6 +124,20 @@ def test_a_study_stopped_by_a_full_disk_resumes_unless_anything_has_changed(chan
     assert resumed.tables["simulation"].equals(simulate("recipe.toml", **options).tables["simulation"])
 
 
+def test_a_look_at_the_first_samples_keeps_the_rest_of_an_interrupted_study():
+    told = []
+    assert with_room_for(12_000, lambda: simulate(recipe(), "out", replicates=9)) == REFUSED
+    for count in (2, 9):
+        simulate("recipe.toml", "out", replicates=count, inform=told.append)
+    assert int(told[1].split()[1]) > 2
+    assert not list(Path("out").glob(".*"))
+
+
+def test_strata_that_a_design_cannot_use_are_not_dropped_in_silence():
+    result = simulate(recipe('psu = "cluster"', 'strata = "stratum"'), replicates=2)
+    assert {notice.code for notice in result.warnings} == {"strata_unused"}
+
+
 def test_failed_samples_are_counted_with_their_reasons(cli):
     result = cli("simulate", recipe("n = 300, psus = 30", "n = 24, psus = 12"), "--out", "out", "--jobs", 1)
     table, rows = pd.read_csv("out/simulation.csv"), pd.read_csv("out/replicates.csv")

@@ -38,14 +38,13 @@ def check(
             found = [cells.get((name, variable, level)) for name in pair]
             means = [f"{number(row.mean)} ({row.std_error:.2g})" if row else "absent" for row in found]
             missing = " / ".join(f"{row.missing:.0%}" if row else "-" for row in found)
-            difference = (
-                f"{found[1].difference:+.2f}{' *' if found[1].differs else '  '}" if found[0] and found[1] else ""
-            )
-            rows.append([f"{variable}: {level}" if level else variable, *means, missing, difference])
+            compared = found[1] if found[0] else None
+            difference = [f"{compared.difference:+.2f}", "*" if compared.differs else ""] if compared else []
+            rows.append([f"{variable}: {level}" if level else variable, *means, missing, *difference])
         rows.append(["People", *(f"{each.n:,}" for each in surveys.values())])
         rows.append(["Weight total", *(number(each.copies[0].design().weights.sum()) for each in surveys.values())])
         title = f"{'SYNTHETIC DATA. ' * demo}Weighted means of numbers, and shares of levels (standard errors)"
-        print_table(["Variable", *pair, "Missing", "Std. diff."], rows, title=title, right=range(1, 5))
+        print_table(["Variable", *pair, "Missing", "Std. diff.", ""], rows, title=title, right=range(1, 5))
         print_text("* p < 0.01 after Holm's adjustment, and a standardized difference of 0.1 or more\n")
         notices += flags
     print_notices(dict.fromkeys(notices))

@@ -23,6 +23,7 @@ def list_plugins(plugin: PluginFiles = None) -> None:
     print_table(["Name", "Kind", "Options", "Origin"], rows)
     print_notices(registry.problems)
     for entry in entries:
+        # This fails, after the list, if two plugins share a name.
         registry.find(entry.plugin.kind, entry.plugin.name)
 
 

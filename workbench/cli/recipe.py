@@ -65,6 +65,7 @@ def check(recipe: RecipeName, plugin: PluginFiles = None) -> None:
     checked = open_recipe(recipe, plugin or ())
     print_text(f"No mistakes found in {checked.name}. Samples: {', '.join(checked.loaders)}.")
     print_text(f"Analyses: {', '.join(checked.arguments)}.")
+    print_text("The columns of data files are checked when it runs.")
 
 
 @app.command()
@@ -86,6 +87,8 @@ def new(
     except FileExistsError:
         raise OutputError(f"{path} exists already.", "Choose another name.") from None
     print_text(f"Wrote {path}. Edit it, then: workbench recipe run {path}")
+    if source and origin.resolve().parent != path.resolve().parent and Path(source).is_file():
+        print_text(f"Any paths in it are still written for {origin.parent}/; make them relative to the new file.")
 
 
 def fetch(

@@ -15,7 +15,7 @@ def print_run(run: Run) -> None:
         print_text("Files by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
     print_text("")
     rows = [
-        (name, f"{s.data.n:,}" if s.data.n else "", f"{s.data.df:g}", "; ".join(s.notes))
+        (name, f"{s.data.n:,}" if s.data.n else "", f"{s.data.df:,.10g}", "; ".join(s.notes))
         for name, s in run.samples.items()
     ]
     print_table(["Sample", "People", "df", "Design"], rows, right=[1, 2])

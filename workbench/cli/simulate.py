@@ -50,5 +50,6 @@ def simulate(
         raise typer.Exit(130) from None
     print_simulation(result)
     print_notices(result.warnings)
-    files = [*(f"{name}.csv" for name in result.tables), *["figure3.png", "figure3.svg"] * ("figure3" in result.tables)]
+    files = [f"{name}.csv" for name in result.tables]
+    files += runner.FIGURES if "figure3" in result.tables else []
     print_text(f"Wrote {', '.join(files)} and {runner.RECORD} to {out}", stderr=True)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 app = group("Browse harmonized variables, and a source's raw ones.")
 AdapterName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this adapter's.")]
+_OTHERS = " A raw variable, or one that an adapter computes, needs no map and can still be used."
 Raw = Annotated[bool, typer.Option("--raw", help="The raw variables of --adapter, with its --option values.")]
 
 
@@ -74,9 +75,7 @@ def search(
         rows = [[name, label, wave] for wave, found in labels.items() for name, label in found.items()]
     else:
         defined = _harmonized(registry, adapter).items()
-        rows = [
-            [name, " / ".join(dict.fromkeys(v.meaning for v in by.values())), ", ".join(by)] for name, by in defined
-        ]
+        rows = [[name, _meanings(by), ", ".join(by)] for name, by in defined]
     rows = [row for row in rows if text.lower() in f"{row[0]} {row[1]}".lower()]
     if rows:
         print_table(["Variable", "Meaning", "Wave" if raw else "Adapters"], rows)
@@ -91,7 +90,7 @@ def show(name: str, adapter: AdapterName = None, plugin: PluginFiles = None) -> 
 
     defined = _harmonized(Registry(plugin or ()), adapter)
     if name not in defined:
-        raise RecipeError(f"No map defines '{name}'.", did_you_mean(name, defined))
+        raise RecipeError(f"No map defines '{name}'.", did_you_mean(name, defined) + _OTHERS)
     for source_name, variable in defined[name].items():
         print_text(f"{name} in {source_name}: {variable.meaning}", style="bold")
         if variable.levels:
@@ -101,6 +100,13 @@ def show(name: str, adapter: AdapterName = None, plugin: PluginFiles = None) -> 
             for key, value in source.model_dump(exclude_defaults=True, exclude={"waves"}).items():
                 print_text(f"    {key}: {_shown(value)}", hanging=6)
         print_text("")
+
+
+def _meanings(by_adapter: dict[str, Variable]) -> str:
+    meanings = {adapter: variable.meaning for adapter, variable in by_adapter.items()}
+    if len(distinct := set(meanings.values())) == 1:
+        return distinct.pop()
+    return "\n".join(f"{adapter}: {meaning}" for adapter, meaning in meanings.items())
 
 
 def _shown(value: object) -> str:

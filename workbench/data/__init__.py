@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from .._lazy import lazy_names
 
 if TYPE_CHECKING:
+    from ..options import OneOrMany as OneOrMany
     from .cache import Cache as Cache
     from .fixed_width import Field as Field
     from .fixed_width import read_fixed_width as read_fixed_width
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__, __getattr__ = lazy_names(
     __name__,
     {
+        "..options": ["OneOrMany"],
         ".cache": ["Cache"],
         ".remote": ["RemoteFile"],
         ".fixed_width": ["Field", "read_fixed_width"],

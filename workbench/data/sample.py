@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
 from ..design.survey import Survey
 from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.summary import Summary
-from ..options import Options
+from ..options import OneOrMany, Options
 from ..registry import Registry
 from .adapter import Adapter, Request, Sampling
 from .cache import Cache
@@ -28,24 +28,19 @@ class SampleSpec(Options):
     """The keys that any sample takes. Its other keys are its adapter's options."""
 
     adapter: str
-    where: list[str] = Field(default_factory=list)
+    where: OneOrMany[str] = Field(default_factory=list)
     fill: dict[str, float | str] = Field(default_factory=dict)
     derive: dict[str, str] = Field(default_factory=dict)
     variables: dict[str, Variable] = Field(default_factory=dict)
-    maps: list[str] = Field(default_factory=list)
+    maps: OneOrMany[str] = Field(default_factory=list)
     weights: str | None = None
-    strata: list[str] = Field(default_factory=list)
-    psu: list[str] = Field(default_factory=list)
+    strata: OneOrMany[str] = Field(default_factory=list)
+    psu: OneOrMany[str] = Field(default_factory=list)
     fpc: str | None = None
     lonely_psu: LonelyRule = "error"
     replicates: ReplicateWeights | None = None
     imputation: str | None = None
     id: str | None = None
-
-    @field_validator("where", "maps", "strata", "psu", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
 
 @dataclass(frozen=True)
@@ -82,6 +77,7 @@ class SampleLoader:
         self._maps = variables_for(spec.adapter, registry.maps())
         self._maps |= variables_for(spec.adapter, [folder / file for file in spec.maps]) | spec.variables
         self._derive = {name: Expression(text) for name, text in spec.derive.items()}
+        self._order = self._ordered()
         wanted = self._wanted(self.variables)
         self._waves = [Harmonizer(self.adapter, wave, self._maps, wanted) for wave in self.adapter.waves()]
         for variable, value in spec.fill.items():
@@ -140,24 +136,30 @@ class SampleLoader:
             survey = survey.where(condition)
         notes = [design.note for design in own if design.note and not spec.weights]
         notes = notes or [f"weights {spec.weights}" if spec.weights else "no weights given"]
+        if not own and not spec.replicates:
+            notes += [f"no {part} given" for part, given in (("strata", spec.strata), ("PSUs", spec.psu)) if not given]
         filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in unknown.items()}
         return Sample(survey, filled, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(request.notices)))
 
     def _wanted(self, variables: Iterable[str]) -> list[str]:
-        """What must come from the adapter and the maps. Also orders the fills and derivations."""
+        """What must come from the adapter and the maps."""
         spec = self.spec
         names = [*variables, *spec.fill, *spec.strata, *spec.psu, *filter(None, [spec.imputation, spec.id])]
         for text in filter(None, [*spec.where, spec.weights, spec.fpc]):
             names += Expression(text).variables
         if spec.replicates and not isinstance(spec.replicates.columns, str):
             names += spec.replicates.columns
+        names += [name for each in self._derive.values() for name in each.variables]
+        derived = {name for name, each in self._derive.items() if name not in each.variables}
+        return [name for name in dict.fromkeys(names) if name not in derived]
+
+    def _ordered(self) -> list[str]:
+        """The fills and derivations, each after those that it uses."""
         graph = {name: set(each.variables) - {name} for name, each in self._derive.items()}
         try:
-            self._order = list(TopologicalSorter({name: set[str]() for name in spec.fill} | graph).static_order())
+            return list(TopologicalSorter({name: set[str]() for name in self.spec.fill} | graph).static_order())
         except CycleError as error:
             raise RecipeError(f"These variables are derived in a circle: {' -> '.join(error.args[1])}.") from None
-        names += [name for each in self._derive.values() for name in each.variables]
-        return [name for name in dict.fromkeys(names) if name not in graph or name in self._derive[name].variables]
 
 
 def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:

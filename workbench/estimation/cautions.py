@@ -19,6 +19,8 @@ from .variance import LINEARIZATION, POOLED_REMEDY
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1
+WORTH_NAMING = 0.05
+"""Once a warning is raised, the terms that differ at this looser level are named in it."""
 MOST_APART = 1.5
 LOSS_IN_ONE_TERM = 1.25
 LOSS_ON_AVERAGE = 1.05
@@ -128,7 +130,7 @@ def _samples_differ(diagnostics: Diagnostics) -> Iterator[Notice]:
         if comparison := diagnostics.comparisons.get(name):
             terms = comparison.terms["p_adjusted"].sort_values()
             if comparison.p_value < ALPHA or terms.iloc[0] < ALPHA:
-                clear = terms.index[terms < 5 * ALPHA]
+                clear = terms.index[terms < WORTH_NAMING]
                 which = listing(clear) if len(clear) else f"most of all {comparison.terms['p_value'].idxmin()}"
                 found.append(f"the surrogate model's coefficients ({which}; overall p = {comparison.p_value:.2g})")
         if found:

@@ -72,6 +72,10 @@ def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[
         raise RecipeError(f"The recipe {path} extends itself.")
     table = read_toml(path)
     if "extends" not in table:
+        if "drop" in table:
+            raise RecipeError(
+                f"{path}: 'drop' needs 'extends'.", "It leaves out analyses of the recipe that is extended."
+            )
         return table
     parent = find_recipe(str(table.pop("extends")), registry, path.parent).resolve()
     base = _extended(parent, registry, (*within, path))

@@ -44,7 +44,7 @@ class Run:
             for notice in notices:
                 places.setdefault(notice, []).append(name)
         placed = [Notice(notice.code, f"In {', '.join(names)}: {notice.message}") for notice, names in places.items()]
-        return [*[SYNTHETIC] * self.synthetic, *self.recipe.registry.problems, *placed]
+        return [*([SYNTHETIC] if self.synthetic else []), *self.recipe.registry.problems, *placed]
 
 
 def run_recipe(

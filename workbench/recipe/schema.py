@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..options import Options
+from ..options import OneOrMany, Options
 from ..report.terms import Label
 
 MOST_REPLICATES = 100_000
@@ -21,18 +21,13 @@ class ModelSpec(Options):
 class AnalysisSpec(Options):
     method: Literal["direct", "pooled", "external", "adaptive"]
     internal: str
-    external: list[str] = Field(default_factory=list)
+    external: OneOrMany[str] = Field(default_factory=list)
     distance: Any = None
     variance: Any = None
     shares: Any = None
     negative_weights: Literal["keep", "clip"] | None = None
     model: ModelSpec = ModelSpec()
     surrogates: dict[str, dict[str, Any]] = Field(default_factory=dict)
-
-    @field_validator("external", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("shares")
     @classmethod
@@ -45,15 +40,10 @@ class AnalysisSpec(Options):
 class DrawSpec(Options):
     """How a simulation draws one sample. Each key holds one value, or one for each scenario."""
 
-    n: list[Count] = Field(default_factory=list)
-    psus: list[Count] = Field(default_factory=list)
-    strata: list[Annotated[int, Field(ge=1, strict=True)]] = Field(default_factory=list)
-    size: list[str] = Field(default_factory=list)
-
-    @field_validator("n", "psus", "strata", "size", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return value if isinstance(value, list) else [value]
+    n: OneOrMany[Count] = Field(default_factory=list)
+    psus: OneOrMany[Count] = Field(default_factory=list)
+    strata: OneOrMany[Annotated[int, Field(ge=1, strict=True)]] = Field(default_factory=list)
+    size: OneOrMany[str] = Field(default_factory=list)
 
     def scenarios(self) -> list[dict[str, Any]]:
         given = {key: values for key, values in self if values}

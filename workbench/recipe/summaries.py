@@ -15,7 +15,9 @@ from .checking import Recipe
 def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cache) -> Summary:
     """The internal sample is read only if a predictor or a transform learns from it."""
     plan = _choose(recipe, analysis, sample)
-    surveys = {name: recipe.load(name, cache).survey for name in [plan.samples[0]] * plan.learns + [sample]}
+    surveys = {
+        name: recipe.load(name, cache).survey for name in ([plan.samples[0], sample] if plan.learns else [sample])
+    }
     return replace(summary_of(surrogate_model(plan, surveys), sample), synthetic=cache.demo)
 
 

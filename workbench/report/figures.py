@@ -51,7 +51,8 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
                 axes.add_artist(Line2D([row.estimate], [place], marker=marker, color=colour, markersize=4))
             axes.set_ylim(len(names) - 0.5, -0.5)
             axes.add_artist(Line2D([float(ratio)] * 2, axes.get_ylim(), color="#999999", linewidth=0.8, zorder=0))
-            _value_axis(axes, min(rows["low"].min(), ratio), max(rows["high"].max(), ratio), ratio)
+            reach = np.append(rows[["low", "high"]].to_numpy(), ratio)
+            _value_axis(axes, reach[np.isfinite(reach)].min(), reach[np.isfinite(reach)].max(), ratio)
             axes.set_title(textwrap.fill(rows["label"].iloc[0], 32), loc="left", y=1, fontsize=9, fontweight="bold")
         figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
     arrange(figure, names, across)
@@ -60,7 +61,7 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
 
 def arrange(figure: Figure, names: Sequence[str], across: int) -> None:
     """Lay a forest plot's panels out in columns, in inches. matplotlib's own layout would draw them all twice more."""
-    shown, across = [textwrap.shorten(name, 40) for name in names], min(across, len(figure.axes))
+    shown, across = [name if len(name) <= 40 else f"{name[:37]}..." for name in names], min(across, len(figure.axes))
     lines = max(axes.get_title("left").count("\n") + 1 for axes in figure.axes)
     left, wide, gap = 0.25 + max(map(_inches, shown)), 2.3, 0.3
     above, high, below = 0.12 + 0.16 * lines, 0.1 + 0.19 * len(names), 0.32

@@ -30,6 +30,9 @@ def recipe_study(recipe: Recipe, only: Sequence[str], cache: Cache, seed: int) -
             for draw in draws[name]:
                 # A design that cannot be drawn is a mistake to report now, not a failed sample.
                 drawn = population.sample(draw, np.random.default_rng(seed)).n
+                if draw.psus and not draw.strata and population.cluster is None and population.stratum.any():
+                    message = f"The population has no PSUs, so {name}'s are formed at random, across its strata."
+                    notices.append(Notice("strata_unused", f"{message} Leave out 'psus' to draw by the strata."))
                 if drawn < 0.95 * draw.n:
                     message = (
                         f"The population's PSUs are too small for {name}: about {drawn:,} of {draw.n:,} are drawn."
@@ -89,7 +92,7 @@ def _draws(recipe: Recipe, name: str, population: Population, cache: Cache) -> l
     for keys in given.scenarios():
         draw = Draw(**keys) if real is None else replace(real, **keys)
         if real is not None and "strata" not in keys:
-            own = population.cluster is not None or population.stratum.any()
+            own = population.cluster is not None or (population.stratum.any() and not draw.psus)
             draw = replace(draw, strata=None if own else min(real.strata or 1, (draw.psus or draw.n) // 2))
         if draw.n < (draw.psus or 0):
             raise RecipeError(f"{draw.n:,} people cannot fill {draw.psus:,} PSUs.")

@@ -14,6 +14,7 @@ class Journal:
 
     def __init__(self, folder: Path | None, identity: str) -> None:
         self._file = None if folder is None else folder / f".unfinished-{identity[:20]}.jsonl"
+        self._highest = -1
 
     def read(self) -> dict[int, Replicate]:
         found = {}
@@ -22,6 +23,7 @@ class Journal:
             with suppress(ValueError, TypeError):
                 number, replicate = json.loads(line)
                 found[number] = replicate
+        self._highest = max(found, default=-1)
         return found
 
     def has_strangers(self) -> bool:
@@ -41,6 +43,7 @@ class Journal:
                 "Free some space. The same command will then go on from here.",
             ) from error
 
-    def remove(self) -> None:
-        if self._file is not None:
+    def finish(self, count: int) -> None:
+        """Remove it, unless it holds more than these replicates: a longer study may yet go on."""
+        if self._file is not None and self._highest < count:
             self._file.unlink(missing_ok=True)

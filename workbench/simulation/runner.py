@@ -26,6 +26,7 @@ from .workers import run_replicates
 FORMAT_VERSION = 1
 RECORD = "simulation.json"
 PAPER = "paper"
+FIGURES = ("figure3.png", "figure3.svg")
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ def simulate(
             raise SimulationError(f"The study has no part '{part}'.", did_you_mean(part, parts))
     names = (only or PARTS) if is_paper else ("simulation", "replicates")
     if folder is not None:
-        check_destination(folder, RECORD, [f"{name}.csv" for name in names])
+        check_destination(
+            folder, RECORD, [*(f"{name}.csv" for name in names), *(FIGURES if "figure3" in names else ())]
+        )
     if checked is None:
         title, population = "The simulation of Lu and Wang", "1,000,000 people in 10,000 clusters"
         study: Study = PaperStudy(names, seed or 0)
@@ -92,11 +95,11 @@ def simulate(
     journal = Journal(folder, study.identity)
     cells = _run(study, count, journal, jobs, scheduler, inform)
     tables = paper_tables(cells, names) if is_paper else _recipe_tables(cells)
-    notices = [*[SYNTHETIC] * demo, *study.registry.problems, *notices, *_failures(cells, count)]
+    notices = [*([SYNTHETIC] if demo else []), *study.registry.problems, *notices, *_failures(cells, count)]
     result = Simulation(title, population, study.scenarios, count, tables, tuple(notices), demo)
     if folder is not None:
         _write(result, cells, facts | {"seed": study.seed}, folder)
-    journal.remove()
+    journal.finish(count)
     return result
 
 
@@ -125,7 +128,7 @@ def _run(
             advance(len(batch))
     cells = list(Cell.of(study, [done[number] for number in range(count)]))
     if not any(len(cell.numbers) >= 2 for cell in cells):
-        journal.remove()
+        journal.finish(count)
         reason = cells[0].failures.most_common(1)[0][0]
         raise SimulationError(f"No analysis succeeded in two samples. {reason}", "Draw larger samples, or simplify it.")
     return cells
@@ -160,8 +163,8 @@ def _write(result: Simulation, cells: Sequence[Cell], facts: Mapping[str, object
         from ..report.figures import render
         from .figure import gain_by_size
 
-        drawn = render(gain_by_size(result.tables["figure3"]), ["svg", "png"], synthetic=False)
-        files |= {f"figure3.{ending}": data for ending, data in drawn.items()}
+        drawn = render(gain_by_size(result.tables["figure3"]), ["png", "svg"], synthetic=False)
+        files |= dict(zip(FIGURES, drawn.values(), strict=True))
     record = {
         "format_version": FORMAT_VERSION,
         "title": result.title,

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shutil
 import time
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
@@ -69,7 +70,7 @@ def _on_cores(study: Study, batches: Sequence[Sequence[int]], jobs: int) -> Iter
 
 def _run_local(file: Path, numbers: Sequence[int], parent: int) -> Batch:
     if os.getpid() != parent:
-        _end_with(parent)
+        _end_with(parent, file)
     return run_batch(_load(file), numbers)
 
 
@@ -79,12 +80,13 @@ def _load(file: Path) -> Study:
 
 
 @cache
-def _end_with(parent: int) -> None:
-    """joblib's workers would outlive a killed run by minutes."""
+def _end_with(parent: int, file: Path) -> None:
+    """joblib's workers would outlive a killed run by minutes, and its copy of the population would stay."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
+        shutil.rmtree(file.parent, ignore_errors=True)
         os._exit(1)
 
     if os.name == "posix":

@@ -1,6 +1,7 @@
 """Gets a file's bytes, from inside a zip or gzip archive if need be."""
 
 import gzip
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -27,8 +28,7 @@ def read_member(path: Path, suffix: str | tuple[str, ...]) -> bytes:
         with zipfile.ZipFile(path) as archive:
             members = [each for each in archive.infolist() if not Path(each.filename).name.startswith(".")]
             wanted = [each for each in members if each.filename.lower().endswith(suffix)]
-            # Beside a table, a .txt is its read-me.
-            wanted = [each for each in wanted if not each.filename.lower().endswith(".txt")] or wanted
+            wanted = [each for each in wanted if not re.search(r"read.?me[^/]*\.txt$", each.filename, re.I)] or wanted
             if len(wanted) != 1:
                 raise DataError(
                     f"{path} must hold one {suffix} file, but holds: {listing(m.filename for m in members)}."

@@ -123,7 +123,7 @@ def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
         if column.dtype in ("float32", "Float32"):
             # Widened as it is, 99.9 would be 99.9000015, and miss its code.
             distinct, place = np.unique(column.to_numpy("float32", na_value=np.nan), return_inverse=True)
-            frame[name] = distinct.astype(str).astype(float)[place]
+            frame[name] = np.where(distinct == distinct.round(), distinct, distinct.astype(str).astype(float))[place]
         elif column.dtype == object and pd.api.types.infer_dtype(column) == "decimal":
             long = any(abs(value) > 2**53 for value in column.dropna())
             frame[name] = column.astype("str" if long else float)

@@ -66,7 +66,12 @@ class TextTable(Table):
                 pieces[index].append(pd.factorize(cells))
         columns = {self.names[index]: _distinct(pieces.pop(index), np.array(lines, int)) for index in places}
         self._has_commas = self._separator == ";" or (
-            self._separator != "," and any(words.str.fullmatch(r"[+-]?\d+,\d+").any() for words, _ in columns.values())
+            self._separator != ","
+            and any(
+                words.str.fullmatch(r"[+-]?\d+,\d+").any()
+                for name, (words, _) in columns.items()
+                if not self._is_text(name)
+            )
         )
         typed = {}
         for name, (words, codes) in columns.items():
@@ -111,7 +116,7 @@ class TextTable(Table):
         """`words` are distinct; `counts` and `lines` give each one's number of rows and its first line."""
         words = words.mask(words.isin(["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".", *self._options.missing]))
         known = words.dropna()
-        if name.lower() in map(str.lower, self._options.text):
+        if self._is_text(name):
             return words
         points = self._options.decimal == "." or not (self._options.decimal or self._has_commas)
         if points and known.str.fullmatch(r"-?[0-9]{1,15}(?:\.[0-9]*)?").all():
@@ -123,8 +128,15 @@ class TextTable(Table):
         plain = plain.mask(grouped, plain.str.replace("[ ']", "", regex=True))
         if self._decimal_comma(name, plain.set_axis(lines[plain.index])):
             plain = plain.str.translate(str.maketrans(",.", ".,"))
-        if self._options.decimal:
-            plain = plain.mask(plain.str.fullmatch(r"[+-]?\d{1,3}(?:,\d{3})+(?:\.\d*)?"), plain.str.replace(",", ""))
+        if self._options.decimal and len(marked := plain[plain.str.fullmatch(r"[+-]?[\d.]*,[\d.,]*")]):
+            if len(wrong := marked[~marked.str.fullmatch(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")]) == 0:
+                plain = plain.mask(plain.index.isin(marked.index), plain.str.replace(",", ""))
+            elif plain.str.replace(",", ".").str.fullmatch(_NUMBER).all():
+                raise DataError(
+                    f"In the column {name} of {self._path}, {known[wrong.index[0]]!r} (line {lines[wrong.index[0]]}) "
+                    f"does not have the decimal mark {self._options.decimal!r}.",
+                    "Use one mark throughout, or list the column under 'text'.",
+                )
         numeric = plain.str.fullmatch(_NUMBER)
         if numeric.all():
             # A float would merge long ids.
@@ -138,6 +150,9 @@ class TextTable(Table):
                 "Correct them, list such words under 'missing', or list the column under 'text'.",
             )
         return words
+
+    def _is_text(self, name: str) -> bool:
+        return name.lower() in map(str.lower, self._options.text)
 
     def _decimal_comma(self, name: str, words: pd.Series) -> bool:
         if self._options.decimal:
