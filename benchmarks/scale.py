@@ -1,12 +1,14 @@
 """Time and memory at 1, 10 and 100 times the size of the NHIS file, each in a process of its own."""
 
 import multiprocessing
+import re
 import resource
 import sys
 import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -66,5 +68,11 @@ def _run(work: str, copies: float, nhanes: pd.DataFrame, nhis: pd.DataFrame) -> 
     # Copies in new strata divide the variance exactly; copies within the old PSUs leave it as it is.
     if exact := {"Linearization": copies**-0.5, "Jackknife, PSUs kept": 1}.get(work):
         np.testing.assert_allclose(errors, exact * small, rtol=1e-6)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return len(large), seconds, peak / 1e9
+    return len(large), seconds, _peak_bytes() / 1e9
+
+
+def _peak_bytes() -> int:
+    # On Linux, getrusage would also count the parent's peak.
+    if sys.platform == "linux":
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()).group(1))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
