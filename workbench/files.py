@@ -68,13 +68,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place.group(1)) - 1].strip() if place else ""
-        hint = (
-            "Use / in paths. "
-            if "\\" in line
-            else "Use straight quotes. "
-            if re.search("[\u2018-\u201f]", line)
-            else ""
-        )
+        hint = ""
+        if "\\" in line:
+            hint = "Use / in paths. "
+        elif re.search("[\u2018-\u201f]", line):
+            hint = "Use straight quotes. "
         raise RecipeError(
             f"{path} is not valid TOML: {error}.", f"{hint}The line is: {line[:200]}" if line else ""
         ) from None

@@ -60,10 +60,10 @@ class Cache:
     """Finds a file in the cache, or else fetches it from the mirror or the publisher."""
 
     def __init__(
-        self, root: Path | None = None, *, mirror: str | None = None, offline: bool = False, demo: bool = False
+        self, root: Path | None = None, *, mirror: str | Path | None = None, offline: bool = False, demo: bool = False
     ) -> None:
         self.root, self.offline, self.demo = (root or default_root()).resolve(), offline, demo
-        self.mirror = None if demo else (mirror or os.environ.get("WORKBENCH_MIRROR") or "").rstrip("/") or None
+        self.mirror = None if demo else str(mirror or os.environ.get("WORKBENCH_MIRROR") or "").rstrip("/") or None
         self._served = self.mirror is not None and self.mirror.startswith(("http://", "https://"))
         if self.mirror and not self._served:
             self.mirror = str(Path(self.mirror).expanduser().resolve())

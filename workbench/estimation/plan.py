@@ -132,11 +132,17 @@ class Plan:
         for name, listed in (levels or {}).items():
             if isinstance(listed, str) or len(listed) < 2:
                 raise RecipeError(f"The levels of {name} must be a list of at least two, the reference first.")
-        engines = _engines(variance, samples, summaries, registry)
-        ties = ties or ("efron" if family == "cox" else None)
-        settings = {"ties": ties, "intervals": intervals, "seed": int(seed), "jobs": jobs}
-        return cls(parsed, family, tuple(samples), levels=levels or {}, engines=engines, registry=registry).but(
-            **settings
+        return cls(
+            parsed,
+            family,
+            tuple(samples),
+            ties=ties or ("efron" if family == "cox" else None),
+            intervals=intervals,
+            levels=levels or {},
+            engines=_engines(variance, samples, summaries, registry),
+            seed=int(seed),
+            jobs=jobs,
+            registry=registry,
         )
 
     def but(self, **changes: Any) -> Self:

@@ -114,8 +114,8 @@ def description(surrogate: SurrogateModel, meanings: dict[str, str], conditions:
 def _predictions(surrogate: SurrogateModel) -> list[str]:
     lines = []
     for stand_in in surrogate.stand_ins.values():
-        features = {column.name: column for column in stand_in.feature_columns}
         for prediction in stand_in.predictions:
+            features = {column.name: column for column in stand_in.feature_columns}
             rule, *others = prediction.rules
             if others or not isinstance(rule, LinearRule):
                 raise ModelError(

@@ -131,6 +131,18 @@ class Fit:
         """One row a term: estimate, std_error, df, conf_low, conf_high and p_value."""
         return self._table(self.terms, np.eye(len(self.columns)), alpha)
 
+    def inference(self, contrasts: np.ndarray, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        """The columns of `tidy` as arrays, for each row of `contrasts`."""
+        if not 0 < alpha < 1:
+            raise ModelError(f"alpha must lie between 0 and 1, not {alpha}.", "0.05 gives 95% intervals.")
+        estimate, df = contrasts @ self.estimate, self._df(contrasts)
+        error = np.sqrt(np.diag(contrasts @ self.uncertainty.covariance @ contrasts.T))
+        margin = t_quantile(df, alpha) * error
+        with np.errstate(divide="ignore", invalid="ignore"):
+            p_value = t_p_value(estimate / error, df)
+        values = {"estimate": estimate, "std_error": error, "df": df, "conf_low": estimate - margin}
+        return values | {"conf_high": estimate + margin, "p_value": p_value}
+
     def contrast(self, weights: Mapping[str, float], alpha: float = 0.05) -> pd.Series:
         """A linear combination of coefficients, such as `{"smoking[T.current]": 1, "smoking[T.former]": -1}`."""
         row = np.zeros(len(self.columns))
@@ -200,18 +212,6 @@ class Fit:
 
     def _table(self, names: Sequence[str], contrasts: np.ndarray, alpha: float) -> pd.DataFrame:
         return pd.DataFrame({"term": names, **self.inference(contrasts, alpha)})
-
-    def inference(self, contrasts: np.ndarray, alpha: float = 0.05) -> dict[str, np.ndarray]:
-        """The columns of `tidy` as arrays, for each row of `contrasts`."""
-        if not 0 < alpha < 1:
-            raise ModelError(f"alpha must lie between 0 and 1, not {alpha}.", "0.05 gives 95% intervals.")
-        estimate, df = contrasts @ self.estimate, self._df(contrasts)
-        error = np.sqrt(np.diag(contrasts @ self.uncertainty.covariance @ contrasts.T))
-        margin = t_quantile(df, alpha) * error
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p_value = t_p_value(estimate / error, df)
-        values = {"estimate": estimate, "std_error": error, "df": df, "conf_low": estimate - margin}
-        return values | {"conf_high": estimate + margin, "p_value": p_value}
 
 
 def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:

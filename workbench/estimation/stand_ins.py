@@ -11,7 +11,7 @@ from ..errors import DataError, ModelError, PluginError, WorkbenchError
 from .factors import Factor
 from .formula import Formula
 from .levels import is_category, shared_category
-from .matrices import Column, build_matrices
+from .matrices import Column, Matrices, build_matrices
 from .plan import Plan
 from .predictor import LinearRule, Rule, Training
 from .samples import Rows
@@ -42,9 +42,7 @@ class StandIn:
         self.variable, self.surrogate = variable, plan.surrogates[variable]
         self._plan, self._rows, self._internal = plan, rows, plan.samples[0]
         self.predictions: tuple[Prediction, ...] = ()
-        self.feature_columns: tuple[Column, ...] = ()
         if self.surrogate.learns:
-            self._features = self._encode_sources()
             try:
                 self.predictions = tuple(self._predict(name, target) for name, target in self.targets.items())
             except WorkbenchError as error:
@@ -77,8 +75,6 @@ class StandIn:
         """For each target, internal predictions that did not see their own PSU. A proxy is regressed on."""
         if self.surrogate.learns and self.surrogate.predictor.cross_fit:
             return [prediction.values[self._internal] for prediction in self.predictions]
-        if not self.surrogate.learns:
-            self._features = self._encode_sources()
         return [self._score(self._internal, self._fit_folds(target)) for target in self.targets.values()]
 
     @cached_property
@@ -90,11 +86,18 @@ class StandIn:
             return shared_category(self.variable, {"": values}, None)[""]
         return None
 
-    def _encode_sources(self) -> dict[str, pd.DataFrame]:
+    @property
+    def feature_columns(self) -> tuple[Column, ...]:
+        return self._sources[self._internal].columns[1:]
+
+    @cached_property
+    def _sources(self) -> dict[str, Matrices]:
         formula = Formula((), tuple((Factor.of_variable(name),) for name in self.surrogate.sources))
-        built = build_matrices(formula, {name: rows.frame for name, rows in self._rows.items()}, {}, {})
-        self.feature_columns = built[self._internal].columns[1:]
-        return {name: pd.DataFrame(each.x[:, 1:], columns=each.names[1:]) for name, each in built.items()}
+        return build_matrices(formula, {name: rows.frame for name, rows in self._rows.items()}, {}, {})
+
+    @cached_property
+    def _features(self) -> dict[str, pd.DataFrame]:
+        return {name: pd.DataFrame(each.x[:, 1:], columns=each.names[1:]) for name, each in self._sources.items()}
 
     def _predict(self, name: str, target: np.ndarray) -> Prediction:
         if name in self._rows[self._internal].frame:

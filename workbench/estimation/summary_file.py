@@ -32,17 +32,14 @@ class _Stored(Options):
     synthetic: bool = False
 
 
-def summary_json(summary: Summary) -> str:
+def write_summary(summary: Summary, path: str | Path) -> None:
     if not summary.has_correlations:
         raise DataError("A summary with standard errors only cannot be saved.")
     values = {each.name: getattr(summary, each.name) for each in fields(summary) if each.name in _Stored.model_fields}
     values |= {"coefficients": summary.coefficients.tolist(), "covariance": summary.covariance.tolist()}
-    return json.dumps({"format_version": 1, **values, "df": None if isinf(summary.df) else summary.df}, indent=1) + "\n"
-
-
-def write_summary(summary: Summary, path: str | Path) -> None:
+    text = json.dumps({"format_version": 1, **values, "df": None if isinf(summary.df) else summary.df}, indent=1)
     with replacing(Path(path)) as staged:
-        staged.write_text(summary_json(summary), "utf-8")
+        staged.write_text(f"{text}\n", "utf-8")
 
 
 def read_summary(path: str | Path) -> Summary:

@@ -62,7 +62,7 @@ def run_recipe(
     checked = open_recipe(recipe, plugins)
     if out is not None:
         check_destination(Path(out), RECORD, TABLES)
-    cache = Cache(mirror=None if mirror is None else str(mirror), offline=offline, demo=demo)
+    cache = Cache(mirror=mirror, offline=offline, demo=demo)
     samples = load_samples(checked, cache)
     with sharing_groundwork(), warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
         fits = {name: _fit(checked, name, samples, jobs) for name in checked.plans}
@@ -73,10 +73,8 @@ def run_recipe(
 
 
 def _fit(recipe: Recipe, name: str, samples: Mapping[str, Sample], jobs: int) -> Fit:
-    analysis, arguments = (
-        recipe.spec.analyses[name],
-        recipe.arguments[name] | {"jobs": jobs, "registry": recipe.registry},
-    )
+    analysis = recipe.spec.analyses[name]
+    arguments = recipe.arguments[name] | {"jobs": jobs, "registry": recipe.registry}
     internal, external = samples[analysis.internal].survey, {each: samples[each].data for each in analysis.external}
     with within(f"analyses.{name}"):
         if analysis.method == "direct":

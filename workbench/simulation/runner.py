@@ -88,7 +88,7 @@ def simulate(
         study: Study = PaperStudy(names, seed or 0)
         count, notices, facts = replicates or 1000, list[Notice](), provenance(study.registry, ())
     else:
-        cache = Cache(mirror=None if mirror is None else str(mirror), offline=offline, demo=demo)
+        cache = Cache(mirror=mirror, offline=offline, demo=demo)
         study, population, notices = recipe_study(checked, only, cache, checked.spec.seed if seed is None else seed)
         title, count = checked.spec.title or checked.name, replicates or checked.spec.simulation.replicates
         facts = provenance(study.registry, cache.inputs) | {"recipe": checked.resolved()}
