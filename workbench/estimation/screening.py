@@ -1,7 +1,7 @@
 """Looks for the usual slips of harmonization, before any model is fitted."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +16,26 @@ from .levels import MAX_COLUMNS, is_category
 
 _REFUSAL_NUMBER = re.compile(r"[789]|9+[5-9]|7{2,}|8{2,}|9+\.9+|-[1789]|-9+")
 _REFUSAL_WORD = re.compile(r"refus|don.?t know|not ascertained|^(unknown|missing|dk|n/?a|9+[7-9]|77+)$", re.IGNORECASE)
+
+
+def screen_inputs(
+    surveys: Mapping[str, Survey], variables: Mapping[str, Sequence[str]], categorical: Collection[str] = ()
+) -> list[Notice]:
+    """Look for slips in the samples of one analysis. Odd data raise no error here.
+
+    Args:
+        surveys: The samples with rows, the internal one first, in their domains and with incomplete cases.
+        variables: The variables that the analysis uses in each sample.
+        categorical: Numeric variables that the model treats as categories.
+    """
+    notices: list[Notice] = []
+    for name, survey in surveys.items():
+        first = survey.copies[0]
+        for variable in variables[name]:
+            values = first.frame[variable][first.domain].dropna()
+            if values.dtype.kind in "iuf":
+                notices += _refusals(variable, name, values)
+    return notices
 
 
 def screen(surveys: Mapping[str, Survey], variables: list[str]) -> tuple[pd.DataFrame, list[Notice]]:
