@@ -10,7 +10,7 @@ class Linearization(VarianceEngine):
     """Taylor linearization."""
 
     name = "linearization"
-    pooled_information: bool = Field(False, description="For 'pooled': do not assume equal information in the samples.")
+    pooled_information: bool = Field(True, description="For 'pooled': false gives Lu and Wang's approximation.")
 
     def variance(self, sample: Contribution) -> Variance:
         return sample.linearized(pooled_information=self.pooled_information)

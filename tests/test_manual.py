@@ -74,7 +74,7 @@ def test_the_reference_pages_recipes_and_map_are_valid():
         'extends = "recipe.toml"\n' + blocks("files.md", "toml")[0] + blocks("summaries.md", "toml")[0]
     )
     assert {"mine", "centre"} < set(open_recipe("more.toml").spec.samples)
-    assert len(simulate("examples/coverage.toml", demo=True, replicates=2).tables["simulation"]) == 6 * 12
+    assert len(simulate("examples/coverage.toml", demo=True, replicates=2).tables["simulation"]) == 5 * 12
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -246,16 +246,28 @@ def test_several_external_samples_are_pooled_or_averaged_but_not_both_external()
         calibrate(FORMULA, small, [large, third], {"x": "z"}, "binomial", shares=[1, 2])
 
 
-@pytest.mark.parametrize("ratio", [0.7, 1.45])
-def test_unequal_totals_warn_and_the_pooled_information_mends_the_variance(ratio):
-    samples = survey(people(1, 3000, 40)), survey(people(2, 9000, 40), weights=f"w * {ratio}")
-    paper, pooled, jackknife = (
-        calibrate("gaussian ~ age + x", *samples, {"x": "z"}, variance=engine, diagnose=False)
-        for engine in (None, {"name": "linearization", "pooled_information": True}, "jackknife")
+@pytest.mark.parametrize(
+    ("total", "spread"), [(0.66, 1), (0.67, 1), (1, 1), (1.17, 1), (1.49, 1), (1.51, 1), (1, 0.8), (1, 1.2), (1, 4)]
+)
+def test_the_pooled_variance_is_the_jackknifes_whatever_the_weight_totals_and_spreads(total, spread):
+    large = people(2, 9000, 40)
+    large = large.assign(w=large.w * total, span=2 + spread * (large.span - 2))
+    samples = survey(people(1, 3000, 40)), survey(large)
+    default, jackknife = (
+        calibrate("gaussian ~ span + x", *samples, {"x": "z"}, variance=engine, diagnose=False)
+        for engine in (None, "jackknife")
     )
-    assert (set(codes(paper)), set(codes(pooled))) == ({"pooled_variance_approximate"}, set())
-    np.testing.assert_allclose(pooled.bse, jackknife.bse, rtol=0.03)
-    assert np.abs(paper.bse / jackknife.bse - 1).max() > 0.08
+    np.testing.assert_allclose(default.bse, jackknife.bse, rtol=0.03)
+
+
+def test_the_papers_approximation_is_named_and_has_no_jump():
+    paper = {"name": "linearization", "pooled_information": False}
+    below, above = (
+        calibrate("gaussian ~ x", survey(people(1)), survey(people(2, 2400), weights=w), {"x": "z"}, variance=paper)
+        for w in ("w * 1.47", "w * 1.53")
+    )
+    assert "approximation" in below.uncertainty.parts["internal"].description
+    np.testing.assert_allclose(below.bse, above.bse, rtol=0.04)
 
 
 def test_a_census_takes_the_whole_adaptive_share():
@@ -274,11 +286,11 @@ def test_a_summary_with_the_other_event_or_another_offset_is_refused():
         calibrate("poisson ~ x + offset(log(span))", internal, summary, {"x": "z"}, "poisson", "external")
 
 
-def test_a_covariate_that_is_spread_differently_warns_of_the_papers_pooled_variance():
-    large = people(2, 9000, 40)
-    samples = survey(people(1, 1500, 40)), survey(large.assign(span=2 + 4 * (large["span"] - 2)))
-    paper, jackknife = (calibrate("gaussian ~ span + x", *samples, {"x": "z"}, variance=v) for v in (None, "jackknife"))
-    (notice,) = (each for each in paper.warnings if each.code == "pooled_variance_approximate")
-    assert "span (" in notice.message
-    assert paper.bse["span"] > 1.5 * jackknife.bse["span"]
-    assert notice.code not in codes(jackknife)
+@pytest.mark.parametrize("size", [600, 1500])
+def test_a_sample_with_no_share_adds_no_variance(size):
+    census = survey(people(2, 2400).assign(everyone=1), fpc="everyone")
+    alone, beside = (
+        calibrate(FORMULA, survey(people(1)), external, {"x": "z"}, "binomial", "adaptive")
+        for external in ([census], [census, survey(people(3, size))])
+    )
+    np.testing.assert_allclose(beside.bse, alone.bse, rtol=1e-12)

@@ -24,6 +24,8 @@ def test_every_method_distance_and_engine_gives_the_expected_values(real_data):
     groups = expected.groupby(["method", "distance", "variance"], dropna=False)
     assert len(groups) == 9
     for (method, distance, variance), rows in groups:
+        if variance == "linearization":
+            variance = {"name": variance, "pooled_information": False}
         common = {"family": "binomial", "variance": variance, "levels": LEVELS}
         if method == "direct":
             fit = regress(FORMULA, internal, **common)

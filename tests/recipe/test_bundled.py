@@ -49,8 +49,21 @@ def test_cdc_files_give_the_papers_estimates(fat, published):
         for each in gaps(fat.estimates[~fat.estimates.analysis.str.endswith("adaptive")], published)
     )
     assert estimate.max() < 0.1
-    assert error.max() < 0.05
+    # The published pooled standard errors are the paper's approximation, which only paper_table_s2 asks for.
+    assert error.drop(["nhanes_pooled", "nhis_pooled"], level="analysis").max() < 0.05
     assert any(each.code == "samples_differ" and "activity" in each.message for each in fat.warnings)
+
+
+@pytest.mark.parametrize("recipe", ["nhanes_nhis_fat", "nhanes_nhis_fat_revised"])
+def test_the_default_pooled_standard_errors_are_near_the_jackknifes(real_data, tmp_path, recipe):
+    pooled = ["nhanes_pooled", "nhis_pooled"]
+    changes = "".join(f'analyses.{name}.variance = "jackknife"\n' for name in pooled)
+    (tmp_path / "jackknife.toml").write_text(f'extends = "{recipe}"\n{changes}')
+    default, jackknife = (
+        run_recipe(each, mirror=real_data / "mirror") for each in (recipe, tmp_path / "jackknife.toml")
+    )
+    for name in pooled:
+        np.testing.assert_allclose(default.fits[name].bse, jackknife.fits[name].bse, rtol=0.1)
 
 
 def test_nhanes_agrees_with_the_authors_person_by_person(fat, real_data):

@@ -50,7 +50,6 @@ class Analysis:
                 alone = Analysis.of(direct, self.groundwork)._combined()
                 diagnostics = diagnose(fit, alone, self._calibrated[0], first)
                 notices += cautions.from_diagnostics(diagnostics)
-                notices += cautions.unequal_information(fit, self._calibrated[0])
                 fit = replace(fit, alone=alone, _diagnostics=diagnostics)
         return replace(fit, warnings=tuple(dict.fromkeys(notices)))
 

@@ -8,20 +8,18 @@ from ..errors import Notice, listing
 from .balance import ALPHA
 from .diagnostics import Diagnostics
 from .display import number
-from .estimators import TOTALS_RATIO, Calibrated
 from .levels import is_category
 from .matrices import Matrices
 from .plan import Plan
-from .results import Fit
 from .samples import Rows
-from .variance import LINEARIZATION, POOLED_REMEDY
 
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1
 WORTH_NAMING = 0.05
 """Once a warning is raised, the terms that differ at this looser level are named in it."""
-MOST_APART = 1.5
+TOTALS_RATIO = 1.5
+"""Weight totals further apart than this cannot describe one population."""
 LOSS_IN_ONE_TERM = 1.25
 LOSS_ON_AVERAGE = 1.05
 
@@ -62,23 +60,6 @@ def weight_totals(totals: Mapping[str, float]) -> Iterator[Notice]:
             "weight_totals_differ",
             f"The weights add up to {sizes}, so the samples cannot describe one population. Check the conditions, "
             "implied decimals, rescaled weights, and that pooled years' weights were divided by their number.",
-        )
-
-
-def unequal_information(fit: Fit, calibrated: Calibrated) -> Iterator[Notice]:
-    """The paper's pooled variance fails for a covariate whose spread differs much between the samples."""
-    if fit.method != "pooled" or all(part.description != LINEARIZATION for part in fit.uncertainty.parts.values()):
-        return
-    papers, pooled = (np.diag(calibrated.linearized(pooled_information=choice)) for choice in (False, True))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = zip(fit.terms, np.sqrt(papers / pooled), strict=True)
-    if apart := [
-        f"{term} ({ratio:.2g} times)" for term, ratio in ratios if ratio > MOST_APART or ratio < 1 / MOST_APART
-    ]:
-        yield Notice(
-            "pooled_variance_approximate",
-            "The paper's pooled variance takes the samples to hold the same information. Here they do not, and its "
-            f"standard error is far out for {listing(apart)}. {POOLED_REMEDY}",
         )
 
 

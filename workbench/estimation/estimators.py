@@ -18,8 +18,6 @@ from .model import Model, information, row_scores, weighted_effects
 from .refitting import Failures, Refitter
 
 METHODS = ("pooled", "external", "adaptive")
-TOTALS_RATIO = 1.5
-"""Weight totals further apart than this cannot describe one population."""
 
 
 class Direct:
@@ -63,7 +61,7 @@ class Direct:
         """Each row's influence on `gradient @ working`."""
         return weighted_effects(self.model, self.working, self.weights, np.linalg.solve(self.information, gradient.T))
 
-    def influence(self, index: int = 0, pooled_information: bool = False) -> np.ndarray:
+    def influence(self, index: int = 0, pooled_information: bool = True) -> np.ndarray:
         return self.effect_on(self.model.basis.transform)
 
     @cached_property
@@ -138,37 +136,17 @@ class Calibrated:
         """The derivative of the coefficients with respect to the target."""
         return self._projection[1] @ information(self._surrogate, self.target, self._base)
 
-    @property
-    def totals_agree(self) -> bool:
-        totals = [sample.design.weights.sum() for sample in self._samples]
-        return bool(max(totals) <= TOTALS_RATIO * min(totals))
-
-    @property
-    def overstatement(self) -> float:
-        """By how much unequal weight totals inflate the borrowed part of the paper's pooled standard errors."""
-        if self.method != "pooled" or not self.totals_agree:
-            return 1.0
-        totals = np.array([sample.weights.sum() for sample in self._samples])
-        return float(self.shares @ totals / totals[0])
-
-    def influence(self, index: int, pooled_information: bool = False) -> np.ndarray:
+    def influence(self, index: int, pooled_information: bool = True) -> np.ndarray:
         """Each row's weighted influence on the coefficients, in the sample `sources[index]`."""
         sample, share = self._sample(index), self.shares[index]
         if self.method == "pooled":
-            effect = self._pooled_effect if pooled_information or not self.totals_agree else self._projection[1]
+            effect = self._pooled_effect if pooled_information else self._projection[1]
             borrowed = weighted_effects(sample.model, self.target, sample.weights, share * effect.T)
         elif share:
             borrowed = sample.effect_on(share * self.sensitivity)
         else:
-            return self._projection[0]
+            borrowed = np.zeros((len(sample.weights), len(self.working)))
         return borrowed if index else borrowed + self._projection[0]
-
-    def linearized(self, *, pooled_information: bool) -> np.ndarray:
-        """The covariance that the samples with rows contribute."""
-        samples = [(index, each.design) for index, each in enumerate(self.sources) if isinstance(each, Direct)]
-        return np.sum(
-            [design.variance_of_total(self.influence(i, pooled_information)) for i, design in samples], axis=0
-        )
 
     def reported_variance(self, index: int) -> np.ndarray:
         """The variance that the summary `sources[index]` contributes."""

@@ -17,10 +17,6 @@ from .refitting import Failures
 
 MOST_FAILED = 0.5
 """The share of a sample's replicates that may fail before the variance is refused."""
-LINEARIZATION = "Taylor linearization"
-POOLED_REMEDY = 'Use variance = { name = "linearization", pooled_information = true }, or the jackknife.'
-MOST_MISSTATED = 1.15
-"""The factor by which unequal weight totals may put the pooled standard errors out, with no warning."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +49,17 @@ class Contribution:
         key = (self._index, *map(int, stream))
         return np.random.default_rng(np.random.SeedSequence(self._seed if seed is None else seed, spawn_key=key))
 
-    def linearized(self, *, pooled_information: bool = False) -> Variance:
+    def linearized(self, *, pooled_information: bool = True) -> Variance:
         """The design variance of the total of the influence values.
 
-        With `pooled_information`, pooled calibration does not take that to be the internal sample's, as the paper does.
+        `pooled_information=False` gives Lu and Wang's approximation for the method `pooled`, which takes the
+        information in the pooled samples to be the internal sample's.
         """
-        estimator, words = self._estimator, LINEARIZATION
-        if pooled_information and isinstance(estimator, Calibrated) and estimator.method == "pooled":
-            matrix = self.design.variance_of_total(estimator.influence(self._index, pooled_information=True))
-            return Variance(matrix, self.design.df, f"{words} with the pooled information")
-        notices = _unequal_totals(estimator.overstatement) if isinstance(estimator, Calibrated) else ()
-        return Variance(self.design.variance_of_total(self.influence), self.design.df, words, notices)
+        estimator, influence, words = self._estimator, self.influence, "Taylor linearization"
+        if not pooled_information and isinstance(estimator, Calibrated) and estimator.method == "pooled":
+            influence = estimator.influence(self._index, pooled_information=False)
+            words += ", with Lu and Wang's approximation to the pooled information"
+        return Variance(self.design.variance_of_total(influence), self.design.df, words)
 
     def replicated(self, replicates: Replicates) -> Variance:
         """Repeat the whole estimation, calibration included, under each replicate's weights."""
@@ -108,17 +104,6 @@ class Contribution:
         if len(reasons) > MOST_FAILED * count:
             raise ModelError(what, remedy)
         return Notice("failed_replicates", f"{what} Their linearized values stand in for them. {remedy}")
-
-
-def _unequal_totals(overstatement: float) -> tuple[Notice, ...]:
-    if 1 / MOST_MISSTATED < overstatement < MOST_MISSTATED:
-        return ()
-    message = (
-        "The paper's pooled variance takes the samples' weights to add up to the same total. Here they do not, so "
-        f"standard errors may be up to {abs(overstatement - 1):.0%} too {'large' if overstatement > 1 else 'small'}. "
-        f"{POOLED_REMEDY}"
-    )
-    return (Notice("pooled_variance_approximate", message),)
 
 
 class VarianceEngine(Plugin):
