@@ -1,11 +1,9 @@
 """Live comparisons with R's survey package."""
 
-import json
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
+from in_r import agree, run_in_r
 from scipy.linalg import hadamard
 from synthetic import outcome, people, survey
 
@@ -13,43 +11,12 @@ from workbench import Survey, calibrate, regress
 
 pytestmark = pytest.mark.r
 
-PRELUDE = """
-suppressMessages({library(survey); library(jsonlite)})
-options(warn = -1)
-d <- read.csv("data.csv")
-design <- function(data = d, ...) svydesign(~psu, strata = ~stratum, weights = ~w, data = data, nest = TRUE, ...)
-tight <- glm.control(epsilon = 1e-14, maxit = 100)
-# svyglm's variance uses the weights of its last step but one, so it is restarted from its own solution.
-glm_of <- function(f, des, family) {
-  first <- do.call(svyglm, list(f, des, family = family, control = tight))
-  do.call(svyglm, list(f, des, family = family, control = tight, start = coef(first)))
-}
-both <- function(fit) list(estimate = unname(coef(fit)), error = unname(sqrt(diag(vcov(fit)))))
-"""
 R_FAMILIES = {"binomial": "quasibinomial()", "gaussian": "gaussian()", "poisson": "quasipoisson()"}
 DOMAIN = "age > -0.5 & !(stratum == 3 & psu < 3) & !(stratum == 4 & psu == 1) & stratum != 5"
 
 
-@pytest.fixture
-def in_r(tmp_path):
-    def run(frame, setup, **results):
-        frame.to_csv(tmp_path / "data.csv", index=False)
-        listed = ", ".join(f"{name} = {code}" for name, code in results.items())
-        (tmp_path / "run.R").write_text(f"{PRELUDE}\n{setup}\nwrite_json(list({listed}), 'out.json', digits = NA)")
-        done = subprocess.run(["Rscript", "run.R"], cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        return json.loads((tmp_path / "out.json").read_text())
-
-    return run
-
-
-def agree(fit, theirs, tolerance):
-    np.testing.assert_allclose(fit.params, theirs["estimate"], rtol=tolerance)
-    np.testing.assert_allclose(fit.bse, theirs["error"], rtol=tolerance)
-
-
 @pytest.mark.parametrize("family", R_FAMILIES)
-def test_direct_fits_equal_svyglm(in_r, family):
+def test_direct_fits_equal_svyglm(family):
     frame = people(1)
     frame.loc[::17, "x"] = np.nan
     frame["merged"] = frame.psu.where(~frame.stratum.isin([1, 6]), 1)
@@ -68,13 +35,13 @@ def test_direct_fits_equal_svyglm(in_r, family):
             f"subset(design(transform(d, psu = merged), fpc = ~population), {DOMAIN})}}",
         )
     fits = {name: f"both(glm_of({formula}, {code}, {R_FAMILIES[family]}))" for name, (_, code) in cases.items()}
-    theirs = in_r(frame, "", df=f"degf({cases['domain'][1]})", **fits)
+    theirs = run_in_r(frame, "", df=f"degf({cases['domain'][1]})", **fits)
     for name, (sample, _) in cases.items():
         agree(regress(formula, sample, family), theirs[name], 1e-8)
     assert [cases["domain"][0].df] == theirs["df"]
 
 
-def test_calibrated_weights_equal_calibrate(in_r):
+def test_calibrated_weights_equal_calibrate():
     small, large = people(1), people(2, 2400, 20)
     setup = """
     target <- coef(glm_of(binomial ~ age + group + z, design(d[d$part == 2, ]), quasibinomial()))
@@ -85,7 +52,7 @@ def test_calibrated_weights_equal_calibrate(in_r):
     on <- ~ 0 + u1 + u2 + u3 + u4 + u5
     solve_with <- function(...) unname(weights(calibrate(design(s), on, totals, epsilon = 1e-11, ...)))
     """
-    theirs = in_r(
+    theirs = run_in_r(
         pd.concat([small.assign(part=1), large.assign(part=2)]),
         setup,
         greg="solve_with(calfun = 'linear')",
@@ -99,7 +66,7 @@ def test_calibrated_weights_equal_calibrate(in_r):
         np.testing.assert_allclose(fit.weights, weights, rtol=1e-7)
 
 
-def test_replicate_weights_and_the_jackknife_equal_svrepdesign(in_r):
+def test_replicate_weights_and_the_jackknife_equal_svrepdesign():
     frame, formula = people(3), "binomial ~ age + group + x"
     signs = hadamard(16)[frame.stratum + 1] * np.where(frame.psu == 1, 1, -1)[:, None]
     factors = {"brr": 1 + signs, "fay": 1 + 0.7 * signs, "sdr": 1 + signs / 2}
@@ -137,7 +104,7 @@ def test_replicate_weights_and_the_jackknife_equal_svrepdesign(in_r):
         "jackknife",
         "as.svrepdesign(svydesign(~stratum, weights = ~w, data = d), 'JK1', mse = TRUE)",
     )
-    theirs = in_r(
+    theirs = run_in_r(
         frame,
         "",
         **{
@@ -149,22 +116,22 @@ def test_replicate_weights_and_the_jackknife_equal_svrepdesign(in_r):
         agree(regress(formula, sample, "binomial", variance=engine), theirs[name], 1e-7)
 
 
-def test_cox_fits_equal_svycoxph(in_r):
+def test_cox_fits_equal_svycoxph():
     frame, formula = people(4), f"{outcome('cox')} ~ age + group + x"
     code = "both(svycoxph({}, design(), method = '{}', control = coxph.control(1e-12, 1e-14)))"
-    theirs = in_r(frame, "", **{ties: code.format(formula, ties) for ties in ("efron", "breslow")})
+    theirs = run_in_r(frame, "", **{ties: code.format(formula, ties) for ties in ("efron", "breslow")})
     for ties, result in theirs.items():
         agree(regress(formula, survey(frame), "cox", ties=ties), result, 1e-7)
 
 
-def test_imputed_fits_equal_micombine(in_r):
+def test_imputed_fits_equal_micombine():
     frame, rng = people(5), np.random.default_rng(0)
     stacked = pd.concat([frame.assign(copy=m, x=frame.x + rng.normal(0, 0.4, len(frame))) for m in range(5)])
     setup = """
     fits <- lapply(split(d, d$copy), function(s) glm_of(binomial ~ age + x, design(s), quasibinomial()))
     m <- mitools::MIcombine(fits)
     """
-    theirs = in_r(stacked, setup, fit="both(m)", missing="unname(m$missinfo)")
+    theirs = run_in_r(stacked, setup, fit="both(m)", missing="unname(m$missinfo)")
     fit = regress("binomial ~ age + x", survey(stacked, imputation="copy"), "binomial")
     agree(fit, theirs["fit"], 1e-7)
     np.testing.assert_allclose(fit.missing_information, theirs["missing"], rtol=1e-6)
