@@ -11,11 +11,12 @@ from ..data.sample import Sample, SampleLoader
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.formula import parse_formula
 from ..estimation.plan import Plan
+from ..files import read_toml
 from ..registry import Registry
 from .finding import find_recipe, has_rows, read_recipe
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 
-_CALIBRATION_KEYS = ("distance", "shares", "negative_weights")
+_CALIBRATION_KEYS = ("distance", "shares", "negative_weights", "assume_independent")
 
 
 @contextmanager
@@ -34,17 +35,18 @@ class Recipe:
         self.path, self.registry = find_recipe(recipe, registry), registry
         self.name = self.path.stem
         self.spec = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
+        self._own = read_toml(self.path)
         self.arguments: dict[str, dict[str, Any]] = {}
         needed: dict[str, list[str]] = {}
         self.plans: dict[str, Plan] = {}
         for name, analysis in self.spec.analyses.items():
             with within(f"analyses.{name}"):
-                self.arguments[name], plan = self._plan(analysis)
+                self.arguments[name], plan = self._plan(name, analysis)
             self.plans[name] = plan
             needed.setdefault(analysis.internal, []).extend(plan.internal_variables)
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
-        self._check_all_used(list(self.plans.values()))
+        self._drop_unused_keys(needed)
         with within("simulation"):
             self._check_simulation(needed)
         loaders = {}
@@ -71,7 +73,7 @@ class Recipe:
         unused = {"simulation"} - self.spec.model_fields_set
         return self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
 
-    def _plan(self, analysis: AnalysisSpec) -> tuple[dict[str, Any], Plan]:
+    def _plan(self, name: str, analysis: AnalysisSpec) -> tuple[dict[str, Any], Plan]:
         spec, samples = self.spec, [analysis.internal, *analysis.external]
         for sample in samples:
             if sample not in spec.samples and not spec.simulation.samples.get(sample, DrawSpec()).n:
@@ -80,30 +82,46 @@ class Recipe:
         for key in ("formula", "family"):
             if key not in model:
                 raise RecipeError(f"the model needs a {key}.", "Set it under [model].")
-        common = model | {"levels": spec.levels, "variance": analysis.variance, "seed": spec.seed}
-        summaries = [name for name in samples if not has_rows(spec.samples.get(name, {}), self.registry)]
-        plan = Plan.make(samples=samples, summaries=summaries, registry=self.registry, **common)
+        if model["family"] != "cox" and analysis.model.family and not analysis.model.ties:
+            model.pop("ties", None)
+        common = model | {"variance": analysis.variance, "seed": spec.seed}
+        summaries = [each for each in samples if not has_rows(spec.samples.get(each, {}), self.registry)]
+        plan = Plan.make(samples=samples, summaries=summaries, registry=self.registry, levels=spec.levels, **common)
         if analysis.method == "direct":
             for key in ("external", "surrogates", *_CALIBRATION_KEYS):
                 if getattr(analysis, key):
                     raise RecipeError(f"'{key}' means nothing to the method 'direct'.")
-            return common, plan
+            return self._with_levels(common, plan)
         variables = parse_formula(model["formula"]).variables
-        surrogates = {name: table for name, table in spec.surrogates.items() if name in variables} | analysis.surrogates
-        if not surrogates and spec.surrogates:
-            surrogates = spec.surrogates
+        own = self._own.get("analyses", {}).get(name, {}).get("surrogates", {})
+        surrogates = spec.surrogates | analysis.surrogates
+        used = {variable: table for variable, table in surrogates.items() if variable in variables or variable in own}
         calibration = {key: getattr(analysis, key) for key in _CALIBRATION_KEYS if getattr(analysis, key) is not None}
-        calibration |= {"method": analysis.method, "surrogates": surrogates}
-        return common | calibration, plan.calibrating(**calibration)
+        # With none in the model, the plan's error names one that is not.
+        calibration |= {"method": analysis.method, "surrogates": used or surrogates}
+        plan = plan.calibrating(**{key: value for key, value in calibration.items() if key != "assume_independent"})
+        return self._with_levels(common | calibration, plan)
 
-    def _check_all_used(self, plans: list[Plan]) -> None:
-        names = [name for plan in plans for name in plan.internal_variables]
-        names += [factor.name for plan in plans for factor in plan.formula.factors]
-        names += [f"{name}_predicted" for plan in plans for name in plan.surrogates]
+    def _with_levels(self, arguments: dict[str, Any], plan: Plan) -> tuple[dict[str, Any], Plan]:
+        """An analysis takes the levels of its own variables."""
+        levels = {name: listed for name, listed in self.spec.levels.items() if name in _names_in(plan)}
+        return arguments | {"levels": levels}, plan.but(levels=levels)
+
+    def _drop_unused_keys(self, analysed: Collection[str]) -> None:
+        """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
+        names, kept = [name for plan in self.plans.values() for name in _names_in(plan)], {}
         for key in ("surrogates", "levels", "labels"):
-            for variable in getattr(self.spec, key):
+            for variable in self._own.get(key, {}):
                 if variable not in names:
                     raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, names))
+            kept[key] = {variable: value for variable, value in getattr(self.spec, key).items() if variable in names}
+        if draws := self.spec.simulation.samples:
+            own = self._own.get("simulation", {}).get("samples", {})
+            draws = {name: draw for name, draw in draws.items() if name in analysed or name in own}
+            self.spec = self.spec.model_copy(
+                update={"simulation": self.spec.simulation.model_copy(update={"samples": draws})}
+            )
+        self.spec = self.spec.model_copy(update=kept)
 
     def _check_simulation(self, analysed: Collection[str]) -> None:
         spec = self.spec.simulation
@@ -118,3 +136,9 @@ class Recipe:
         for draw in spec.samples.values():
             for size in draw.size:
                 Expression(size)
+
+
+def _names_in(plan: Plan) -> list[str]:
+    """The variables and factors of an analysis, and the names that its predictions would take."""
+    factors = [factor.name for factor in plan.formula.factors]
+    return [*plan.internal_variables, *factors, *(f"{name}_predicted" for name in plan.surrogates)]

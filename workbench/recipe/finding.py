@@ -10,10 +10,15 @@ from ..files import read_toml
 from ..registry import Registry
 
 
+def resolve_path(folder: Path, path: str | Path) -> Path:
+    """A path as a recipe writes it: relative to `folder`, or to the home folder if it starts with `~`."""
+    return folder / Path(str(path).replace("\\", "/")).expanduser()
+
+
 def find_recipe(recipe: str | Path, registry: Registry, folder: Path = Path()) -> Path:
     """A file, or else the registered recipe of that name."""
-    if (folder / recipe).is_file():
-        return folder / recipe
+    if (file := resolve_path(folder, recipe)).is_file():
+        return file
     registered = registry.recipes()
     matches = [(path, origin) for path, origin in registered if path.stem == str(recipe)]
     if len(matches) > 1:
@@ -85,9 +90,9 @@ def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[
             [sample, *_as_list(_table(sample, "samples").get("join", []))], ("path", "covariance")
         ):
             if isinstance(_table(place, "join").get(key), str):
-                place[key] = str(parent.parent / place[key])
+                place[key] = str(resolve_path(parent.parent, place[key]))
         if "maps" in sample:
-            sample["maps"] = [str(parent.parent / str(file)) for file in _as_list(sample["maps"])]
+            sample["maps"] = [str(resolve_path(parent.parent, str(file))) for file in _as_list(sample["maps"])]
     dropped = _as_list(table.pop("drop", []))
     for name in dropped:
         if name not in (analyses := _table(base.get("analyses", {}), "analyses")):
@@ -95,7 +100,16 @@ def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[
                 f"'drop' names '{name}', which is no analysis of {parent.stem}.", did_you_mean(name, analyses)
             )
         del analyses[name]
+    _forget_what_no_longer_applies(base, table, dropped)
     return merge(base, table)
+
+
+def _forget_what_no_longer_applies(base: dict[str, Any], own: Mapping[str, Any], dropped: list[str]) -> None:
+    """An inherited key is no mistake of the recipe that extends it, so one that it has made pointless goes."""
+    if "family" in _table(own.get("model", {}), "model") and own["model"]["family"] != "cox":
+        _table(base.get("model", {}), "model").pop("ties", None)
+    if "analyses" in (simulation := _table(base.get("simulation", {}), "simulation")):
+        simulation["analyses"] = [name for name in _as_list(simulation["analyses"]) if name not in dropped]
 
 
 def _table(value: object, key: str) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class AnalysisSpec(Options):
     variance: Any = None
     shares: Any = None
     negative_weights: Literal["keep", "clip"] | None = None
+    assume_independent: bool | None = None
     model: ModelSpec = ModelSpec()
     surrogates: dict[str, dict[str, Any]] = Field(default_factory=dict)
 

@@ -1,0 +1,67 @@
+"""A recipe that extends another answers only for its own keys."""
+
+import pytest
+from synthetic import people
+
+from workbench import run_recipe
+from workbench.errors import DesignError, RecipeError
+from workbench.recipe.runner import open_recipe
+
+BASE = """
+model = { formula = "gaussian ~ age + x", family = "gaussian" }
+surrogates.x.from = ["z"]
+all_samples = { adapter = "file", weights = "w" }
+samples.small.path = "~/small.csv"
+samples.large.path = "~/large.csv"
+analyses.borrowing = { method = "pooled", internal = "small", external = "large" }
+"""
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    people(1).to_csv(tmp_path / "small.csv")
+    people(2, 2400).to_csv(tmp_path / "large.csv")
+    (tmp_path / "base.toml").write_text(BASE)
+
+
+@pytest.fixture
+def recipe(tmp_path):
+    def write(text):
+        (tmp_path / "mine").mkdir(exist_ok=True)
+        (tmp_path / "mine/recipe.toml").write_text(text)
+        return tmp_path / "mine/recipe.toml"
+
+    return write
+
+
+def test_inherited_levels_and_labels_of_a_variable_that_left_the_formula_are_dropped(recipe):
+    text = 'extends = "nhanes_nhis_fat"\nmodel.formula = "died_10y ~ age + sex + total_fat"\n'
+    run = run_recipe(recipe(text), demo=True)
+    assert run.fits["nhis_pooled"].terms == ["Intercept", "age", "sex[T.female]", "total_fat"]
+    assert list(run.recipe.resolved()["levels"]) == ["sex"]
+    with pytest.raises(RecipeError, match=r"labels\.race: no model uses"):
+        open_recipe(recipe(text + 'labels.race.label = "Race"'))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'extends = "nhanes_nhis_fat_cox"\nmodel = { formula = "died_10y ~ age + total_fat", family = "binomial" }',
+        'extends = "nhanes_nhis_fat_options"\nmodel.formula = "died_10y ~ bmi"\nsurrogates.bmi.from = ["bmi_self"]',
+    ],
+)
+def test_inherited_ties_and_surrogates_that_no_longer_apply_are_dropped(recipe, text):
+    plan = open_recipe(recipe(text)).plans["nhis_pooled"]
+    assert (plan.ties, len(plan.surrogates)) == (None, 1)
+
+
+def test_a_path_in_the_home_folder_is_found_from_a_recipe_that_extends_it(recipe):
+    assert run_recipe(recipe('extends = "~/base.toml"')).fits["borrowing"].sizes == {"small": 600, "large": 2400}
+
+
+def test_a_recipe_can_state_that_its_samples_are_independent(recipe):
+    text = 'extends = "~/base.toml"\nsamples.large.path = "~/small.csv"\n'
+    with pytest.raises(DesignError):
+        run_recipe(recipe(text))
+    assert run_recipe(recipe(text + "analyses.borrowing.assume_independent = true")).fits["borrowing"].nobs == 600
