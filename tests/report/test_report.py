@@ -7,10 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from synthetic import pair, people
+from synthetic import pair, people, survey
 
-from workbench import calibrate, plot_fits, run_recipe
+from workbench import calibrate, plot_fits, regress, run_recipe
 from workbench.errors import OutputError
+from workbench.report.terms import effects
 
 ODD = "=<script>alert(1)</script> $a^$ [bold]"
 RECIPE = f"""
@@ -99,3 +100,21 @@ def test_the_body_fat_report_in_a_browser(real_data, odd, tmp_path):
         headings = ["Result", "Gain", "Comparability", "Weights", "Cohort flow", "Methods", "Provenance"]
         assert page.locator("h2").all_inner_texts() == headings
     assert events == []
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "expected"),
+    [
+        ("binomial ~ 0 + group + x", "binomial", ["Odds"] * 3 + ["Odds ratio"]),
+        ("binomial ~ group", "poisson", ["Risk ratio"] * 2),
+        ("binomial ~ x + offset(log(span))", "poisson", ["Rate ratio"]),
+        ("poisson ~ x", "poisson", ["Rate ratio"]),
+        ("binomial ~ age + bs(x, df=3)", "binomial", ["Odds ratio"] + ["Coefficient"] * 3),
+    ],
+)
+def test_an_effect_is_called_what_it_is(formula, family, expected):
+    fit = regress(formula, survey(people(1)), family)
+    table = effects({"fit": fit}, {})
+    assert table["measure"].tolist() == expected
+    shown = table["estimate"].where(table["measure"] == "Coefficient", np.log(table["estimate"].abs()))
+    np.testing.assert_allclose(shown, fit.params[table["term"]])

@@ -62,7 +62,9 @@ def results(fits: Mapping[str, Fit], labels: Labels, synthetic: bool) -> Table:
         rows.append([label, *(cells.get(name, "") for name in fits)])
     rows.append(["People in the internal sample", *(f"{fit.nobs:,}" for fit in fits.values())])
     caption = f"{'Synthetic data. ' * synthetic}{' or '.join(measures)} (95% interval)."
-    return Table(f"{caption} A level is compared with its variable's reference level.", ["Term", *fits], rows)
+    if any("[T." in term for term in table["term"]):
+        caption += " A level is compared with its variable's reference level."
+    return Table(caption, ["Term", *fits], rows)
 
 
 def missing_information(fits: Mapping[str, Fit], labels: Labels) -> Table:

@@ -11,7 +11,8 @@ from ..estimation.matrices import Column
 from ..estimation.results import Fit
 from ..options import Options
 
-MEASURES = {"binomial": "Odds ratio", "poisson": "Rate ratio", "cox": "Hazard ratio", "gaussian": "Coefficient"}
+BASES = ("poly", "bs", "cr", "ns")
+"""The columns of these describe a curve together, and mean nothing one by one."""
 
 
 class Label(Options):
@@ -42,6 +43,20 @@ def term_label(column: Column, labels: Labels) -> tuple[str, float]:
     return " \u00d7 ".join(words) or "Intercept", prod(scales)
 
 
+def measure(fit: Fit, column: Column) -> str:
+    """What a column's coefficient is once it is exponentiated, or "Coefficient" if that would mean nothing."""
+    in_a_basis = any(factor.function in BASES for factor, _ in column.parts)
+    if fit.family == "gaussian" or in_a_basis or not column.parts:
+        return "Coefficient"
+    if fit.family == "poisson":
+        quantity = "Risk" if fit.events is not None and not fit.plan.formula.offsets else "Rate"
+    else:
+        quantity = "Odds" if fit.family == "binomial" else "Hazard"
+    # With no intercept, a category keeps all its levels, and each one's coefficient is compared with nothing.
+    is_a_level = all(key is not None for _, key in column.parts) and "[T." not in column.name
+    return quantity if is_a_level and fit.family != "cox" else f"{quantity} ratio"
+
+
 def effects(fits: Mapping[str, Fit], labels: Labels) -> pd.DataFrame:
     """One row an analysis and term. The intercept is left out, unless it is all that there is."""
     rows = []
@@ -50,9 +65,9 @@ def effects(fits: Mapping[str, Fit], labels: Labels) -> pd.DataFrame:
         for column, values in zip(fit.columns, limits, strict=True):
             if column.parts or len(fit.columns) == 1:
                 label, scale = term_label(column, labels)
-                ratio = fit.family != "gaussian" and bool(column.parts)
-                shown = np.exp(np.clip(values * scale, -300, 300)) if ratio else values * scale
-                rows.append((name, column.name, label, MEASURES[fit.family if ratio else "gaussian"], *shown))
+                kind = measure(fit, column)
+                shown = values * scale if kind == "Coefficient" else np.exp(np.clip(values * scale, -300, 300))
+                rows.append((name, column.name, label, kind, *shown))
     return pd.DataFrame(rows, columns=["analysis", "term", "label", "measure", "estimate", "low", "high"])
 
 
