@@ -1,7 +1,7 @@
 """The functions that users call."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 
 from ..design.survey import Survey
 from ..errors import DesignError, ModelError, WorkbenchWarning
@@ -151,7 +151,13 @@ def name_samples(
     if isinstance(external, Mapping):
         given = [(None, internal), *external.items()]
     else:
-        given = [(None, each) for each in [internal, *(external if isinstance(external, list | tuple) else [external])]]
+        given = [
+            (None, each)
+            for each in [
+                internal,
+                *(external if isinstance(external, list | tuple | Iterator | ValuesView) else [external]),
+            ]
+        ]
     samples: dict[str, External] = {}
     for index, (key, sample) in enumerate(given):
         if not isinstance(sample, Survey | Summary):

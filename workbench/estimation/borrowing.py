@@ -1,12 +1,13 @@
 """Makes a summary of a surrogate fit, and matches a summary to the surrogate model that it must describe."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from math import isclose
 
 import numpy as np
 
-from ..errors import DataError, Notice, listing
-from .estimators import Direct, Reported
+from ..errors import DataError, DesignError, Notice, listing
+from .estimators import Direct, Reported, Source
 from .factors import State, state_from_json, state_to_json
 from .formula import parse_formula
 from .summary import Summary
@@ -98,3 +99,19 @@ def _check_model(summary: Summary, surrogate: SurrogateModel) -> None:
         if not all(isclose(used[key], rule[key], abs_tol=1e-7 * rule["sd"]) for key in ("mean", "sd")):
             moments = [f"{each['mean']:.8g} and {each['sd']:.8g}" for each in (used, rule)]
             raise refuse(f"a rule for {name} whose internal mean and SD are", *moments)
+
+
+def check_distinct(sources: Sequence[Source]) -> None:
+    """Refuse a summary that repeats another sample's fit, since the two would be counted as independent."""
+    for one, other in combinations(sources, 2):
+        if isinstance(one, Direct) and isinstance(other, Direct):
+            continue
+        # A summary may have been rounded, so the two need only agree to a hundredth of a standard error.
+        errors, other_errors = np.sqrt(np.diag(one.covariance)), np.sqrt(np.diag(other.covariance))
+        same_estimates = (np.abs(one.working - other.working) <= 0.01 * errors).all()
+        # With one or two terms that could be chance, so their standard errors must agree too.
+        if same_estimates and (len(errors) > 2 or np.allclose(errors, other_errors, rtol=0.01, atol=0)):
+            raise DesignError(
+                f"The samples {one.name} and {other.name} give the same surrogate fit, so they are one survey.",
+                "Leave one out. If they really are independent, set assume_independent.",
+            )

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..design.design import Design
-from ..errors import CalibrationError, ModelError
+from ..errors import CalibrationError, ModelError, PluginError
 from . import calibration, newton
 from .calibration import Distance
 from .model import Model, information, row_scores, weighted_effects
@@ -118,6 +118,11 @@ class Calibrated:
         solution = calibration.solve(self._auxiliaries[None], self._base[None], distance)
         if not solution.solved[0]:
             raise CalibrationError(self._unmet, self._remedy)
+        if ((solution.factors - 1) * solution.t < -1e-9).any():
+            raise PluginError(
+                f"The distance '{distance.name}' decreases between 0 and the values that this calibration needs.",
+                "A factor must never decrease. `workbench plugin check` tests that.",
+            )
         self.negative = int((solution.factors < 0).sum())
         self.factors, self._slopes = self._clipped(solution.factors[0]), distance.slope(solution.t[0])
         self.weights = self._base * self.factors

@@ -24,7 +24,7 @@ class Link:
     """Its second derivative, from the mean."""
     loglik: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     """From the outcome, the linear predictor and the mean."""
-    link: Callable[[float], float]
+    link: Callable[[np.ndarray], np.ndarray]
     lowest: float
     highest: float
 
@@ -51,7 +51,13 @@ LINKS = {
         1,
     ),
     "gaussian": Link(
-        lambda eta: eta, np.ones_like, np.zeros_like, lambda y, eta, _: -((y - eta) ** 2) / 2, float, -np.inf, np.inf
+        lambda eta: eta,
+        np.ones_like,
+        np.zeros_like,
+        lambda y, eta, _: -((y - eta) ** 2) / 2,
+        np.asarray,
+        -np.inf,
+        np.inf,
     ),
     "poisson": Link(
         np.exp, lambda mean: mean, lambda mean: mean, lambda y, eta, mean: y * eta - mean, np.log, 0, np.inf

@@ -88,6 +88,8 @@ def _lay(plan: Plan, samples: Mapping[str, Survey | Summary], check_overlap: boo
         _copy(plan, rows, summaries, notices)
         for rows, notices in each_copy(surveys, _variables(plan, surveys), plan.levels)
     ]
+    if check_overlap:
+        borrowing.check_distinct(copies[0].sources)
     if any(copy.outcome.names != copies[0].outcome.names for copy in copies):
         raise DesignError("The imputed copies do not all have the same levels.", "Merge the rare levels.")
     return Groundwork(surveys, summaries, copies)

@@ -1,5 +1,6 @@
 """What the solvers need of a model, and the making of one from matrices."""
 
+import re
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,13 @@ from .glm import GLM, LINKS
 from .matrices import Matrices
 
 FAMILIES = (*LINKS, "cox")
+_SPELLINGS = {
+    "binomial": ("logit", "quasibinomial", "logistic", "logit"),
+    "gaussian": ("identity", "normal", "linear"),
+    "poisson": ("log", "quasipoisson"),
+    "cox": ("log", "coxph", "stcox"),
+}
+"""Each family's link, and its other names."""
 TIES = ("efron", "breslow")
 
 
@@ -40,9 +48,21 @@ class Model(Protocol):
         """The information at one `beta` under each row of weights."""
 
 
-def check_family(family: str, ties: str | None) -> None:
-    if family not in FAMILIES:
-        raise ModelError(f"There is no family {family!r}.", did_you_mean(family, FAMILIES))
+def family_named(name: str) -> str:
+    """Our name for a family, which may be given as R, Stata or statsmodels would write it."""
+    written = re.fullmatch(r"([\w.]+)(?:\((?:link=)?['\"]?(\w*)['\"]?\))?", re.sub(r"\s", "", str(name)).lower())
+    for family, (link, *other_names) in _SPELLINGS.items():
+        if written and written[1] in (family, *other_names):
+            if written[2] not in (None, "", link):
+                raise ModelError(
+                    f"The family '{family}' has the link {link}, not {written[2]}.",
+                    "For a risk ratio use 'poisson', and for a risk difference 'gaussian'; both take a 0/1 outcome.",
+                )
+            return family
+    raise ModelError(f"There is no family {name!r}.", did_you_mean(name, FAMILIES))
+
+
+def check_ties(family: str, ties: str | None) -> None:
     if ties is not None and family != "cox":
         raise ModelError(f"'ties' means nothing to the family '{family}'.", "It belongs to 'cox'.")
     if ties is not None and ties not in TIES:

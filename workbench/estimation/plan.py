@@ -15,7 +15,7 @@ from .estimators import METHODS
 from .factors import State
 from .formula import Formula, parse_formula
 from .levels import Levels
-from .model import check_family
+from .model import check_ties, family_named
 from .predictor import Estimator, Predictor
 from .variance import VarianceEngine
 
@@ -117,13 +117,14 @@ class Plan:
     ) -> Self:
         """The plan of a direct fit; `calibrating` adds the rest."""
         registry = registry or installed()
-        check_family(family, ties)
+        family = family_named(family)
+        check_ties(family, ties)
         parsed = parse_formula(formula)
         parsed.check_family(family)
         _one_of("intervals", intervals, ("t", "normal"))
         if not (isinstance(seed, int | np.integer) and seed >= 0):
             raise RecipeError("'seed' must be a whole number, 0 or more.")
-        if not (isinstance(jobs, int) and (jobs >= 1 or jobs == -1)):
+        if not (isinstance(jobs, int | np.integer) and (jobs >= 1 or jobs == -1)):
             raise RecipeError("'jobs' must be 1 or more, or -1 for every core.")
         if repeated := [name for name in samples if samples.count(name) > 1]:
             raise ModelError(f"The sample {repeated[0]} is used twice.", "The samples must be independent.")
@@ -138,10 +139,10 @@ class Plan:
             tuple(samples),
             ties=ties or ("efron" if family == "cox" else None),
             intervals=intervals,
-            levels=levels or {},
+            levels={name: list(listed) for name, listed in (levels or {}).items()},
             engines=_engines(variance, samples, summaries, registry),
             seed=int(seed),
-            jobs=jobs,
+            jobs=int(jobs),
             registry=registry,
         )
 

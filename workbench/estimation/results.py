@@ -112,7 +112,10 @@ class Fit:
 
     @property
     def weights(self) -> pd.Series:
-        """The internal rows' final weights, by id (and by imputed copy, if there are any)."""
+        """The internal rows' final weights, by id (and by imputed copy, if there are any).
+
+        Used as ordinary survey weights they give these estimates, but not these standard errors.
+        """
         return self._by_id([(ids, final) for ids, _, final in self._weights], "calibrated_weight")
 
     @property

@@ -13,10 +13,13 @@ from .basis import Basis, independent_columns
 from .estimators import Direct
 from .factors import State
 from .formula import Formula
+from .glm import LINKS
 from .levels import is_category
 from .matrices import Matrices, build_matrices
 from .model import make_model
 from .plan import Plan
+from .predictor import LinearRule
+from .proxies import proxies_on_another_scale
 from .samples import Rows
 from .stand_ins import StandIn
 
@@ -50,6 +53,7 @@ class SurrogateModel:
         )
         formula.check_family(plan.family)
         state = copy.deepcopy(state or {})
+        misplaced = list(proxies_on_another_scale(plan, next(iter(frames.values()))))
         matrices = build_matrices(formula, frames, plan.levels, state)
         first, weights = next(iter(matrices.values())), next(iter(rows.values())).design.weights
         added = {name for variable, each in stand_ins.items() for name in each.names if name != variable}
@@ -57,10 +61,9 @@ class SurrogateModel:
         if len(kept) < len(first.columns):
             matrices = {name: each.keep(kept) for name, each in matrices.items()}
             first = next(iter(matrices.values()))
-        if plan.family == "gaussian":
-            _check_outcome_adds_something(first, weights, formula)
+        _check_outcome_adds_something(plan, stand_ins, first, weights)
         basis = Basis.of(first.x, weights, first.names, centred=plan.family == "cox")
-        return cls(plan, formula, rows, frames, stand_ins, matrices, state, basis, tuple(notices))
+        return cls(plan, formula, rows, frames, stand_ins, matrices, state, basis, tuple(misplaced or notices))
 
     @property
     def reference(self) -> Matrices:
@@ -111,11 +114,32 @@ def _useful_columns(
     return kept, [Notice("redundant_surrogate", message)]
 
 
-def _check_outcome_adds_something(matrices: Matrices, weights: np.ndarray, formula: Formula) -> None:
-    outcome = matrices.y[:, 0] - (0 if matrices.offset is None else matrices.offset)
+def _check_outcome_adds_something(
+    plan: Plan, stand_ins: Mapping[str, StandIn], matrices: Matrices, weights: np.ndarray
+) -> None:
+    """Refuse a stand-in for the outcome that the covariates determine. Its scores would be rounding error."""
+    covariates = {column.term for column in matrices.columns}
+    for variable, stand_in in stand_ins.items():
+        if not stand_in.is_outcome:
+            continue
+        rules = [rule for prediction in stand_in.predictions for rule in prediction.rules]
+        is_regression = bool(rules) and all(isinstance(rule, LinearRule) for rule in rules)
+        on_the_covariates = is_regression and covariates.issuperset(stand_in.surrogate.sources)
+        if on_the_covariates or _fits_exactly(plan.family, matrices, weights):
+            raise ModelError(
+                f"The stand-in for {variable} is linear in the model's own covariates, so there is nothing to "
+                "calibrate on.",
+                "Predict the outcome from a variable that is not in the model.",
+            )
+
+
+def _fits_exactly(family: str, matrices: Matrices, weights: np.ndarray) -> bool:
+    """Whether the outcome, on the scale of the link, is a linear combination of the columns."""
+    if family not in LINKS:
+        return False
+    with np.errstate(divide="ignore", invalid="ignore"):
+        outcome = LINKS[family].link(matrices.y[:, 0]) - (0 if matrices.offset is None else matrices.offset)
+    if not np.isfinite(outcome).all():
+        return False
     both = np.column_stack([matrices.x, outcome])
-    if both.shape[1] - 1 not in independent_columns(both, weights, range(both.shape[1]), False):
-        raise ModelError(
-            f"{formula.response[0].name} is linear in the model's own covariates, so there is nothing to calibrate on.",
-            "Predict the outcome from a variable that is not in the model.",
-        )
+    return both.shape[1] - 1 not in independent_columns(both, weights, range(both.shape[1]), False)

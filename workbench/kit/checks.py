@@ -81,7 +81,12 @@ def _distance(distance: Distance) -> Iterator[str]:
     yield _holds(np.allclose([distance.factor(zero), distance.slope(zero)], 1, 0, 1e-12), "factor(0) = slope(0) = 1")
     difference = (distance.factor(t + step) - distance.factor(t - step)) / (2 * step)
     yield _holds(np.allclose(slope, difference, 1e-5, 1e-7), "slope is the derivative of factor, by finite differences")
-    yield _holds((slope >= 0).all(), "factor never decreases")
+    # Far from 0 a factor may be undefined, but it must not come back lower, as it does past a pole.
+    with np.errstate(all="ignore"):
+        wide = np.array(distance.factor(np.linspace(-20, 20, 4001) + 1e-3 * np.pi))
+    wide = wide[np.isfinite(wide)]
+    falls = np.diff(wide) < -1e-9 * np.abs(wide[1:])
+    yield _holds((slope >= 0).all() and not falls.any(), "factor never decreases, for t from -20 to 20")
     yield _holds(np.isfinite(_calibrated(distance=distance).bse).all(), "it serves a calibration")
 
 
