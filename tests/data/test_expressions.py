@@ -70,3 +70,8 @@ def test_code_and_deep_nesting_are_refused(text):
 def test_likely_slips_are_errors(text, message):
     with pytest.raises((ExpressionError, DataError), match=message):
         Expression(text).evaluate(FRAME)
+
+
+def test_truth_tells_false_from_unknown():
+    frame = pd.DataFrame({"age": [70, 30, None]})
+    np.testing.assert_array_equal(Expression("age > 50").truth(frame), [1, 0, np.nan])

@@ -158,12 +158,16 @@ class Expression:
             )
         return pd.Series(values, index=frame.index)
 
-    def holds(self, frame: pd.DataFrame) -> np.ndarray:
-        """True where the condition is known to be true."""
+    def truth(self, frame: pd.DataFrame) -> np.ndarray:
+        """For each row, 1.0 if the condition is true, 0.0 if it is false and NaN if it is unknown."""
         try:
-            return _truth(_column(self.evaluate(frame))) == 1
+            return _truth(_column(self.evaluate(frame)))
         except TypeError as error:
             raise ExpressionError(f"Cannot use {syntax.shorten(self.text)}: {error}.") from None
+
+    def holds(self, frame: pd.DataFrame) -> np.ndarray:
+        """True where the condition is known to be true."""
+        return self.truth(frame) == 1
 
     def _check_shape(self) -> None:
         lists = set()
