@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self, get_args
 from uuid import uuid4
 
@@ -10,20 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.expressions import Expression
-from ..errors import DesignError, Notice, did_you_mean, listing
+from ..errors import DataError, DesignError, Notice, WorkbenchError, did_you_mean, listing
 from . import columns
 from .design import Design, LonelyRule
+from .flow import FlowStep
 from .replicates import ReplicateWeights
 from .supplied import with_replicates
 
-
-@dataclass(frozen=True)
-class FlowStep:
-    """One reason for leaving the analysis, with the people that it removed and those who remain."""
-
-    reason: str
-    removed: int
-    remaining: int
+__all__ = ["FlowStep", "Survey"]
 
 
 class Survey:
@@ -75,7 +70,7 @@ class Survey:
         self.overlaps = frozenset(_names(overlaps))
         if id is not None:
             columns.column(frame, id, "id")
-        self._copy_rows = self._split_copies()
+        self._copy_rows, self._copy_labels = self._split_copies()
         self._designs = [self._build(frame if imputation is None else frame.iloc[rows]) for rows in self._copy_rows]
         self._weights = np.zeros(len(frame))
         for rows, design in zip(self._copy_rows, self._designs, strict=True):
@@ -83,8 +78,10 @@ class Survey:
         self._weights.flags.writeable = False
         self.domain = np.ones(len(frame), bool)
         self.flow: tuple[FlowStep, ...] = (FlowStep("in the sample", 0, self.n),)
+        # For a row that only an unknown value keeps out, the position in `flow` of the step at which it left; else 0.
+        self._lost_at = np.zeros(len(frame), np.int16)
         if not self._weights.all():
-            self._restrict(self._weights > 0, "weight is positive")
+            self._restrict("weight is positive", false=self._weights == 0)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -105,7 +102,7 @@ class Survey:
     @property
     def n(self) -> int:
         """The people in the domain; with imputed copies, their average number."""
-        return round(int(np.count_nonzero(self.domain)) / len(self._copy_rows))
+        return self._per_copy(np.count_nonzero(self.domain))
 
     @property
     def df(self) -> float:
@@ -122,8 +119,14 @@ class Survey:
             one = copy.copy(self)
             one._frame, one._weights, one.domain = self._frame.iloc[rows], design.weights, self.domain[rows]
             one.imputation, one._copy_rows, one._designs = None, [slice(None)], [design]
+            one._copy_labels, one._lost_at = (), self._lost_at[rows]
             copies.append(one)
         return copies
+
+    @property
+    def imputation_labels(self) -> tuple[Any, ...]:
+        """Each imputed copy's value in the `imputation` column, in the order of `copies`. Empty without copies."""
+        return self._copy_labels
 
     def design(self) -> Design:
         """The design of the domain's rows, as arrays."""
@@ -139,15 +142,42 @@ class Survey:
         """Narrow the domain to rows where the condition is known to hold. The design keeps every PSU."""
         narrowed = copy.copy(self)
         if not isinstance(condition, str):
-            narrowed._restrict(self._mask(condition), reason or "condition")
+            false, unknown = self._read_mask(condition)
+            narrowed._restrict(reason or "condition", false=false, unknown=unknown)
             return narrowed
         whole = Expression(condition)
         for part in [whole] if reason else whole.conjuncts():
-            # Rows that have already left cannot make a later condition undefined.
-            holds = narrowed.domain.copy()
-            holds[narrowed.domain] = part.holds(self._columns_for(part).loc[narrowed.domain])
-            narrowed._restrict(holds, reason or part.text)
+            truth = narrowed._truth(part)
+            narrowed._restrict(reason or part.text, false=truth == 0, unknown=np.isnan(truth), variables=part.variables)
         return narrowed
+
+    def complete_cases(self, variables: Sequence[str]) -> Self:
+        """Narrow the domain to people with all these variables known. The design keeps every PSU.
+
+        Each variable that removes someone adds the step "X is known" to `flow`, and its losses count as unknown.
+        """
+        narrowed = copy.copy(self)
+        for variable in _names(variables):
+            if variable not in self._frame.columns:
+                raise DataError(
+                    f"{self.name or 'The survey'} has no variable '{variable}'.",
+                    did_you_mean(variable, self._frame.columns),
+                )
+            missing = np.asarray(self._frame[variable].array.isna())
+            if (missing & narrowed.domain).any():
+                nobody = np.zeros(len(missing), bool)
+                narrowed._restrict(f"{variable} is known", false=nobody, unknown=missing, variables=[variable])
+        return narrowed
+
+    def lost_to_unknown(self) -> dict[FlowStep, int]:
+        """For each step of `flow`, the people whom nothing but an unknown value keeps out of the domain.
+
+        They left at that step because its condition was unknown, and no later condition is known to be false for
+        them. So the counts add up to the same total in whatever order the conditions were given.
+        """
+        rows = np.bincount(self._lost_at, minlength=len(self.flow))
+        rows[0] = 0
+        return {step: min(self._per_copy(count), step.unknown) for step, count in zip(self.flow, rows, strict=True)}
 
     def assign(self, **variables: Any) -> Self:
         """Add or replace variables, each an expression or one value a row. The design stays as it is."""
@@ -174,41 +204,66 @@ class Survey:
             facts.append(f"{len(self._copy_rows)} imputed copies")
         return f"<Survey{f' {self.name}' if self.name else ''}: {', '.join(facts)}, {design.df:g} df>"
 
-    def _columns_for(self, expression: Expression) -> pd.DataFrame:
-        wanted = list(expression.variables)
-        return self._frame[wanted] if set(wanted) <= set(self._frame.columns) else self._frame
+    def _per_copy(self, rows: int | np.integer) -> int:
+        return round(int(rows) / len(self._copy_rows))
 
-    def _mask(self, condition: np.ndarray | pd.Series) -> np.ndarray:
+    def _truth(self, condition: Expression) -> np.ndarray:
+        """The condition as 1, 0 or NaN (unknown), in the domain and in the rows lost to unknown values."""
+        wanted = list(condition.variables)
+        frame = self._frame[wanted] if set(wanted) <= set(self._frame.columns) else self._frame
+        truth = np.full(len(frame), np.nan)
+        truth[self.domain] = condition.truth(frame.loc[self.domain])
+        lost = self._lost_at > 0
+        if lost.any():
+            # Rows that have already left cannot make a later condition an error; it just stays unknown for them.
+            with suppress(WorkbenchError):
+                truth[lost] = condition.truth(frame.loc[lost])
+        return truth
+
+    def _read_mask(self, condition: np.ndarray | pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """The rows where a mask is false, and those where it is missing."""
         if isinstance(condition, pd.Series) and not condition.index.equals(self._frame.index):
             raise DesignError("The condition's index is not the survey's.", "Build it from `survey.frame`.")
         values = pd.Series(condition)
         if len(values) != len(self._frame) or not pd.api.types.is_bool_dtype(values):
             raise DesignError("A condition must be an expression, or one true or false value for each row.")
-        return values.to_numpy(bool, na_value=False)
+        return ~values.to_numpy(bool, na_value=True), values.isna().to_numpy()
 
-    def _restrict(self, keep: np.ndarray, reason: str) -> None:
+    def _restrict(
+        self, reason: str, *, false: np.ndarray, unknown: np.ndarray | None = None, variables: Sequence[str] = ()
+    ) -> None:
+        """Remove the rows where a condition on `variables` is false or unknown, and add the step to `flow`."""
         before = self.n
-        self.domain = self.domain & keep
+        lost = np.zeros(len(false), bool) if unknown is None else unknown & self.domain
+        self.domain = self.domain & ~false & ~lost
         self.domain.flags.writeable = False
+        missing = tuple(name for name in variables if self._frame[name][lost].isna().any())
         if not all(self.domain[rows].any() for rows in self._copy_rows):
+            cause = f" {listing(missing)} is missing in {self._per_copy(lost.sum()):,} of them." if missing else ""
             raise DesignError(
                 f"Nobody is left{f' in {self.name}' if self.name else ''}: none of the {before:,} people "
-                f'remaining meets "{reason}".',
+                f'remaining meets "{reason}".{cause}',
                 "Check the condition, and the variable's units and codes.",
             )
-        self.flow = (*self.flow, FlowStep(reason, before - self.n, self.n))
+        self._lost_at = np.where(false, 0, self._lost_at)
+        self._lost_at[lost] = len(self.flow)
+        removed = before - self.n
+        step = FlowStep(reason, removed, self.n, min(self._per_copy(lost.sum()), removed), missing)
+        self.flow = (*self.flow, step)
 
-    def _split_copies(self) -> list[Any]:
+    def _split_copies(self) -> tuple[list[Any], tuple[Any, ...]]:
+        """The rows of each imputed copy, and its label."""
         if self.imputation is None:
-            return [slice(None)]
-        number, _ = columns.codes(self._frame, [self.imputation], "imputation index")
+            return [slice(None)], ()
+        number, example_rows = columns.codes(self._frame, [self.imputation], "imputation index")
         sizes = np.bincount(number)
         if len(sizes) < 2 or len(set(sizes)) > 1:
             raise DesignError(
                 f"The imputation index '{self.imputation}' marks copies of {listing(sizes)} rows.",
                 "There must be at least two copies, each with one row for every person.",
             )
-        return [np.flatnonzero(number == index) for index in range(len(sizes))]
+        labels = tuple(self._frame[self.imputation].iloc[example_rows].tolist())
+        return [np.flatnonzero(number == index) for index in range(len(sizes))], labels
 
     def _build(self, frame: pd.DataFrame) -> Design:
         rows = len(frame)

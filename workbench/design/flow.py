@@ -1,0 +1,19 @@
+"""The account of who left a sample's domain, and why."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FlowStep:
+    """One reason for leaving the analysis, with the people that it removed and those who remain.
+
+    With imputed copies, each count is the average over the copies.
+    """
+
+    reason: str
+    removed: int
+    remaining: int
+    unknown: int = 0
+    """How many of `removed` left because the condition was unknown for them, and not false."""
+    unknown_variables: tuple[str, ...] = ()
+    """The condition's variables that are missing among those people."""
