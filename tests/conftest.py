@@ -30,6 +30,14 @@ def need(what):
         pytest.skip(reason)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that reaches the real files through any fixture is marked, so that `-m real_data` selects it."""
+    for item in items:
+        if "real_data" in item.fixturenames:
+            item.add_marker("real_data")
+
+
 def pytest_runtest_setup(item):
     for marker in item.iter_markers():
         if marker.name in NEEDS:

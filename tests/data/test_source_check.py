@@ -22,7 +22,9 @@ def site(real_data, tmp_path, empty_cache):
 def test_every_file_and_layout_is_reported_and_each_fault_is_named(cli, site, empty_cache):
     with serve(site) as address:
         report = " ".join(cli("data", "check", "--mirror", address, *WAVES).stdout.split())
-        assert all(f"ok {file.name}: {address}" in report for file in site.rglob("*.*"))
+        needed = ["DEMO_C.xpt", "DXX_C.xpt", "samadult.zip", "personsx.sas", "NHIS_2004_MORT_2019_PUBLIC.dat"]
+        assert all(f"ok {name}: {address}" in report for name in needed)
+        assert "0 failed and 0 were skipped" in report
         assert "ok the household file's layout" in report
         (site / "nhanes/2003-2004/SMQ_C.xpt").write_text("<!DOCTYPE html>Moved")
         layout = site / "nhis/2004/personsx.sas"

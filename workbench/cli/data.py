@@ -22,6 +22,12 @@ def _contents() -> tuple[Path, list[Path]]:
     return root, [path for path in files if not any(part.startswith(".") for part in path.relative_to(root).parts)]
 
 
+def _plain_name(path: Path) -> Path:
+    """The path that a gzipped file stands in for, unless that file is there too."""
+    plain = path.with_suffix("")
+    return plain if path.suffix.lower() == ".gz" and not plain.exists() else path
+
+
 @app.command("list")
 def list_files() -> None:
     """List the cached files, and where each came from."""
@@ -32,7 +38,7 @@ def list_files() -> None:
         (
             path.relative_to(root),
             f"{path.stat().st_size / 1e6:.1f}",
-            used.origin if (used := recorded(path)) else "by hand",
+            used.origin if (used := recorded(path) or recorded(_plain_name(path))) else "by hand",
         )
         for path in files
     ]
@@ -42,14 +48,23 @@ def list_files() -> None:
 @app.command()
 def verify() -> None:
     """Check that each cached file is whole and unchanged."""
+    from tempfile import TemporaryDirectory
+
     from ..data.cache import recorded
+    from ..data.gzipped import unpack
     from ..data.remote import check_content
 
     root, files = _contents()
     faults = []
     for path in files:
         try:
-            digest, used = check_content(path, path.name), recorded(path)
+            used = recorded(path)
+            if used is None and path.suffix.lower() == ".gz":
+                with TemporaryDirectory(prefix="workbench-") as folder:
+                    unpack(path, plain := Path(folder, path.stem))
+                    digest, used = check_content(plain, plain.name), recorded(_plain_name(path))
+            else:
+                digest = check_content(path, path.name)
             if used and used.sha256 != digest:
                 raise DataError("it has changed since it was fetched")
         except DataError as error:
@@ -95,7 +110,7 @@ def clear(yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] 
     """Remove fetched, parsed and synthetic files. Files put there by hand stay."""
     import shutil
 
-    from ..data.cache import DEMO, PARSED, record_path, recorded
+    from ..data.cache import DEMO, PARSED, UNPACKED, record_path, recorded
     from ..data.remote import sha256_of
 
     root, files = _contents()
@@ -107,6 +122,6 @@ def clear(yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] 
     for path in fetched:
         path.unlink()
         record_path(path).unlink()
-    for made in (DEMO, PARSED):
+    for made in (DEMO, PARSED, UNPACKED):
         shutil.rmtree(root / made, ignore_errors=True)
     print_text(f"Removed {len(fetched)} files; kept {len(files) - len(fetched)} that were put there by hand.")

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from platformdirs import user_cache_path
 from ..errors import DataError, DownloadError
 from ..files import write_synced
 from .download import UnreachableError, download
+from .gzipped import unpack, unpacked_sha256
 from .remote import RemoteFile, sha256_of
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 MARKER = ".workbench-cache"
 DEMO = ".demo"
 PARSED = ".parsed"
+UNPACKED = ".unpacked"
 RECORD = ".origin.json"
 
 
@@ -82,6 +84,7 @@ class Cache:
         return list(dict.fromkeys(used for _, used in self._used.values()))
 
     def fetch(self, remote: RemoteFile) -> Path:
+        """The path of the file's plain content, even if the mirror or the cache holds it gzipped."""
         if self._trace is not None:
             self._trace.append(remote)
         return self._fetched(remote)[0]
@@ -155,23 +158,36 @@ class Cache:
 
     def _synthetic(self, remote: RemoteFile) -> tuple[Path, Input]:
         for folder in self._demo_folders:
-            for path in _copies(folder, remote):
+            for path, _ in _copies(folder, remote):
                 return path, Input(f"{remote.folder}/{path.name}", "synthetic", "", sha256_of(path))
         raise DataError(f"--demo has no synthetic form of {remote.folder}/{remote.name}.", "Drop --demo.")
 
     def _cached(self, remote: RemoteFile) -> tuple[Path, Input] | None:
-        for path in _copies(self.root, remote):
+        for path, name in _copies(self.root, remote):
             try:
-                digest = remote.verify(path, path.name)
+                plain = path if path.name == name else self._unpacked(path, name)
+                digest = remote.verify(plain, name)
             except DataError as error:
                 hint = "Delete it to have it fetched again."
                 raise DataError(f"The cached file {path} cannot be used: {error.message}.", hint) from None
-            used = recorded(path)
+            # A fetched file keeps its origin if it is gzipped later.
+            used = recorded(path.with_name(name))
             if used is None or used.sha256 != digest:
-                return path, Input(f"{remote.folder}/{path.name}", "by hand", str(path), digest)
+                return plain, Input(f"{remote.folder}/{name}", "by hand", str(path), digest)
             if used.origin != "mirror" or self._accepts_mirrored(remote, used):
-                return path, used
+                return plain, used
         return None
+
+    def _unpacked(self, packed: Path, name: str) -> Path:
+        """A plain copy of a gzipped file in the cache, kept apart so that the user's file stays as it is."""
+        digest = unpacked_sha256(packed)
+        plain = self.root / UNPACKED / digest[:16] / name
+        if not (plain.is_file() and sha256_of(plain) == digest):
+            with self._staging(plain) as staged:
+                if not (plain.is_file() and sha256_of(plain) == digest):
+                    unpack(packed, staged)
+                    staged.replace(plain)
+        return plain
 
     def _accepts_mirrored(self, remote: RemoteFile, used: Input) -> bool:
         """A mirror's file serves a run with that mirror, or an offline one; never a run that asks the publisher."""
@@ -179,9 +195,11 @@ class Cache:
             return self.offline
         if self._served:
             return used.address.startswith(f"{self.mirror}/")
-        return any(
-            str(path) == used.address and sha256_of(path) == used.sha256 for path in _copies(Path(self.mirror), remote)
-        )
+        for path, name in _copies(Path(self.mirror), remote):
+            if str(path) == used.address:
+                with suppress(DataError):
+                    return used.sha256 == (sha256_of(path) if path.name == name else unpacked_sha256(path))
+        return False
 
     def _acquire(self, remote: RemoteFile) -> tuple[Path, Input]:
         home, failures = self.root / remote.folder, {}
@@ -198,6 +216,9 @@ class Cache:
                         raise UnreachableError("not tried, since its host did not answer")
                     else:
                         download(address, staged)
+                    if self.mirror and _is_gzipped_copy(address, name):
+                        with self._staging(home / f"{name}.gz") as packed:
+                            unpack(staged.replace(packed), staged)
                     digest = remote.verify(staged, name)
                 except (DownloadError, DataError) as error:
                     failures[address] = error.message
@@ -221,12 +242,13 @@ class Cache:
     def _sources(self, remote: RemoteFile) -> list[tuple[str, str]]:
         """Each address to try, with the name that its file keeps."""
         if self.mirror and not self._served:
-            return [(str(path), path.name) for path in _copies(Path(self.mirror), remote)]
+            return [(str(path), name) for path, name in _copies(Path(self.mirror), remote)]
         if self.offline:
             return []
         if self.mirror:
             names = dict.fromkeys(spelling for name in remote.names for spelling in _spellings(name))
-            return [(f"{self.mirror}/{quote(remote.folder)}/{quote(name)}", name) for name in names]
+            folder = f"{self.mirror}/{quote(remote.folder)}"
+            return [(f"{folder}/{quote(held)}", name) for name in names for held in _held_as(name)]
         known = {name.lower(): name for name in remote.names}
         return [(url, known.get(unquote(url.rpartition("/")[2]).lower(), remote.name)) for url in remote.urls]
 
@@ -279,8 +301,8 @@ def _remove(path: Path) -> None:
     path.unlink(missing_ok=True)
 
 
-def _copies(root: Path, remote: RemoteFile) -> list[Path]:
-    """The file's copies under a folder, whatever their letter case."""
+def _copies(root: Path, remote: RemoteFile) -> list[tuple[Path, str]]:
+    """The file's copies under a folder, plain or gzipped and in any letter case, each with its plain name."""
 
     def inside(folders: list[Path], name: str) -> list[Path]:
         return [
@@ -294,7 +316,22 @@ def _copies(root: Path, remote: RemoteFile) -> list[Path]:
     folders = [root]
     for part in remote.folder.split("/"):
         folders = inside(folders, part)
-    return [path for name in remote.names for path in inside(folders, name) if path.is_file()]
+    return [
+        (path, path.name[: len(name)])
+        for name in remote.names
+        for held in _held_as(name)
+        for path in inside(folders, held)
+        if path.is_file()
+    ]
+
+
+def _held_as(name: str) -> list[str]:
+    """The names under which a mirror or the cache may hold a file."""
+    return [name] if name.lower().endswith(".gz") else [name, f"{name}.gz"]
+
+
+def _is_gzipped_copy(address: str, name: str) -> bool:
+    return address.lower().endswith(".gz") and not name.lower().endswith(".gz")
 
 
 def _spellings(name: str) -> list[str]:

@@ -46,15 +46,20 @@ class RemoteFile:
 def check_content(path: Path, name: str) -> str:
     with path.open("rb") as file:
         start, suffix = file.read(512), Path(name).suffix.lower()
-    if not start:
-        raise DataError("it is empty")
-    if _WEB_PAGE.match(start):
-        raise DataError("it is a web page, not data")
+    check_start(start)
     if suffix == ".xpt" and not (_XPT_HEADER.match(start) and path.stat().st_size % 80 == 0):
         raise DataError("it is not a whole SAS transport file")
     if suffix in (".zip", ".exe") and not zipfile.is_zipfile(path):
         raise DataError("it is not a whole zip archive")
     return sha256_of(path)
+
+
+def check_start(start: bytes) -> None:
+    """Refuse a file whose first bytes show that it holds no data."""
+    if not start:
+        raise DataError("it is empty")
+    if _WEB_PAGE.match(start):
+        raise DataError("it is a web page, not data")
 
 
 def sha256_of(path: Path) -> str:
