@@ -3,7 +3,8 @@
 from collections import Counter
 
 from ..estimation.display import number
-from ..estimation.results import Fit
+from ..estimation.losses import flow_in_words
+from ..estimation.results import Fit, distinct_flows
 from ..recipe.runner import Run
 from .console import console, print_table, print_text
 
@@ -19,6 +20,7 @@ def print_run(run: Run) -> None:
         for name, s in run.samples.items()
     ]
     print_table(["Sample", "People", "df", "Design"], rows, right=[1, 2])
+    _print_flows(run)
     _print_estimates(run)
     calibrated = {name: fit for name, fit in run.fits.items() if fit.alone is not None}
     if calibrated:
@@ -30,6 +32,17 @@ def print_run(run: Run) -> None:
             "2x is worth twice the sample. The median is over all terms.",
             right=[2, 3, 4],
         )
+
+
+def _print_flows(run: Run) -> None:
+    flows = distinct_flows(run.fits)
+    for (sample, steps), analyses in flows.items():
+        if lines := flow_in_words(steps):
+            differs = sum(name == sample for name, _ in flows) > 1
+            place = f"{sample}, in {', '.join(analyses)}" if differs else sample
+            print_text(f"\n{place}: {lines[0]}")
+            for line in lines[1:]:
+                print_text(f"  {line}", hanging=4)
 
 
 def _print_estimates(run: Run) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .console import print_text
+from .console import print_notices, print_text
 from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, SampleName, default_out, group
 
 app = group("Export a regression summary, or request one.")
@@ -30,7 +30,9 @@ def export(
     from ..recipe.summaries import export_summary
 
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
-    write_summary(export_summary(open_recipe(recipe, plugin or ()), sample, analysis, cache), out)
+    summary, notices = export_summary(open_recipe(recipe, plugin or ()), sample, analysis, cache)
+    write_summary(summary, out)
+    print_notices(notices)
     print_text(f"Wrote {out}{' from synthetic data' * demo}", stderr=True)
 
 

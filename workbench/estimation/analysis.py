@@ -14,6 +14,7 @@ from .diagnostics import diagnose
 from .estimators import Calibrated, Direct
 from .groundwork import Copy, Groundwork, lay_groundwork
 from .inference import Uncertainty
+from .inputs import screened
 from .plan import Plan
 from .results import Fit
 from .summary import Summary
@@ -63,10 +64,11 @@ class Analysis:
         estimates = [each.coefficients for each in self.estimators]
         parts = [_variances(plan, copy, each) for copy, each in zip(copies, self.estimators, strict=True)]
         shares = [each.shares for each in self._calibrated]
-        weights = [
-            (copy.rows[plan.samples[0]].ids, copy.alone.weights, each.weights)
-            for copy, each in zip(copies, self.estimators, strict=True)
-        ]
+        labels = surveys[plan.samples[0]].imputation_labels or range(1, len(copies) + 1)
+        weights = {
+            label: (copy.rows[plan.samples[0]].ids, copy.alone.weights, each.weights)
+            for label, copy, each in zip(labels, copies, self.estimators, strict=True)
+        }
         return Fit(
             plan,
             copies[0].outcome.columns,
@@ -84,7 +86,9 @@ class Analysis:
 @one_thread()
 def analyse(plan: Plan, samples: Mapping[str, Survey | Summary], *, check_overlap: bool, diagnosed: bool) -> Fit:
     """`samples` are named as in the plan."""
-    return Analysis.of(plan, lay_groundwork(plan, samples, check_overlap=check_overlap)).fit(diagnosed=diagnosed)
+    with screened(plan, samples) as notices:
+        fit = Analysis.of(plan, lay_groundwork(plan, samples, check_overlap=check_overlap)).fit(diagnosed=diagnosed)
+    return replace(fit, warnings=(*notices, *fit.warnings))
 
 
 def _variances(plan: Plan, copy: Copy, estimator: Direct | Calibrated) -> dict[str, Variance]:

@@ -1,14 +1,15 @@
 """The functions that users call."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 
 from ..design.survey import Survey
-from ..errors import DesignError, ModelError, WorkbenchWarning
+from ..errors import DesignError, ModelError, Notice, WorkbenchWarning
 from ..registry import Registry
 from .analysis import analyse
 from .borrowing import summary_of
 from .groundwork import surrogate_model
+from .inputs import screened
 from .levels import Levels
 from .plan import Choice, Plan
 from .results import Fit
@@ -59,7 +60,9 @@ def regress(
         jobs=jobs,
         registry=registry,
     )
-    return _warn(analyse(plan, samples, check_overlap=False, diagnosed=False))
+    fit = analyse(plan, samples, check_overlap=False, diagnosed=False)
+    _warn(fit.warnings)
+    return fit
 
 
 def calibrate(
@@ -115,7 +118,9 @@ def calibrate(
         jobs=jobs,
         registry=registry,
     ).calibrating(method, surrogates, distance, shares, negative_weights)
-    return _warn(analyse(plan, samples, check_overlap=not assume_independent, diagnosed=diagnose))
+    fit = analyse(plan, samples, check_overlap=not assume_independent, diagnosed=diagnose)
+    _warn(fit.warnings)
+    return fit
 
 
 def summarize(
@@ -141,7 +146,10 @@ def summarize(
     if internal is None and any(each.learns for each in plan.surrogates.values()):
         raise ModelError("A predictor learns from the internal sample.", "Pass it as 'internal'.")
     surveys = ({} if internal is None else {"internal": internal}) | {"external": survey}
-    return summary_of(surrogate_model(plan, surveys), "external")
+    with screened(plan, surveys) as notices:
+        summary = summary_of(surrogate_model(plan, surveys), "external")
+    _warn(notices)
+    return summary
 
 
 def name_samples(
@@ -174,7 +182,6 @@ def _summaries(samples: Mapping[str, External]) -> list[str]:
     return [name for name, sample in samples.items() if isinstance(sample, Summary)]
 
 
-def _warn(fit: Fit) -> Fit:
-    for notice in fit.warnings:
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
         warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)
-    return fit

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
+from .losses import flow_in_words
+
 if TYPE_CHECKING:
     from .results import Fit
 
@@ -61,4 +63,6 @@ def _heading(fit: Fit) -> Sequence[str]:
         size = fit.sizes[name]
         share = f", share {fit.shares[name]:.0%}" if fit.shares else ""
         lines.append(f"{name}: {'n unknown' if size is None else f'n = {size:,}'}{share}; {part.description}")
+        for number, line in enumerate(flow_in_words(fit.flow.get(name, ()))):
+            lines.append(f"    {line}" if number else f"  {line}")
     return lines

@@ -21,7 +21,7 @@ from .factors import State
 from .matrices import Matrices, build_matrices
 from .model import make_model
 from .plan import Plan
-from .samples import Rows, complete_cases, each_copy
+from .samples import Rows, check_variables, each_copy
 from .summary import Summary
 from .surrogate import SurrogateModel
 
@@ -78,7 +78,7 @@ def lay_groundwork(plan: Plan, samples: Mapping[str, Survey | Summary], *, check
 
 def _lay(plan: Plan, samples: Mapping[str, Survey | Summary], check_overlap: bool) -> Groundwork:
     summaries = {name: replace(each, name=name) for name, each in samples.items() if isinstance(each, Summary)}
-    surveys = _domains(plan, {name: each for name, each in samples.items() if isinstance(each, Survey)})
+    surveys = complete_cases(plan, {name: each for name, each in samples.items() if isinstance(each, Survey)})
     if check_overlap:
         for one, other in combinations(surveys.values(), 2):
             check_independent(one, other, plan.external_variables)
@@ -86,7 +86,7 @@ def _lay(plan: Plan, samples: Mapping[str, Survey | Summary], check_overlap: boo
     plan = plan.but(state=dict(plan.state))
     copies = [
         _copy(plan, rows, summaries, notices)
-        for rows, notices in each_copy(surveys, _variables(plan, surveys), plan.levels)
+        for rows, notices in each_copy(surveys, variables_by_sample(plan, surveys), plan.levels)
     ]
     if check_overlap:
         borrowing.check_distinct(copies[0].sources)
@@ -99,20 +99,22 @@ def surrogate_model(plan: Plan, surveys: Mapping[str, Survey]) -> SurrogateModel
     """The surrogate model in some of the plan's samples, without the outcome model."""
     if any(survey.imputation for survey in surveys.values()):
         raise DesignError("A summary cannot be made or requested for a sample with imputed copies.")
-    rows, _ = next(each_copy(_domains(plan, surveys), _variables(plan, surveys), plan.levels))
+    rows, _ = next(each_copy(complete_cases(plan, surveys), variables_by_sample(plan, surveys), plan.levels))
     return SurrogateModel.build(plan, rows)
 
 
-def _variables(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Sequence[str]]:
+def variables_by_sample(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Sequence[str]]:
     return {name: plan.internal_variables if name == plan.samples[0] else plan.external_variables for name in surveys}
 
 
-def _domains(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Survey]:
+def complete_cases(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Survey]:
     """Each survey narrowed to its complete cases."""
-    return {
-        name: complete_cases(surveys[name].named(name), variables, costly_hint=name != plan.samples[0])
-        for name, variables in _variables(plan, surveys).items()
-    }
+    narrowed = {}
+    for name, variables in variables_by_sample(plan, surveys).items():
+        survey = surveys[name].named(name)
+        check_variables(survey, variables, is_external=name != plan.samples[0])
+        narrowed[name] = survey.complete_cases(variables)
+    return narrowed
 
 
 def _copy(plan: Plan, rows: Mapping[str, Rows], summaries: Mapping[str, Summary], notices: list[Notice]) -> Copy:

@@ -51,7 +51,7 @@ class Fit:
     """How each sample's domain came about."""
     events: int | None
     """In the internal sample, for a 0/1 outcome or a survival model."""
-    _weights: Sequence[tuple[pd.Index, np.ndarray, np.ndarray]]
+    _weights: Mapping[Any, tuple[pd.Index, np.ndarray, np.ndarray]]
     """For each imputed copy, the internal rows' ids, base weights and final weights."""
     shares: Mapping[str, float] = field(default_factory=dict)
     """Each sample's weight in the shared estimate of the surrogate model."""
@@ -116,11 +116,11 @@ class Fit:
 
         Used as ordinary survey weights they give these estimates, but not these standard errors.
         """
-        return self._by_id([(ids, final) for ids, _, final in self._weights], "calibrated_weight")
+        return self._by_id({copy: (ids, final) for copy, (ids, _, final) in self._weights.items()}, "calibrated_weight")
 
     @property
     def base_weights(self) -> pd.Series:
-        return self._by_id([(ids, base) for ids, base, _ in self._weights], "base_weight")
+        return self._by_id({copy: (ids, base) for copy, (ids, base, _) in self._weights.items()}, "base_weight")
 
     def cov_params(self) -> pd.DataFrame:
         terms = pd.Index(self.terms, name="term")
@@ -203,9 +203,9 @@ class Fit:
         return self.summary()._repr_html_()
 
     @staticmethod
-    def _by_id(copies: Sequence[tuple[pd.Index, np.ndarray]], name: str) -> pd.Series:
-        each = {number: pd.Series(values, ids, name=name, copy=True) for number, (ids, values) in enumerate(copies, 1)}
-        return each[1] if len(each) == 1 else pd.concat(each, names=["imputation"])
+    def _by_id(copies: Mapping[Any, tuple[pd.Index, np.ndarray]], name: str) -> pd.Series:
+        each = {copy: pd.Series(values, ids, name=name, copy=True) for copy, (ids, values) in copies.items()}
+        return next(iter(each.values())) if len(each) == 1 else pd.concat(each, names=["imputation"])
 
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, pd.Index(self.terms, name="term"), name=name, copy=True)
@@ -224,3 +224,12 @@ def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:
     table = pd.concat({name: fit.tidy(alpha) for name, fit in fits.items()}, names=["analysis", None])
     table["relative_variance"] = (table["std_error"] / table["term"].map(next(iter(fits.values())).bse)) ** 2
     return table.reset_index(0).reset_index(drop=True)
+
+
+def distinct_flows(fits: Mapping[str, Fit]) -> dict[tuple[str, tuple[FlowStep, ...]], list[str]]:
+    """Each sample with each distinct way in which it was narrowed, and the analyses that narrowed it so."""
+    analyses: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
+    for name, fit in fits.items():
+        for sample, steps in fit.flow.items():
+            analyses.setdefault((sample, steps), []).append(name)
+    return analyses

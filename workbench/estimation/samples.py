@@ -21,21 +21,17 @@ class Rows:
     ids: pd.Index
 
 
-def complete_cases(survey: Survey, variables: Sequence[str], costly_hint: bool = False) -> Survey:
-    """Narrow the domain to people with every variable known. Their PSUs stay."""
+def check_variables(survey: Survey, variables: Sequence[str], *, is_external: bool) -> None:
+    """Refuse a variable that the survey lacks, or that only some of its imputed copies have filled in."""
     frame = survey.frame
     for variable in variables:
         if variable not in frame.columns:
-            hint = "If only the internal sample has it, give it a stand-in under 'surrogates'. " * costly_hint
-            raise DataError(
-                f"{survey.name} has no variable '{variable}'.", hint + did_you_mean(variable, frame.columns)
-            )
-        missing = np.asarray(frame[variable].array.isna())
-        if survey.imputation is not None and missing.any():
-            _check_missing_alike(frame[variable], frame[survey.imputation], str(survey.name))
-        if (missing & survey.domain).any():
-            survey = survey.where(~missing, f"{variable} is known")
-    return survey
+            hint = did_you_mean(variable, frame.columns)
+            if is_external:
+                hint = f"If only the internal sample has it, give it a stand-in under 'surrogates'. {hint}"
+            raise DataError(f"{survey.name} has no variable '{variable}'.", hint)
+        if survey.imputation is not None:
+            _check_missing_alike(survey, variable)
 
 
 def each_copy(
@@ -66,11 +62,14 @@ def _rows(survey: Survey, frame: pd.DataFrame) -> Rows:
     return Rows(frame, replace(survey.design(), row_keys=lambda: sort_keys(frame)), survey.ids)
 
 
-def _check_missing_alike(values: pd.Series, copy: pd.Series, sample: str) -> None:
-    counts = values.isna().groupby(copy.to_numpy()).sum()
-    if counts.nunique() > 1:
+def _check_missing_alike(survey: Survey, variable: str) -> None:
+    missing, copy = survey.frame[variable].isna(), survey.frame[survey.imputation].to_numpy()
+    # An imputed variable can decide who is asked a question, or who is in the domain. Then only one count varies.
+    everywhere, in_domain = missing.groupby(copy).sum(), (missing & survey.domain).groupby(copy).sum()
+    if everywhere.nunique() > 1 and in_domain.nunique() > 1:
         raise DataError(
-            f"In {sample}, {values.name} is missing in {counts.max():,} rows of imputed copy {counts.idxmax()} but "
-            f"in {counts.min():,} of copy {counts.idxmin()}.",
-            "If one copy is the original, unimputed data, remove it from the file.",
+            f"In {survey.name}, {variable} is missing in {in_domain.max():,} rows of imputed copy "
+            f"{in_domain.idxmax()} but in {in_domain.min():,} of copy {in_domain.idxmin()}.",
+            "If one copy is the original, unimputed data, remove it from the file. If the question was put only to "
+            "some people, narrow the sample to them with 'where'.",
         )

@@ -3,22 +3,24 @@
 from dataclasses import replace
 
 from ..data.cache import Cache
-from ..errors import RecipeError, did_you_mean, listing
+from ..errors import Notice, RecipeError, did_you_mean, listing
 from ..estimation.borrowing import summary_of
 from ..estimation.groundwork import surrogate_model
+from ..estimation.inputs import screened
 from ..estimation.plan import Plan
 from ..estimation.r_script import description, r_script
 from ..estimation.summary import Summary
 from .checking import Recipe
 
 
-def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cache) -> Summary:
+def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cache) -> tuple[Summary, list[Notice]]:
     """The internal sample is read only if a predictor or a transform learns from it."""
     plan = _choose(recipe, analysis, sample)
-    surveys = {
-        name: recipe.load(name, cache).survey for name in ([plan.samples[0], sample] if plan.learns else [sample])
-    }
-    return replace(summary_of(surrogate_model(plan, surveys), sample), synthetic=cache.demo)
+    samples = {name: recipe.load(name, cache) for name in ([plan.samples[0], sample] if plan.learns else [sample])}
+    surveys = {name: each.survey for name, each in samples.items()}
+    with screened(plan, surveys) as notices:
+        summary = replace(summary_of(surrogate_model(plan, surveys), sample), synthetic=cache.demo)
+    return summary, [*(notice for each in samples.values() for notice in each.notices), *notices]
 
 
 def request_files(recipe: Recipe, analysis: str | None, cache: Cache) -> dict[str, str]:

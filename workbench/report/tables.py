@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from math import ceil
 
 from ..data.sample import Sample
-from ..design.survey import FlowStep
 from ..estimation.comparability import Comparison
 from ..estimation.display import number
-from ..estimation.results import Fit
+from ..estimation.results import Fit, distinct_flows
 from .terms import Labels, effects, interval_text, term_label, variable_label
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\u00d7": r"$\times$"}
@@ -157,16 +156,15 @@ def predictors(fits: Mapping[str, Fit], labels: Labels) -> Table:
 
 def flows(fits: Mapping[str, Fit], samples: Mapping[str, Sample]) -> list[Table]:
     """One table for each distinct way in which a sample was narrowed."""
-    uses: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
-    for name, fit in fits.items():
-        for sample, steps in fit.flow.items():
-            uses.setdefault((sample, steps), []).append(name)
     tables = []
-    for (sample, steps), names in uses.items():
+    for (sample, steps), names in distinct_flows(fits).items():
         filled = ", ".join(f"{variable} {count:,}" for variable, count in samples[sample].filled.items())
         caption = f"{sample}, in {', '.join(names)}." + (
             f" Unknown answers replaced by fill: {filled}." if filled else ""
         )
-        rows = [[step.reason, f"{step.removed:,}", f"{step.remaining:,}"] for step in steps]
-        tables.append(Table(caption, ["Kept if", "Removed", "Remaining"], rows))
+        rows = [
+            [step.reason, f"{step.removed - step.unknown:,}", f"{step.unknown:,}", f"{step.remaining:,}"]
+            for step in steps
+        ]
+        tables.append(Table(caption, ["Kept if", "Excluded", "Unknown", "Remaining"], rows))
     return tables
