@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 from urllib.parse import unquote, urlsplit
 
 import pandas as pd
 from pydantic import Field, model_validator
 
 from workbench import Adapter, Request
-from workbench.data import OneOrMany, ReadOptions, RemoteFile, Table
+from workbench.data import OneOrMany, ReadOptions, RemoteFile, Table, ValueLabels
 from workbench.errors import DataError, Notice, RecipeError, did_you_mean, listing
 
 
@@ -20,7 +20,9 @@ class Place(ReadOptions):
     url: str | None = Field(None, pattern=r"^https?://", description="Instead of path.")
     sha256: str | None = Field(None, pattern=r"^[0-9a-fA-F]{64}$", description="The hash of the file at url.")
     folder: str | None = Field(None, description="The cache folder for the file at url.")
-    labels: bool = Field(True, description="False keeps the codes of labelled values.")
+    labels: bool | dict[str, Literal["codes", "labels"]] = Field(
+        True, description='False keeps all codes. Or by column: { age = "codes" }.'
+    )
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
@@ -51,10 +53,28 @@ class Place(ReadOptions):
             if pair := table.merged.get(str(table.find(name))):
                 message = f"{name} has both {pair[0]} and {pair[1]}, which were read as one number."
                 request.notices.append(Notice("merged_labels", f"{message} If they differ, list it under 'text'."))
-        for name in frame.columns.difference([*keys, *request.as_codes]) if self.labels else []:
-            if labels := table.value_labels.get(str(table.find(name))):
-                frame[name] = _labelled(frame[name], labels, request.notices)
+        readings = self._readings(table)
+        for name in frame.columns:
+            column = str(table.find(name))
+            if readings.get(column) == "codes" and frame[name].dtype == "category":
+                frame[name] = _factor_as_numbers(frame[name])
+            if table.value_labels.get(column) or column in readings:
+                labelled = ValueLabels(table.value_labels.get(column, {}), readings.get(column))
+                if name in keys or name in request.as_codes:
+                    request.value_labels.setdefault(name, labelled)
+                else:
+                    request.notices.extend(labelled.notices(frame[name]))
+                    frame[name] = labelled.apply(frame[name])
         return frame
+
+    def _readings(self, table: Table) -> dict[str, Literal["codes", "labels"]]:
+        """What `labels` asks for, by the file's own names for its columns."""
+        if isinstance(self.labels, bool):
+            return {} if self.labels else dict.fromkeys(table.value_labels, "codes")
+        for name in self.labels:
+            if table.find(name) is None:
+                raise RecipeError(f"labels: {self.file_name} has no column '{name}'.", did_you_mean(name, table.names))
+        return {str(table.find(name)): reading for name, reading in self.labels.items()}
 
 
 class Joined(Place):
@@ -86,6 +106,7 @@ class File(Place, Adapter):
 
     name = "file"
     keep_parsed = True
+    gives_value_labels = True
     join: list[Joined] = Field(default_factory=list, description="More files, each with its key in 'on'.")
 
     def read(self, request: Request) -> pd.DataFrame:
@@ -109,6 +130,12 @@ class File(Place, Adapter):
         return {name: table.labels.get(name, "") for table in tables for name in table.names}
 
 
+def _factor_as_numbers(values: pd.Series) -> pd.Series:
+    """A factor's levels as numbers if they all spell one. Else their positions from 1, the codes that haven writes."""
+    numbers = pd.to_numeric(values.astype(object), errors="coerce")
+    return numbers if numbers.count() == values.count() else (values.cat.codes + 1.0).mask(values.isna())
+
+
 def _check_keys(frame: pd.DataFrame, keys: list[str], where: str, *, unique: bool) -> None:
     for fault, rows in (("missing", frame[keys].isna().any(axis=1)), ("repeated", frame.duplicated(keys) & unique)):
         if rows.any():
@@ -117,19 +144,3 @@ def _check_keys(frame: pd.DataFrame, keys: list[str], where: str, *, unique: boo
                 f"(rows {listing(frame.index[rows] + 1, 3)}).",
                 "For a file with several rows a person, give it a 'table' name and use a map's 'sum'.",
             )
-
-
-def _labelled(codes: pd.Series, labels: Mapping[object, str], notices: list[Notice]) -> pd.Series:
-    """A category if every value has a label. Otherwise numbers, such as an age with a label on its top code."""
-    used = sorted(codes.dropna().unique())
-    named = [code for code in used if code in labels]
-    if len(named) == len(used):
-        return codes.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(labels[code] for code in used))))
-    if named:
-        message = (
-            f"{codes.name} is used as numbers, since only some of its values have labels: "
-            f"{listing(f'{code} = {labels[code]}' for code in named)}. If any is a refusal, list it under a map's "
-            "'missing'."
-        )
-        notices.append(Notice("partly_labelled", message))
-    return codes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import json
 import os
 import re
 import tomllib
@@ -76,6 +77,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise RecipeError(
             f"{path} is not valid TOML: {error}.", f"{hint}The line is: {line[:200]}" if line else ""
         ) from None
+
+
+def toml_key(name: str) -> str:
+    """A name as a recipe must spell it, for a remedy that the user will paste."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 def csv_text(frame: pd.DataFrame) -> str:

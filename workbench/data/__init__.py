@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .cache import Cache as Cache
     from .fixed_width import Field as Field
     from .fixed_width import read_fixed_width as read_fixed_width
+    from .labels import ValueLabels as ValueLabels
     from .readers import ReadOptions as ReadOptions
     from .readers import Table as Table
     from .readers import column_names as column_names
@@ -24,6 +25,7 @@ __all__, __getattr__ = lazy_names(
         ".cache": ["Cache"],
         ".remote": ["RemoteFile"],
         ".fixed_width": ["Field", "read_fixed_width"],
+        ".labels": ["ValueLabels"],
         ".readers": ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"],
     },
 )

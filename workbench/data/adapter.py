@@ -14,6 +14,7 @@ from ..plugin import Plugin
 if TYPE_CHECKING:
     from ..estimation.summary import Summary
     from .cache import Cache
+    from .labels import ValueLabels
     from .remote import RemoteFile
 
 
@@ -40,6 +41,8 @@ class Request:
     """For some columns, the table that holds them in other waves: a last resort."""
     identifiers: frozenset[str] = frozenset()
     """Columns that label strata, PSUs or people."""
+    value_labels: dict[str, "ValueLabels"] = field(default_factory=dict)
+    """Add the labels of each column that is returned as codes. The core then makes it a category if it is one."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,8 @@ class Adapter(Plugin):
     """A column of every frame that identifies a person."""
     keep_parsed: ClassVar[bool] = False
     """True if all that it reads comes through `request.cache`, which may then keep a parsed copy of each wave."""
+    gives_value_labels: ClassVar[bool] = False
+    """True if it fills `request.value_labels`, and so can be asked for every column as codes. Not inherited."""
 
     @abstractmethod
     def read(self, request: Request) -> pd.DataFrame:

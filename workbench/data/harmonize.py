@@ -1,11 +1,12 @@
 """Applies variable maps to one wave of any adapter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
-from ..errors import DataError, RecipeError, did_you_mean
+from ..errors import DataError, Notice, RecipeError, did_you_mean
+from . import codes
 from .adapter import Adapter, Request
 from .expressions import Expression
 from .maps import Source, Variable
@@ -13,9 +14,21 @@ from .parsed import Wave, parsed_once
 
 
 class Harmonizer:
-    """Making one works out which raw columns are needed, and finds the mistakes that need no data."""
+    """Making one works out which raw columns are needed, and finds the mistakes that need no data.
 
-    def __init__(self, adapter: Adapter, wave: str, maps: Mapping[str, Variable], wanted: Iterable[str]) -> None:
+    `design_only` are the wanted variables that only label strata, PSUs or people.
+    """
+
+    def __init__(
+        self,
+        adapter: Adapter,
+        wave: str,
+        maps: Mapping[str, Variable],
+        wanted: Iterable[str],
+        missing_codes: Mapping[str, Sequence[float | str]] | None = None,
+        design_only: Collection[str] = (),
+    ) -> None:
+        self._missing_codes, self._design_only = dict(missing_codes or {}), sorted(design_only)
         self._adapter, self._wave, self._maps = adapter, wave, maps
         self._steps: dict[str, Source] = {}
         self._raw: dict[str, None] = {}
@@ -30,17 +43,21 @@ class Harmonizer:
         request = replace(request, wave=self._wave)
         levels = [self._maps[name].levels for name in self._steps]
         rules = [self._steps, levels, self._raw, self._tables, self._likely]
+        rules += [self._wanted, self._missing_codes, self._design_only]
         return parsed_once(self._adapter, request, rules, lambda: self._parse(request))
 
     def _parse(self, request: Request) -> Wave:
         tables = {column: table for column, table in self._tables.items() if column in self._raw}
         coded = request.as_codes | {each.column for each in self._steps.values() if each.column and each.reads_codes}
+        if vars(type(self._adapter)).get("gives_value_labels"):
+            coded = frozenset(self._raw)
         request = replace(
             request,
             columns=tuple(self._raw),
             tables=tables,
             likely_tables=self._likely,
             as_codes=coded,
+            value_labels={},
         )
         raw = self._adapter.read(request).reset_index(drop=True)
         for column in self._raw:
@@ -49,22 +66,77 @@ class Harmonizer:
                     f"There is no variable '{column}'{f' in {self._wave}' if self._wave else ''}.",
                     did_you_mean(column, [*self._adapter.available(request), *self._maps, *raw.columns]),
                 )
-        frame = raw.copy(deep=False)
+        columns = self._interpreted(raw, request)
+        frame = columns.copy(deep=False)
         for name, source in self._steps.items():
-            if source.column:
-                values = raw[source.column]
-            else:
-                values = (
-                    Expression(source.expression).evaluate(frame)
-                    if source.expression
-                    else self._sum(source, raw, request)
-                )
+            values, its_codes = self._source_values(name, source, columns, frame, raw, request)
             what = f"{source.column or name}{f' in {self._wave}' if self._wave else ''}"
-            frame[name] = self._maps[name].typed(name, source.recode(values, what))
+            values = self._maps[name].typed(name, source.recode(values, what))
+            codes.assign(frame, name, values, its_codes)
+            if name in self._missing_codes:
+                codes.make_missing(frame, name, self._missing_codes[name])
         if self._adapter.wave_variable:
             frame[self._adapter.wave_variable] = int(self._wave) if self._wave.isdigit() else self._wave
         used = {*tables.values(), *(source.table for source in self._steps.values() if source.table)}
         return frame, self._adapter.sampling(request, raw, used)
+
+    def _interpreted(self, raw: pd.DataFrame, request: Request) -> pd.DataFrame:
+        """The raw columns without their missing codes, each as a number or a category, with its codes beside it."""
+        frame = raw.copy(deep=False)
+        for name in self._raw:
+            values, labelled = raw[name], request.value_labels.get(name)
+            if missing := self._missing_codes_of(name, raw):
+                values = codes.without_codes(values, missing, labelled.labels if labelled else None)
+            if labelled and self._is_used_as_it_is(name):
+                request.notices.extend(labelled.notices(values))
+            if labelled and labelled.is_category(values):
+                codes.assign(frame, name, labelled.apply(values), values)
+            else:
+                codes.assign(frame, name, values, codes.numerals(values))
+        return frame
+
+    def _missing_codes_of(self, column: str, raw: pd.DataFrame) -> list[float | str]:
+        """Files' columns are matched ignoring case, so `BMI` and `bmi` may be one column read twice."""
+        return [
+            code
+            for name, listed in self._missing_codes.items()
+            if name not in self._steps and name in raw and name.lower() == column.lower()
+            if raw[name].equals(raw[column])
+            for code in listed
+        ]
+
+    def _is_used_as_it_is(self, column: str) -> bool:
+        """False for a column that only labels the design, or that only maps with their own rules read."""
+        if column in self._wanted and column not in self._steps and column not in self._design_only:
+            return True
+        return any(
+            column in Expression(source.expression).variables
+            if source.expression
+            else source.column == column and not source.has_rules and name not in self._missing_codes
+            for name, source in self._steps.items()
+        )
+
+    def _source_values(
+        self, name: str, source: Source, columns: pd.DataFrame, frame: pd.DataFrame, raw: pd.DataFrame, request: Request
+    ) -> tuple[pd.Series, pd.Series | None]:
+        """The values that a source's rules apply to and, if it merely copies a column, that column's codes."""
+        if source.expression:
+            return codes.evaluate(Expression(source.expression), frame, request.notices), None
+        if not source.column:
+            return self._sum(source, raw, request), None
+        values, its_codes = columns[source.column], columns.get(codes.companion(source.column))
+        labelled = request.value_labels.get(source.column)
+        if not source.reads_codes or its_codes is None:
+            return values, None if source.has_rules else its_codes
+        if not labelled and not source.needs_numbers:
+            return values, None
+        if labelled and not (labelled.reading or source.codes or source.needs_numbers) and values.nunique() > 2:
+            message = (
+                f"{name} is used as numbers, since its map speaks of the codes of {source.column}, which is a "
+                "category. To keep the category, list the labels under the map's 'missing', or use 'missing_codes'."
+            )
+            request.notices.append(Notice("labelled_numbers", message))
+        return its_codes, None
 
     def _need(self, name: str, within: tuple[str, ...]) -> None:
         # Inside its own expression, a name means the raw variable.
@@ -95,6 +167,14 @@ class Harmonizer:
     def _sum(self, source: Source, raw: pd.DataFrame, request: Request) -> pd.Series:
         """Missing for a person with no row in which the expression is known."""
         expression = Expression(str(source.sum))
-        request = replace(request, columns=expression.variables, as_codes=frozenset(expression.variables))
+        request = replace(
+            request, columns=expression.variables, as_codes=frozenset(expression.variables), value_labels={}
+        )
         rows = self._adapter.read_many(request, str(source.table), raw)
+        for name in expression.variables:
+            if name in rows and name in self._missing_codes:
+                labelled = request.value_labels.get(name)
+                rows[name] = codes.without_codes(
+                    rows[name], self._missing_codes[name], labelled.labels if labelled else None
+                )
         return expression.evaluate(rows).groupby(level=0).sum(min_count=1).reindex(raw.index)

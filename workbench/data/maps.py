@@ -46,6 +46,15 @@ class Source(Options):
         return self
 
     @property
+    def has_rules(self) -> bool:
+        """Whether it does more than copy its values."""
+        return bool(self.missing or self.codes or self.needs_numbers or self.blank is not None)
+
+    @property
+    def needs_numbers(self) -> bool:
+        return bool(self.range or self.multiply)
+
+    @property
     def reads_codes(self) -> bool:
         """Whether its rules speak of numbers rather than of labels."""
         numbered = any(label(code).lstrip("-").isdigit() for code in [*self.missing, *(self.codes or ())])
@@ -64,12 +73,13 @@ class Source(Options):
         position, distinct = pd.factorize(values)
         labels, missing = [label(value) for value in distinct], {label(code) for code in self.missing}
         low, high = self.range or (-np.inf, np.inf)
-        numeric = self.range or self.multiply
 
         def provided(name: str, value: object) -> bool:
             if self.codes:
                 return name in self.codes
-            return not numeric or (isinstance(value, int | float | np.number) and low <= float(value) <= high)
+            return not self.needs_numbers or (
+                isinstance(value, int | float | np.number) and low <= float(value) <= high
+            )
 
         counts = np.bincount(position[position >= 0], minlength=len(labels))
         found = zip(labels, distinct, counts, strict=True)

@@ -1,7 +1,7 @@
 """One `[samples.NAME]` table of a recipe: from an adapter's waves to a `Survey`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,12 @@ from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.summary import Summary
 from ..options import OneOrMany, Options
 from ..registry import Registry
+from . import codes
 from .adapter import Adapter, Request, Sampling
 from .cache import Cache
 from .expressions import Expression
 from .harmonize import Harmonizer
+from .labels import ValueLabels, refusal_notices
 from .maps import Variable, variables_for
 
 
@@ -29,6 +31,7 @@ class SampleSpec(Options):
 
     adapter: str
     where: OneOrMany[str] = Field(default_factory=list)
+    missing_codes: dict[str, OneOrMany[float | str]] = Field(default_factory=dict)
     fill: dict[str, float | str] = Field(default_factory=dict)
     derive: dict[str, str] = Field(default_factory=dict)
     variables: dict[str, Variable] = Field(default_factory=dict)
@@ -50,12 +53,19 @@ class Sample:
     """For each variable in `fill`, the unknown answers replaced within the domain."""
     notes: tuple[str, ...]
     notices: tuple[Notice, ...]
+    codes: Mapping[str, pd.Series] = field(default_factory=dict)
+    """For each category that a file gave as labelled codes, every row's code."""
 
     @property
     def survey(self) -> Survey:
         if not isinstance(self.data, Survey):
             raise RecipeError(f"The sample {self.data.name} is a summary; it has no rows.")
         return self.data
+
+    def with_codes(self, variables: Iterable[str]) -> "Sample":
+        """The sample with these variables as their codes, for an analysis that needs them as numbers."""
+        changed = {name: self.codes[name].array for name in variables if name in self.codes}
+        return replace(self, data=self.survey.assign(**changed)) if changed else self
 
 
 class SampleLoader:
@@ -67,7 +77,7 @@ class SampleLoader:
         self.name, self._folder = name, folder
         self.spec = spec = SampleSpec.parse({k: v for k, v in table.items() if k in SampleSpec.model_fields})
         options = {key: value for key, value in table.items() if key not in SampleSpec.model_fields}
-        known = [field.alias or key for key, field in registry.find("adapter", spec.adapter).model_fields.items()]
+        known = [option.alias or key for key, option in registry.find("adapter", spec.adapter).model_fields.items()]
         for key in options.keys() - known:
             raise RecipeError(f"unknown key '{key}'.", did_you_mean(key, [*known, *SampleSpec.model_fields]))
         self.adapter: Adapter = registry.create("adapter", {**options, "name": spec.adapter})
@@ -78,8 +88,23 @@ class SampleLoader:
         self._maps |= variables_for(spec.adapter, [folder / file for file in spec.maps]) | spec.variables
         self._derive = {name: Expression(text) for name, text in spec.derive.items()}
         self._order = self._ordered()
-        wanted = self._wanted(self.variables)
-        self._waves = [Harmonizer(self.adapter, wave, self._maps, wanted) for wave in self.adapter.waves()]
+        self._design = [*spec.strata, *spec.psu, *filter(None, [spec.imputation, spec.id])]
+        analysed = self._wanted(self.variables)
+        # Reading a name is what shows that it exists. A mapped one is known without that, and might change the weights.
+        summed = [
+            name
+            for each in self._maps.values()
+            for source in each.sources
+            if source.sum
+            for name in Expression(source.sum).variables
+        ]
+        unproven = [name for name in spec.missing_codes if name not in (*self._maps, *spec.derive, *summed)]
+        wanted = self._without_derived([*analysed, *self._design, *unproven])
+        early = {name: listed for name, listed in spec.missing_codes.items() if not self._is_new(name)}
+        self._waves = [
+            Harmonizer(self.adapter, wave, self._maps, wanted, early, set(wanted) - set(analysed))
+            for wave in self.adapter.waves()
+        ]
         for variable, value in spec.fill.items():
             if variable in self._maps and variable not in spec.derive and (levels := self._maps[variable].levels):
                 _check_fill(variable, value, levels)
@@ -94,13 +119,13 @@ class SampleLoader:
 
     def load(self, cache: Cache, outcomes: Iterable[str] = ()) -> Sample:
         """`outcomes` are read as numbers even if their values have labels."""
-        spec = self.spec
+        spec, outcomes = self.spec, list(outcomes)
         if not self.adapter.has_rows:
             summary = replace(self.adapter.summary(Request((), cache, self._folder)), name=self.name)
             return Sample(summary, {}, ("a summary",), ())
-        identifiers = frozenset([*spec.strata, *spec.psu, *filter(None, [spec.id, spec.imputation])])
-        coded = {*outcomes, *identifiers}
-        coded.update(name for text in filter(None, [spec.weights, spec.fpc]) for name in Expression(text).variables)
+        identifiers = frozenset(self._design)
+        amounts = [name for text in filter(None, [spec.weights, spec.fpc]) for name in Expression(text).variables]
+        coded = {*outcomes, *identifiers, *amounts}
         pattern = spec.replicates.columns if spec.replicates else None
         patterns = (pattern,) if isinstance(pattern, str) else ()
         request = Request(
@@ -108,18 +133,16 @@ class SampleLoader:
         )
         frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
         frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
-        unknown = {}
-        for name in self._order:
-            if name in self._derive:
-                if name in spec.fill and name in self._derive[name].variables:
-                    raise RecipeError(f"{name} is both filled and derived from itself.", "Derive it under a new name.")
-                frame[name] = self._derive[name].evaluate(frame)
-            if name in spec.fill:
-                unknown[name] = frame[name].isna().to_numpy()
-                frame[name] = _fill(frame[name], spec.fill[name])
+        unknown = self._fill_and_derive(frame, request.notices)
+        # A row's name is always its code. Strata and PSUs are told apart by their codes, since labels may repeat.
+        as_codes = [*(identifiers - set(self.variables)), *filter(None, [spec.id, spec.imputation])]
+        for_design = list(identifiers)
+        for text in filter(None, [spec.weights, spec.fpc]):
+            for_design += codes.used_as_codes(Expression(text), frame, request.notices, numeric=True)
+        for_design = [name for name in for_design if name in amounts or frame[name].dtype == "category"]
         own = [design for design in designs if design is not None]
         survey = Survey(
-            frame,
+            codes.split_codes(codes.with_codes(frame, for_design))[0],
             spec.weights or ("design_weight" if own else None),
             spec.strata or (["design_source", "design_stratum"] if own else None),
             spec.psu or ("design_psu" if own else None),
@@ -133,25 +156,58 @@ class SampleLoader:
             overlaps=[other for design in own for other in design.overlaps],
         )
         for condition in spec.where:
-            survey = survey.where(condition)
+            survey = _where(survey, condition, frame, request.notices)
+        final = codes.with_codes(frame, set(as_codes) & set(for_design))
+        final, its_codes = codes.split_codes(final)
+        survey = survey.assign(**{name: final[name].array for name in its_codes})
+        for name in outcomes:
+            if name in its_codes and frame[name].dtype == "category":
+                labels = codes.labels_by_code(frame[name], its_codes[name])
+                request.notices.extend(refusal_notices(name, its_codes[name][survey.domain], labels))
         notes = [design.note for design in own if design.note and not spec.weights]
         notes = notes or [f"weights {spec.weights}" if spec.weights else "no weights given"]
         if not own and not spec.replicates:
             notes += [f"no {part} given" for part, given in (("strata", spec.strata), ("PSUs", spec.psu)) if not given]
         filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in unknown.items()}
-        return Sample(survey, filled, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(request.notices)))
+        sample = Sample(survey, filled, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(request.notices)), its_codes)
+        return sample.with_codes(outcomes)
+
+    def _fill_and_derive(self, frame: pd.DataFrame, notices: list[Notice]) -> dict[str, np.ndarray]:
+        """Change the frame in place. Returns, for each variable in `fill`, the rows that were unknown."""
+        spec, unknown = self.spec, {}
+        for name in self._order:
+            if expression := self._derive.get(name):
+                if name in spec.fill and name in expression.variables:
+                    raise RecipeError(f"{name} is both filled and derived from itself.", "Derive it under a new name.")
+                # An expression that is just a variable's name copies its codes too.
+                copied = frame.get(codes.companion(expression.text.strip(" `")))
+                codes.assign(frame, name, codes.evaluate(expression, frame, notices), copied)
+                if name in spec.missing_codes and self._is_new(name):
+                    codes.make_missing(frame, name, spec.missing_codes[name])
+            if name in spec.fill:
+                unknown[name] = frame[name].isna().to_numpy()
+                codes.assign(
+                    frame, name, *_fill_with_codes(frame[name], frame.get(codes.companion(name)), spec.fill[name])
+                )
+        return unknown
+
+    def _is_new(self, name: str) -> bool:
+        """Whether a variable is derived from others alone, and so need not be read."""
+        return name in self._derive and name not in self._derive[name].variables
+
+    def _without_derived(self, names: Iterable[str]) -> list[str]:
+        return [name for name in dict.fromkeys(names) if not self._is_new(name)]
 
     def _wanted(self, variables: Iterable[str]) -> list[str]:
-        """What must come from the adapter and the maps."""
+        """What must come from the adapter and the maps, besides the labels of the design."""
         spec = self.spec
-        names = [*variables, *spec.fill, *spec.strata, *spec.psu, *filter(None, [spec.imputation, spec.id])]
+        names = [*variables, *spec.fill]
         for text in filter(None, [*spec.where, spec.weights, spec.fpc]):
             names += Expression(text).variables
         if spec.replicates and not isinstance(spec.replicates.columns, str):
             names += spec.replicates.columns
         names += [name for each in self._derive.values() for name in each.variables]
-        derived = {name for name, each in self._derive.items() if name not in each.variables}
-        return [name for name in dict.fromkeys(names) if name not in derived]
+        return self._without_derived(names)
 
     def _ordered(self) -> list[str]:
         """The fills and derivations, each after those that it uses."""
@@ -167,6 +223,32 @@ def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
         return frame
     parts = {"weight": design.weights, "stratum": design.strata, "psu": design.psu}
     return frame.assign(design_source=design.source, **{f"design_{key}": np.asarray(v) for key, v in parts.items()})
+
+
+def _where(survey: Survey, condition: str, frame: pd.DataFrame, notices: list[Notice]) -> Survey:
+    """Narrow the domain, with each labelled variable as its labels or its codes, as the condition needs."""
+    for part in Expression(condition).conjuncts():
+        coded = [name for name in part.variables if codes.companion(name) in frame]
+        # Those who have already left cannot draw a warning about their codes.
+        as_codes = codes.used_as_codes(part, frame[survey.domain], notices, numeric=True) if coded else []
+        seen = codes.with_codes(frame, as_codes)
+        survey = survey.assign(**{name: seen[name].array for name in coded}).where(part.text)
+    return survey
+
+
+def _fill_with_codes(
+    values: pd.Series, its_codes: pd.Series | None, value: float | str
+) -> tuple[pd.Series, pd.Series | None]:
+    """Fill a variable and its codes alike. A labelled one may be filled with a code or with a label."""
+    if its_codes is None or not isinstance(values.dtype, pd.CategoricalDtype):
+        filled = _fill(values, value)
+        return filled, codes.numerals(filled)
+    labels = codes.labels_by_code(values, its_codes)
+    if isinstance(value, str):
+        _check_fill(values.name, value, list(labels.values()))
+        value = next(code for code, text in labels.items() if text == value)
+    its_codes = its_codes.fillna(value)
+    return ValueLabels(labels, "labels").apply(its_codes), its_codes
 
 
 def _check_fill(variable: object, value: float | str, levels: list[str]) -> None:
