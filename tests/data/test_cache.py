@@ -51,6 +51,7 @@ def assert_helpful(error, address, cache, cause):
     [
         ((200, 0, b"\n<!DOCTYPE html><p>Moved"), "web page"),
         ((200, 99, DATA), "cut off"),
+        ((200, 0, b"version https://git-lfs.github.com/spec/v1\n"), "Git LFS"),
         ((404, 0, b""), "404"),
         ((200, 0, b""), "empty"),
     ],
@@ -61,8 +62,7 @@ def test_a_bad_answer_is_explained_and_not_cached(site, empty_cache, answer, cau
     assert_helpful(error, address, empty_cache, cause)
 
 
-def test_no_network_is_reported_without_retries(site, empty_cache, monkeypatch):
-    monkeypatch.setattr(download.time, "sleep", pytest.fail)
+def test_a_host_that_keeps_refusing_is_explained(site, empty_cache):
     with socket.socket() as closed, pytest.raises(DownloadError) as error:
         closed.bind(("127.0.0.1", 0))
         address = f"http://127.0.0.1:{closed.getsockname()[1]}"
@@ -88,6 +88,13 @@ def test_a_wrong_hash_and_a_full_disk_cache_nothing(site, empty_cache, monkeypat
         with pytest.raises(DownloadError, match="No space"):
             Cache().fetch(remote(address))
     assert not list(empty_cache.glob("survey/[!.]*"))
+
+
+def test_a_mirror_may_be_a_file_address_and_one_at_the_wrong_level_says_what_it_lacks(site):
+    with pytest.raises(DownloadError, match=r"not there as survey/data\.csv"):
+        Cache(mirror=site / "survey").fetch(remote("http://127.0.0.1"))
+    moved = site.rename(site.with_name("my files"))
+    assert Cache(mirror=moved.as_uri()).fetch(remote("http://127.0.0.1")).read_bytes() == DATA
 
 
 def test_runs_at_once_fetch_once(site):

@@ -25,6 +25,7 @@ def test_every_file_and_layout_is_reported_and_each_fault_is_named(cli, site, em
         needed = ["DEMO_C.xpt", "DXX_C.xpt", "samadult.zip", "personsx.sas", "NHIS_2004_MORT_2019_PUBLIC.dat"]
         assert all(f"ok {name}: {address}" in report for name in needed)
         assert "0 failed and 0 were skipped" in report
+        assert "ok the control totals: 31,043 adults, in agreement with the mortality file" in report
         assert "ok the household file's layout" in report
         (site / "nhanes/2003-2004/SMQ_C.xpt").write_text("<!DOCTYPE html>Moved")
         layout = site / "nhis/2004/personsx.sas"
@@ -38,6 +39,7 @@ def test_every_file_and_layout_is_reported_and_each_fault_is_named(cli, site, em
 
 def test_a_host_that_is_down_is_tried_once_and_every_file_is_still_listed(cli, monkeypatch):
     tried = []
+    monkeypatch.setattr(download, "PAUSES", ())
     monkeypatch.setattr("workbench.data.cache.download", lambda *given: tried.append(1) or download.download(*given))
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

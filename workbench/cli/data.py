@@ -31,7 +31,7 @@ def _plain_name(path: Path) -> Path:
 @app.command("list")
 def list_files() -> None:
     """List the cached files, and where each came from."""
-    from ..data.cache import recorded
+    from ..data.origins import recorded
 
     root, files = _contents()
     rows = [
@@ -50,8 +50,8 @@ def verify() -> None:
     """Check that each cached file is whole and unchanged."""
     from tempfile import TemporaryDirectory
 
-    from ..data.cache import recorded
     from ..data.gzipped import unpack
+    from ..data.origins import recorded
     from ..data.remote import check_content
 
     root, files = _contents()
@@ -110,7 +110,8 @@ def clear(yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] 
     """Remove fetched, parsed and synthetic files. Files put there by hand stay."""
     import shutil
 
-    from ..data.cache import DEMO, PARSED, UNPACKED, record_path, recorded
+    from ..data.cache import DEMO, PARSED, UNPACKED
+    from ..data.origins import record_path, recorded
     from ..data.remote import sha256_of
 
     root, files = _contents()

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, unquote
 
 from platformdirs import user_cache_path
 
 from ..errors import DataError, DownloadError
-from ..files import write_synced
-from .download import UnreachableError, download
-from .gzipped import unpack, unpacked_sha256
+from .credentials import hide_credentials
+from .download import RetriesSpentError, UnreachableError, download
+from .gzipped import unpack, unpack_in_place, unpacked_sha256
+from .origins import Input, recorded, requested_address, store
 from .remote import RemoteFile, sha256_of
 
 if TYPE_CHECKING:
@@ -27,35 +27,12 @@ MARKER = ".workbench-cache"
 DEMO = ".demo"
 PARSED = ".parsed"
 UNPACKED = ".unpacked"
-RECORD = ".origin.json"
-
-
-@dataclass(frozen=True)
-class Input:
-    """A file that a run used. `origin` is publisher, mirror, by hand, local or synthetic."""
-
-    name: str
-    origin: str
-    address: str
-    sha256: str
 
 
 def default_root() -> Path:
     if chosen := os.environ.get("WORKBENCH_CACHE"):
         return Path(chosen).expanduser()
     return Path("cache") if Path("cache", MARKER).exists() else user_cache_path("survey-workbench")
-
-
-def record_path(path: Path) -> Path:
-    return path.with_name(f".{path.name}{RECORD}")
-
-
-def recorded(path: Path) -> Input | None:
-    """What was noted when the file was fetched, if it was."""
-    try:
-        return Input(**json.loads(record_path(path).read_bytes())["input"])
-    except (OSError, ValueError, TypeError, KeyError):
-        return None
 
 
 class Cache:
@@ -66,11 +43,15 @@ class Cache:
     ) -> None:
         self.root, self.offline, self.demo = (root or default_root()).resolve(), offline, demo
         self.mirror = None if demo else str(mirror or os.environ.get("WORKBENCH_MIRROR") or "").rstrip("/") or None
-        self._served = self.mirror is not None and self.mirror.startswith(("http://", "https://"))
+        self._served = self.mirror is not None and self.mirror.lower().startswith(("http://", "https://"))
         if self.mirror and not self._served:
-            self.mirror = str(Path(self.mirror).expanduser().resolve())
-            if not Path(self.mirror).is_dir():
-                raise DownloadError(f"The mirror {self.mirror} is neither a folder nor an http address.")
+            folder = _mirror_folder(self.mirror)
+            if not folder.is_dir():
+                raise DownloadError(
+                    f"The mirror {hide_credentials(self.mirror)} is neither a folder nor an http address.",
+                    "Give a folder that exists, or an address that starts with http:// or https://.",
+                )
+            self.mirror = str(folder)
         self.unreachable: set[str] | None = None
         """Set it to gather the hosts that did not answer, and not wait for them again."""
         self._demo_folders: dict[Path, None] = {}
@@ -109,12 +90,15 @@ class Cache:
     def describe(self, trace: list[RemoteFile | Path]) -> dict[str, Any] | None:
         """What `still_holds` needs. None if a file is the user's own, whose content must not enter a cache."""
         remotes = [each for each in trace if isinstance(each, RemoteFile) and each.check is None]
+        # A reading that went on without one of its files must be done again, since that file may have come.
+        remotes = [each for each in remotes if _key(each) in self._used]
         files = {}
         for remote in remotes:
             path, used = self._fetched(remote)
             if _stamp(path) != self._stamps[path]:
                 raise DataError(f"{path} changed while it was being read.", "Run the command again.")
-            files[path] = [asdict(remote), used.sha256]
+            urls = list(remote.urls)
+            files[path] = [asdict(remote) | {"urls": urls if hide_credentials(urls) == urls else []}, used.sha256]
         demo = [folder.name for folder in self._demo_folders if any(path.is_relative_to(folder) for path in files)]
         return {"demo": demo, "files": list(files.values())} if files and len(remotes) == len(trace) else None
 
@@ -124,14 +108,20 @@ class Cache:
             if not folder.is_dir():
                 return False
             self._demo_folders[folder] = None
-        return all(self._fetched(RemoteFile(**remote))[1].sha256 == sha256 for remote, sha256 in described["files"])
+        for fields, sha256 in described["files"]:
+            remote = RemoteFile(**fields)
+            # Addresses with credentials are not kept, so only the adapter can fetch such a file again.
+            if not (remote.urls or self.demo or self._cached(remote)) or self._fetched(remote)[1].sha256 != sha256:
+                return False
+        return True
 
     def local(self, path: Path) -> Path:
         """Record one of the user's own files as an input."""
+        shown = hide_credentials(str(path))
         if self.demo:
-            raise DataError(f"--demo has no synthetic form of {path}, and never mixes in real files.", "Drop --demo.")
+            raise DataError(f"--demo has no synthetic form of {shown}, and never mixes in real files.", "Drop --demo.")
         if not path.is_file():
-            raise DataError(f"There is no file {path}.", "A recipe's paths are relative to the recipe.")
+            raise DataError(f"There is no file {shown}.", "A recipe's paths are relative to the recipe.")
         if self._trace is not None:
             self._trace.append(path)
         if path not in self._used:
@@ -150,7 +140,7 @@ class Cache:
         self._demo_folders[folder] = None
 
     def _fetched(self, remote: RemoteFile) -> tuple[Path, Input]:
-        key = (remote.folder, remote.name, remote.sha256, tuple(remote.urls))
+        key = _key(remote)
         if key not in self._used:
             self._used[key] = self._synthetic(remote) if self.demo else self._cached(remote) or self._acquire(remote)
             self._stamps[self._used[key][0]] = _stamp(self._used[key][0])
@@ -174,7 +164,7 @@ class Cache:
             used = recorded(path.with_name(name))
             if used is None or used.sha256 != digest:
                 return plain, Input(f"{remote.folder}/{name}", "by hand", str(path), digest)
-            if used.origin != "mirror" or self._accepts_mirrored(remote, used):
+            if used.origin != "mirror" or self._accepts_mirrored(remote, used, path.with_name(name)):
                 return plain, used
         return None
 
@@ -189,12 +179,13 @@ class Cache:
                     staged.replace(plain)
         return plain
 
-    def _accepts_mirrored(self, remote: RemoteFile, used: Input) -> bool:
+    def _accepts_mirrored(self, remote: RemoteFile, used: Input, cached: Path) -> bool:
         """A mirror's file serves a run with that mirror, or an offline one; never a run that asks the publisher."""
         if self.mirror is None:
             return self.offline
         if self._served:
-            return used.address.startswith(f"{self.mirror}/")
+            folder = hide_credentials(self.mirror).partition("?")[0].rstrip("/")
+            return (requested_address(cached) or used.address).startswith(f"{folder}/{quote(remote.folder)}/")
         for path, name in _copies(Path(self.mirror), remote):
             if str(path) == used.address:
                 with suppress(DataError):
@@ -202,42 +193,66 @@ class Cache:
         return False
 
     def _acquire(self, remote: RemoteFile) -> tuple[Path, Input]:
-        home, failures = self.root / remote.folder, {}
+        home = self.root / remote.folder
+        failures: dict[str, str] = {}
         unreachable = set() if self.unreachable is None else self.unreachable
+        given_up: set[str] = set()
         with self._staging(home / remote.name) as staged:
             # Another run may have fetched it while this one waited for the lock.
             if found := self._cached(remote):
                 return found
             for address, name in self._sources(remote):
+                shown = hide_credentials(address)
+                if _host(address) in unreachable:
+                    if not failures:
+                        failures[shown] = "not tried, since its host did not answer"
+                    continue
+                if name.lower() in given_up:
+                    continue
                 try:
-                    if self.mirror and not self._served:
-                        shutil.copyfile(address, staged)
-                    elif urlsplit(address).netloc in unreachable:
-                        raise UnreachableError("not tried, since its host did not answer")
-                    else:
-                        download(address, staged)
-                    if self.mirror and _is_gzipped_copy(address, name):
-                        with self._staging(home / f"{name}.gz") as packed:
-                            unpack(staged.replace(packed), staged)
+                    final_address = self._transfer(address, staged, name, remote.sha256)
                     digest = remote.verify(staged, name)
                 except (DownloadError, DataError) as error:
-                    failures[address] = error.message
+                    # A served mirror is asked for many spellings, and one line says enough about them all.
+                    if not (self._served and error.message in failures.values()):
+                        failures[shown] = error.message
                     if isinstance(error, UnreachableError):
-                        unreachable.add(urlsplit(address).netloc)
-                        break
+                        unreachable.add(_host(address))
+                    elif isinstance(error, RetriesSpentError) and self._served:
+                        given_up.add(name.lower())
                 else:
-                    used = Input(f"{remote.folder}/{name}", "mirror" if self.mirror else "publisher", address, digest)
-                    return _store(staged, home / name, used), used
+                    origin = "mirror" if self.mirror else "publisher"
+                    used = Input(f"{remote.folder}/{name}", origin, final_address, digest)
+                    return store(staged, home / name, used, shown), used
         if not failures:
             failures = (
-                {self.mirror: "it is not there"}
+                {self.mirror: f"it is not there as {remote.folder}/{remote.name}"}
                 if self.mirror and not self._served
                 else {"--offline": "it is not in the cache"}
             )
+        source = f" from {hide_credentials(remote.urls[0])}" if remote.urls else ""
         raise DownloadError(
             "\n".join([f"Could not get {remote.name}.", *(f"{place}: {why}." for place, why in failures.items())]),
-            f"Fetch it by hand from {remote.urls[0]} and put it in {home}\nOr try synthetic data with --demo.",
+            f"Fetch it by hand{source} and put it in {home} as {remote.name}\nOr try synthetic data with --demo.",
         )
+
+    def _transfer(self, address: str, staged: Path, name: str, sha256: str | None) -> str:
+        """Put the plain content of the file called `name` in `staged`. Returns the address that gave it."""
+        path = address.partition("?")[0] if self._served else address
+        gzipped = self.mirror is not None and path.lower().endswith(".gz") and not name.lower().endswith(".gz")
+        if self.mirror and not self._served:
+            try:
+                Path(address).open("rb").close()
+            except OSError as error:
+                raise DownloadError(f"it cannot be read ({error.strerror})") from None
+            shutil.copyfile(address, staged)
+        elif gzipped:
+            address = download(address, staged, f"{name}.gz")
+        else:
+            address = download(address, staged, name, sha256)
+        if gzipped:
+            unpack_in_place(staged)
+        return address
 
     def _sources(self, remote: RemoteFile) -> list[tuple[str, str]]:
         """Each address to try, with the name that its file keeps."""
@@ -247,10 +262,14 @@ class Cache:
             return []
         if self.mirror:
             names = dict.fromkeys(spelling for name in remote.names for spelling in _spellings(name))
-            folder = f"{self.mirror}/{quote(remote.folder)}"
-            return [(f"{folder}/{quote(held)}", name) for name in names for held in _held_as(name)]
+            # A token in the mirror's query string goes with every request. A ? before the @ is part of a password.
+            has_query = "?" in hide_credentials(self.mirror)
+            place, mark, query = self.mirror.partition("?") if has_query else (self.mirror, "", "")
+            folder = f"{place.rstrip('/')}/{quote(remote.folder)}"
+            return [(f"{folder}/{quote(held)}{mark}{query}", name) for name in names for held in _held_as(name)]
         known = {name.lower(): name for name in remote.names}
-        return [(url, known.get(unquote(url.rpartition("/")[2]).lower(), remote.name)) for url in remote.urls]
+        last_parts = [unquote(url.partition("?")[0].rpartition("/")[2]).lower() for url in remote.urls]
+        return [(url, known.get(last, remote.name)) for url, last in zip(remote.urls, last_parts, strict=True)]
 
     @contextmanager
     def _staging(self, target: Path) -> Iterator[Path]:
@@ -273,21 +292,20 @@ class Cache:
             ) from error
 
 
-def _store(staged: Path, target: Path, used: Input) -> Path:
-    with staged.open("r+b") as file:
-        os.fsync(file.fileno())
-    note = record_path(staged)
-    try:
-        write_synced(note, json.dumps({"format_version": 1, "input": asdict(used)}).encode())
-        # In this order no interruption leaves a file with another's record, or with none.
-        if target.exists() and sha256_of(target) != used.sha256:
-            target.unlink()
-        note.replace(record_path(target))
-    finally:
-        note.unlink(missing_ok=True)
-    if not target.exists():
-        staged.replace(target)
-    return target
+def _mirror_folder(mirror: str) -> Path:
+    if mirror.lower().startswith("file:///"):
+        from urllib.request import url2pathname
+
+        mirror = url2pathname(mirror[len("file://") :])
+    return Path(mirror).expanduser().resolve()
+
+
+def _key(remote: RemoteFile) -> object:
+    return remote.folder, remote.name, remote.sha256, tuple(remote.urls)
+
+
+def _host(address: str) -> str:
+    return hide_credentials(address).partition("://")[2].partition("/")[0]
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
@@ -328,10 +346,6 @@ def _copies(root: Path, remote: RemoteFile) -> list[tuple[Path, str]]:
 def _held_as(name: str) -> list[str]:
     """The names under which a mirror or the cache may hold a file."""
     return [name] if name.lower().endswith(".gz") else [name, f"{name}.gz"]
-
-
-def _is_gzipped_copy(address: str, name: str) -> bool:
-    return address.lower().endswith(".gz") and not name.lower().endswith(".gz")
 
 
 def _spellings(name: str) -> list[str]:

@@ -9,8 +9,9 @@ from pathlib import Path
 from ..errors import DataError
 from .remote import check_start
 
+GZIP_START = b"\x1f\x8b"
 MOST_EXPANSION = 200
-"""A file may unpack to this many times its size. The survey files tried reach about 35."""
+"""A file may unpack to this many times its size."""
 ALWAYS_ALLOWED = 100_000_000
 """Bytes to which any file may unpack, however small it is."""
 
@@ -18,6 +19,14 @@ ALWAYS_ALLOWED = 100_000_000
 def unpack(packed: Path, target: Path) -> None:
     with target.open("wb") as file:
         file.writelines(_chunks(packed))
+
+
+def unpack_in_place(path: Path) -> None:
+    packed = path.replace(path.with_name(f"{path.name}.gz"))
+    try:
+        unpack(packed, path)
+    finally:
+        packed.unlink()
 
 
 def unpacked_sha256(packed: Path) -> str:
@@ -31,7 +40,7 @@ def _chunks(packed: Path) -> Iterator[bytes]:
     with packed.open("rb") as raw:
         start = raw.read(512)
         check_start(start)
-        if not start.startswith(b"\x1f\x8b"):
+        if not start.startswith(GZIP_START):
             raise DataError("it is not a gzip file (if it is unpacked already, take .gz off its name)")
         raw.seek(0)
         try:

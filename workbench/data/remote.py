@@ -60,6 +60,8 @@ def check_start(start: bytes) -> None:
         raise DataError("it is empty")
     if _WEB_PAGE.match(start):
         raise DataError("it is a web page, not data")
+    if start.startswith(b"version https://git-lfs."):
+        raise DataError("it is a Git LFS pointer, not data (git lfs pull fetches the file)")
 
 
 def sha256_of(path: Path) -> str:
