@@ -73,6 +73,14 @@ def link(survey: str, people: pd.DataFrame, columns: Iterable[str], request: Req
             f"{absent:,} of {len(people):,} people of {request.wave} are not in its mortality file.",
             "The file may be cut short, or another year's. Delete it and fetch it again.",
         )
+    # NHANES's mortality file lists exactly the people of DEMO, so it also shows a DEMO that was cut short.
+    if survey == "nhanes" and (present := people[key].nunique()) < len(records):
+        message = (
+            f"The DEMO file of NHANES {request.wave} is cut short or is not CDC's: it has {present:,} people where "
+            f"the mortality file has {len(records):,}. Delete it from nhanes/{request.wave} in the cache, and fetch "
+            "it again from CDC or from another mirror."
+        )
+        request.notices.append(Notice("control_totals", message))
     records = people[[key]].merge(records, on=key, how="left")
     if "INTV_QRT" in people:
         records["INTV_QRT"] = people["INTV_QRT"].to_numpy()

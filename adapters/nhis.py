@@ -1,6 +1,7 @@
 """The National Health Interview Survey's sample adults, from 1997."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Self
 
@@ -9,10 +10,11 @@ from pydantic import Field
 
 from workbench import Adapter, Request, Sampling
 from workbench.data import RemoteFile, column_names, read_fixed_width, read_member, read_table
-from workbench.errors import DataError, Notice, listing
+from workbench.errors import DataError, DownloadError, Notice, listing
 
 from . import linkage
 from .cdc import NHIS_YEARS, mortality_file, nhis_data, nhis_layout, prepare_demo
+from .nhis_totals import has_totals, missed_totals
 from .sas_layout import Layout, parse_layout
 
 # By its first year, each design's name, stratum, PSU and adult weight. Years of one design share PSUs.
@@ -64,15 +66,16 @@ class Nhis(Adapter):
         linked = linkage.linked("nhis", [*request.columns, *design], request.wave)
         wanted = [*request.columns, *design, *(["INTV_QRT"] if linkage.needs_quarter(linked) else [])]
         wanted = [name for name in dict.fromkeys(wanted) if name not in (*linked, *keys, "PUBLICID")]
-        people = _read_part(request, "adult", keys, wanted)
+        people = _read_part(request, "adult", keys, list(dict.fromkeys([*wanted, weight])))
+        if not request.cache.demo:
+            try:
+                _check_totals(request, people)
+            except DataError as error:
+                request.notices.append(Notice("control_totals", f"{error.message} {error.hint}"))
         for part, on in list(_parts(year).items())[1:]:
             if lacking := [name for name in wanted if name not in people]:
                 people = _join(people, _read_part(request, part, on, lacking), on, f"{part} file of {year}")
-        if year >= 2019:
-            people["PUBLICID"] = f"{year}" + people["HHX"].astype(str)
-        else:
-            household, family, person = (people[key].astype("int64") for key in keys)
-            people["PUBLICID"] = year * 10**10 + household * 10**4 + family * 100 + person
+        people["PUBLICID"] = _public_ids(year, people)
         people = linkage.link("nhis", people, linked, request) if linked else people
         if absent := [name for name in design if name not in people]:
             raise DataError(f"NHIS {year} has no {listing(absent)}.")
@@ -103,13 +106,64 @@ class Nhis(Adapter):
         return [*files, mortality_file("nhis", request.wave)] if linkage.covers(request.wave) else files
 
     def layout_checks(self, request: Request) -> Mapping[str, Callable[[], str]]:
-        return {f"the {part} file's layout": partial(_check_part, request, part) for part in _parts(int(request.wave))}
+        year = int(request.wave)
+
+        def totals() -> str:
+            return _check_totals(request, _read_part(request, "adult", person_keys(year), [design_of(year)[3]]))
+
+        layouts = {f"the {part} file's layout": partial(_check_part, request, part) for part in _parts(year)}
+        return {**layouts, "the control totals": totals}
 
 
 def _parts(year: int) -> dict[str, list[str]]:
     """The year's files, each with its keys."""
     keys = person_keys(year)
     return {"adult": keys} | ({"person": keys, "household": keys[:1]} if year < 2019 else {})
+
+
+def _public_ids(year: int, people: pd.DataFrame) -> pd.Series:
+    if year >= 2019:
+        return f"{year}" + people["HHX"].astype(str)
+    household, family, person = (people[key].astype("int64") for key in person_keys(year))
+    return year * 10**10 + household * 10**4 + family * 100 + person
+
+
+def _check_totals(request: Request, adults: pd.DataFrame) -> str:
+    """Hold the adult file against its known totals, or else against another file's list of the sample adults."""
+    year = int(request.wave)
+    if has_totals(year):
+        basis, missed = "CDC's known totals", missed_totals(year, adults, design_of(year)[3])
+    elif listed := _listed_adults(request):
+        basis, ids = listed
+        absent = int((~ids.isin(_public_ids(year, adults))).sum())
+        clause = f"it has {len(adults):,} adults, and lacks {absent:,} of the {len(ids):,} that {basis} lists"
+        missed = [clause] if absent else []
+    else:
+        return f"{len(adults):,} adults; there is no known total to hold them against"
+    if missed:
+        file = request.cache.fetch(nhis_data(year, "adult")).name
+        raise DataError(
+            f"The adult file of NHIS {year} is cut short or is not CDC's: {', and '.join(missed)}.",
+            f"Delete nhis/{year}/{file} from the cache, and fetch it again from CDC or from another mirror.",
+        )
+    return f"{len(adults):,} adults, in agreement with {basis}"
+
+
+def _listed_adults(request: Request) -> tuple[str, pd.Series] | None:
+    """Another file that marks sample adults, and their ids. The analysis may not need it, so it may be lacking."""
+    year = int(request.wave)
+    if not linkage.covers(request.wave):
+        return None
+    with suppress(DownloadError, DataError):
+        records = linkage.read_mortality("nhis", request)
+        if len(ids := records["PUBLICID"][records["SA_WGT_NEW"] > 0]):
+            return "the mortality file", ids
+    with suppress(DownloadError, DataError):
+        persons = _read_part(request, "person", person_keys(year), ["ASTATFLG"])
+        # 1 is a sample adult who has a record in the adult file.
+        if "ASTATFLG" in persons and len(ids := _public_ids(year, persons[persons["ASTATFLG"] == 1])):
+            return "the person file", ids
+    return None
 
 
 def _is_csv(year: int, part: str) -> bool:

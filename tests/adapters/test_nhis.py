@@ -105,9 +105,8 @@ def test_pooling_2019_with_2020_warns_of_the_people_in_both(tmp_path, empty_cach
             index=False,
             compression={"method": "zip", "archive_name": "adult.csv"},
         )
-    assert [each.code for each in load(tmp_path, [], adapter="nhis", years=[2019, 2020]).notices] == [
-        "people_counted_twice"
-    ]
+    notices = load(tmp_path, [], adapter="nhis", years=[2019, 2020]).notices
+    assert [each.code for each in notices].count("people_counted_twice") == 1
 
 
 def test_an_unzipped_file_that_was_cut_short_is_refused(real_data, tmp_path, empty_cache):
