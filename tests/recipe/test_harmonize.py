@@ -8,7 +8,9 @@ from loading import load
 from synthetic import people, survey
 
 from workbench import regress, run_recipe
-from workbench.estimation.screening import screen
+from workbench.data.cache import Cache
+from workbench.estimation.screening import screen, screen_inputs
+from workbench.recipe.runner import load_samples, open_recipe
 
 
 def measured(seed, n):
@@ -35,6 +37,45 @@ def test_planted_faults_are_flagged_and_clean_data_are_not(fault, code):
     samples = {"small": survey(measured(1, 1500)), "large": survey(measured(2, 6000).assign(**fault))}
     _, flags = screen(samples, ["binomial", "kg", "sex", "group", "age"])
     assert {flag.code for flag in flags} == ({code} if code else set())
+
+
+def test_the_check_takes_a_single_sample(cli, tmp_path):
+    frame = measured(1, 500)
+    recipe = tmp_path / "one.toml"
+    recipe.write_text(
+        '[model]\nformula = "gaussian ~ kg + sex"\nfamily = "gaussian"\n'
+        '[samples.s]\nadapter = "file"\npath = "one.csv"\nweights = "w"\n'
+        '[analyses.a]\nmethod = "direct"\ninternal = "s"\n'
+    )
+    frame.to_csv(tmp_path / "one.csv", index=False)
+    shown = cli("harmonize", "check", recipe).stdout
+    assert re.search(rf"kg +{np.average(frame.kg, weights=frame.w):.1f} ", shown)
+    assert "Nothing was flagged" in shown
+    frame.assign(kg=frame.kg.mask(frame.index < 4, 999)).to_csv(tmp_path / "one.csv", index=False)
+    assert "kg has 999 (4 people)" in cli("harmonize", "check", recipe).stderr
+
+
+def test_the_check_shows_the_costly_variable(cli):
+    assert re.search(r"hba1c +\d\S* \(\S+\) +- ", cli("harmonize", "check", "nhanes_nhis_hba1c", "--demo").stdout)
+
+
+BUNDLED = sorted(path.stem for path in (Path(__file__).parents[2] / "recipes").glob("*.toml"))
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        *((name, "demo") for name in BUNDLED if name != "paper_table_s2"),  # The authors' files have no synthetic form.
+        *(pytest.param(name, "mirror", marks=pytest.mark.real_data) for name in BUNDLED),
+    ],
+)
+def test_screening_is_quiet_on_the_bundled_recipes(request, name, source):
+    cache = Cache(demo=True) if source == "demo" else Cache(mirror=request.getfixturevalue("real_data") / "mirror")
+    recipe = open_recipe(name)
+    samples = load_samples(recipe, cache)
+    for plan in recipe.plans.values():
+        variables = dict.fromkeys(plan.engines, plan.external_variables) | {plan.samples[0]: plan.internal_variables}
+        assert screen_inputs({each: samples[each].survey for each in plan.engines}, variables, plan.levels) == []
 
 
 def test_the_check_shows_that_activity_differs(cli, real_data):

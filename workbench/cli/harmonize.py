@@ -1,55 +1,95 @@
 """`workbench harmonize`."""
 
+from collections.abc import Iterable, Mapping
+from math import isnan
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .console import print_notices, print_table, print_text
 from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, SampleName, group
 
-app = group("Compare a recipe's samples, and export one.")
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..design.survey import Survey
+    from ..estimation.plan import Plan
+
+app = group("Screen and compare a recipe's samples, and export one.")
 
 
 @app.command()
 def check(
     recipe: RecipeName, demo: Demo = False, mirror: Mirror = None, offline: Offline = False, plugin: PluginFiles = None
 ) -> None:
-    """Put the samples side by side, and flag likely slips."""
+    """Show the variables of each analysis in its samples, and flag likely slips."""
     from ..data.cache import Cache
-    from ..estimation.display import number
     from ..estimation.screening import screen
     from ..recipe.runner import open_recipe
 
     checked, cache = open_recipe(recipe, plugin or ()), Cache(mirror=mirror, offline=offline, demo=demo)
-    pairs: dict[tuple[str, str], dict[str, None]] = {}
-    for plan in checked.plans.values():
-        for name in list(plan.engines)[1:]:
-            pairs.setdefault((plan.samples[0], name), {}).update(dict.fromkeys(plan.external_variables))
-    samples = {name: checked.load(name, cache) for name in dict.fromkeys(name for pair in pairs for name in pair)}
+    comparisons = _comparisons(checked.plans.values())
+    names = dict.fromkeys(name for variables in comparisons for name in variables)
+    samples = {name: checked.load(name, cache) for name in names}
+    categorical = {name for plan in checked.plans.values() for name in _categorical(plan)}
     notices = [notice for sample in samples.values() for notice in sample.notices]
-    for pair, variables in pairs.items():
-        surveys = {name: samples[name].survey for name in pair}
-        table, flags = screen(surveys, list(variables))
-        cells = {(row.sample, row.variable, row.level): row for row in table.itertuples()}
-        keys = sorted(dict.fromkeys(key[1:] for key in cells), key=lambda key: list(variables).index(key[0]))
-        rows = []
-        for variable, level in keys:
-            found = [cells.get((name, variable, level)) for name in pair]
-            means = [f"{number(row.mean)} ({row.std_error:.2g})" if row else "absent" for row in found]
-            missing = " / ".join(f"{row.missing:.0%}" if row else "-" for row in found)
-            compared = found[1] if found[0] else None
-            difference = [f"{compared.difference:+.2f}", "*" if compared.differs else ""] if compared else []
-            rows.append([f"{variable}: {level}" if level else variable, *means, missing, *difference])
-        rows.append(["People", *(f"{each.n:,}" for each in surveys.values())])
-        rows.append(["Weight total", *(number(each.copies[0].design().weights.sum()) for each in surveys.values())])
-        title = f"{'SYNTHETIC DATA. ' * demo}Weighted means of numbers, and shares of levels (standard errors)"
-        print_table(["Variable", *pair, "Missing", "Std. diff.", ""], rows, title=title, right=range(1, 5))
-        print_text("* p < 0.01 after Holm's adjustment, and a standardized difference of 0.1 or more\n")
+    for variables in comparisons:
+        surveys = {name: samples[name].survey for name in variables}
+        table, flags = screen(surveys, variables, categorical)
+        _print_comparison(table, surveys, demo)
         notices += flags
     print_notices(dict.fromkeys(notices))
     if not notices:
-        print_text("Nothing was flagged." if pairs else "No analysis borrows from a sample with rows.")
+        print_text("Nothing was flagged.")
+
+
+def _comparisons(plans: Iterable["Plan"]) -> list[dict[str, list[str]]]:
+    """The variables of each table, by sample: an internal sample with one external sample, or by itself."""
+    pairs: dict[tuple[str, str], list[str]] = {}
+    internal: dict[str, list[str]] = {}
+    for plan in plans:
+        first, *others = plan.engines  # The samples with rows.
+        internal.setdefault(first, []).extend(plan.internal_variables)
+        for other in others:
+            pairs.setdefault((first, other), []).extend(plan.external_variables)
+    tables = [{first: internal[first], other: shared} for (first, other), shared in pairs.items()]
+    tables += [{name: used} for name, used in internal.items() if not any(name == first for first, _ in pairs)]
+    return [{name: list(dict.fromkeys(used)) for name, used in table.items()} for table in tables]
+
+
+def _categorical(plan: "Plan") -> list[str]:
+    marked = [factor for factor in plan.formula.factors if factor.function == "C"]
+    return [*plan.levels, *(name for factor in marked for name in factor.variables if factor.name == f"C({name})")]
+
+
+def _print_comparison(table: "pd.DataFrame", surveys: Mapping[str, "Survey"], demo: bool) -> None:
+    from ..estimation.display import number
+
+    cells = {(row.sample, row.variable, row.level): row for row in table.itertuples()}
+    used = {(row.sample, row.variable) for row in cells.values()}
+    rows = []
+    for variable, levels in table.groupby("variable", sort=False)["level"]:
+        for level in dict.fromkeys(levels):
+            line = [f"{variable}: {level}" if level else str(variable)]
+            found = [cells.get((name, variable, level)) for name in surveys]
+            for name, cell in zip(surveys, found, strict=True):
+                if cell is None:
+                    line.append("absent" if (name, variable) in used else "-")
+                else:
+                    line.append(f"{number(cell.mean)} ({cell.std_error:.2g})" if cell.n else "unknown")
+            line.append(" / ".join(f"{cell.missing:.0%}" if cell else "-" for cell in found))
+            if len(found) == 2 and found[0] and found[1] and not isnan(found[1].difference):
+                line += [f"{found[1].difference:+.2f}", "*" if found[1].differs else ""]
+            rows.append(line)
+    rows.append(["People", *(f"{each.n:,}" for each in surveys.values())])
+    rows.append(["Weight total", *(number(each.copies[0].design().weights.sum()) for each in surveys.values())])
+    title = "Weighted means of numbers, and shares of levels (standard errors)"
+    headers = ["Variable", *surveys, "Missing", *(["Std. diff.", ""] if len(surveys) == 2 else [])]
+    print_table(headers, rows, title=f"SYNTHETIC DATA. {title}" if demo else title, right=range(1, 5))
+    if len(surveys) == 2:
+        print_text("* p < 0.01 after Holm's adjustment, and a standardized difference of 0.1 or more")
+    print_text("")
 
 
 @app.command()
@@ -70,4 +110,4 @@ def export(
     codebook = export_sample(
         open_recipe(recipe, plugin or ()), sample, out, Cache(mirror=mirror, offline=offline, demo=demo)
     )
-    print_text(f"Wrote {out} and {codebook}{' from synthetic data' * demo}", stderr=True)
+    print_text(f"Wrote {out} and {codebook}{' from synthetic data' if demo else ''}", stderr=True)

@@ -1,21 +1,26 @@
-"""Looks for the usual slips of harmonization, before any model is fitted."""
+"""Looks for slips in the data of an analysis, before any model is fitted. docs/screening.md gives the rules."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import combinations
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..design.columns import label
+from ..data.expressions import Expression
 from ..design.survey import Survey
-from ..errors import ModelError, Notice, listing
-from . import cautions
+from ..errors import ModelError, Notice, WorkbenchError, listing
+from . import cautions, stray_rows
 from .balance import balance, describe
-from .levels import MAX_COLUMNS, is_category
+from .levels import MAX_COLUMNS
+from .mismatches import Profiles, incompatibility, mismatches
+from .refusals import code_text, is_high_code, refusal_codes, refusal_levels
+from .screened import ScreenedSample
 
-_REFUSAL_NUMBER = re.compile(r"[789]|9+[5-9]|7{2,}|8{2,}|9+\.9+|-[1789]|-9+")
-_REFUSAL_WORD = re.compile(r"refus|don.?t know|not ascertained|^(unknown|missing|dk|n/?a|9+[7-9]|77+)$", re.IGNORECASE)
+Flag = tuple[str | None, Notice]
+"""A warning, with the variable that it concerns, if any."""
+
+_PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
 
 def screen_inputs(
@@ -28,112 +33,219 @@ def screen_inputs(
         variables: The variables that the analysis uses in each sample.
         categorical: Numeric variables that the model treats as categories.
     """
-    notices: list[Notice] = []
-    for name, survey in surveys.items():
-        first = survey.copies[0]
-        for variable in variables[name]:
-            values = first.frame[variable][first.domain].dropna()
-            if values.dtype.kind in "iuf":
-                notices += _refusals(variable, name, values)
-    return notices
+    samples = [ScreenedSample(name, survey, variables[name], categorical) for name, survey in surveys.items()]
+    return [notice for _, notice in _flags(samples)]
 
 
-def screen(surveys: Mapping[str, Survey], variables: list[str]) -> tuple[pd.DataFrame, list[Notice]]:
-    """Two samples side by side, the internal one first: the table of `balance` with `missing`, and the flags."""
-    first_copies = {name: survey.copies[0] for name, survey in surveys.items()}
-    frames = {name: one.frame.loc[one.domain, variables].apply(_typed) for name, one in first_copies.items()}
-    table = balance({name: describe(frames[name], one.design()) for name, one in first_copies.items()})
+def screen(
+    surveys: Mapping[str, Survey],
+    variables: Sequence[str] | Mapping[str, Sequence[str]],
+    categorical: Collection[str] = (),
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The step of `screen_inputs` in full, for when no fit follows. `variables` may be one list for all samples.
+
+    Returns:
+        The table of `balance` with each variable's share `missing`, and the flags. These include what a fit would
+        otherwise report: types and levels that do not match, and differences in means and weight totals.
+    """
+    used = variables if isinstance(variables, Mapping) else dict.fromkeys(surveys, variables)
+    samples = [ScreenedSample(name, survey, used[name], categorical) for name, survey in surveys.items()]
+    frames = {sample.name: _typed(sample) for sample in samples}
+    table = balance({sample.name: describe(frames[sample.name], sample.survey.design()) for sample in samples})
     table["missing"] = [frames[row.sample][row.variable].isna().mean() for row in table.itertuples()]
-    flags = list(cautions.weight_totals({name: one.design().weights.sum() for name, one in first_copies.items()}))
-    sound: list[str] = []
-    for variable in variables:
-        held = {name: frame[variable].dropna() for name, frame in frames.items()}
-        found = [flag for name, values in held.items() for flag in _refusals(variable, name, values)]
-        rows = table[table["variable"] == variable]
-        found = found or list(_mismatches(variable, held, rows))
-        flags += found
-        sound += [] if found else [variable]
-    # A variable that is already flagged would make its partners look reversed too.
-    return table, flags + list(_reversals({name: frame[sound] for name, frame in frames.items()}) if sound else [])
+    flags = _flags(samples)
+    flagged = {variable for variable, _ in flags}
+    notices = list(cautions.weight_totals({sample.name: sample.survey.design().weights.sum() for sample in samples}))
+    notices += [notice for _, notice in flags]
+    internal = Profiles(samples[0])
+    for external in map(Profiles, samples[1:]):
+        differing = set(table.loc[(table["sample"] == external.name) & table["differs"], "variable"])
+        for variable in _shared(internal.sample, external.sample, flagged):
+            if notice := incompatibility(internal, external, variable):
+                notices.append(notice)
+            elif variable in differing:
+                message = f"{variable} differs between {internal.name} and {external.name}."
+                notices.append(Notice("samples_differ", f"{message} Check its questions and codes."))
+    return table, notices
 
 
-def _typed(values: pd.Series) -> pd.Series:
-    if pd.api.types.is_numeric_dtype(values):
-        return values
-    if values.nunique() > MAX_COLUMNS:
-        raise ModelError(f"{values.name} has {values.nunique():,} levels; the limit is {MAX_COLUMNS}.")
-    return values.astype("category").cat.remove_unused_categories().cat.rename_categories(label)
+def _flags(samples: Sequence[ScreenedSample]) -> list[Flag]:
+    with np.errstate(all="ignore"):
+        within = [list(_within_sample(sample)) for sample in samples]
+        flags = [flag for found in within for flag in found]
+        internal = Profiles(samples[0])
+        for sample, found in zip(samples[1:], within[1:], strict=True):
+            # A code or a row of totals distorts means, and so would pass for a second slip.
+            earlier = [*within[0], *found]
+            if not any(notice.code in ("total_row", "dominant_weight") for _, notice in earlier):
+                shared = _shared(samples[0], sample, {variable for variable, _ in earlier})
+                flags += mismatches(internal, Profiles(sample), shared).items()
+    return flags
 
 
-def _refusals(variable: str, sample: str, values: pd.Series) -> Iterator[Notice]:
-    if is_category(values):
-        suspects = [level for level in values.cat.categories if _REFUSAL_WORD.search(level)]
+def _shared(one: ScreenedSample, other: ScreenedSample, flagged: Collection[str | None]) -> list[str]:
+    return [variable for variable in one.variables if variable in other.variables and variable not in flagged]
+
+
+def _within_sample(sample: ScreenedSample) -> Iterator[Flag]:
+    for notice in _stray_rows(sample):
+        yield None, notice
+    conditions = _condition_variables(sample)
+    for variable in dict.fromkeys([*sample.variables, *conditions]):
+        notices = [*_refusals(sample, variable), *_spellings(sample, variable, variable in conditions)]
+        if not notices and (source := _coded_source(sample, variable)):
+            notices += _refusals(sample, source, made_into=variable)
+        yield from ((variable, notice) for notice in notices)
+    for stratum in sample.survey.strata:
+        if stratum not in [*sample.variables, *conditions]:
+            yield from ((None, notice) for notice in _spellings(sample, stratum, selects_rows=True))
+
+
+def _condition_variables(sample: ScreenedSample) -> list[str]:
+    """The variables in the conditions that made the domain. A code can pass one such as `minutes > 300`."""
+    names: list[str] = []
+    for step in sample.survey.flow[1:]:
+        try:
+            names += Expression(step.reason).variables
+        except WorkbenchError:
+            continue  # This reason is given in words.
+    return [name for name in names if name in sample.frame.columns]
+
+
+def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = None) -> Iterator[Notice]:
+    """Codes are recognized from every row, and reported if anyone in the analysis has them."""
+    if (numbers := sample.numbers(variable)) is not None:
+        suspects = refusal_codes(numbers)
+        if _PERCENTAGE.search(variable):
+            suspects = [code for code in suspects if not 10 < code < 100]
+        rows = {code_text(code): numbers == code for code in suspects}
     else:
-        distinct = np.unique(values)
-        codes = np.array([bool(_REFUSAL_NUMBER.fullmatch(label(value))) for value in distinct], bool)
-        rest = distinct[~codes]
-        if len(rest) < 2:
-            return
-        # A code stands apart from the real values, and 7 to 9 are codes only beside other small codes.
-        above = distinct > rest[-1] + max(1.5, 0.1 * np.ptp(rest))
-        above &= (distinct > 9) | ((rest[-1] <= 5) & (rest % 1 == 0).all() & (rest[0] >= 0))
-        suspects = list(distinct[codes & (above | ((distinct < 0) & (rest[0] >= 0)))])
-    if suspects:
-        counts = listing(f"{label(code)} ({(values == code).sum():,} people)" for code in suspects)
-        yield Notice(
-            "refusal_code", f"In {sample}, {variable} has {counts}. If that is a refusal, list it under 'missing'."
-        )
-
-
-def _mismatches(variable: str, held: Mapping[str, pd.Series], rows: pd.DataFrame) -> Iterator[Notice]:
-    (one, ours), (other, theirs) = held.items()
-    if is_category(ours) != is_category(theirs):
-        yield Notice("type_mismatch", f"{variable} is a category in only one of {one} and {other}. Recode it.")
+        codes, levels = sample.levels(variable)
+        rows = {repr(level): codes == levels.index(level) for level in _refusal_levels(codes, levels)}
+    counts = {code: count for code, having in rows.items() if (count := int(having[sample.analysed].sum()))}
+    if not counts:
         return
-    levels = [{label(value) for value in values.unique()} for values in (ours, theirs)]
-    if (is_category(ours) or max(map(len, levels)) <= 6) and levels[0] != levels[1]:
-        only = {one: levels[0] - levels[1], other: levels[1] - levels[0]}
-        alone = [f"{listing(sorted(own))} only in {name}" for name, own in only.items() if own]
-        yield Notice("level_mismatch", f"{variable} has {' and '.join(alone)}. Recode it so that the samples agree.")
-        return
-    if not rows["differs"].any():
-        return
-    means = rows.pivot(index="level", columns="sample", values="mean")
-    if levels[0] == {"0", "1"} and not is_category(ours):
-        means = pd.DataFrame([1 - means.iloc[0], means.iloc[0]], ["0", "1"])
-    gap = (means[one] - means[other]).abs().sum()
-    for a, b in combinations(means.index, 2):
-        if (means[one] - means[other].rename({a: b, b: a})).abs().sum() < gap / 3:
-            yield Notice("swapped_labels", f"{variable} would agree in {one} and {other} if {a} and {b} were swapped.")
-            return
-    ratio, spread = (
-        rows[column].iloc[-1] / rows[column].iloc[0] if rows[column].iloc[0] else np.nan for column in ("mean", "sd")
+    found = listing(f"{code} ({_people(count)})" for code, count in counts.items())
+    these, them = ("this stands", "it") if len(counts) == 1 else ("these stand", "them")
+    subject = f"{made_into} seems to be made from {variable}, which" if made_into else variable
+    key = variable if variable.isidentifier() else f'"{variable}"'
+    yield Notice(
+        "refusal_code",
+        f'In {sample.name}, {subject} has {found}, taken as real answers. If {these} for a refusal or "don\'t know", '
+        f"make {them} missing: in a recipe, give the sample missing_codes = {{ {key} = [{', '.join(counts)}] }}; "
+        f"in Python, replace {them} with NaN in the frame.",
     )
-    if len(means) == 1 and not 1 / 1.5 < ratio < 1.5 and 0.6 < ratio / spread < 1 / 0.6:
+
+
+def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
+    if len(levels) > MAX_COLUMNS:
+        return []
+    if not all(level.removeprefix("-").isdecimal() for level in levels):
+        return refusal_levels(levels)
+    # The levels are numbers kept as text or as a category.
+    numbers = np.array(levels, float)
+    found = refusal_codes(numbers.take(codes[codes >= 0]))
+    return [level for level, number in zip(levels, numbers, strict=True) if number in found]
+
+
+def _coded_source(sample: ScreenedSample, variable: str) -> str | None:
+    """Another column whose code accounts for a variable's far-off largest value, as 9999 minutes do for 167 hours."""
+    values = sample.measurement(variable)
+    if values is None or not 0 < (largest := np.fmax.reduce(values)) < np.inf:
+        return None
+    if ((values > largest / 3) & (values < largest / 2)).any() or not ((values > 0) & (values < largest / 3)).any():
+        return None
+    rows = np.flatnonzero(values == largest)
+    for name, cell in sample.frame.iloc[rows[0]].items():
+        if name in sample.variables or not (isinstance(name, str) and pd.api.types.is_number(cell)):
+            continue
+        source = sample.numbers(name)
+        if source is None or not ((code := source[rows[0]]) > 9 and is_high_code(code)):
+            continue
+        if (source[rows] == code).all() and _go_together(source, values, code):
+            return name
+    return None
+
+
+def _go_together(source: np.ndarray, derived: np.ndarray, code: float) -> bool:
+    """Whether two columns are closely related among the people without the code, as a source and its result are."""
+    rows = np.isfinite(source) & np.isfinite(derived) & ~np.isin(source, [code, *refusal_codes(source)])
+    return bool(rows.sum() > 10 and np.corrcoef(source[rows], derived[rows])[0, 1] > 0.5)
+
+
+def _spellings(sample: ScreenedSample, variable: str, selects_rows: bool) -> Iterator[Notice]:
+    """`selects_rows` says that a spelling matters even if nobody in the analysis has it."""
+    if sample.numbers(variable) is not None:
+        return
+    codes, levels = sample.levels(variable)
+    if len(levels) > MAX_COLUMNS or not _alike(levels):
+        return
+    held = codes if selects_rows else codes[sample.analysed]
+    counts = pd.Series(np.bincount(held[held >= 0], minlength=len(levels)), levels).groupby(level=0).sum()
+    if groups := _alike(counts.index[counts > 0]):
+        found = "; ".join(" and ".join(f"{each!r} ({_people(counts[each])})" for each in group) for group in groups[:4])
         yield Notice(
-            "unit_mismatch", f"{variable} is {ratio:.3g} times as large in {other} as in {one}. Check its units."
+            "similar_levels",
+            f"In {sample.name}, {variable} has levels that differ only in case or spacing, and are taken as "
+            f"different: {found}. If they mean the same, give them one spelling.",
         )
-    else:
-        yield Notice("samples_differ", f"{variable} differs between {one} and {other}. Check its questions and codes.")
 
 
-def _reversals(frames: Mapping[str, pd.DataFrame]) -> Iterator[Notice]:
-    """Swapped levels of equal size, such as the sexes, show only in their associations with other variables."""
-    scores = []
-    for frame in frames.values():
-        columns = {}
-        for name, values in frame.items():
-            for level in values.cat.categories if is_category(values) else [None]:
-                columns[name, level or ""] = (
-                    values if level is None else (values == level).astype(float).where(values.notna())
-                )
-        correlations = pd.DataFrame(columns).corr()
-        # Four standard errors, to leave room for the design effect.
-        scores.append(np.sign(correlations).where(correlations.abs() > 4 / np.sqrt(len(frame)), 0))
-    agreement, first = scores[0] * scores[1], next(iter(frames.values()))
-    for variable in first.columns:
-        others = agreement.loc[variable].drop(columns=variable, level=0)
-        if first[variable].nunique() <= 6 and ((others < 0).sum(axis=1) > (others > 0).sum(axis=1)).any():
-            opposite = listing(dict.fromkeys(others.columns[(others < 0).any()].get_level_values(0)))
-            message = f"{variable} goes with {opposite} in opposite ways in {' and '.join(frames)}. Check their labels."
-            yield Notice("swapped_labels", message)
+def _alike(levels: Iterable[str]) -> list[list[str]]:
+    """The groups of levels that differ only in case or spacing."""
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        groups.setdefault("".join(unicodedata.normalize("NFKC", level).casefold().split()), []).append(level)
+    # The genotypes AA, Aa and aa differ in case on purpose.
+    return [group for key, group in groups.items() if len(group) > 1 and not (len(key) == 2 and key[0] == key[1])]
+
+
+def _stray_rows(sample: ScreenedSample) -> Iterator[Notice]:
+    survey, frame = sample.survey, sample.frame
+    numbers = {name: values for name in sample.variables if (values := sample.numbers(name)) is not None}
+    weights = survey.weights[survey.domain]
+    if (heaviest := stray_rows.dominant_row(weights)) is not None:
+        row = np.flatnonzero(survey.domain)[heaviest]
+        if sample.analysed[row]:
+            yield Notice(
+                "dominant_weight",
+                f"In {sample.name}, row {row + 1:,} holds {weights[heaviest] / weights.sum():.0%} of the weight, so "
+                "the results rest largely on it. If it is a row of totals, remove it; otherwise check its weight.",
+            )
+    elif (total := stray_rows.total_row(frame, numbers)) and sample.analysed[total[0]]:
+        yield Notice(
+            "total_row",
+            f"In {sample.name}, row {total[0] + 1:,} {total[1]}, and is analysed as a person. If it sums up the "
+            "other rows, remove it.",
+        )
+    if survey.id is None:
+        weight_columns = [name for name in frame.columns if name == survey.weight_source]
+        copies = stray_rows.repeated_rows(frame, survey.weights, numbers, weight_columns)
+        if len(copies) and len(copies := copies[sample.analysed[copies]]):
+            yield Notice(
+                "duplicate_rows",
+                f"In {sample.name}, {len(copies):,} of the {sample.analysed.sum():,} rows analysed repeat an earlier "
+                f"row in every column that was read (the first is row {copies[0] + 1:,}), as after a merge with a "
+                "table of several rows a person. Remove the copies or, if they are different people, name their 'id'.",
+            )
+
+
+def _people(count: int) -> str:
+    return "1 person" if count == 1 else f"{count:,} people"
+
+
+def _typed(sample: ScreenedSample) -> pd.DataFrame:
+    """The domain's variables as floats and as categories with text levels, as `describe` takes them."""
+    columns: dict[str, object] = {}
+    for variable in sample.variables:
+        if (numbers := sample.measurement(variable)) is not None:
+            columns[variable] = numbers[sample.survey.domain]
+            continue
+        codes, levels = sample.levels(variable)
+        values = pd.Categorical(np.array([*levels, None], object).take(codes[sample.survey.domain]))
+        if len(values.categories) > MAX_COLUMNS:
+            raise ModelError(f"{variable} has {len(values.categories):,} levels; the limit is {MAX_COLUMNS}.")
+        if isinstance(sample.frame[variable].dtype, pd.CategoricalDtype):
+            values = values.reorder_categories([level for level in dict.fromkeys(levels) if level in values.categories])
+        columns[variable] = values
+    return pd.DataFrame(columns)

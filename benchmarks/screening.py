@@ -1,0 +1,176 @@
+"""Screening's false alarms and finds on genuine NHANES tables, and its cost beside a fit.
+
+It needs WORKBENCH_TEST_DATA. docs/screening.md gives the definitions.
+"""
+
+import argparse
+import gzip
+import re
+import timeit
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from inputs import CATEGORIES, NUMBERS, REAL, formula, frames, survey
+
+from workbench import Survey, calibrate, regress
+from workbench.data.readers import read_table
+from workbench.errors import WorkbenchWarning
+from workbench.estimation.refusals import refusal_codes
+from workbench.estimation.screening import screen_inputs
+
+TUNING_CYCLES = ("1999-2000", "2003-2004", "2007-2008", "2011-2012", "2015-2016")
+"""The rules were adjusted on these cycles alone."""
+RATES = {"one person": 0, "0.1%": 0.001, "1%": 0.01, "5%": 0.05}
+LEAST_PEOPLE = 30
+NOT_MEASURED = re.compile(r"SEQN|WT.*|SD[MJ].*")
+REFUSAL = re.compile(r"refused|don.?t know", re.IGNORECASE)
+REPEATED_DIGIT = re.compile(r"([5-9])\1+")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One column of one table, without its missing values."""
+
+    name: str
+    cycle: str
+    measured: bool
+    values: np.ndarray
+    refusals: list[float]
+    """The documented codes for a refusal or "don't know" that somebody has."""
+    other_codes: list[float]
+    """Documented codes that are not amounts, such as 666 for "less than a month"."""
+
+    @property
+    def clean(self) -> np.ndarray:
+        return self.values[~np.isin(self.values, self.refusals + self.other_codes)]
+
+
+def read_tables(scratch: Path) -> tuple[dict[tuple[str, str], pd.DataFrame], pd.DataFrame]:
+    """The genuine tables by cycle and name, and CDC's codebook. They are parsed once and kept in `scratch`."""
+    kept = scratch / "nhanes_tables.pkl"
+    if not kept.exists():
+        manifest = pd.read_csv(REAL / "manifest.csv").query("kind == 'genuine'")
+        tables = {}
+        for path in map(REAL.joinpath, manifest.path[manifest.path.str.match(r"mirror/nhanes/.*\.xpt")]):
+            content = path.read_bytes()
+            (scratch / "table.xpt").write_bytes(gzip.decompress(content) if path.suffix == ".gz" else content)
+            tables[path.parent.name, path.name.split(".")[0]] = read_table(scratch / "table.xpt")
+        pd.to_pickle((tables, read_table(REAL / "mirror/nhanes/catalogue/codebookDF.rds")), kept)
+    return pd.read_pickle(kept)
+
+
+def read_variables(scratch: Path) -> Iterator[Variable]:
+    tables, codebook = read_tables(scratch)
+    cycles = {name: cycle for cycle, name in tables}
+    for (table, name), entries in codebook[codebook.TableName.isin(cycles)].groupby(["TableName", "Variable"]):
+        frame = tables[cycles[table], table]
+        if name not in frame or NOT_MEASURED.fullmatch(name) or frame[name].dtype.kind not in "if":
+            continue
+        values = frame[name].dropna().to_numpy(float)
+        meanings = dict(zip(entries.CodeOrValue.astype(str), entries.ValueDescription.astype(str), strict=True))
+        measured = "Range of Values" in meanings.values()
+        held = {code: text for code, text in meanings.items() if code.isdigit() and (values == int(code)).any()}
+        refusals = [float(code) for code, text in held.items() if REFUSAL.match(text)]
+        others = [float(code) for code in held if REPEATED_DIGIT.fullmatch(code) and float(code) not in refusals]
+        variable = Variable(f"{table}.{name}", cycles[table], measured, values, refusals, others)
+        if len(variable.clean) >= LEAST_PEOPLE:
+            yield variable
+
+
+def is_flagged(values: np.ndarray) -> bool:
+    """Whether the whole step raises any warning for an analysis of this one variable."""
+    return bool(screen_inputs({"sample": Survey(pd.DataFrame({"x": values}))}, {"sample": ["x"]}))
+
+
+def conventions(values: np.ndarray) -> list[list[float]]:
+    """The usual sets of codes in the narrowest field whose codes all lie above the real values."""
+    width = next(width for width in range(1, 20) if int("7" * width) > values.max() + 1)
+    if width == 1 and (values % 1 != 0).any():
+        width = 2
+    nines = int("9" * width)
+    sets = [[nines], [int("7" * width), nines], [int("8" * width), nines], [nines - 2, nines - 1, nines]]
+    if (values % 1 != 0).any():
+        sets.append([nines + 0.9])
+    if values.min() >= 0:
+        sets += [[-9], [-1], [-7, -8, -9]]
+    return sets
+
+
+def planted(variable: Variable, rng: np.random.Generator) -> Iterator[tuple[str, bool]]:
+    """For each rate, whether every code of a convention drawn at random was found once it had been planted."""
+    clean = variable.clean
+    choices = conventions(clean)
+    for rate, share in RATES.items():
+        values = clean.copy()
+        rows = rng.choice(len(values), max(1, round(share * len(values))), replace=False)
+        values[rows] = rng.choice(choices[rng.integers(len(choices))], len(rows))
+        yield rate, set(values[rows]) <= set(refusal_codes(values))
+
+
+def trials(variables: list[Variable]) -> pd.DataFrame:
+    rows = []
+    for index, variable in enumerate(variables):
+        kind, found = "measured" if variable.measured else "coded", refusal_codes(variable.values)
+        results = [(f"False alarms, {kind} variables", is_flagged(variable.clean))]
+        for rate, hit in planted(variable, np.random.default_rng(index)):
+            results.append((f"Planted codes found, {kind} variables", hit))
+            if variable.measured:
+                results.append((f"Planted codes found, measured variables, {rate}", hit))
+        results += [(f"CDC's own codes found, {kind} variables", code in found) for code in variable.refusals]
+        rows += [(variable.name, variable.cycle, *result) for result in results]
+    return pd.DataFrame(rows, columns=["variable", "cycle", "measure", "hit"])
+
+
+def print_accuracy(scratch: Path) -> None:
+    table = trials(list(read_variables(scratch)))
+    print("| | Tuning cycles | Other cycles | All |\n|---|---|---|---|")
+    for measure, rows in table.groupby("measure"):
+        tuning = rows.cycle.isin(TUNING_CYCLES)
+        parts = rows.hit[tuning], rows.hit[~tuning], rows.hit
+        print(f"| {measure} | {' | '.join(f'{hits.mean():.1%} ({hits.sum():,} of {len(hits):,})' for hits in parts)} |")
+
+
+def print_cost() -> None:
+    small, large = frames()
+    shared = ["died_10y", *CATEGORIES, *NUMBERS, "bmi_self"]
+    as_categories = large.astype(dict.fromkeys(CATEGORIES, "category"))
+    # The ages differ slightly, so that the stacked rows are not copies of each other.
+    stacked = pd.concat([large.assign(age=large.age + copy / 100) for copy in range(40)], ignore_index=True)
+    cases = {}
+    for name, frame in {"text": large, "pandas categories": as_categories, "text, 40 times the rows": stacked}.items():
+        fit = partial(regress, formula("bmi_self"), survey(frame), "binomial")
+        cases[f"Direct, {len(frame):,} rows, {name}"] = {"large": survey(frame)}, fit
+    pair = {"small": survey(small), "large": survey(large)}
+    fit = partial(calibrate, formula("total_fat"), *pair.values(), {"total_fat": "bmi_self"}, "binomial")
+    cases[f"Calibrated, {len(small):,} and {len(large):,} rows, text"] = pair, fit
+    print("| Analysis | Screening | Whole fit | Ratio |\n|---|---|---|---|")
+    for name, (surveys, fit) in cases.items():
+        step = partial(screen_inputs, surveys, {"small": [*shared, "total_fat"], "large": shared})
+        repeats = 30 if sum(each.n for each in surveys.values()) < 100_000 else 3
+        screening, whole = (min(timeit.repeat(each, number=1, repeat=repeats)) for each in (step, fit))
+        print(f"| {name} | {1000 * screening:,.1f} ms | {1000 * whole:,.0f} ms | {screening / whole:.2f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["accuracy", "cost"])
+    parser.add_argument("--scratch", type=Path, help="A folder in which to keep the parsed tables for the next run.")
+    arguments = parser.parse_args()
+    if not REAL:
+        parser.error("set WORKBENCH_TEST_DATA to the real test files")
+    warnings.simplefilter("ignore", WorkbenchWarning)
+    if arguments.only != "cost":
+        with TemporaryDirectory() as temporary:
+            print_accuracy(arguments.scratch or Path(temporary))
+    if arguments.only != "accuracy":
+        print_cost()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""Finds rows that are not people: a spreadsheet's totals, and the copies that a merge leaves."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+
+DOMINANT_SHARE = 0.3
+"""A row of totals holds half the weight, or a third if the file has subtotals too."""
+ROUNDING = 0.002
+"""How far, as a share of itself, a rounded total may be from the sum."""
+LEAST_COPIES = 0.005
+"""Fewer repeated rows than this share are passed over."""
+
+_SUMMARY_WORD = re.compile(r"\W*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
+
+
+def dominant_row(weights: np.ndarray) -> int | None:
+    """The row that holds a large share of the weight. In a few rows, only a true total counts."""
+    row = int(weights.argmax())
+    share = weights[row] / weights.sum()
+    if len(weights) >= 50:
+        return row if share >= DOMINANT_SHARE else None
+    return row if len(weights) > 5 and abs(share - 0.5) < 0.01 else None
+
+
+def total_row(frame: pd.DataFrame, numbers: Mapping[str, np.ndarray]) -> tuple[int, str] | None:
+    """A row that sums up the others, with the evidence for it. `numbers` are some of the frame's columns."""
+    sums: dict[int, list[str]] = {}
+    for name, values in numbers.items():
+        for row in _rows_equal_to_the_rest(values):
+            sums.setdefault(row, []).append(name)
+    for row, names in sums.items():
+        if row in (0, len(frame) - 1) or len(names) > 1:
+            return row, f"holds the sum of the other rows' {listing(names)}"
+    for name, cell in frame.iloc[-1].items():
+        if isinstance(cell, str) and _SUMMARY_WORD.fullmatch(cell) and (frame[name] == cell).sum() == 1:
+            return len(frame) - 1, f"has {cell!r} as its {name}"
+    return None
+
+
+def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
+    values = _zero_for_missing(values)
+    total = values.sum()
+    for row in {int(values.argmax()), len(values) - 1}:
+        value = values[row]
+        if abs(total - 2 * value) >= ROUNDING * abs(value) or np.count_nonzero(values) <= 10:
+            continue
+        # Where signs cancel, an ordinary value can equal the sum of the rest by chance.
+        if np.count_nonzero(np.abs(values) > 0.75 * abs(value)) == 1:
+            yield row
+
+
+def _zero_for_missing(values: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(values)
+    return values if finite.all() else np.where(finite, values, 0)
+
+
+def repeated_rows(
+    frame: pd.DataFrame, weights: np.ndarray, numbers: Mapping[str, np.ndarray], weight_columns: Sequence[str]
+) -> np.ndarray:
+    """The positions of the rows that repeat an earlier one in every column, unless chance could explain them.
+
+    Where people match by chance, many others match in all columns but one. Copies of a row have no such near
+    matches. The weights are left out of that test, since a weight may stand for a whole cell of people.
+    """
+    least = max(3, LEAST_COPIES * len(frame))
+    nothing = np.empty(0, int)
+    # A mixture of the numbers already in hand tells most files' rows apart.
+    mixture = weights.copy()
+    for index, values in enumerate(numbers.values()):
+        mixture += _zero_for_missing(values) * (np.pi / (index + np.e))
+    if _repeats(mixture) < least:
+        return nothing
+    rows, key = np.arange(len(frame)), pd.util.hash_array(mixture)
+    for position in range(frame.shape[1]):
+        tied = pd.Series(key).duplicated(keep=False).to_numpy()
+        rows, key = rows[tied], key[tied]
+        if len(rows) < least:
+            return nothing
+        key += _hashes(frame.iloc[rows, position], position)
+    copies = rows[pd.Series(key).duplicated().to_numpy()]
+    if len(copies) < least or len(frame) - len(copies) < max(30, len(frame) / 20):
+        return nothing
+    distinct = frame.drop(columns=list(weight_columns)).iloc[np.delete(np.arange(len(frame)), copies)]
+    columns = [_hashes(distinct.iloc[:, position], position) for position in range(distinct.shape[1])]
+    whole = sum(columns)
+    most = min(len(copies), len(distinct)) / 5
+    return copies if columns and all(_repeats(whole - column) < most for column in columns) else nothing
+
+
+def _repeats(keys: np.ndarray) -> int:
+    ordered = np.sort(keys)
+    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
+
+
+def _hashes(values: pd.Series, position: int) -> np.ndarray:
+    """A number for each value. They differ between columns, so that their sum identifies a row."""
+    try:
+        codes = pd.factorize(values)[0]
+    except TypeError:  # Cells that hold lists.
+        codes = pd.factorize(values.astype(str))[0]
+    return pd.util.hash_array(codes.astype(np.int64) + (position << 40))
