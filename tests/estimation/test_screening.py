@@ -5,13 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import people, survey
 
-from workbench import Survey
+from workbench import Survey, regress
+from workbench.errors import WorkbenchError, WorkbenchWarning
 from workbench.estimation.refusals import refusal_codes
 from workbench.estimation.screening import screen_inputs
 
 N = 2000
 CLEAN = {
     "yes or no": lambda rng: rng.choice([1, 2], N),
+    "yes, no or borderline": lambda rng: rng.choice([1, 2, 3], N, p=[0.1, 0.88, 0.02]),
     "rare event": lambda rng: rng.random(N) < 0.02,
     "five answers": lambda rng: rng.integers(1, 6, N),
     "seven answers": lambda rng: rng.integers(1, 8, N),
@@ -63,6 +65,7 @@ def test_real_values_are_not_taken_for_codes(kind):
     ("kind", "codes"),
     [
         ("yes or no", [7, 9]),
+        ("yes, no or borderline", [7, 9]),
         ("rare event", [9]),
         ("five answers", [7, 8, 9]),
         ("five answers", [-1]),
@@ -89,6 +92,16 @@ def test_planted_codes_are_found(kind, codes, each):
 
 def test_a_common_code_is_found_among_the_real_values():
     assert refusal_codes(np.r_[CLEAN["minutes"](np.random.default_rng(1)), [999] * 20]) == [999]
+
+
+def test_an_outlier_does_not_hide_a_code():
+    bmi = CLEAN["bmi"](np.random.default_rng(1))
+    assert refusal_codes(np.r_[bmi, 999, 999, 2750]) == [999]
+    assert refusal_codes(np.r_[bmi, [99.9] * 12, 130.2]) == [99.9]
+
+
+def test_codes_are_found_among_numbers_kept_as_text():
+    assert "'9.0' (1 person)" in flags(pd.DataFrame({"x": ["1.0", "2.0", "3.0"] * 50 + ["9.0"]}))["refusal_code"]
 
 
 def test_a_variable_named_as_a_percentage_may_be_99():
@@ -128,6 +141,7 @@ def test_a_code_that_passes_a_condition_is_found():
 def test_a_code_is_traced_through_a_change_of_units():
     sample = survey(sitting()).assign(hours="minutes / 60", mended="if_else(minutes > 2000, missing(), minutes / 60)")
     assert "minutes = [7777, 9999]" in flags(sample, ["hours"])["refusal_code"]
+    assert "minutes = [7777, 9999]" in flags(sample.assign(logged="log(minutes)"), ["logged"])["refusal_code"]
     assert flags(sample, ["mended"]) == {}
 
 
@@ -155,6 +169,14 @@ def test_genotypes_differ_in_case_on_purpose():
     assert flags(pd.DataFrame({"genotype": ["AA", "Aa", "aa"] * 20})) == {}
 
 
+def test_a_fit_carries_the_warning_and_an_error_names_the_code():
+    frame = sitting()
+    with pytest.warns(WorkbenchWarning, match="refusal_code"):
+        assert [each.code for each in regress("gaussian ~ minutes", survey(frame)).warnings] == ["refusal_code"]
+    with pytest.raises(WorkbenchError, match=r"binomial has 9 \(3 people\)"):
+        regress("binomial ~ x", survey(frame.assign(binomial=frame.binomial.mask(frame.index < 3, 9))), "binomial")
+
+
 def with_total(frame, **cells):
     return pd.concat([frame, pd.DataFrame([frame.sum().to_dict() | cells])], ignore_index=True)
 
@@ -170,6 +192,8 @@ def test_a_row_of_totals_is_found_without_weights():
     frame = people(0, 200)[["span", "binomial"]]
     assert "row 201 holds the sum of the other rows' span, binomial" in flags(with_total(frame))["total_row"]
     assert "total_row" in flags(with_total(frame).sample(frac=1, random_state=0))
+    halves = pd.concat([with_total(frame[:100]), with_total(frame[100:])])
+    assert "row 203" in flags(with_total(halves, **frame.sum()))["total_row"]
     averaged = with_total(frame.assign(name="a person"), name="Average", **frame.mean())
     assert "'Average'" in flags(averaged, ["span"])["total_row"]
 
@@ -196,9 +220,9 @@ def measured(seed, n):
     return frame.assign(kg=(80 + 12 * frame.z - 10 * female).round(), sex=np.where(female, "female", "male"))
 
 
-def between(ours, theirs, **options):
+def between(ours, theirs):
     variables = ["binomial", "poisson", "kg", "sex", "group", "age"]
-    surveys = {"small": survey(ours, **options), "large": survey(theirs, **options)}
+    surveys = {"small": survey(ours), "large": survey(theirs)}
     return [notice.code for notice in screen_inputs(surveys, dict.fromkeys(surveys, variables))]
 
 
@@ -234,9 +258,9 @@ def test_twice_as_much_of_a_skewed_amount_is_no_change_of_units():
     assert between(with_exercise(1, 1), with_exercise(2, 60)) == ["unit_mismatch"]
 
 
-def test_a_design_without_a_variance_raises_no_error():
+def test_a_lonely_psu_raises_no_error():
     theirs = measured(2, 2000).assign(kg=lambda f: f.kg * 2.2046)
-    assert between(measured(1, 500), theirs, psu="stratum") == ["unit_mismatch"]
+    assert between(measured(1, 500).assign(psu=lambda f: f.psu.mask(f.stratum == 0, 1)), theirs) == ["unit_mismatch"]
 
 
 CELLS = [

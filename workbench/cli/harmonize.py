@@ -77,10 +77,11 @@ def _print_comparison(table: "pd.DataFrame", surveys: Mapping[str, "Survey"], de
                 if cell is None:
                     line.append("absent" if (name, variable) in used else "-")
                 else:
-                    line.append(f"{number(cell.mean)} ({cell.std_error:.2g})" if cell.n else "unknown")
+                    error = f"{cell.std_error:,.0f}" if cell.std_error >= 10 else f"{cell.std_error:.2g}"
+                    line.append(f"{number(cell.mean)} ({error})" if cell.n else "unknown")
             line.append(" / ".join(f"{cell.missing:.0%}" if cell else "-" for cell in found))
             if len(found) == 2 and found[0] and found[1] and not isnan(found[1].difference):
-                line += [f"{found[1].difference:+.2f}", "*" if found[1].differs else ""]
+                line += [f"{found[1].difference:+z.2f}", "*" if found[1].differs else ""]
             rows.append(line)
     rows.append(["People", *(f"{each.n:,}" for each in surveys.values())])
     rows.append(["Weight total", *(number(each.copies[0].design().weights.sum()) for each in surveys.values())])

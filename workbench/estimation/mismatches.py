@@ -1,13 +1,13 @@
 """Finds the slips of harmonization between two samples: other units, other codes, swapped labels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Notice, WorkbenchError, listing
+from ..errors import Notice, listing
 from .balance import ALPHA, LEAST_DIFFERENCE, balance, describe
 from .screened import ScreenedSample
 
@@ -222,10 +222,9 @@ def _differs(ours: Profiles, theirs: Profiles, variable: str) -> bool:
         else:
             names = np.array([*profile.levels, None], object)
             values = pd.Series(names.take(profile.codes), dtype="category")
-        try:
-            descriptions[role] = describe(values.to_frame(variable), each.sample.survey.design())
-        except WorkbenchError:
-            return True  # The design has no variance, as the fit will report; the suspicion stands.
+        # A lonely PSU is for the fit to refuse.
+        design = replace(each.sample.survey.design(), lonely_psu="adjust")
+        descriptions[role] = describe(values.to_frame(variable), design)
     table = balance(descriptions)
     # Bonferroni's adjustment, since any of the variables might have been the suspect.
     return bool((table["differs"] & (table["p_adjusted"] < ALPHA / len(theirs.sample.variables))).any())

@@ -20,7 +20,7 @@ SPIKE = 5
 # 7 to 9; 96 to 99; 995 to 999 and longer; 77, 88 and longer; 555, 666 and longer; 99.9, 999.8, 9.99 and the like.
 _HIGH_CODE = re.compile(r"[789]|9[678]|9{2,}[5-9]?|7{2,}|8{2,}|5{3,}|6{3,}|9{2,}\.9*[6-9]|9\.99+|7{2,}\.7+|8{2,}\.8+")
 _NEGATIVE_CODE = re.compile(r"-(?:[1-9]|9+[6-9]|6{2,}|7{2,}|8{2,}|9{2,}\.9+)")
-_INNER_CODES = (99, 777, 888, 999, 999.9, 7777, 8888, 9999, 77777, 88888, 99999, 777777, 999999)
+_INNER_CODES = (99, 99.9, 777, 888, 999, 999.9, 7777, 8888, 9999, 77777, 88888, 99999, 777777, 999999)
 _MOST_CODES = 8
 
 _PHRASE = (
@@ -51,7 +51,8 @@ def refusal_codes(values: np.ndarray) -> list[float]:
         codes += _codes_above(distinct[len(codes) :], counts[len(codes) :])
         highest = distinct[~np.isin(distinct, codes)][-1]
     if highest > 100:  # In a percentage, a heap at 99 is real.
-        codes += [code for code in _INNER_CODES if code <= highest and _is_spike(values, code)]
+        for code in _INNER_CODES:
+            codes += _codes_within(values, code) if code <= highest else []
     return sorted({float(code) for code in codes})
 
 
@@ -105,18 +106,18 @@ def _codes_below(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
 
 def _runs_below_zero(distinct: np.ndarray, counts: np.ndarray, negatives: int) -> bool:
     """Whether the first `negatives` values could be the low end of a score or a change in whole numbers."""
+    nearest, floor = distinct[negatives - 1 : negatives + 1]
     if counts.sum() < 30:
         return True
-    if (distinct[negatives : negatives + TAIL] % 1 != 0).any() or distinct[negatives] > 2 - distinct[negatives - 1]:
+    if (distinct[negatives : negatives + TAIL] % 1 != 0).any() or nearest <= -7 or floor > 4:
         return False
-    small = distinct[:negatives][distinct[:negatives] > -7]
-    if len(small) == 0 or distinct[negatives] > 0:
-        return False
-    if list(small) != [-1] or distinct[-1] < 10:
+    if floor > 0:
+        return bool(counts[negatives] < 10)
+    if (distinct[:negatives] > -7).sum() > 1 or distinct[-1] < 10:
         return True
+    # The counts of a real score thin out through 1, 0 and below. A code is a spike, or lies under a floor at 0.
     below, zero, above = counts[negatives - 1 : negatives + 2]
-    tapers = below <= zero + 2 and zero < min(above + 2, 10 * below)
-    return bool(tapers or max(below, zero) < 5)
+    return not (below > 2 * zero + 5 or (zero >= 10 * below and zero >= above / 2) or zero >= max(above, 20))
 
 
 def _stands_apart(real: np.ndarray, counts: np.ndarray, code: float, people: int) -> bool:
@@ -131,10 +132,12 @@ def _stands_apart(real: np.ndarray, counts: np.ndarray, code: float, people: int
     if whole and (small_codes or ends_abruptly):
         if len(real) == 2 and counts.sum() >= 30:
             return gap > 2  # Yes and no.
-        # Consecutive whole numbers: let their counts fall geometrically, but never by more than half a step.
-        decay = np.clip(counts[-1] / counts[-2], 0.5, 0.9)
+        # Consecutive whole numbers: the gap must be empty, and the code reached, as the counts fall geometrically.
+        decay = min(counts[-1] / counts[-2], 0.9)
+        if counts[-1] >= 20:
+            decay = max(decay, 0.5)  # A last answer such as "borderline" can be rare without being a tail.
         expected_in_gap = counts[-1] * (decay - decay**gap) / (1 - decay)
-        chance = np.exp(-expected_in_gap) * pdtrc(people - 1, counts[-1] * decay**gap)
+        chance = np.exp(-expected_in_gap) * pdtrc(people - 1, counts[-1] * max(decay, 0.5) ** gap)
         # A count that has already thinned out often has a straggler further on.
         return bool(chance < (CHANCE if ends_abruptly else CHANCE / 10))
     # Scattered values: an exponential tail must cross the gap and then land on exactly this value.
@@ -146,11 +149,19 @@ def _stands_apart(real: np.ndarray, counts: np.ndarray, code: float, people: int
     return bool(chance**repeats < CHANCE)
 
 
-def _is_spike(values: np.ndarray, code: float) -> bool:
+def _codes_within(values: np.ndarray, code: float) -> list[float]:
+    """A code that is not the largest value: it lies under a few outliers, or is a spike among the real values."""
+    people = int(np.count_nonzero(values == code))
+    if people < 2:
+        return []
+    under_outliers = np.count_nonzero(values > code) <= 3
+    if under_outliers and (codes := _codes_above(*np.unique(values[values <= code], return_counts=True))):
+        return codes
+    return [code] if people > SPIKE and _is_spike(values, code, people) else []
+
+
+def _is_spike(values: np.ndarray, code: float, people: int) -> bool:
     """Whether far more people have `code` than any value near it, apart from round numbers, where answers heap."""
-    people = np.count_nonzero(values == code)
-    if people <= SPIKE:
-        return False
     near, counts = np.unique(values[(values > 0.85 * code) & (values < 1.15 * code)], return_counts=True)
     ordinary = (near % 5 != 0) & ((near < code - 2) | (near > code))
     # A variable of a whole area or clinic has many people at each of its values.

@@ -20,6 +20,7 @@ from .screened import ScreenedSample
 Flag = tuple[str | None, Notice]
 """A warning, with the variable that it concerns, if any."""
 
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
 
@@ -140,7 +141,7 @@ def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = Non
 def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
     if len(levels) > MAX_COLUMNS:
         return []
-    if not all(level.removeprefix("-").isdecimal() for level in levels):
+    if not all(_NUMBER.fullmatch(level) for level in levels):
         return refusal_levels(levels)
     # The levels are numbers kept as text or as a category.
     numbers = np.array(levels, float)
@@ -149,28 +150,33 @@ def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
 
 
 def _coded_source(sample: ScreenedSample, variable: str) -> str | None:
-    """Another column whose code accounts for a variable's far-off largest value, as 9999 minutes do for 167 hours."""
+    """Another column whose codes account for a variable's far-off largest values, as 9999 minutes do for 167 hours."""
     values = sample.measurement(variable)
-    if values is None or not 0 < (largest := np.fmax.reduce(values)) < np.inf:
+    if values is None or not _has_gap_near_top(values):
         return None
-    if ((values > largest / 3) & (values < largest / 2)).any() or not ((values > 0) & (values < largest / 3)).any():
-        return None
-    rows = np.flatnonzero(values == largest)
-    for name, cell in sample.frame.iloc[rows[0]].items():
+    for name, cell in sample.frame.iloc[np.nanargmax(values)].items():
         if name in sample.variables or not (isinstance(name, str) and pd.api.types.is_number(cell)):
             continue
-        source = sample.numbers(name)
-        if source is None or not ((code := source[rows[0]]) > 9 and is_high_code(code)):
+        if not (cell.real > 9 and is_high_code(cell.real)) or (source := sample.numbers(name)) is None:
             continue
-        if (source[rows] == code).all() and _go_together(source, values, code):
+        known = np.isfinite(source) & np.isfinite(values)
+        coded = known & np.isin(source, [code for code in refusal_codes(source) if code > 0])
+        real = known & ~coded
+        on_top = coded.any() and real.sum() > 10 and values[coded].min() > values[real].max()
+        if on_top and np.corrcoef(source[real], values[real])[0, 1] > 0.5:
             return name
     return None
 
 
-def _go_together(source: np.ndarray, derived: np.ndarray, code: float) -> bool:
-    """Whether two columns are closely related among the people without the code, as a source and its result are."""
-    rows = np.isfinite(source) & np.isfinite(derived) & ~np.isin(source, [code, *refusal_codes(source)])
-    return bool(rows.sum() > 10 and np.corrcoef(source[rows], derived[rows])[0, 1] > 0.5)
+def _has_gap_near_top(values: np.ndarray) -> bool:
+    """Whether a variable of more than two values has none in some stretch of the upper half of its range."""
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+
+    def any_between(start: float, end: float) -> bool:
+        width = highest - lowest
+        return bool(((values > lowest + start * width) & (values < lowest + end * width)).any())
+
+    return any_between(0, 0.8) and not (any_between(0.55, 0.7) and any_between(0.8, 0.9))
 
 
 def _spellings(sample: ScreenedSample, variable: str, selects_rows: bool) -> Iterator[Notice]:

@@ -47,10 +47,12 @@ def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
     total = values.sum()
     for row in {int(values.argmax()), len(values) - 1}:
         value = values[row]
-        if abs(total - 2 * value) >= ROUNDING * abs(value) or np.count_nonzero(values) <= 10:
+        # With subtotals above it, the last row is a third of the column's sum.
+        multiples = (2, 3) if row == len(values) - 1 else (2,)
+        if min(abs(total - k * value) for k in multiples) >= ROUNDING * abs(value) or np.count_nonzero(values) <= 10:
             continue
         # Where signs cancel, an ordinary value can equal the sum of the rest by chance.
-        if np.count_nonzero(np.abs(values) > 0.75 * abs(value)) == 1:
+        if np.count_nonzero(np.abs(values) > 0.9 * abs(value)) == 1:
             yield row
 
 
