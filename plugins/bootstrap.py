@@ -5,6 +5,8 @@ from pydantic import Field
 
 from workbench import Contribution, Replicates, Variance, VarianceEngine
 
+from .supplied import from_supplied_replicates
+
 
 class Bootstrap(VarianceEngine):
     """Rao-Wu: redraws all but one of each stratum's PSUs, with replacement."""
@@ -15,19 +17,19 @@ class Bootstrap(VarianceEngine):
 
     def variance(self, sample: Contribution) -> Variance:
         design = sample.design
-        if design.supplied is not None and design.replicates_only:
-            return sample.replicated(design.supplied)
+        if design.replicates_only:
+            return from_supplied_replicates(self, sample)
         stratum, counts = design.psu_stratum, design.psu_counts
         damping = np.sqrt(design.stratum_factors())[stratum]
         draws = np.repeat(np.arange(len(counts)), counts - 1)
         firsts = np.cumsum(counts) - counts
-        boost = (counts / np.maximum(counts - 1, 1))[stratum]
+        increase = (counts / np.maximum(counts - 1, 1))[stratum]
         lonely, order = np.flatnonzero(counts[stratum] == 1), design.psu_order
 
         def multipliers(number: int) -> np.ndarray:
             rng = sample.rng(number, seed=self.seed)
             drawn = order[firsts[draws] + rng.integers(counts[draws])]
-            times = boost * np.bincount(drawn, minlength=len(stratum))
+            times = increase * np.bincount(drawn, minlength=len(stratum))
             # Under the rule `adjust`, a lonely PSU is left out or doubled.
             times[lonely] = 2 * rng.integers(2, size=len(lonely))
             return 1 + damping * (times - 1)

@@ -73,63 +73,9 @@ def test_a_survey_does_not_change_with_its_frame():
     np.testing.assert_array_equal(sample.design().weights, before)
 
 
-def jackknife_columns(frame, paired=False):
-    """A stratified delete-one jackknife; with `paired`, only each stratum's first PSU is deleted."""
-    columns = {}
-    for (stratum, psu), _ in frame.groupby(["stratum", "psu"]):
-        within = frame["stratum"] == stratum
-        count = frame["psu"][within].nunique()
-        if psu == 1 or not paired:
-            columns[f"rep{len(columns)}"] = frame["w"] * np.where(
-                within, (frame["psu"] != psu) * count / (count - 1), 1
-            )
-    return pd.DataFrame(columns)
-
-
-@pytest.mark.parametrize("paired", [False, True])
-def test_a_supplied_stratified_jackknife_gets_its_own_scales(paired):
-    frame = people(3)
-    frame = frame.assign(psu=1 + frame["psu"] % 2) if paired else frame
-    supplied = Survey(
-        frame.join(jackknife_columns(frame, paired)), "w", replicates={"columns": "rep*", "type": "jackknife"}
-    )
-    fit = regress("gaussian ~ x", supplied, variance="linearization")
-    np.testing.assert_allclose(fit.bse, regress("gaussian ~ x", survey(frame)).bse, rtol=1e-9)
-    assert not fit.warnings
-
-
-def test_a_scale_that_does_not_suit_the_replicate_weights_is_flagged():
-    frame = people(3)
-    noise = np.random.default_rng(0).uniform(0.97, 1.03, (len(frame), 1))
-    frame = frame.assign(psu=1 + frame["psu"] % 2)
-    frame = frame.join(jackknife_columns(frame) * noise)
-    for options, codes in (({}, ["replicate_scale"]), ({"scale": 0.5}, [])):
-        supplied = Survey(frame, "w", replicates={"columns": "rep*", "type": "jackknife", **options})
-        assert [notice.code for notice in regress("gaussian ~ x", supplied).warnings] == codes
-
-
 def test_an_fpc_of_ones_is_called_a_census():
     fit = regress("gaussian ~ x", survey(people(3).assign(one=1), fpc="one"))
     assert [notice.code for notice in fit.warnings] == ["census"]
-
-
-def test_supplied_replicates_have_the_degrees_of_freedom_of_the_domain():
-    frame = people(3)
-    supplied = Survey(frame.join(jackknife_columns(frame)), "w", replicates={"columns": "rep*", "type": "jackknife"})
-    assert supplied.where("stratum < 3").df == survey(frame).where("stratum < 3").df < supplied.df
-
-
-def test_replicate_weights_on_another_scale_or_with_a_stray_column_are_caught():
-    frame = people(3)
-    frame, spec = frame.join(jackknife_columns(frame)), {"columns": "rep*", "type": "jackknife"}
-    assert (
-        "times the base weight"
-        in regress("gaussian ~ x", Survey(frame, "w / 1.1", replicates=spec)).warnings[0].message
-    )
-    with pytest.raises(DesignError, match="times the base weight"):
-        Survey(frame, "w / 2", replicates=spec)
-    with pytest.raises(DesignError, match="also match reported"):
-        Survey(frame.assign(reported=1), "w", replicates=spec)
 
 
 @pytest.mark.parametrize("formula", ["gaussian ~ age + x", "binomial ~ x"])

@@ -1,24 +1,39 @@
 """Reads and checks the design columns of a data frame."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..data.expressions import Expression
-from ..errors import DesignError, did_you_mean, listing
-from .design import Design
+from ..errors import DesignError, did_you_mean
+
+_WAVE_NAME = re.compile(r"wave|cycle|year|yr$|round|survey|source|study|cohort|period|release", re.IGNORECASE)
 
 
 def column(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
+    """The column of this name. Its `role` in the design is for the error if there is none."""
     if name not in frame.columns:
-        raise DesignError(f"The {role} column '{name}' is not in the data.", did_you_mean(name, frame.columns))
+        words = re.findall(r"\w+", str(name))
+        if name in frame.index.names:
+            hint = "It is the frame's index; reset_index() makes it a column."
+        elif len(parts := [word for word in words if word in frame.columns]) > 1:
+            hint = f"Give several columns as a list: {parts}."
+        else:
+            hint = did_you_mean(name, frame.columns)
+        raise DesignError(f"The {role} column '{name}' is not in the data.", hint)
     return frame[name]
 
 
-def amounts(frame: pd.DataFrame, source: str, role: str, *, signed: bool = False) -> np.ndarray:
-    """A column or an expression as known, finite numbers that, unless `signed`, are not negative."""
-    if source in frame.columns or source.isidentifier():
+def amounts(
+    frame: pd.DataFrame, source: str, role: str, *, signed: bool = False, needed: np.ndarray | None = None
+) -> np.ndarray:
+    """A column or an expression as known, finite numbers that, unless `signed`, are not negative.
+
+    Outside the rows that are `needed`, a missing value is read as 0.
+    """
+    if source in frame.columns or str(source).isidentifier():
         raw = column(frame, source, role)
     else:
         raw = Expression(source).evaluate(frame)
@@ -26,6 +41,8 @@ def amounts(frame: pd.DataFrame, source: str, role: str, *, signed: bool = False
     if np.isfinite(numbers).all() and (signed or (numbers >= 0).all()):
         return numbers
     missing = raw.isna().to_numpy()
+    if needed is not None:
+        numbers, missing = np.where(missing & ~needed, 0.0, numbers), missing & needed
     faults = {
         "missing": missing,
         "text": np.isnan(numbers) & ~missing,
@@ -33,14 +50,29 @@ def amounts(frame: pd.DataFrame, source: str, role: str, *, signed: bool = False
         "negative": (numbers < 0) & (not signed),
     }
     found = [f"{fault} in {_examples(raw, rows)}" for fault, rows in faults.items() if rows.any()]
-    raise DesignError(
-        f"The {role} '{source}' is {'; '.join(found)}.",
-        "Correct these rows. A weight of 0 keeps a row in the design and out of the analysis.",
-    )
+    if not found:
+        return numbers
+    remedy = "Correct these rows."
+    if role == "weight" and missing.any():
+        operand = as_operand(frame, source)
+        remedy = (
+            f"If the weight is blank for people outside a subsample, write weights = 'coalesce({operand}, 0)': a "
+            "weight of 0 keeps a row in the design and out of the analysis. Otherwise correct these rows."
+        )
+    elif role == "weight":
+        remedy += " A weight of 0 keeps a row in the design and out of the analysis."
+    raise DesignError(f"The {role} '{source}' is {'; '.join(found)}.", remedy)
+
+
+def as_operand(frame: pd.DataFrame, source: str) -> str:
+    """A column's name or an expression, written so that it can stand within another expression."""
+    if source.isidentifier():
+        return source
+    return f"`{source}`" if source in frame.columns else f"({source})"
 
 
 def codes(frame: pd.DataFrame, names: Sequence[str], role: str) -> tuple[np.ndarray, np.ndarray]:
-    """Number the distinct labels from 0, in sorted order. Also returns a row that bears each label."""
+    """Number the distinct labels from 0, in sorted order. Also returns the position of one row with each label."""
     combined = np.zeros(len(frame), np.int64)
     for index, name in enumerate(names):
         values = column(frame, name, role)
@@ -54,9 +86,9 @@ def codes(frame: pd.DataFrame, names: Sequence[str], role: str) -> tuple[np.ndar
                 f"Every row needs its {role}, even one that the analysis leaves out.",
             )
         combined = pd.factorize(combined * len(labels) + numbers, sort=True)[0] if index else numbers
-    bearer = np.zeros(combined.max() + 1, np.int64)
-    bearer[combined] = np.arange(len(frame))
-    return combined, bearer
+    example_rows = np.zeros(combined.max() + 1, np.int64)
+    example_rows[combined] = np.arange(len(frame))
+    return combined, example_rows
 
 
 def label(value: object) -> str:
@@ -64,25 +96,9 @@ def label(value: object) -> str:
     return str(int(value)) if isinstance(value, float | np.floating) and float(value).is_integer() else str(value)
 
 
-def sampled_fractions(frame: pd.DataFrame, source: str, design: Design) -> np.ndarray:
-    """Each stratum's sampling fraction, from fractions or from the population's numbers of PSUs."""
-    values, stratum = amounts(frame, source, "fpc"), design.psu_stratum[design.psu]
-    given = np.zeros(len(design.psu_counts))
-    given[stratum] = values
-
-    def refuse(strata: np.ndarray, problem: str) -> DesignError:
-        return DesignError(
-            f"The fpc '{source}' {problem} in strata {listing(design.stratum_names[i] for i in strata)}.",
-            "Give each stratum's number of PSUs in the population, or the fraction of them sampled.",
-        )
-
-    if (varies := ~np.isclose(values, given[stratum], rtol=1e-9, atol=0)).any():
-        raise refuse(np.unique(stratum[varies]), "varies")
-    if given.max() <= 1:
-        return given
-    if (short := given < design.psu_counts).any():
-        raise refuse(np.flatnonzero(short), "is less than the number of PSUs sampled")
-    return design.psu_counts / given
+def names_a_wave(name: object) -> bool:
+    """Whether a column's name suggests that it tells pooled waves or surveys apart."""
+    return bool(_WAVE_NAME.search(str(name)))
 
 
 def _examples(values: pd.Series, rows: np.ndarray) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, Self
 
 import numpy as np
@@ -70,10 +70,10 @@ class Design:
 
     def take(self, rows: np.ndarray) -> Self:
         """The design of a domain: these rows, and every PSU."""
-        supplied = whole = self.supplied
-        if whole is not None:
-            df = whole.df if self.supplied_df is None else self.supplied_df(rows)
-            supplied = replace(whole, multipliers=lambda numbers: whole.multipliers(numbers)[:, rows], df=df)
+        supplied = self.supplied
+        if supplied is not None:
+            df = supplied.df if self.supplied_df is None else self.supplied_df(rows)
+            supplied = replace(supplied, multipliers=partial(_multipliers_of_rows, supplied, rows), df=df)
         return replace(self, weights=self.weights[rows], psu=self.psu[rows], supplied=supplied, supplied_df=None)
 
     @cached_property
@@ -93,12 +93,22 @@ class Design:
 
     @property
     def replicates_only(self) -> bool:
-        """Whether supplied replicate weights are all that is known of the clustering."""
-        return self.supplied is not None and not self.clustered
+        """Whether only supplied replicate weights can give the variance.
+
+        That is so when no PSUs are declared, or when a stratum has one PSU and no rule says what it contributes.
+        """
+        if self.supplied is None:
+            return False
+        return not self.clustered or (self.lonely_psu == "error" and bool(self._lonely.any()))
+
+    @property
+    def _lonely(self) -> np.ndarray:
+        """Whether each stratum has rows in use and a single PSU, which was not sampled with certainty."""
+        return np.asarray((self.psu_counts == 1) & self.active & (self.sampled_fraction < 1 - 1e-7))
 
     @property
     def df(self) -> float:
-        """PSUs less strata, counting those with rows in use."""
+        """The degrees of freedom: PSUs less strata, counting those with rows in use, or else the replicates'."""
         if self.supplied is not None and self.supplied.df is not None and self.replicates_only:
             return self.supplied.df
         return float(self.occupied.sum() - self.active.sum())
@@ -110,9 +120,15 @@ class Design:
         under the rule `adjust`.
         """
         factors = np.where(self.active, 1 - self.sampled_fraction, 0.0)
-        lonely = (self.psu_counts == 1) & (factors > 1e-7)
+        lonely = self._lonely
         if not lonely.any() or self.lonely_psu == "adjust":
             return factors
+        if self.lonely_psu == "error" and len(lonely) > 1 and (self.psu_counts == 1).all():
+            raise DesignError(
+                f"Each of the {len(lonely):,} strata has only one PSU, so no variance can be estimated.",
+                "Check that 'strata' and 'psu' are not swapped or the same column. If one PSU was drawn from each "
+                "stratum, merge similar strata in pairs, or leave out 'strata', which is conservative.",
+            )
         if self.lonely_psu == "error":
             names = listing(self.stratum_names[index] for index in np.flatnonzero(lonely).tolist())
             raise DesignError(
@@ -131,7 +147,10 @@ class Design:
         return _sum_by(self.psu, values, len(self.psu_stratum))
 
     def variance_of_total(self, values: np.ndarray) -> np.ndarray:
-        """The covariance of the column totals of `values` (rows, k), which already carry their weights."""
+        """The covariance of the column totals of `values` (rows, k), which already carry their weights.
+
+        It is the sum over strata of (1 - f) n / (n - 1) times the sum of squares of the n PSU totals about their mean.
+        """
         if self.supplied is not None and self.replicates_only:
             blocks = self.supplied.blocks(len(values))
             changes = [(self.supplied.multipliers(block) - 1) @ values for block in blocks]
@@ -139,6 +158,7 @@ class Design:
         counts, totals = self.psu_counts, self.psu_totals(values)
         factors = self.stratum_factors() * counts / np.maximum(counts - 1, 1)
         centres = _sum_by(self.psu_stratum, totals, len(counts)) / counts[:, None]
+        # A lonely PSU, which counts only under the rule `adjust`, is centred on the mean of all PSUs.
         centres[counts == 1] = totals.sum(axis=0) / counts[self.active].sum()
         totals -= centres[self.psu_stratum]
         totals *= np.sqrt(factors)[self.psu_stratum, None]
@@ -153,12 +173,19 @@ class Design:
         return np.lexsort([rank, self.psu_stratum])
 
     def deal(self, groups: int, rng: np.random.Generator, among: np.ndarray | None = None) -> np.ndarray:
-        """Deal the PSUs (those marked in `among`) into random groups, balanced within each stratum."""
+        """Assign the PSUs to random groups, as evenly as possible within each stratum.
+
+        Returns each PSU's group, numbered from 0, or -1 for a PSU that `among` leaves out.
+        """
         order = self.psu_order if among is None else self.psu_order[among[self.psu_order]]
         shuffled = order[np.lexsort([rng.random(len(order)), self.psu_stratum[order]])]
         group = np.full(len(self.psu_stratum), -1)
         group[shuffled] = np.arange(len(order)) % groups
         return group
+
+
+def _multipliers_of_rows(replicates: Replicates, rows: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    return replicates.multipliers(numbers)[:, rows]
 
 
 def _sum_by(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

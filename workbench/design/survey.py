@@ -4,49 +4,59 @@ import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self, get_args
+from typing import Any, Literal, Self
 from uuid import uuid4
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..data.expressions import Expression
 from ..errors import DataError, DesignError, Notice, WorkbenchError, did_you_mean, listing
-from . import columns
+from . import columns, doubts, identifiers
+from .arguments import ArgumentReader, as_pandas, lonely_rule
+from .declared import DesignColumns
 from .design import Design, LonelyRule
 from .flow import FlowStep
 from .replicates import ReplicateWeights
 from .supplied import with_replicates
 
-__all__ = ["FlowStep", "Survey"]
+__all__ = ["FlowStep", "PsuColumns", "Survey"]
+
+PsuColumns = Literal["stages", "label"]
 
 
 class Survey:
     """A sample and its design. It is never changed: `where` and `assign` return new ones.
 
     Args:
-        frame: One row a person, or one row a person and imputed copy.
+        frame: A pandas, polars or pyarrow table with one row a person, or one row a person and imputed copy.
         weights: A column or an expression. Rows of weight 0 stay in the design, outside the domain.
         strata, psu: A column, or several that together make the label. PSUs are nested in strata.
-        fpc: A column or an expression: the number of PSUs in the stratum's population, or the fraction sampled.
+        psu_columns: What several columns under `psu` are: one `label`, or the `stages` of sampling, of which the
+            first is the PSU. Left out, they are one label, with a warning if they could be stages.
+        fpc: A column, expression or number: the PSUs in the stratum's population, or the fraction sampled.
         lonely_psu: What a stratum with one PSU contributes: `error`, `adjust`, `average` or `certainty`.
         replicates: Replicate weights among the columns, as `ReplicateWeights` or a dict of its options.
         imputation: The column that numbers multiply imputed copies.
-        id: The column that identifies a row in the calibrated weights; by default the frame's index.
+        id: The column that identifies a person in the calibrated weights; by default the frame's index.
         name: What messages and results call the sample.
         sources: Names of the draws of PSUs that the rows come from. Two samples that share a source and a
             stratum and PSU label share that PSU, and are refused as a pair.
         overlaps: Sources that hold some of the same people under other labels, and so are refused too.
+
+    In place of a column's name, a design argument may be one value for each row, or an R formula such as "~psu".
     """
 
     def __init__(
         self,
         frame: pd.DataFrame,
-        weights: str | None = None,
-        strata: str | Sequence[str] | None = None,
-        psu: str | Sequence[str] | None = None,
+        weights: str | ArrayLike | None = None,
+        strata: str | Sequence[str] | ArrayLike | None = None,
+        psu: str | Sequence[str] | ArrayLike | None = None,
         *,
-        fpc: str | None = None,
+        psu_columns: PsuColumns | None = None,
+        fpc: str | ArrayLike | None = None,
         lonely_psu: LonelyRule = "error",
         replicates: ReplicateWeights | Mapping[str, Any] | None = None,
         imputation: str | None = None,
@@ -55,23 +65,26 @@ class Survey:
         sources: Sequence[str] = (),
         overlaps: Sequence[str] = (),
     ) -> None:
-        _check_frame(frame)
-        if lonely_psu not in get_args(LonelyRule):
-            raise DesignError(f"lonely_psu cannot be {lonely_psu!r}.", did_you_mean(lonely_psu, get_args(LonelyRule)))
-        if not isinstance(weights, str | None):
-            raise DesignError("weights must be a column's name or an expression.", "Add the values as a column.")
-        if isinstance(replicates, Mapping):
-            replicates = ReplicateWeights.parse(replicates, "replicates")
-        self._frame = frame.copy(deep=False)
-        self.weight_source, self.strata, self.psu, self.fpc = weights, _names(strata), _names(psu), fpc
-        self.lonely_psu, self.replicates, self.imputation = lonely_psu, replicates, imputation
-        self.id, self.name = id, name
+        self._frame = frame = as_pandas(frame)
+        reader = ArgumentReader(frame)
+        self.weight_source, self.fpc = reader.amount(weights, "weights"), reader.amount(fpc, "fpc")
+        self.strata, self.psu = reader.labels(strata, "strata"), reader.labels(psu, "psu")
+        self.id, self.imputation = reader.label(id, "id"), reader.label(imputation, "imputation")
+        self.lonely_psu, self.replicates, self.name = lonely_rule(lonely_psu), _replicate_weights(replicates), name
+        if psu_columns not in (None, "stages", "label"):
+            raise DesignError(f"psu_columns cannot be {psu_columns!r}.", did_you_mean(psu_columns, ["stages", "label"]))
+        self.psu_columns = psu_columns or ("stages" if reader.lists_stages(psu) else None)
+        self._has_later_stages = self.psu_columns == "stages" and len(self.psu) > 1
+        if self._has_later_stages:
+            for stage in self.psu:
+                columns.column(frame, stage, "PSU")
+            self.psu = self.psu[:1]
         self.sources: frozenset[object] = frozenset(_names(sources) or [uuid4()])
         self.overlaps = frozenset(_names(overlaps))
-        if id is not None:
-            columns.column(frame, id, "id")
         self._copy_rows, self._copy_labels = self._split_copies()
-        self._designs = [self._build(frame if imputation is None else frame.iloc[rows]) for rows in self._copy_rows]
+        ids = None if self.id is None else columns.column(frame, self.id, "id")
+        self._ids_repeat = ids is not None and not all(ids.iloc[rows].is_unique for rows in self._copy_rows)
+        self._designs = [self._build(frame.iloc[rows], reader.notices) for rows in self._copy_rows]
         self._weights = np.zeros(len(frame))
         for rows, design in zip(self._copy_rows, self._designs, strict=True):
             self._weights[rows] = design.weights
@@ -95,7 +108,7 @@ class Survey:
 
     @property
     def ids(self) -> pd.Index:
-        """Of the domain's rows."""
+        """The id of each row in the domain."""
         ids = self._frame.index if self.id is None else pd.Index(self._frame[self.id])
         return ids if self.domain.all() else ids[self.domain]
 
@@ -107,7 +120,7 @@ class Survey:
     @property
     def df(self) -> float:
         """The design degrees of freedom of the domain."""
-        return self.copies[0].design().df
+        return self.copies[0]._domain_design().df
 
     @property
     def copies(self) -> list[Self]:
@@ -129,8 +142,13 @@ class Survey:
         return self._copy_labels
 
     def design(self) -> Design:
-        """The design of the domain's rows, as arrays."""
-        return self.whole_design() if self.domain.all() else self.whole_design().take(self.domain)
+        """The design of the domain's rows, as arrays. It is an error if a person has several of these rows."""
+        design = self._domain_design()
+        if self.id is None or not self._ids_repeat:
+            return design
+        # Ids are checked here, and not when the survey is made, since `where` may leave one row for each person.
+        notices = identifiers.check_repeats(self._frame[self.domain], self.id, design, self.name or "The sample")
+        return replace(design, notices=(*design.notices, *notices))
 
     def whole_design(self) -> Design:
         """The design of every row, in the domain or not."""
@@ -198,11 +216,15 @@ class Survey:
         return renamed
 
     def __repr__(self) -> str:
-        design = self.copies[0].design()
+        design = self.copies[0]._domain_design()
         facts = [f"{self.n:,} people", f"{design.active.sum():,} strata", f"{design.occupied.sum():,} PSUs"]
         if self.imputation is not None:
             facts.append(f"{len(self._copy_rows)} imputed copies")
-        return f"<Survey{f' {self.name}' if self.name else ''}: {', '.join(facts)}, {design.df:g} df>"
+        title = f"Survey {self.name}" if self.name else "Survey"
+        return f"<{title}: {', '.join(facts)}, {design.df:g} df>"
+
+    def _domain_design(self) -> Design:
+        return self.whole_design() if self.domain.all() else self.whole_design().take(self.domain)
 
     def _per_copy(self, rows: int | np.integer) -> int:
         return round(int(rows) / len(self._copy_rows))
@@ -265,34 +287,31 @@ class Survey:
         labels = tuple(self._frame[self.imputation].iloc[example_rows].tolist())
         return [np.flatnonzero(number == index) for index in range(len(sizes))], labels
 
-    def _build(self, frame: pd.DataFrame) -> Design:
-        rows = len(frame)
-        weights = columns.amounts(frame, self.weight_source, "weight") if self.weight_source else np.ones(rows)
-        stratum, bearers = columns.codes(frame, self.strata, "stratum")
-        parts = [map(columns.label, frame[name].iloc[bearers].tolist()) for name in self.strata]
-        names = ["/".join(labels) for labels in zip(*parts, strict=True)] or ["(the whole sample)"]
-        within = columns.codes(frame, self.psu, "PSU")[0] if self.psu else np.arange(rows)
-        design = replace(Design.from_codes(weights, stratum, within, names, bool(self.psu)), lonely_psu=self.lonely_psu)
-        if self.fpc is not None:
-            design = replace(design, sampled_fraction=columns.sampled_fractions(frame, self.fpc, design))
-            if self.weight_source is None and design.sampled_fraction.all():
-                design = replace(design, weights=1 / design.sampled_fraction[stratum])
-            if (design.sampled_fraction == 1).all():
-                message = f"By the fpc '{self.fpc}' every PSU was sampled, so this sample adds no variance."
-                design = replace(design, notices=(Notice("census", f"{message} If that is not so, remove 'fpc'."),))
+    def _build(self, frame: pd.DataFrame, notices: Sequence[Notice]) -> Design:
+        """The design of one imputed copy, with its doubts."""
+        declared = DesignColumns(self.weight_source, self.strata, self.psu, self.fpc)
+        design = declared.design(frame, self.lonely_psu)
+        notices = [*notices, *doubts.about_design(frame, declared, design)]
+        if self.psu_columns is None:
+            notices += doubts.about_psu_list(frame, declared, design)
+        if self._has_later_stages:
+            notices += doubts.about_later_stages(declared, design)
+        design = replace(design, notices=tuple(notices))
         if self.replicates is not None and design.weights.any():
             design = with_replicates(design, frame, self.replicates, self.weight_source)
         return design
 
 
 def _names(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    return () if given is None else (given,) if isinstance(given, str) else tuple(given)
+    return (given,) if isinstance(given, str) else tuple(() if given is None else given)
 
 
-def _check_frame(frame: pd.DataFrame) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise DesignError(f"A survey needs a pandas DataFrame, not {type(frame).__name__}.")
-    if len(frame) == 0:
-        raise DesignError("The data have no rows.")
-    if frame.columns.has_duplicates:
-        raise DesignError(f"These columns appear twice: {listing(frame.columns[frame.columns.duplicated()])}.")
+def _replicate_weights(given: object) -> ReplicateWeights | None:
+    if isinstance(given, Mapping):
+        return ReplicateWeights.parse(given, "replicates")
+    if given is not None and not isinstance(given, ReplicateWeights):
+        raise DesignError(
+            "'replicates' must name columns of the data and say how they were made.",
+            "For example: replicates = {'columns': 'repwt*', 'type': 'jk1'}.",
+        )
+    return given

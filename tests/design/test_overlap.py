@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from synthetic import people, survey
+
+from workbench import Survey
+from workbench.design.overlap import check_independent
+from workbench.errors import DesignError
+
+DISCRETE = ["binomial", "group", "high"]
+VARIABLES = [["binomial", "high"], DISCRETE, [*DISCRETE, "years"], ["gaussian", "z"]]
+
+
+def draw(seed, n=3000):
+    frame = people(seed, n)
+    frame = frame.assign(high=frame["z"] > 0.5, years=(50 + 10 * frame["age"]).round())
+    return frame[["stratum", "psu", "w", *DISCRETE, "years", "gaussian", "z"]]
+
+
+FRAME = draw(1)
+CHOSEN = np.random.default_rng(0).random(len(FRAME)) < 0.2
+
+
+def codes(one, other, variables):
+    notices = check_independent(one, other, variables)
+    assert all("assume_independent" in notice.message for notice in notices)
+    return [notice.code for notice in notices]
+
+
+def as_another_file(frame, variables):
+    """Only the needed columns, with nothing left of the row order."""
+    rows = frame[["stratum", "psu", "w", *variables]].sample(frac=1, random_state=0)
+    return rows.reset_index(drop=True)
+
+
+@pytest.mark.parametrize("psu", ["psu", None])
+@pytest.mark.parametrize("variables", VARIABLES)
+@pytest.mark.parametrize("how", ["weights", "where", "rows", "file"])
+def test_a_subsample_and_its_parent_are_refused(how, variables, psu):
+    subsample = {
+        "weights": lambda: survey(FRAME.assign(w=FRAME["w"] ** 2 * CHOSEN), psu=psu),
+        "where": lambda: survey(FRAME, psu=psu).where(CHOSEN),
+        "rows": lambda: survey(FRAME[CHOSEN][["stratum", "psu", *variables]], weights=None, psu=psu),
+        "file": lambda: survey(as_another_file(FRAME[CHOSEN].assign(w=FRAME["w"] * 4.93), variables), psu=psu),
+    }[how]()
+    with pytest.raises(DesignError, match=r"(?s)share.*people.*assume_independent"):
+        check_independent(subsample, survey(FRAME, psu=psu), variables)
+
+
+def test_one_file_with_a_variable_defined_in_two_ways_is_a_warning():
+    remeasured = survey(FRAME.assign(z=FRAME["z"] + 1)).where(CHOSEN)
+    assert codes(remeasured, survey(FRAME), ["binomial", "years", "z"]) == ["shared_people"]
+
+
+@pytest.mark.parametrize("variables", VARIABLES)
+def test_different_people_of_one_file_in_the_same_psus_are_a_warning(variables):
+    assert codes(survey(FRAME).where(CHOSEN), survey(FRAME).where(~CHOSEN), variables) == ["shared_psus"]
+    assert codes(survey(FRAME[CHOSEN]), survey(FRAME[~CHOSEN]), variables) == ["shared_psus"]
+
+
+def test_two_surveys_in_one_file_are_quiet_once_the_strata_tell_them_apart():
+    stacked = pd.concat([draw(1).assign(survey=1), draw(2).assign(survey=2)], ignore_index=True)
+    for strata, expected in (("stratum", ["shared_psus"]), (["survey", "stratum"], [])):
+        one, other = (survey(stacked, strata=strata).where(f"survey == {number}") for number in (1, 2))
+        assert codes(one, other, DISCRETE) == expected
+
+
+def test_independent_draws_that_share_a_few_people_are_told_of_assume_independent():
+    population, rng = draw(1, 50_000), np.random.default_rng(0)
+    one, other = (rng.permutation(len(population)) < 2000 for _ in range(2))
+    files = [Survey(as_another_file(population[rows], ["gaussian", "z"])) for rows in (one, other)]
+    (notice,) = check_independent(*files, ["gaussian", "z"])
+    assert f"about {(one & other).sum()} of 2,000" in notice.message
+    assert "assume_independent" in notice.message
+    whole = Survey(population)
+    with pytest.raises(DesignError, match="assume_independent"):
+        check_independent(whole.where(one), whole.where(other), ["z"])
+
+
+@pytest.mark.parametrize("variables", VARIABLES)
+@pytest.mark.parametrize("sizes", [(60, 3000), (600, 600), (600, 6000)])
+@pytest.mark.parametrize("kind", ["plain", "sorted", "equal weights", "narrow", "no PSUs"])
+def test_independent_samples_that_reuse_labels_raise_nothing(kind, sizes, variables):
+    for seed in range(2):
+        one, other = (draw(10 * seed + place, n) for place, n in enumerate(sizes))
+        if kind == "sorted":
+            one, other = (frame.sort_values(variables, ignore_index=True) for frame in (one, other))
+        elif kind == "equal weights":
+            one, other = (frame.assign(w=10 + frame["stratum"]) for frame in (one, other))
+        elif kind == "narrow":
+            one = one.assign(years=45 + one["years"] % 10, group="a")
+        psu = None if kind == "no PSUs" else "psu"
+        assert codes(survey(one, psu=psu), survey(other, psu=psu), variables) == []
