@@ -1,120 +1,20 @@
-"""Expressions over a data frame, as in `where`, `derive` and variable maps.
-
-Missing stays missing. A condition is 1, 0 or missing, and `and`, `or` and `not` follow three-valued logic.
-While an expression is evaluated, infinity marks a value that is undefined (0/0, the log of a negative
-number); it is an error if it reaches the result.
-"""
+"""Expressions over a data frame, as in `where`, `derive` and variable maps."""
 
 import ast
-import operator
-from collections.abc import Callable
 from functools import reduce
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, ExpressionError, did_you_mean
-from . import syntax
+from ..errors import DataError, ExpressionError
+from . import equivalents, operations, syntax
+from .comparisons import Operand, compare
+from .intervals import Intervals
+from .operations import OPERATORS, Values
+from .spellings import called, is_literal
 
-Values = np.ndarray
-"""Floats, with NaN for missing, or objects for text, with None for missing."""
-
-
-def _is_text(values: Values) -> bool:
-    return values.dtype == object
-
-
-def _choose(condition: Values, yes: Values, no: Values) -> Values:
-    yes, no = _alike(yes, no)
-    chosen = np.where(_truth(condition) == 1, yes, no)
-    chosen[np.isnan(condition)] = None if _is_text(chosen) else np.nan
-    return chosen
-
-
-def _coalesce(*values: Values) -> Values:
-    return reduce(lambda first, then: _choose(pd.isna(first).astype(float), then, first), values)
-
-
-def _alike(one: Values, other: Values) -> tuple[Values, Values]:
-    """Both as text or both as numbers. Only a wholly missing side can change its type."""
-    if _is_text(one) == _is_text(other):
-        return one, other
-    if pd.isna(other).all():
-        return one, np.full(len(other), None if _is_text(one) else np.nan)
-    if pd.isna(one).all():
-        return np.full(len(one), None if _is_text(other) else np.nan), other
-    text = one if _is_text(one) else other
-    raise TypeError(f"it mixes numbers with text such as {text[~pd.isna(text)][0]!r}")
-
-
-def _numeric(function: Callable[..., Values]) -> Callable[..., Values]:
-    def apply(*values: Values) -> Values:
-        numbers = [_alike(value, np.zeros(len(value)))[0] for value in values]
-        result = np.array(function(*numbers), dtype=float)
-        result[np.isnan(result) | reduce(operator.or_, map(np.isinf, numbers))] = np.inf
-        result[reduce(operator.or_, map(np.isnan, numbers))] = np.nan
-        return result
-
-    return apply
-
-
-def _truth(values: Values) -> Values:
-    if _is_text(values) or not ((values == 0) | (values == 1) | np.isnan(values)).all():
-        raise TypeError("a condition must be true or false (or 1 or 0); compare the variable with a value")
-    return values
-
-
-def _all(*conditions: Values) -> Values:
-    stacked = np.array([_truth(condition) for condition in conditions])
-    return np.where((stacked == 0).any(axis=0), 0.0, stacked.min(axis=0))
-
-
-def _any(*conditions: Values) -> Values:
-    return 1 - _all(*(1 - _truth(condition) for condition in conditions))
-
-
-NUMERIC_FUNCTIONS: dict[str, Callable[[Values], Values]] = {
-    "abs": np.abs,
-    "ceil": np.ceil,
-    "exp": np.exp,
-    "floor": np.floor,
-    "sqrt": np.sqrt,
-    "log": np.log,
-    "log1p": np.log1p,
-    "log2": np.log2,
-    "log10": np.log10,
-}
-# Each function with the least and the most arguments that it takes.
-_FUNCTIONS: dict[str, tuple[Callable[..., Values], int, int]] = {
-    **{name: (_numeric(function), 1, 1) for name, function in NUMERIC_FUNCTIONS.items()},
-    "round": (_numeric(lambda x, digits=0: np.round(x * 10.0**digits) / 10.0**digits), 1, 2),
-    "min": (_numeric(lambda *values: np.min(values, axis=0)), 2, 100),
-    "max": (_numeric(lambda *values: np.max(values, axis=0)), 2, 100),
-    "clip": (_numeric(np.clip), 3, 3),
-    "if_else": (_choose, 3, 3),
-    "coalesce": (_coalesce, 2, 100),
-    "is_missing": (lambda values: pd.isna(values).astype(float), 1, 1),
-    "missing": (lambda: np.array([np.nan]), 0, 0),
-}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-}
+FUNCTION_NAMES = (*operations.FUNCTIONS, "cut")
 
 
 class Expression:
@@ -122,26 +22,36 @@ class Expression:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._tree = syntax.parse(text, _FUNCTIONS)
-        self.variables = tuple(dict.fromkeys(node.id for node in syntax.variable_nodes(self._tree)))
-        self._check_shape()
+        self._tree = syntax.parse(text, FUNCTION_NAMES)
+        self.variables = _variables(self._tree)
+        self._check_arguments()
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
 
     def conjuncts(self) -> list["Expression"]:
-        """The conditions that a top-level `and` joins."""
-        if isinstance(self._tree, ast.BoolOp) and isinstance(self._tree.op, ast.And):
-            return [Expression(syntax.unparse(part)) for part in self._tree.values]
-        return [self]
+        """The conditions that a top-level `and` joins, in an order in which they can be applied one by one.
+
+        That is the written order, except that `a / b > 2 and b > 0` puts the guard first.
+        """
+        if not (isinstance(self._tree, ast.BoolOp) and isinstance(self._tree.op, ast.And)):
+            return [self]
+        parts = self._tree.values
+
+        def waits_for_a_guard(part: ast.expr) -> bool:
+            later = {name for other in parts[parts.index(part) + 1 :] for name in _variables(other)}
+            return not later.isdisjoint(_variables(part))
+
+        waiting = [part for part in parts if _may_be_undefined(part) and waits_for_a_guard(part)]
+        return [Expression(syntax.unparse(part)) for part in sorted(parts, key=lambda part: part in waiting)]
 
     def evaluate(self, frame: pd.DataFrame) -> pd.Series:
-        """One value for each row: numbers (a condition is 1 or 0) or text."""
+        """One value for each row: numbers (a condition is 1 or 0), text, or the categories of cut()."""
         for name in self.variables:
             if name not in frame.columns:
                 raise ExpressionError(
                     f"{syntax.shorten(self.text)} uses '{name}', which is not a variable.",
-                    did_you_mean(name, frame.columns),
+                    equivalents.for_variable(name, frame.columns),
                 )
         if isinstance(self._tree, ast.Name):
             return frame[self._tree.id]
@@ -150,56 +60,73 @@ class Expression:
                 values = _value(self._tree, frame)
         except (TypeError, OverflowError) as error:
             raise ExpressionError(f"Cannot evaluate {syntax.shorten(self.text)}: {error}.") from None
-        if not _is_text(values) and (undefined := int(np.isinf(values).sum())):
-            raise DataError(
-                f"{syntax.shorten(self.text)} is undefined or infinite in {undefined:,} rows.",
-                "Look for a division by zero or the log of a value that is not positive. "
-                "if_else(x > 0, log(x), missing()) makes such rows missing.",
-            )
+        self._refuse_undefined(values)
+        if isinstance(self._tree, ast.Call) and called(self._tree) == "cut":
+            levels = pd.CategoricalDtype(Intervals.of_call(self._tree).labels, ordered=True)
+            return pd.Series(values, index=frame.index, dtype=levels)
         return pd.Series(values, index=frame.index)
 
     def truth(self, frame: pd.DataFrame) -> np.ndarray:
         """For each row, 1.0 if the condition is true, 0.0 if it is false and NaN if it is unknown."""
         try:
-            return _truth(_column(self.evaluate(frame)))
+            values = operations.condition(operations.from_column(self.evaluate(frame)))
         except TypeError as error:
             raise ExpressionError(f"Cannot use {syntax.shorten(self.text)}: {error}.") from None
+        self._refuse_undefined(values)
+        return values
 
     def holds(self, frame: pd.DataFrame) -> np.ndarray:
         """True where the condition is known to be true."""
         return self.truth(frame) == 1
 
-    def _check_shape(self) -> None:
-        lists = set()
+    def _refuse_undefined(self, values: Values) -> None:
+        if count := int(operations.is_undefined(values).sum()):
+            raise DataError(
+                f"{syntax.shorten(self.text)} is undefined or infinite in {count:,} {'row' if count == 1 else 'rows'}.",
+                "Look for a division by zero or the log of a value that is not positive. "
+                "if_else(x > 0, log(x), missing()) makes such rows missing, and b > 0 and a / b > 2 makes them false.",
+            )
+
+    def _check_arguments(self) -> None:
+        """Check that each function has the arguments it takes, and that lists stand only where they may."""
+        allowed_lists: set[ast.expr] = set()
         for node in ast.walk(self._tree):
             problem = ""
-            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-                _, least, most = _FUNCTIONS[node.func.id]
+            if isinstance(node, ast.Call) and called(node) == "cut":
+                Intervals.of_call(node)
+                allowed_lists.update([node.args[1], *(keyword.value for keyword in node.keywords)])
+            elif isinstance(node, ast.Call):
+                _, least, most = operations.FUNCTIONS[called(node)]
                 if node.keywords or not least <= len(node.args) <= most:
                     count = least if least == most else f"{least} to {most}"
-                    problem = f"{node.func.id}() takes {count} arguments, without names"
+                    problem = (
+                        f"{called(node)}() takes {count} {'argument' if most == 1 else 'arguments'}, without names"
+                    )
             elif isinstance(node, ast.Compare):
                 for test, right in zip(node.ops, node.comparators, strict=True):
                     if isinstance(test, ast.In | ast.NotIn):
-                        lists.add(right)
+                        allowed_lists.add(right)
                         if len(node.ops) > 1 or not (isinstance(right, ast.List | ast.Tuple) and right.elts):
                             problem = "'in' needs a list, as in x in [1, 2]"
-            elif isinstance(node, ast.List | ast.Tuple) and node not in lists:
-                problem = "a list may only follow 'in'"
+            elif isinstance(node, ast.List | ast.Tuple) and node not in allowed_lists:
+                problem = "a list may only follow 'in', as in x in [1, 2]"
             if problem:
                 raise ExpressionError(f"In {syntax.shorten(self.text)}, {problem}.")
 
 
-def _column(series: pd.Series) -> Values:
-    series = series.infer_objects() if series.dtype == np.dtype(object) else series
-    dtype = series.dtype.categories.dtype if isinstance(series.dtype, pd.CategoricalDtype) else series.dtype
-    if pd.api.types.is_numeric_dtype(dtype) or pd.api.types.infer_dtype(series) == "boolean":
-        return series.astype("Float64" if dtype.kind == "O" else float).to_numpy(float, na_value=np.nan)
-    return series.to_numpy(dtype=object, na_value=None)
+def _variables(tree: ast.expr) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(node.id for node in syntax.variable_nodes(tree)))
+
+
+def _may_be_undefined(tree: ast.expr) -> bool:
+    return any(
+        isinstance(node, ast.Div | ast.FloorDiv | ast.Mod | ast.Pow) or called(node).startswith(("log", "sqrt"))
+        for node in ast.walk(tree)
+    )
 
 
 def _value(node: ast.expr, frame: pd.DataFrame) -> Values:
-    def of(*nodes: ast.expr) -> list[Values]:
+    def values(*nodes: ast.expr) -> list[Values]:
         return [_value(each, frame) for each in nodes]
 
     match node:
@@ -208,47 +135,46 @@ def _value(node: ast.expr, frame: pd.DataFrame) -> Values:
         case ast.Constant(value=int(number) | float(number)):
             return np.full(len(frame), float(number))
         case ast.Name(id=name):
-            return _column(frame[name])
+            return operations.from_column(frame[name])
         case ast.UnaryOp(op=ast.Not(), operand=operand):
-            return 1 - _truth(*of(operand))
+            return operations.negate(*values(operand))
         case ast.UnaryOp(op=op, operand=operand):
-            return _numeric(_OPERATORS[type(op)])(*of(operand))
+            return operations.arithmetic(OPERATORS[type(op)])(*values(operand))
         case ast.BinOp(left=left, op=op, right=right):
-            return _numeric(_OPERATORS[type(op)])(*of(left, right))
+            return operations.arithmetic(OPERATORS[type(op)])(*values(left, right))
         case ast.BoolOp(op=op, values=parts):
-            return (_all if isinstance(op, ast.And) else _any)(*of(*parts))
+            return (operations.all_of if isinstance(op, ast.And) else operations.any_of)(*values(*parts))
         case ast.IfExp(test=test, body=yes, orelse=no):
-            return _choose(*of(test, yes, no))
+            return operations.choose(*values(test, yes, no))
         case ast.Compare(left=left, ops=[op], comparators=[ast.List(elts=items) | ast.Tuple(elts=items)]):
-            found = reduce(_any, (_compare(left, ast.Eq(), item, frame) for item in items))
-            return found if isinstance(op, ast.In) else 1 - found
+            sought = _operand(left, frame)
+            found = reduce(operations.any_of, (compare(sought, ast.Eq(), _operand(item, frame)) for item in items))
+            return found if isinstance(op, ast.In) else operations.negate(found)
         case ast.Compare(left=left, ops=ops, comparators=others):
-            pairs = zip(ops, pairwise([left, *others]), strict=True)
-            return _all(*(_compare(one, op, other, frame) for op, (one, other) in pairs))
-        case ast.Call(func=ast.Name(id=name), args=args):
-            return np.broadcast_to(_FUNCTIONS[name][0](*of(*args)), len(frame)).copy()
+            pairs = zip(ops, pairwise(_operand(each, frame) for each in [left, *others]), strict=True)
+            return operations.all_of(*(compare(one, op, other) for op, (one, other) in pairs))
+        case ast.Call(func=ast.Name(id="cut"), args=[argument, _]):
+            return Intervals.of_call(node).label(operations.numbers(*values(argument)))
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            if name == "as_numeric" and isinstance(arguments[0], ast.Name):
+                _check_levels_are_positions(frame[arguments[0].id])
+            return np.broadcast_to(operations.FUNCTIONS[name][0](*values(*arguments)), len(frame)).copy()
     raise TypeError(f"{ast.unparse(node)} has no value")
 
 
-def _compare(left: ast.expr, op: ast.cmpop, right: ast.expr, frame: pd.DataFrame) -> Values:
-    one, other = _alike(_value(left, frame), _value(right, frame))
-    if not _is_text(one):
-        known = np.isfinite(one) & np.isfinite(other)
-    elif isinstance(op, ast.Eq | ast.NotEq):
-        _check_level(left, right, frame)
-        _check_level(right, left, frame)
-        known = ~(pd.isna(one) | pd.isna(other))
-    else:
-        raise TypeError("text has no order; compare it with ==, != or 'in'")
-    return np.where(known, _OPERATORS[type(op)](one, other), np.nan)
+def _operand(node: ast.expr, frame: pd.DataFrame) -> Operand:
+    column = frame[node.id] if isinstance(node, ast.Name) else None
+    return Operand(_value(node, frame), column, ast.literal_eval(node) if is_literal(node) else None)
 
 
-def _check_level(variable: ast.expr, literal: ast.expr, frame: pd.DataFrame) -> None:
-    """Refuse a misspelt level, which `!=` would pass for everyone."""
-    if not (isinstance(variable, ast.Name) and isinstance(literal, ast.Constant)):
+def _check_levels_are_positions(column: pd.Series) -> None:
+    """R's as.numeric gives a factor's positions, though it is often meant to give the numbers in its levels."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
         return
-    column, wanted = frame[variable.id], str(literal.value)
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
-    levels = [str(level) for level in (column.cat.categories if declared else column.dropna().unique())]
-    if wanted not in levels and (declared or wanted.strip().lower() in map(str.lower, levels)):
-        raise ExpressionError(f"'{wanted}' is not a level of {variable.id}.", did_you_mean(wanted, levels))
+    levels = pd.to_numeric(column.cat.categories.astype(str), errors="coerce")
+    if list(levels) != list(range(1, len(levels) + 1)):
+        name = syntax.quote(str(column.name))
+        raise ExpressionError(
+            f"{name} is a category, so as.numeric({name}) could mean its levels or their positions.",
+            f"Write number({name}) for levels that are numbers, or give each level a score with if_else().",
+        )

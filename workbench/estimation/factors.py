@@ -2,44 +2,43 @@
 
 import ast
 import copy
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from formulaic import transforms
 
 from ..data import syntax
-from ..data.expressions import NUMERIC_FUNCTIONS, Expression
-from ..errors import DataError, ExpressionError, ModelError, did_you_mean
+from ..data.expressions import FUNCTION_NAMES, Expression
+from ..data.spellings import call, called
+from ..errors import ExpressionError
+from . import formulaic_internals, transforms
+from .transforms import State, state_from_json, state_to_json
 
-State = dict[str, dict[str, Any]]
-"""What each stateful transform learnt from the first sample that it met (knots, means), by its text."""
+__all__ = ["Factor", "State", "state_from_json", "state_to_json"]
 
-MAX_SPLINE_SIZE = 100
-
-_BOUNDS = ("lower_bound", "upper_bound")
-# Each transform with the settings that it takes, in positional order, and those that are fixed.
-_STATEFUL: dict[str, tuple[Callable[..., Any], tuple[str, ...], dict[str, Any]]] = {
-    "center": (transforms.center, (), {}),
-    "scale": (transforms.scale, (), {}),
-    "poly": (transforms.poly, ("degree", "raw"), {}),
-    "bs": (transforms.basis_spline, ("df", "knots", "degree", *_BOUNDS), {"extrapolation": "extend"}),
-    # Uncentred, a natural spline's columns add up to the intercept.
-    "cr": (transforms.natural_cubic_spline, ("df", "knots", *_BOUNDS), {"constraints": "center"}),
-}
 _NESTABLE = ("center", "scale")
+"""The transforms that give one column, and so may stand inside an expression."""
 _MARKERS = {"C": 1, "offset": 1, "Surv": 2}
-_FUNCTIONS = (*_STATEFUL, *_MARKERS, *NUMERIC_FUNCTIONS, "I", "round", "min", "max", "clip", "if_else")
+"""The functions that say what part a value plays in the model, with the number of arguments that each takes."""
+_ABOUT_MISSING = ("is_missing", "coalesce", "missing")
+_FUNCTIONS = (*transforms.SETTINGS, *_MARKERS, "I", *(name for name in FUNCTION_NAMES if name not in _ABOUT_MISSING))
 
 
 @dataclass(frozen=True)
 class Factor:
-    """`name` is the factor as it appears in the names of terms."""
+    """A factor, known by the `name` that it has in the names of terms.
+
+    `false_if_missing` lists the variables that it tests with %in% or the like, which in R would keep a person who
+    lacks them in the model.
+    """
 
     name: str
     tree: ast.expr = field(compare=False, repr=False)
+    false_if_missing: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of_variable(cls, name: str) -> Self:
@@ -47,21 +46,46 @@ class Factor:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        factor = cls(text, syntax.parse(text, _FUNCTIONS))
-        if not factor.variables:
-            raise ExpressionError(f"The term {text} holds no variable.")
-        if factor.function in _MARKERS and (
-            len(factor._call.args) != _MARKERS[factor.function] or factor._call.keywords
-        ):
-            raise ExpressionError(
-                f"In {text}, {factor.function}() takes {_MARKERS[factor.function]} argument(s), without names.",
-                "Set a category's reference under 'levels'." if factor.function == "C" else "",
-            )
-        if factor.function in _STATEFUL:
-            _settings(factor._call)
-        for inner in factor._call.args[: _MARKERS.get(factor.function, 1)] if factor.function else [factor.tree]:
-            Expression(syntax.unparse(_Plain(lambda call: call.args[0]).visit(copy.deepcopy(inner))))
+        """Check a factor that is more than a variable's name. Other languages' spellings take the workbench's own."""
+        tests = _KnownValues()
+        tree = tests.visit(syntax.parse(text, (*_FUNCTIONS, "coalesce")))
+        if isinstance(tree, ast.Name):
+            return cls.of_variable(tree.id)
+        name = _name(text, tree)
+        factor = cls(name, syntax.parse(name, _FUNCTIONS), tuple(dict.fromkeys(tests.variables)))
+        factor._check()
         return factor
+
+    def _check(self) -> None:
+        if not self.variables:
+            raise ExpressionError(f"The term {self.name} holds no variable.", "Write a condition as I(x == 1) or I(x in [1, 2]).")
+        expressions = [self.tree]
+        if self.function in _MARKERS:
+            count, expressions = _MARKERS[self.function], self._call.args
+            if len(expressions) != count or (self._call.keywords and self.function != "C"):
+                arguments = "one argument" if count == 1 else "two arguments, a time and an event"
+                raise ExpressionError(f"In {self.name}, {self.function}() takes {arguments}.")
+            self.category_settings()
+        elif self.function:
+            transforms.settings(self._call)
+            expressions = self._call.args[:1]
+        for expression in expressions:
+            _as_expression(expression, lambda centring: centring.args[0])
+
+    def category_settings(self) -> dict[str, Any]:
+        """The `levels` and the reference level `ref` that are written inside C(), if any."""
+        keywords = self._call.keywords if self.function == "C" else []
+        try:
+            given = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in keywords}
+            kinds: dict[str, Any] = {"ref": str | int | float, "levels": list | tuple}
+            if all(isinstance(value, kinds[key]) for key, value in given.items()):
+                return given
+        except (ValueError, TypeError, KeyError):
+            pass
+        raise ExpressionError(
+            f"In {self.name}, a category takes only a reference level and a list of levels.",
+            "Write C(x, ref='b') or C(x, levels=['b', 'a']). A recipe names levels for its report under 'labels'.",
+        )
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -76,12 +100,13 @@ class Factor:
     @property
     def function(self) -> str:
         """The transform or marker (`C`, `offset`, `Surv`) that wraps the factor, if any."""
-        name = _called(self.tree)
-        return name if name in _STATEFUL or name in _MARKERS else ""
+        name = called(self.tree)
+        return name if name in transforms.SETTINGS or name in _MARKERS else ""
 
     @property
     def stateful(self) -> bool:
-        return any(_called(node) in _STATEFUL for node in ast.walk(self.tree))
+        """Whether it learns centres or knots from the data."""
+        return any(called(node) in transforms.SETTINGS for node in ast.walk(self.tree))
 
     @property
     def written(self) -> str:
@@ -98,6 +123,12 @@ class Factor:
     def arguments(self) -> tuple[Self, ...]:
         return tuple(self._of_tree(argument) for argument in self._call.args)
 
+    def raised_to(self, exponent: str) -> str:
+        """How a formula writes a power of this factor."""
+        inner = self._call.args[0] if called(self.tree) == "I" else self.tree
+        base = syntax.unparse(inner)
+        return f"I({base}^{exponent})" if isinstance(inner, ast.Name | ast.Call) else f"I(({base})^{exponent})"
+
     def renamed(self, names: Mapping[str, str]) -> Self:
         return self._of_tree(self.tree, names) if names else self
 
@@ -107,16 +138,17 @@ class Factor:
             return frame[self.name]
         frame = frame[list(self.variables)]
 
-        def transform(call: ast.Call) -> Any:
-            return _transform(call, values(call.args[0]), state)
+        def transform(node: ast.Call) -> Any:
+            return transforms.apply(node, values(node.args[0]), state)
 
-        def as_column(call: ast.Call) -> ast.expr:
+        def as_column(centring: ast.Call) -> ast.expr:
+            transformed = np.asarray(transform(centring), float)
             name = f"_transformed_{len(frame.columns)}"
-            frame[name] = np.asarray(transform(call), float)
+            frame[name] = transformed
             return ast.Name(name, col_offset=0)
 
         def values(tree: ast.expr) -> pd.Series:
-            return Expression(syntax.unparse(_Plain(as_column).visit(copy.deepcopy(tree)))).evaluate(frame)
+            return _as_expression(tree, as_column).evaluate(frame)
 
         if self.function in _MARKERS:
             return values(self._call.args[0])
@@ -125,7 +157,7 @@ class Factor:
         basis = transform(self._call)
         if isinstance(basis, dict):
             return {str(key): np.asarray(column, float) for key, column in basis.items()}
-        first = 0 if _settings(self._call).get("raw") else 1
+        first = 0 if transforms.settings(self._call).get("raw") else 1
         return {str(index): column for index, column in enumerate(np.asarray(basis, float).T, first)}
 
     @classmethod
@@ -135,6 +167,42 @@ class Factor:
         return cls.parse(syntax.unparse(tree, names))
 
 
+def _name(text: str, tree: ast.expr) -> str:
+    """The name of a factor that was written as `text` and means `tree`.
+
+    Stored summaries know a factor by formulaic's name for it, which keeps `np.`, `&`, `|` and `~` as written. That
+    name is used wherever it differs from the workbench's own spelling in no other way, and means the same.
+    """
+
+    def bare(name: str) -> str:
+        return re.sub(r"\bnp\.|\b(and|or|not)\b|[&|~()`\s]", "", name)
+
+    own, theirs = syntax.unparse(tree), formulaic_internals.factor_name(text)
+    if theirs and bare(theirs) == bare(own):
+        with suppress(ExpressionError):
+            if syntax.unparse(syntax.parse(theirs, _FUNCTIONS)) == own:
+                return theirs
+    return own if isinstance(tree, ast.Call) else syntax.unparse(call("I", tree))
+
+
+def _as_expression(tree: ast.expr, resolve: Callable[[ast.Call], ast.expr]) -> Expression:
+    return Expression(syntax.unparse(_Plain(resolve).visit(copy.deepcopy(tree))))
+
+
+class _KnownValues(ast.NodeTransformer):
+    """Drops the `coalesce(test, 0)` that %in% and its kin become, since a formula sees no missing value."""
+
+    def __init__(self) -> None:
+        self.variables: list[str] = []
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(func=ast.Name(id="coalesce"), args=[ast.Compare() as test, ast.Constant(value=0)]):
+                self.variables += [name.id for name in syntax.variable_nodes(test)]
+                return self.generic_visit(test)
+        return self.generic_visit(node)
+
+
 class _Plain(ast.NodeTransformer):
     """Turns a factor's tree into an ordinary expression: `I` goes, and `resolve` replaces each centring."""
 
@@ -142,65 +210,12 @@ class _Plain(ast.NodeTransformer):
         self.resolve = resolve
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        name = _called(node)
+        name = called(node)
         if name == "I" or name in _NESTABLE:
             if len(node.args) != 1 or node.keywords:
-                raise ExpressionError(f"In {ast.unparse(node)}, {name}() takes one argument.")
+                hint = "Compare with ==, as in I(sex == 1)." if name == "I" else "center(x) centres without scaling."
+                raise ExpressionError(f"In {ast.unparse(node)}, {name}() takes one argument.", hint)
             return self.visit(node.args[0] if name == "I" else self.resolve(node))
-        if name in _STATEFUL or name in _MARKERS:
+        if name in transforms.SETTINGS or name in _MARKERS:
             raise ExpressionError(f"{name}() cannot stand inside another function or an expression.")
         return self.generic_visit(node)
-
-
-def _called(node: ast.AST) -> str:
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else ""
-
-
-def _settings(call: ast.Call) -> dict[str, Any]:
-    """A transform's settings, which must be constants."""
-    text, (_, allowed, fixed) = ast.unparse(call), _STATEFUL[_called(call)]
-    if not 1 <= len(call.args) <= len(allowed) + 1:
-        raise ExpressionError(f"{text} has the wrong number of arguments.")
-    given = dict(zip(allowed, call.args[1:], strict=False)) | {str(key.arg): key.value for key in call.keywords}
-    try:
-        settings = {key: ast.literal_eval(value) for key, value in given.items()}
-    except (ValueError, TypeError):
-        raise ExpressionError(f"The settings in {text} must be numbers or lists of numbers.") from None
-    for key, value in settings.items():
-        if key not in allowed and fixed.get(key) != value:
-            raise ExpressionError(f"{text} has no setting {key}={value!r}.", did_you_mean(key, allowed))
-        if key in ("df", "degree") and not (isinstance(value, int) and 1 <= value <= MAX_SPLINE_SIZE):
-            raise ExpressionError(f"In {text}, {key} must be a whole number from 1 to {MAX_SPLINE_SIZE}.")
-    if isinstance(knots := settings.get("knots"), list | tuple):
-        if not all(isinstance(knot, int | float) for knot in knots):
-            raise ExpressionError(f"The knots in {text} must be numbers.")
-        # formulaic builds another basis from knots that are out of order.
-        settings["knots"] = sorted(knots)
-    return settings | fixed
-
-
-def _transform(call: ast.Call, values: pd.Series, state: State) -> Any:
-    text = syntax.unparse(call)
-    if not pd.api.types.is_numeric_dtype(values):
-        raise DataError(f"{text} needs numbers, but its variable holds categories.")
-    memory = state.setdefault(text, {})
-    try:
-        with np.errstate(all="ignore"):
-            return _STATEFUL[_called(call)][0](values.to_numpy(float), **_settings(call), _state=memory)
-    except (ValueError, TypeError, KeyError, np.linalg.LinAlgError) as error:
-        raise ModelError(f"Cannot compute {text}: {error}") from None
-
-
-def state_to_json(state: Any) -> Any:
-    if isinstance(state, dict):
-        return {str(key): state_to_json(value) for key, value in state.items()}
-    return np.asarray(state).tolist()
-
-
-def state_from_json(stored: Mapping[str, Mapping[str, Any]]) -> State:
-    def restore(key: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {int(degree): number for degree, number in value.items()}
-        return np.array(value) if key == "constraints" else value
-
-    return {text: {key: restore(key, value) for key, value in memory.items()} for text, memory in stored.items()}

@@ -1,25 +1,17 @@
-"""Model formulas. formulaic parses their algebra; each factor is checked here, and none is ever executed."""
+"""Model formulas: an outcome, terms and offsets, each made of checked factors. Nothing in them is ever executed."""
 
-import ast
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
-from typing import Any, Self
+from typing import Self
 
-from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import ASTNode
+import pandas as pd
 
 from ..data import syntax
-from ..errors import ExpressionError, ModelError
+from ..errors import ExpressionError, ModelError, Notice
 from .factors import Factor
-
-MAX_TERMS = 20_000
-"""The most terms, repeats included, that a formula may expand to before it is parsed in full."""
-
-Term = tuple[Factor, ...]
+from .formula_text import Term, read_terms
 
 
 @dataclass(frozen=True)
@@ -30,6 +22,8 @@ class Formula:
     terms: tuple[Term, ...]
     intercept: bool = True
     offsets: tuple[Factor, ...] = ()
+    notices: tuple[Notice, ...] = field(default=(), compare=False)
+    """Warnings about the way the formula was written."""
 
     def __str__(self) -> str:
         left = ", ".join(factor.written for factor in self.response)
@@ -76,6 +70,19 @@ class Formula:
             offsets=tuple(option for offset in self.offsets for option in options(offset)[:1]),
         )
 
+    def missing_value_notices(self, frame: pd.DataFrame) -> list[Notice]:
+        """Warnings about people in `frame` who leave this model, though %in% or the like would keep them in R."""
+        return [
+            Notice(
+                "missing_not_false",
+                f"{name} is missing in {count:,} rows, which leave the model. R, Stata and pandas would keep them, "
+                f"with {factor.name} false. To do that, make the term a variable under 'derive' or with assign().",
+            )
+            for factor in [*self.response, *self.factors]
+            for name in factor.false_if_missing
+            if name in frame.columns and (count := int(frame[name].isna().sum()))
+        ]
+
     def check_family(self, family: str) -> None:
         if (family == "cox") != (len(self.response) == 2):
             raise ModelError(
@@ -89,7 +96,7 @@ class Formula:
 @lru_cache(maxsize=256)
 def parse_formula(text: str) -> Formula:
     """Check a formula and return its parts. Needs no data."""
-    left, right = _sides(text)
+    left, right, notices = read_terms(text)
     if len(left) != 1 or len(left[0]) != 1:
         raise ExpressionError(
             f"The formula {syntax.shorten(text)} must have one outcome.", "Put arithmetic inside I(...)."
@@ -104,58 +111,16 @@ def parse_formula(text: str) -> Formula:
             raise ExpressionError(f"An offset cannot be part of an interaction in {syntax.shorten(text)}.")
     outcome = left[0][0]
     response = outcome.arguments() if outcome.function == "Surv" else (outcome,)
-    formula = Formula(response, tuple(terms), () in right, tuple(offsets))
+    formula = Formula(response, tuple(terms), () in right, tuple(offsets), notices)
     for factor in [*formula.factors, *response]:
         if factor.function == "Surv" or (factor in response and factor.function not in ("", "center", "scale")):
-            raise ExpressionError(f"{factor.function}() cannot stand where it does in {syntax.shorten(text)}.")
+            raise ExpressionError(
+                f"{factor.function}() cannot stand where it does in {syntax.shorten(text)}.",
+                "The outcome is a number, Surv(time, event), or an event such as I(status == 'dead').",
+            )
     if repeated := [factor for factor in response if factor in formula.factors]:
         raise ExpressionError(f"The outcome {repeated[0].written} is also a covariate in {syntax.shorten(text)}.")
     return formula
-
-
-def _sides(text: str) -> tuple[list[Term], list[Term]]:
-    """The terms on each side of the tilde. The intercept is the empty term."""
-    if len(text) > syntax.MAX_LENGTH:
-        raise ExpressionError(f"The formula has {len(text):,} characters; the limit is {syntax.MAX_LENGTH:,}.")
-    if re.search(r"\bcontr\.|\bTreatment\(", text):
-        raise ExpressionError("Contrasts cannot be set in a formula.", "List the reference first under 'levels'.")
-    parser = DefaultFormulaParser(feature_flags={"twosided"})
-    try:
-        if _most_terms(parser.get_ast(text)) > MAX_TERMS:
-            raise ExpressionError(f"The formula {syntax.shorten(text)} expands to over {MAX_TERMS:,} terms.")
-        sides: Any = parser.get_terms(text)
-    except (RecursionError, MemoryError):
-        raise ExpressionError(f"The formula {syntax.shorten(text)} is too long or too deeply nested.") from None
-    except (FormulaicError, SyntaxError, ValueError, TypeError, AttributeError) as error:
-        reason = str(error).split("\n")[0]
-        raise ExpressionError(f"Cannot read the formula {syntax.shorten(text)}: {reason}") from None
-    if not hasattr(sides, "lhs"):
-        raise ExpressionError(f"The formula {syntax.shorten(text)} has no outcome.", 'Write "outcome ~ a + b".')
-    left, right = ([_term(term) for term in side] for side in (sides.lhs, sides.rhs))
-    return left, sorted(right, key=len)
-
-
-def _term(term: Any) -> Term:
-    if str(term) == "1":
-        return ()
-    if any(factor.eval_method.value == "literal" for factor in term.factors):
-        raise ExpressionError(f"The term {term} holds a number.", "Put arithmetic inside I(...).")
-    return tuple(
-        Factor.of_variable(factor.expr) if factor.eval_method.value == "lookup" else Factor.parse(factor.expr)
-        for factor in term.factors
-    )
-
-
-def _most_terms(node: Any) -> int:
-    """A bound on the work of expanding a parsed formula."""
-    if not isinstance(node, ASTNode):
-        return 1
-    sizes = [min(_most_terms(argument), MAX_TERMS + 1) for argument in node.args]
-    if node.operator.symbol in ("**", "^"):
-        return int(sizes[0] ** min(ast.literal_eval(str(list(node.args)[1])), 64))
-    if node.operator.symbol in ("*", ":"):
-        return sizes[0] * sizes[1] + (sum(sizes) if node.operator.symbol == "*" else 0)
-    return sum(sizes)
 
 
 def _variables(factors: Iterable[Factor]) -> tuple[str, ...]:

@@ -1,20 +1,22 @@
 """Turns a formula and the samples' frames into model matrices with formulaic's column names."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import product
 from math import prod
 from typing import Any, Self
 
-import formulaic
 import numpy as np
 import pandas as pd
 
+from ..data import operations
 from ..errors import DataError, ModelError, listing
+from . import formulaic_internals
 from .factors import Factor, State
 from .formula import Formula
-from .levels import MAX_COLUMNS, Levels, is_category, shared_category
+from .levels import MAX_COLUMNS, Levels, is_category, refuse_many_numbers, shared_category, with_reference
 
 Values = Any
 """A factor in one sample: an array of numbers, a Categorical, or a dict of a basis's columns."""
@@ -61,6 +63,10 @@ def build_matrices(
     """Each sample's matrices. The frames come from `share_levels`; the first one sets any missing state."""
     values = {factor: _evaluate(factor, frames, levels, state) for factor in formula.factors}
     first = {factor: next(iter(held.values())) for factor, held in values.items()}
+    for factor, held in first.items():
+        # The formula of a predictor's features has no outcome, and is not given the declared levels.
+        if formula.response and factor.is_variable and factor.name not in levels and isinstance(held, pd.Categorical):
+            refuse_many_numbers(factor.name, held.categories)
     columns = _columns(formula, first)
     used = {f.name: tuple(held.categories) for f, held in first.items() if isinstance(held, pd.Categorical)}
     built = {}
@@ -80,16 +86,27 @@ def build_matrices(
 
 
 def _evaluate(factor: Factor, frames: Mapping[str, pd.DataFrame], levels: Levels, state: State) -> dict[str, Values]:
+    """A factor's values in each sample. A category has the same levels in all of them."""
     held: dict[str, Any] = {sample: factor.evaluate(frame, state) for sample, frame in frames.items()}
     first = next(iter(held.values()))
     if isinstance(first, dict):
         return held
     if factor.function != "C" and pd.api.types.is_numeric_dtype(first):
         return {sample: values.to_numpy(float) for sample, values in held.items()}
-    if is_category(first):
+    settings = factor.category_settings()
+    if factor.is_variable and is_category(first):
         held = {sample: values.array for sample, values in held.items()}
     else:
-        held = shared_category(factor.name, held, levels.get(factor.name))
+        for sample, values in held.items():
+            if count := int(values.isna().sum()):
+                raise DataError(
+                    f"{factor.name} has no value for {count:,} people{f' in {sample}' if sample else ''}.",
+                    "Widen the limits of cut(), set include_lowest=True, or leave these people out with 'where'.",
+                )
+        own = list(first.cat.categories) if is_category(first) else None
+        held = shared_category(factor.name, held, settings.get("levels", levels.get(factor.name, own)))
+    if "ref" in settings:
+        held = {sample: with_reference(factor.name, values, settings["ref"]) for sample, values in held.items()}
     if len(only := next(iter(held.values())).categories) < 2:
         raise ModelError(f"Everyone has the same level of {factor.name}, '{only[0]}'.", "Take it out of the model.")
     return held
@@ -106,9 +123,10 @@ def _columns(formula: Formula, values: Mapping[Factor, Values]) -> tuple[Column,
     categories = {factor for factor in factors if isinstance(values[factor], pd.Categorical)}
 
     def choices(factor: Factor, reduced: bool) -> Iterator[tuple[str, str | None]]:
+        """The name and the level or suffix of each of a factor's columns. `reduced` leaves out the reference."""
         held = values[factor]
         if isinstance(held, pd.Categorical):
-            for level in held.categories.tolist()[int(reduced) :]:
+            for level in held.categories[1:] if reduced else held.categories:
                 yield f"{factor.name}[{'T.' if reduced else ''}{level}]", level
         elif isinstance(held, dict):
             yield from ((f"{factor.name}[{suffix}]", suffix) for suffix in held)
@@ -129,33 +147,18 @@ def _columns(formula: Formula, values: Mapping[Factor, Values]) -> tuple[Column,
     shape = tuple(tuple(factors.index(factor) for factor in term) for term in formula.terms)
     # A survival model's baseline hazard takes the intercept's place: categories are coded as if it had one.
     survival = len(formula.response) == 2
-    coding = _coding(shape, tuple(factor in categories for factor in factors), formula.intercept or survival)
+    categorical = tuple(factor in categories for factor in factors)
+    blocks = formulaic_internals.coding(shape, categorical, formula.intercept or survival)
     columns = []
-    for piece in coding[survival:]:
-        options = [[(factors[i], *choice) for choice in choices(factors[i], reduced)] for i, reduced in piece]
+    for block in blocks[1:] if survival else blocks:
+        options = [[(factors[i], *choice) for choice in choices(factors[i], reduced)] for i, reduced in block]
+        # The first factor's levels vary fastest, as in R and formulaic.
         for backwards in product(*reversed(options)):
             parts = backwards[::-1]
             name = ":".join(name for _, name, _ in parts) or "Intercept"
             columns.append(Column(name, tuple((factor, key) for factor, _, key in parts)))
         refuse_beyond_limit(len(columns))
     return tuple(columns)
-
-
-@lru_cache(maxsize=256)
-def _coding(
-    terms: tuple[tuple[int, ...], ...], categorical: tuple[bool, ...], intercept: bool
-) -> list[list[tuple[int, bool]]]:
-    """Ask formulaic, on a token frame, which categories of which terms must drop their reference level."""
-    if not terms:
-        return [[]]
-    frame = pd.DataFrame({f"f{i}": pd.Categorical(["a", "b"]) if c else [0.0, 1.0] for i, c in enumerate(categorical)})
-    text = ["1"] * intercept + [":".join(f"f{index}" for index in term) for term in terms]
-    matrix: Any = formulaic.Formula(text, _ordering="none").get_model_matrix(frame, output="numpy", context={})
-    return [
-        [(int(scoped.factor.expr[1:]), scoped.reduced) for scoped in piece.factors]
-        for row in matrix.model_spec.structure
-        for piece in row.scoped_terms
-    ]
 
 
 def _outcome(factor: Factor, frame: pd.DataFrame, levels: Levels, state: State) -> np.ndarray:
@@ -173,6 +176,7 @@ def _outcome(factor: Factor, frame: pd.DataFrame, levels: Levels, state: State) 
 
 def _numbers(factor: Factor, frame: pd.DataFrame, state: State) -> np.ndarray:
     values = factor.evaluate(frame, state)
-    if isinstance(values, dict) or not pd.api.types.is_numeric_dtype(values) or values.array.isna().any():
-        raise DataError(f"{factor.written} must give one number for each person.")
-    return values.to_numpy(float)
+    if not isinstance(values, dict) and not values.array.isna().any():
+        with suppress(TypeError):
+            return operations.numbers(operations.from_column(values))
+    raise DataError(f"{factor.written} must give one number for each person.")

@@ -2,11 +2,13 @@
 
 import ast
 import json
+from itertools import pairwise
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
+from ..data.intervals import Intervals
 from ..errors import ModelError
 from .factors import Factor
 from .levels import is_category
@@ -40,6 +42,8 @@ _FUNCTIONS = {
     "min": "pmin",
     "max": "pmax",
     "if_else": "ifelse",
+    "number": "as.numeric",
+    "as_numeric": "as.numeric",
     "I": "",
     "C": "",
     "offset": "",
@@ -48,7 +52,7 @@ _FAMILIES = {"binomial": "quasibinomial()", "gaussian": "gaussian()", "poisson":
 
 
 def r_script(surrogate: SurrogateModel, synthetic: bool = False) -> str:
-    """Users' names and levels enter the script only as string literals."""
+    """An R script that fits the surrogate model. Users' names and levels enter it only as string literals."""
     plan, matrices = surrogate.plan, surrogate.reference
     about = {"format_version": 1, "terms": matrices.names, "family": plan.family, "ties": plan.ties}
     about |= {"levels": surrogate.levels, "formula": str(surrogate.formula), "stand_ins": surrogate.signature()}
@@ -80,6 +84,7 @@ def r_script(surrogate: SurrogateModel, synthetic: bool = False) -> str:
 
 
 def description(surrogate: SurrogateModel, meanings: dict[str, str], conditions: list[str]) -> str:
+    """The request in words, for the person at the data centre who will run the script."""
     plan, frame = surrogate.plan, surrogate.rows[surrogate.plan.samples[0]].frame
     variables = [
         f"- {name}: {meanings.get(name) or 'as agreed'}; "
@@ -138,6 +143,7 @@ def _column(column: Column) -> str:
 
 
 def _value(node: ast.expr) -> str:
+    """An expression as R code over the data frame `d`."""
     match node:
         case ast.Name(id=name):
             return f"d[[{_text(name)}]]"
@@ -149,8 +155,18 @@ def _value(node: ast.expr) -> str:
             return f"({_OPERATORS[type(op)]}{_value(operand)})"
         case ast.BinOp(left=left, op=op, right=right):
             return f"({_value(left)} {_OPERATORS[type(op)]} {_value(right)})"
-        case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
-            return f"({_value(left)} {_OPERATORS[type(op)]} {_value(right)})"
+        case ast.Compare(left=left, ops=[op], comparators=[ast.List(elts=items) | ast.Tuple(elts=items)]):
+            found = f"({_value(left)} %in% c({', '.join(map(_value, items))}))"
+            return found if isinstance(op, ast.In) else f"(!{found})"
+        case ast.Compare(left=left, ops=ops, comparators=others):
+            pairs = zip(ops, pairwise(map(_value, [left, *others])), strict=True)
+            return f"({' & '.join(f'{one} {_OPERATORS[type(op)]} {other}' for op, (one, other) in pairs)})"
+        case ast.Call(func=ast.Name(id="cut"), args=[argument, _]):
+            cut = Intervals.of_call(node)
+            breaks = ", ".join(repr(limit).replace("inf", "Inf") for limit in cut.breaks)
+            settings = f"right = {cut.right}, include.lowest = {cut.include_lowest}"
+            settings = settings.replace("True", "TRUE").replace("False", "FALSE")
+            return f"cut({_value(argument)}, c({breaks}), {_vector(list(cut.labels))}, {settings})"
         case ast.BoolOp(op=op, values=values):
             return f"({f' {_OPERATORS[type(op)]} '.join(map(_value, values))})"
         case ast.Call(func=ast.Name(id=name), args=args) if name in _FUNCTIONS:
