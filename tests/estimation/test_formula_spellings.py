@@ -196,6 +196,19 @@ def test_many_numbers_are_a_category_only_if_that_is_stated(dtype):
     assert len(regress("y ~ race", sample).terms) == 4
 
 
+def test_numbers_with_separators_do_not_become_dummies():
+    with pytest.raises(DataError, match="own coefficient"):
+        regress("y ~ pay", survey(FRAME.assign(pay=(FRAME.years * 1000).map("${:,}".format))))
+
+
+def test_an_ordered_category_keeps_its_order_and_a_boolean_can_be_the_reference():
+    sample = survey(
+        FRAME.assign(grade=pd.Categorical(FRAME.group, ["c", "a", "b"], ordered=True), old=FRAME.years > 50)
+    )
+    same_fit(regress("y ~ I(grade >= 'a')", sample), regress("y ~ I(group != 'c')", sample))
+    same_fit(regress("y ~ C(old, ref=TRUE)", sample), regress("y ~ I(years <= 50)", sample))
+
+
 def test_an_interval_is_compared_by_its_label():
     sample = survey(FRAME.assign(band=pd.cut(FRAME.years, [19, 39, 59, 80])))
     same_fit(regress("y ~ I(band == '(19, 39]')", sample), regress("y ~ I(years <= 39)", SAMPLE))

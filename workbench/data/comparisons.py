@@ -48,6 +48,9 @@ def _comparable(left: Operand, right: Operand, is_equality: bool) -> tuple[Value
         raise TypeError("a duration has no unit here; turn it into a number, such as days")
     one, other = alike(left.values, right.values)
     if not is_text(one):
+        if is_equality:
+            _check_boolean(left, right)
+            _check_boolean(right, left)
         return _as_stored(one, left, right), _as_stored(other, right, left)
     if is_equality:
         _check_level(left, right)
@@ -103,6 +106,14 @@ def _check_level(variable: Operand, constant: Operand) -> None:
     levels = [_label(level) for level in (column.cat.categories if is_category else column.dropna().unique())]
     if wanted not in levels and (is_category or _squeezed(wanted) in map(_squeezed, levels)):
         raise ExpressionError(f"'{wanted}' is not a level of {column.name}.", did_you_mean(wanted, levels))
+
+
+def _check_boolean(variable: Operand, constant: Operand) -> None:
+    if variable.column is None or variable.column.dtype.kind != "b" or not isinstance(constant.literal, int | float):
+        return
+    if constant.literal not in (0, 1):
+        name = variable.column.name
+        raise ExpressionError(f"{name} is true or false, and never {constant.literal}.", "Compare it with 1 or 0.")
 
 
 def _squeezed(text: str) -> str:

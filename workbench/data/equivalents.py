@@ -21,7 +21,7 @@ _FUNCTIONS = {
     ("C", "I", "ns", "bs", "cr", "poly", "center", "scale", "offset"): (
         "It belongs in a model's formula. For an expression, use the variable itself."
     ),
-    ("is_missing", "coalesce", "missing", "complete.cases"): (
+    ("is_missing", "coalesce", "missing"): (
         "People with a missing value leave before a formula is computed. Make the variable first, under 'derive' "
         "or with assign(), where is_missing(x), coalesce(x, 0) and missing() can be used."
     ),
@@ -32,6 +32,7 @@ _FUNCTIONS = {
     ),
     ("case_when", "recode", "select", "map", "replace"): "Nest choices: if_else(a, 1, if_else(b, 2, 3)).",
     ("range", "seq"): "List the values, as in x in [1, 2, 3], or write 1 <= x <= 3.",
+    ("complete.cases", "dropna"): MISSING_TEST,
     ("mod",): "Write the remainder as x % y.",
     ("grepl", "contains", "startswith", "strpos"): "List the whole values, as in x in ['a', 'b'].",
     ("eq", "ne", "gt", "ge", "lt", "le"): "Compare with == != < <= > >=.",

@@ -67,6 +67,8 @@ def parse(text: str, functions: Collection[str]) -> ast.expr:
         _check_allowed(node, text, functions)
         if isinstance(node, ast.BoolOp):
             _check_conditions(node, text)
+        elif isinstance(node, ast.Compare):
+            _check_limits(node)
     return tree
 
 
@@ -212,6 +214,21 @@ def _check_conditions(node: ast.BoolOp, text: str) -> None:
             earlier = seen.setdefault(ast.dump(part.left), value)
             if ast.literal_eval(earlier) != ast.literal_eval(value):
                 raise ExpressionError(f"{shorten(unparse(node))} is {result}.", _as_membership(part, [earlier, value]))
+
+
+def _check_limits(node: ast.Compare) -> None:
+    """Refuse limits that are the wrong way round, as in `60 < age < 40`."""
+    if len(node.ops) != 2 or not (is_literal(node.left) and is_literal(node.comparators[1])):
+        return
+    first, last = ast.literal_eval(node.left), ast.literal_eval(node.comparators[1])
+    if not (isinstance(first, int | float) and isinstance(last, int | float)):
+        return
+    rising = all(isinstance(op, ast.Lt | ast.LtE) for op in node.ops)
+    falling = all(isinstance(op, ast.Gt | ast.GtE) for op in node.ops)
+    if (rising and first > last) or (falling and first < last):
+        raise ExpressionError(
+            f"{shorten(unparse(node))} is never true.", "Swap the limits, or join two comparisons with 'or'."
+        )
 
 
 def _as_membership(comparison: ast.Compare, values: list[ast.expr]) -> str:

@@ -58,7 +58,9 @@ class Factor:
 
     def _check(self) -> None:
         if not self.variables:
-            raise ExpressionError(f"The term {self.name} holds no variable.", "Write a condition as I(x == 1) or I(x in [1, 2]).")
+            raise ExpressionError(
+                f"The term {self.name} holds no variable.", "Write a condition as I(x == 1) or I(x in [1, 2])."
+            )
         expressions = [self.tree]
         if self.function in _MARKERS:
             count, expressions = _MARKERS[self.function], self._call.args

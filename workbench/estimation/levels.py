@@ -1,5 +1,6 @@
 """Gives every sample the same type, and the same levels, for each variable."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -114,7 +115,10 @@ def shared_category(
                 did_you_mean(unlisted[0], listed),
             )
         order = [level for level in listed if level in order]
-    dtype, small = pd.CategoricalDtype(order), np.int8 if len(order) < 127 else np.int16
+    # Declared levels put the reference first, which says nothing of their rank.
+    is_ranked = declared is None and is_category(held[ordered]) and held[ordered].cat.ordered
+    dtype = pd.CategoricalDtype(order, ordered=is_ranked)
+    small = np.int8 if len(order) < 127 else np.int16
     return {
         sample: pd.Categorical.from_codes(
             np.array([order.index(level) for level in labels], small).take(codes), dtype=dtype, validate=False
@@ -130,7 +134,9 @@ def with_reference(name: str, values: pd.Categorical, reference: str | float) ->
     two agree.
     """
     levels, wanted = list(values.categories), label(reference)
-    if not isinstance(reference, str | bool) and (wanted not in levels or levels.index(wanted) + 1 != reference):
+    if isinstance(reference, bool):
+        wanted = wanted if wanted in levels else str(int(reference))
+    elif not isinstance(reference, str) and (wanted not in levels or levels.index(wanted) + 1 != reference):
         raise ModelError(
             f"In {name}, the reference {wanted} could be a level or a position among the levels {listing(levels)}.",
             f"Write the level in quotes, as in ref='{wanted if wanted in levels else levels[-1]}'.",
@@ -142,7 +148,10 @@ def with_reference(name: str, values: pd.Categorical, reference: str | float) ->
 
 def refuse_many_numbers(variable: str, levels: Sequence[str]) -> None:
     """Refuse a measurement that is held as text or as a category, which would get a coefficient for each value."""
-    if len(levels) > MAX_NUMBERS_AS_LEVELS and _is_word(levels).mean() < 0.2:
+    if len(levels) <= MAX_NUMBERS_AS_LEVELS:
+        return
+    # Separators and signs of a unit do not make 1,037.04, 2,5 or 12% a word.
+    if _is_word([re.sub(r"[,%$\u20ac\u00a3]", "", level) for level in levels]).mean() < 0.2:
         name = syntax.quote(variable)
         raise DataError(
             f"{variable} holds {len(levels):,} different values such as {listing(levels[:3])}, but as text or "

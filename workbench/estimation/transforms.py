@@ -52,7 +52,8 @@ def settings(call: ast.Call) -> dict[str, Any]:
         ) from None
     for key, value in given.items():
         if key not in allowed and fixed.get(key) != value:
-            raise ExpressionError(f"{text} has no setting {key}={value!r}.", did_you_mean(key, allowed))
+            hint = did_you_mean(key, allowed) or "center(x) only centres, and scale(x) centres and scales."
+            raise ExpressionError(f"{text} has no setting {key}={value!r}.", hint)
         if key in ("df", "degree") and not (isinstance(value, int) and 1 <= value <= MAX_SPLINE_SIZE):
             raise ExpressionError(f"In {text}, {key} must be a whole number from 1 to {MAX_SPLINE_SIZE}.")
     if (knots := given.get("knots")) is not None:
