@@ -39,11 +39,14 @@ class Match:
 
     @property
     def beyond_chance(self) -> bool:
-        """Whether the excess of equal rows is both large and at least five standard errors."""
+        """Whether the excess of equal rows is both large and many standard errors."""
         expected = self.chance * self.rows
         error = np.sqrt(expected * (1 - self.chance) * (1 + 2 * self.rows / self.larger_rows) + 1)
-        large = self.found > 3 * expected or self.shared > 0.5
-        return bool(large and self.found - expected >= 5 * error)
+        standard_errors = (self.found - expected) / error
+        if self.shared > 0.5:
+            return bool(standard_errors >= 5)
+        # A small expected count is itself poorly estimated, so a small overlap needs stronger evidence.
+        return bool(self.found > 3 * expected and standard_errors >= 10)
 
 
 def hashes(values: pd.Series | pd.Index) -> np.ndarray:
