@@ -1,6 +1,7 @@
 """A user's own files, or files at an address."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import unquote, urlsplit
@@ -9,7 +10,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from workbench import Adapter, Request
-from workbench.data import OneOrMany, ReadOptions, RemoteFile, Table, ValueLabels
+from workbench.data import OneOrMany, RawVariable, ReadOptions, RemoteFile, Table, ValueLabels
 from workbench.errors import DataError, Notice, RecipeError, did_you_mean, listing
 
 
@@ -38,11 +39,42 @@ class Place(ReadOptions):
 
     def open(self, request: Request) -> Table:
         if self.url is None:
-            path = request.cache.local(request.folder / Path(str(self.path).replace("\\", "/")).expanduser())
+            path = request.cache.local(_local(request, str(self.path)))
         else:
             folder = self.folder or f"files/{str(self.sha256)[:12].lower()}"
             path = request.cache.fetch(RemoteFile(folder, self.file_name, [self.url], self.sha256))
-        return request.cache.table(path, ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields))))
+        options = ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields) - {"catalog"}))
+
+        def labelled_by(catalog: Path) -> Table:
+            return request.cache.table(path, options.model_copy(update={"catalog": str(request.cache.local(catalog))}))
+
+        if self.catalog:
+            return labelled_by(_local(request, self.catalog))
+        table = request.cache.table(path, options)
+        if self.path and self.labels and path.suffix.lower() in (".sas7bdat", ".xpt"):
+            try:
+                return labelled_by(catalog) if (catalog := _catalog_beside(path)) else table
+            except DataError as error:
+                message = f"No value labels were read for {path.name}. {error.message}"
+                remedy = "Name its catalog with 'catalog', or set labels = false."
+                request.notices.append(Notice("catalog_not_read", f"{message} {remedy}"))
+        return table
+
+    def describe(self, request: Request) -> dict[str, RawVariable]:
+        """Every column. One that cannot be read is shown with the reason."""
+        table = self.open(request)
+        readings, described = self._readings(table), {}
+        # One pass over the file serves all the columns, unless one of them is at fault.
+        with suppress(DataError):
+            table.select()
+        for name in table.names:
+            text, labels = table.labels.get(name, ""), table.value_labels.get(name)
+            try:
+                labelled = ValueLabels(labels, readings.get(name)) if labels else None
+                described[name] = RawVariable.of(table.select([name])[name], text, labelled)
+            except DataError as error:
+                described[name] = RawVariable(text, "unreadable", error.message)
+        return described
 
     def select(self, request: Request, keys: list[str]) -> pd.DataFrame:
         table = self.open(request)
@@ -128,6 +160,27 @@ class File(Place, Adapter):
     def available(self, request: Request) -> Mapping[str, str]:
         tables = [place.open(request) for place in [self, *self.join]]
         return {name: table.labels.get(name, "") for table in tables for name in table.names}
+
+    def raw_variables(self, request: Request) -> Mapping[str, RawVariable]:
+        described: dict[str, RawVariable] = {}
+        for place in [self, *self.join]:
+            described |= {name: each for name, each in place.describe(request).items() if name not in described}
+        return described
+
+
+def _local(request: Request, path: str) -> Path:
+    return request.folder / Path(path.replace("\\", "/")).expanduser()
+
+
+def _catalog_beside(path: Path) -> Path | None:
+    """The SAS catalog named like the data file, else SAS's own `formats`, else the only one in the folder."""
+    catalogs = {each.stem.lower(): each for each in sorted(path.parent.iterdir()) if each.suffix.lower() == ".sas7bcat"}
+    for stem in (path.stem.lower(), "formats"):
+        if stem in catalogs:
+            return catalogs[stem]
+    if len(catalogs) > 1:
+        raise DataError(f"Several catalogs lie beside it: {listing(each.name for each in catalogs.values())}.")
+    return next(iter(catalogs.values()), None)
 
 
 def _factor_as_numbers(values: pd.Series) -> pd.Series:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_TEXT_BYTES = 2_000_000
+# Text that already has apostrophes before such a character gets one more, so that `unguarded` can undo the guard.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -88,10 +90,18 @@ def csv_text(frame: pd.DataFrame) -> str:
     """Numbers at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def guard(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
-    guarded = {name: column.map(guard) for name, column in frame.items() if column.dtype.kind == "O"}
-    return str(frame.assign(**guarded).to_csv(index=False, lineterminator="\n"))
+    guarded = frame.copy(deep=False)
+    for name, column in frame.items():
+        if column.dtype.kind == "O":
+            guarded[name] = column.map(guard)
+    return str(guarded.rename(columns=guard).to_csv(index=False, lineterminator="\n"))
+
+
+def unguarded(cell: str) -> str:
+    """A cell without the apostrophe that `csv_text` put before it."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def write_synced(path: Path, content: bytes) -> None:

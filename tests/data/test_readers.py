@@ -57,7 +57,7 @@ def test_an_ambiguous_file_is_refused_with_the_cause(tmp_path, content, message)
 def test_numbers_survive_writing_and_reading(tmp_path_factory, numbers):
     text = csv_text(pd.DataFrame({"age": numbers, "group": "=1+1"}))
     frame = read(tmp_path_factory.mktemp("csv"), text)
-    assert (list(frame.age), set(frame.group)) == (numbers, {"'=1+1"})
+    assert (list(frame.age), set(frame.group)) == (numbers, {"=1+1"})
 
 
 def test_archives_open_within_a_limit(tmp_path, monkeypatch):
@@ -152,3 +152,83 @@ def test_a_workbook_is_read_past_a_wrong_stored_size_and_never_without_its_formu
 def test_the_other_decimal_mark_is_never_taken_for_a_thousands_separator(tmp_path):
     with pytest.raises(DataError, match=r"'0.125' \(line 2\) does not have the decimal mark"):
         read(tmp_path, "age;bmi\n1,5;0.125\n2,5;1.250\n", decimal=",")
+
+
+@pytest.mark.parametrize("word", ["n/a", "N.A.", "<NA>", "#NULL!", ".a"])
+def test_other_programs_words_for_missing_are_missing_among_numbers(tmp_path, word):
+    frame = read(tmp_path, f"bmi,group\n22.5,a\n{word},{word}\n")
+    np.testing.assert_array_equal(frame["bmi"], [22.5, np.nan])
+    assert list(frame["group"]) == ["a", word]
+
+
+@given(st.lists(st.integers(-(10**11), 10**11), max_size=8), st.booleans())
+def test_thousands_separators_are_read_when_a_number_shows_the_decimal_mark(tmp_path_factory, cents, european):
+    numbers = [1037.04, *(each / 100 for each in cents)]
+    text = "age;bmi\n" + "".join(f"1;{number:,.2f}\n" for number in numbers)
+    text = text.translate(str.maketrans(",.", ".,")) if european else text
+    assert list(read(tmp_path_factory.mktemp("csv"), text)["bmi"]) == numbers
+
+
+def test_two_decimal_marks_in_one_column_are_refused(tmp_path):
+    with pytest.raises(DataError, match="'22,5'"):
+        read(tmp_path, "age;bmi\n1;1,037.04\n2;22,5\n")
+
+
+@given(st.text("'=+-@v", min_size=1, max_size=5))
+def test_text_that_looks_like_a_formula_is_guarded_and_read_back(tmp_path_factory, text):
+    path = tmp_path_factory.mktemp("csv") / "data.csv"
+    written = pd.DataFrame({text: [text], "n": [-1.0]})
+    path.write_text(csv_text(written))
+    assert not any(line.startswith(tuple("=+-@")) for line in path.read_text().splitlines())
+    pd.testing.assert_frame_equal(read_table(path), written)
+
+
+def test_sheets_of_notes_are_passed_over_but_a_second_table_is_not(tmp_path):
+    with pd.ExcelWriter(tmp_path / "x.xlsx") as book:
+        pd.DataFrame({"Collected in 2020": ["by telephone"]}).to_excel(book, sheet_name="Sheet1", index=False)
+        pd.DataFrame({"age": [40, 50], "bmi": 20}).to_excel(book, sheet_name="Wave 1", index=False)
+        pd.DataFrame({"name": ["age"], "unit": "years"}).to_excel(book, sheet_name="Codebook", index=False)
+    assert list(read_table(tmp_path / "x.xlsx")["age"]) == [40, 50]
+    with pd.ExcelWriter(tmp_path / "x.xlsx", mode="a") as book:
+        pd.DataFrame({"age": [60], "bmi": 20}).to_excel(book, sheet_name="Wave 2", index=False)
+    with pytest.raises(DataError, match="'sheet'"):
+        read_table(tmp_path / "x.xlsx")
+
+
+@pytest.mark.r
+def test_an_unusable_column_of_an_r_file_matters_only_if_it_is_used(tmp_path):
+    script = f"""d <- data.frame(x = c(1, 2, 3), text = c("a", NA, " "), yes = c(TRUE, NA, FALSE), n = 1:3)
+        d$z <- scale(d$x); d$f <- addNA(factor(c("b", NA, "a"))); d$g <- factor(c("b", NA, "a"))
+        d$s <- survival::Surv(d$x, c(1, 0, 1)); d$l <- list(1, sum, "a"); d$inner <- data.frame(a = 1:3)
+        saveRDS(d, "{tmp_path / "x.rds"}", compress = "xz")"""
+    subprocess.run(["Rscript", "-e", script], check=True)
+    frame = read_table(tmp_path / "x.rds", ["z", "yes", "n", "f", "g", "text"])
+    np.testing.assert_array_equal(frame[["z", "yes", "n"]].T, [[-1, 0, 1], [1, np.nan, 0], [1, 2, 3]])
+    assert list(frame["f"]) == ["b", "NA", "a"]
+    assert (list(frame["g"].isna()), list(frame["text"].isna())) == ([False, True, False], [False, True, True])
+    with pytest.raises(DataError, match=r"column s .* is a matrix"):
+        read_table(tmp_path / "x.rds", ["s"])
+
+
+ZEROS = pd.DataFrame({"x": np.zeros(20_000)})
+EXPANDING = {
+    "csv.gz": lambda path: ZEROS.to_csv(path, index=False),
+    "parquet": ZEROS.to_parquet,
+    "text.parquet": pd.DataFrame({"x": ["a" * 500] * 500}).to_parquet,
+    "zsav": lambda path: pyreadstat.write_sav(ZEROS, path, compress=True),
+    "xlsx": lambda path: ZEROS[:20].to_excel(path, startcol=16_000),
+    "rds": lambda path: subprocess.run(["Rscript", "-e", f"saveRDS(data.frame(x = numeric(2e4)), '{path}')"]),
+    "sequence.rds": lambda path: subprocess.run(["Rscript", "-e", f"saveRDS(data.frame(x = 1:2e4), '{path}')"]),
+}
+
+
+@pytest.mark.parametrize(
+    "ending", [pytest.param(each, marks=[pytest.mark.r] if "rds" in each else []) for each in EXPANDING]
+)
+def test_a_small_file_that_expands_hugely_is_refused(tmp_path, monkeypatch, ending):
+    EXPANDING[ending](tmp_path / f"x.{ending}")
+    assert len(read_table(tmp_path / f"x.{ending}", ["x"])) >= 20
+    monkeypatch.setattr(archives, "ALWAYS_ALLOWED", 50_000)
+    monkeypatch.setattr(archives, "MAX_EXPANSION", 10)
+    with pytest.raises(DataError, match="10 times its size, the limit"):
+        read_table(tmp_path / f"x.{ending}", ["x"])

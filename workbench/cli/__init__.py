@@ -9,13 +9,14 @@ from typer.core import TyperGroup
 
 from ..errors import WorkbenchError
 from . import data, harmonize, plugin, recipe, simulate, summary, variables
-from .console import print_error
+from .console import print_error, tolerate_narrow_encodings
 
 
 class _Commands(TyperGroup):
     """Accepts `--debug` anywhere on the line, and without it turns errors into messages."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        tolerate_narrow_encodings()
         ctx.meta["debug"] = "--debug" in args
         return super().parse_args(ctx, [arg for arg in args if arg != "--debug"])
 
@@ -28,6 +29,11 @@ class _Commands(TyperGroup):
                 raise
             if isinstance(error, WorkbenchError):
                 print_error(error.message, error.hint)
+            elif isinstance(error, MemoryError):
+                print_error(
+                    "There is not enough memory for this.",
+                    "Use fewer jobs, save only the rows and columns that you need, or give the command more memory.",
+                )
             elif isinstance(error, OSError):
                 print_error(f"{error.strerror}: {error.filename}" if error.filename else str(error))
             else:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -12,6 +14,22 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_IN_ASCII = {
+    "\u2265": ">=",
+    "\u2264": "<=",
+    "\u2260": "!=",
+    "\u2212": "-",
+    "\u2013": "-",
+    "\u03bc": "u",
+    "\u2026": "...",
+}
+
+
+def tolerate_narrow_encodings() -> None:
+    """Escape what the output's encoding lacks. Windows gives redirected output a code page, not UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -21,8 +39,12 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def plain(text: object) -> str:
-    """Text without the control characters that could drive the terminal."""
-    return _CONTROL.sub("?", str(text))
+    """Text that the output can show, without the control characters that could drive the terminal."""
+    shown, encoding = _CONTROL.sub("?", str(text)), getattr(sys.stdout, "encoding", None) or "utf-8"
+    for symbol, spelling in _IN_ASCII.items():
+        if symbol in shown and not symbol.encode(encoding, "ignore"):
+            shown = shown.replace(symbol, spelling)
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def print_text(text: str, *, style: str = "", stderr: bool = False, hanging: int = 0) -> None:

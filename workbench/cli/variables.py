@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,7 @@ from .shared import Demo, Mirror, Offline, PluginFiles, PluginOptions, group, pa
 
 if TYPE_CHECKING:
     from ..data.maps import Variable
+    from ..data.raw_variable import RawVariable
     from ..registry import Registry
 
 app = group("Browse harmonized variables, and a source's raw ones.")
@@ -71,14 +73,12 @@ def search(
     if raw:
         source = registry.create("adapter", {**parse_options(option), "name": adapter})
         cache = Cache(mirror=mirror, offline=offline, demo=demo)
-        labels = {wave: source.available(Request((), cache, Path(), wave)) for wave in source.waves()}
-        rows = [[name, label, wave] for wave, found in labels.items() for name, label in found.items()]
-    else:
-        defined = _harmonized(registry, adapter).items()
-        rows = [[name, _meanings(by), ", ".join(by)] for name, by in defined]
+        _print_raw({wave: source.raw_variables(Request((), cache, Path(), wave)) for wave in source.waves()}, text)
+        return
+    rows = [[name, _meanings(by), ", ".join(by)] for name, by in _harmonized(registry, adapter).items()]
     rows = [row for row in rows if text.lower() in f"{row[0]} {row[1]}".lower()]
     if rows:
-        print_table(["Variable", "Meaning", "Wave" if raw else "Adapters"], rows)
+        print_table(["Variable", "Meaning", "Adapters"], rows)
     else:
         print_text("No variable matches.")
 
@@ -100,6 +100,20 @@ def show(name: str, adapter: AdapterName = None, plugin: PluginFiles = None) -> 
             for key, value in source.model_dump(exclude_defaults=True, exclude={"waves"}).items():
                 print_text(f"    {key}: {_shown(value)}", hanging=6)
         print_text("")
+
+
+def _print_raw(by_wave: Mapping[str, Mapping[str, RawVariable]], text: str) -> None:
+    rows = [
+        {"Variable": name, "Wave": wave, "Type": variable.type, "Label, codes and values": "\n".join(variable.lines())}
+        for wave, variables in by_wave.items()
+        for name, variable in variables.items()
+        if text.lower() in " ".join([name, variable.label, *variable.value_labels.values()]).lower()
+    ]
+    if not rows:
+        print_text("No variable matches.")
+        return
+    headers = [header for header in rows[0] if any(row[header] for row in rows)]
+    print_table(headers, [[row[header] for header in headers] for row in rows])
 
 
 def _meanings(by_adapter: dict[str, Variable]) -> str:

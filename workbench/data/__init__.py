@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .fixed_width import Field as Field
     from .fixed_width import read_fixed_width as read_fixed_width
     from .labels import ValueLabels as ValueLabels
+    from .raw_variable import RawVariable as RawVariable
     from .readers import ReadOptions as ReadOptions
     from .readers import Table as Table
     from .readers import column_names as column_names
@@ -26,6 +27,7 @@ __all__, __getattr__ = lazy_names(
         ".remote": ["RemoteFile"],
         ".fixed_width": ["Field", "read_fixed_width"],
         ".labels": ["ValueLabels"],
+        ".raw_variable": ["RawVariable"],
         ".readers": ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"],
     },
 )

@@ -2,14 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import pandas as pd
 
-from ..errors import Notice, RecipeError
+from ..errors import Notice, RecipeError, WorkbenchError
 from ..plugin import Plugin
+from .raw_variable import RawVariable
 
 if TYPE_CHECKING:
     from ..estimation.summary import Summary
@@ -101,6 +103,20 @@ class Adapter(Plugin):
     def available(self, request: Request) -> Mapping[str, str]:
         """The raw variables, with their labels."""
         return {}
+
+    def raw_variables(self, request: Request) -> Mapping[str, RawVariable]:
+        """For `variables list --raw`: what `available` lists and, for an adapter with `keep_parsed`, their values."""
+        labels = self.available(request)
+        frame = pd.DataFrame()
+        if self.keep_parsed:
+            with suppress(WorkbenchError):
+                frame = self.read(replace(request, columns=tuple(labels), as_codes=frozenset(labels)))
+        return {
+            name: RawVariable.of(frame[name], text, request.value_labels.get(name))
+            if name in frame
+            else RawVariable(text)
+            for name, text in labels.items()
+        }
 
     def summary(self, request: Request) -> "Summary":
         raise RecipeError(f"The adapter '{self.name}' gives no summary.")

@@ -6,9 +6,11 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...errors import DataError
+from ...files import normalized
 
 
 class Table(ABC):
@@ -46,3 +48,35 @@ class Table(ABC):
     @cached_property
     def _parsed(self) -> dict[str, pd.Series]:
         return {}
+
+
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers as floats, unless they are ids too long for one; text trimmed, and missing if it is blank."""
+    for name, column in frame.items():
+        if column.dtype in ("float32", "Float32"):
+            # Widened as it is, 99.9 would be 99.9000015, and miss its code.
+            distinct, place = np.unique(column.to_numpy("float32", na_value=np.nan), return_inverse=True)
+            frame[name] = np.where(distinct == distinct.round(), distinct, distinct.astype(str).astype(float))[place]
+        elif column.dtype == object and pd.api.types.infer_dtype(column) == "decimal":
+            long = any(abs(value) > 2**53 for value in column.dropna())
+            frame[name] = column.astype("str" if long else float)
+        elif column.dtype.kind in "bf" or (column.dtype.kind in "iu" and not (column.abs() > 2**53).any()):
+            frame[name] = column.astype(float)
+        elif isinstance(column.dtype, pd.CategoricalDtype):
+            if pd.api.types.infer_dtype(column.cat.categories) == "string":
+                levels = {level: normalized(level).strip() or None for level in column.cat.categories}
+                kept = [level for level in dict.fromkeys(levels.values()) if level]
+                frame[name] = column.astype(object).map(levels).astype(pd.CategoricalDtype(kept, column.cat.ordered))
+        elif pd.api.types.infer_dtype(column) == "string":
+            words = {word: normalized(word).strip() or None for word in column.dropna().unique()}
+            frame[name] = column.map(words).astype("str")
+        elif column.dtype == object and pd.api.types.infer_dtype(column) == "boolean":
+            frame[name] = column.astype(float)
+    return frame
+
+
+def tidy_labels(labels: Mapping[Any, Any]) -> dict[Any, str]:
+    """Value labels in the order of their codes, trimmed as `tidy` trims text. An empty label is no label."""
+    known = {code.strip() if isinstance(code, str) else code: text for code, text in labels.items() if pd.notna(code)}
+    ordered = sorted(known, key=lambda code: (isinstance(code, str), code))
+    return {code: text for code in ordered if (text := normalized(str(known[code] or "")).strip())}

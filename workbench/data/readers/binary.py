@@ -1,16 +1,15 @@
-"""The files of statistical packages, and parquet."""
+"""SAS, Stata, SPSS and parquet files."""
 
-import warnings
 from collections.abc import Callable
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...errors import DataError, listing
-from .base import Table
+from ...errors import DataError
+from .archives import check_size, size_limit
+from .base import Table, tidy, tidy_labels
 
 READSTAT = {
     ".xpt": "read_xport",
@@ -24,10 +23,22 @@ READSTAT = {
 class ReadStatTable(Table):
     """SAS, Stata and SPSS, through pyreadstat (pandas reads an XPT's zero as 5e-79)."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, catalog: Path | None = None) -> None:
         self._path, self._transport = path, path.suffix.lower() == ".xpt"
-        about = self._read(metadataonly=True)[1]
-        self.names, self.value_labels = about.column_names, about.variable_value_labels
+        about = _through_readstat(READSTAT[path.suffix.lower()], path, metadataonly=True)[1]
+        self.names, self._rows, self._widths = about.column_names, about.number_rows, about.variable_storage_width
+        labels = about.variable_value_labels
+        if catalog is not None:
+            formats = _through_readstat("read_sas7bcat", catalog)[1].value_labels
+            formats = {_format_name(name): each for name, each in formats.items()}
+            used = {name: _format_name(each or "") for name, each in about.original_variable_types.items()}
+            labels = {name: formats[each] for name, each in used.items() if each in formats}
+        # A numeric column may have labels for Stata's .a or SAS's .A, which are read as missing.
+        is_text = {name: kind == "string" for name, kind in about.readstat_variable_types.items()}
+        self.value_labels = {
+            name: tidy_labels({code: text for code, text in each.items() if isinstance(code, str) == is_text[name]})
+            for name, each in labels.items()
+        }
         self.labels = {name: label for name, label in about.column_names_to_labels.items() if label}
         self._record = sum(about.variable_storage_width.values())
         self._singles = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
@@ -35,8 +46,17 @@ class ReadStatTable(Table):
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
         if self._transport and not self._ends_with_a_record():
             raise DataError(f"{self._path} is cut short.", "Fetch it again.")
-        frame = self._read(usecols=list(filter(keep, self.names)), disable_datetime_conversion=True)[0]
-        return _tidy(frame.astype(dict.fromkeys(filter(keep, self._singles), "float32")))
+        wanted = list(filter(keep, self.names))
+        row_bytes = sum(max(8, self._widths[name]) for name in wanted)
+        options: dict[str, Any] = {"usecols": wanted, "disable_datetime_conversion": True}
+        if self._rows is not None and self._rows >= 0:
+            check_size(self._path, self._rows * row_bytes)
+        elif not self._transport:
+            # An SPSS file need not state its number of rows.
+            options["row_limit"] = size_limit(self._path) // max(row_bytes, 1) + 1
+        frame = _through_readstat(READSTAT[self._path.suffix.lower()], self._path, **options)[0]
+        check_size(self._path, len(frame) * row_bytes)
+        return tidy(frame.astype(dict.fromkeys(filter(keep, self._singles), "float32")))
 
     def _ends_with_a_record(self) -> bool:
         """A transport file states no number of rows, but only blanks may follow its last record."""
@@ -45,47 +65,23 @@ class ReadStatTable(Table):
             left_over = (len(content) - rows) % max(self._record, 1)
             return len(content) % 80 == 0 and not content[len(content) - left_over :].strip(b" \0")
 
-    def _read(self, **options: Any) -> Any:
-        import pyreadstat
 
-        read = getattr(pyreadstat, READSTAT[self._path.suffix.lower()])
+def _through_readstat(function: str, path: Path, **options: Any) -> Any:
+    import pyreadstat
+
+    read = getattr(pyreadstat, function)
+    try:
         try:
-            try:
-                return read(str(self._path), **options)
-            except (UnicodeDecodeError, pyreadstat.ReadstatError):
-                return read(str(self._path), encoding="WINDOWS-1252", **options)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-            raise DataError(f"Cannot read {self._path}: {error}.") from None
+            return read(str(path), **options)
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):
+            return read(str(path), encoding="WINDOWS-1252", **options)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise DataError(f"Cannot read {path}: {error}.") from None
 
 
-class RTable(Table):
-    """A data frame saved by saveRDS or save. Factors become categories."""
-
-    def __init__(self, path: Path) -> None:
-        import rdata
-
-        converters = {
-            **rdata.conversion.DEFAULT_CLASS_MAP,
-            "haven_labelled": _labelled,
-            "haven_labelled_spss": _labelled,
-            "integer64": _integer64,
-        }
-        read = rdata.read_rds if path.suffix.lower() == ".rds" else rdata.read_rda
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                held = read(path, default_encoding="utf_8", constructor_dict=converters)
-        except Exception as error:
-            raise DataError(f"Cannot read {path} as an R file: {error}.", "Save a data frame with saveRDS.") from None
-        objects = held if read is rdata.read_rda else {"": held}
-        frames = {name: each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
-        if len(frames) != 1:
-            raise DataError(f"{path} must hold one data frame, but holds {len(frames)}. {listing(frames)}")
-        (frame,) = frames.values()
-        self.names = [str(name) for name in frame.columns]
-        self._frame = frame.set_axis(self.names, axis=1).reset_index(drop=True)
-
-    def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
-        return _tidy(self._frame[list(filter(keep, self.names))])
+def _format_name(name: str) -> str:
+    """A SAS format without its width: SEXF8. is SEXF. A format's own name cannot end in a digit."""
+    return name.upper().rstrip("0123456789.")
 
 
 class ParquetTable(Table):
@@ -93,7 +89,7 @@ class ParquetTable(Table):
         try:
             from pyarrow import parquet
 
-            self._file = parquet.ParquetFile(path)
+            self._path, self._file = path, parquet.ParquetFile(path)
         except ImportError:
             raise DataError(f"Reading {path} needs pyarrow.", "pip install pyarrow") from None
         except ValueError as error:
@@ -101,34 +97,26 @@ class ParquetTable(Table):
         self.names = self._file.schema_arrow.names
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
-        return _tidy(self._file.read(list(filter(keep, self.names))).to_pandas(ignore_metadata=True))
+        wanted = list(filter(keep, self.names))
+        self._check_size(wanted)
+        return tidy(self._file.read(wanted).to_pandas(ignore_metadata=True))
 
+    def _check_size(self, wanted: list[str]) -> None:
+        """Measure the wanted columns as they will be in memory, before they are unpacked."""
+        from pyarrow import compute, parquet, types
 
-def _labelled(values: Any, attributes: Any) -> pd.Series:
-    """haven's labelled vectors keep their codes, less those declared missing."""
-    codes = pd.Series(values)
-    missing = codes.isin(list(attributes.get("na_values", [])))
-    return codes.mask(missing | codes.between(*attributes["na_range"]) if "na_range" in attributes else missing).array
-
-
-def _integer64(values: Any, attributes: Any) -> pd.Series:
-    """bit64 keeps its integers in the bits of doubles, and the lowest stands for missing."""
-    numbers = np.asarray(values, "float64").view("int64")
-    return pd.Series(numbers, dtype="Int64").mask(numbers == np.iinfo("int64").min).array
-
-
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """Numbers as floats, unless they are ids too long for one; blank text as missing."""
-    for name, column in frame.items():
-        if column.dtype in ("float32", "Float32"):
-            # Widened as it is, 99.9 would be 99.9000015, and miss its code.
-            distinct, place = np.unique(column.to_numpy("float32", na_value=np.nan), return_inverse=True)
-            frame[name] = np.where(distinct == distinct.round(), distinct, distinct.astype(str).astype(float))[place]
-        elif column.dtype == object and pd.api.types.infer_dtype(column) == "decimal":
-            long = any(abs(value) > 2**53 for value in column.dropna())
-            frame[name] = column.astype("str" if long else float)
-        elif column.dtype.kind in "bf" or (column.dtype.kind in "iu" and not (column.abs() > 2**53).any()):
-            frame[name] = column.astype(float)
-        elif not isinstance(column.dtype, pd.CategoricalDtype) and pd.api.types.infer_dtype(column) == "string":
-            frame[name] = column.astype("str").str.strip().replace("", None)
-    return frame
+        about, schema = self._file.metadata, self._file.schema_arrow
+        size = 8 * about.num_rows * len(wanted)
+        check_size(self._path, size)
+        groups = [about.row_group(index) for index in range(about.num_row_groups)]
+        chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
+        check_size(self._path, sum(each.total_uncompressed_size for each in chunks if each.path_in_schema in wanted))
+        for name in wanted:
+            kind = schema.field(name).type
+            if types.is_nested(kind):
+                raise DataError(f"The column {name} of {self._path} holds lists or records, not one value a row.")
+            if types.is_string(kind) or types.is_large_string(kind) or types.is_binary(kind):
+                # A text that repeats is stored once, so its length is counted for each row that has it.
+                for part in parquet.ParquetFile(self._path, read_dictionary=[name]).read([name]).column(0).chunks:
+                    size += compute.sum(compute.binary_length(part.dictionary).take(part.indices)).as_py() or 0
+                check_size(self._path, size)

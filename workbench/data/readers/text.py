@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import Field
 
 from ...errors import DataError, listing
-from ...files import decode, normalized
+from ...files import decode, normalized, unguarded
 from ...options import Options
 from .archives import read_member
 from .base import Table
@@ -23,17 +23,21 @@ from .workbook import sheet_as_text
 SUFFIXES = (".csv", ".tsv", ".txt")
 _ROWS_AT_ONCE = 20_000
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+# In a column of numbers, these too mean missing: from people, pandas, Stata and SAS (.a), and SPSS (#NULL!).
+_NO_NUMBER = r"(?i)n/?a|n\.a\.?|nan|<na>|null|#null!|\.[a-z]"
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 
 
 class ReadOptions(Options):
-    """For text files. Each is detected unless it is given."""
+    """How to read a file. All but `catalog` are for text files and workbooks, and are detected unless given."""
 
     encoding: str | None = Field(None, description="Such as cp1250.")
     separator: str | None = Field(None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
-    sheet: str | None = Field(None, description="Needed if a workbook has several.")
+    sheet: str | None = Field(None, description="Needed if a workbook has several tables.")
     missing: list[str] = Field(default_factory=list, description="More words that mean a missing value.")
     text: list[str] = Field(default_factory=list, description="Columns to keep as text, whatever they hold.")
+    catalog: str | None = Field(None, description="For a SAS file: the .sas7bcat with its value labels.")
 
 
 class TextTable(Table):
@@ -53,7 +57,7 @@ class TextTable(Table):
         self._header_line, header = next(((n, r) for n, r in rows if sum(map(bool, r)) + (not r[0]) >= least), (0, []))
         if not header:
             raise DataError(f"{path} has no header and no rows.")
-        self.names = [name.strip() or f"column_{number}" for number, name in enumerate(header, 1)]
+        self.names = [unguarded(name.strip()) or f"column_{number}" for number, name in enumerate(header, 1)]
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
         places = [index for index, name in enumerate(self.names) if keep(name)]
@@ -118,6 +122,13 @@ class TextTable(Table):
         known = words.dropna()
         if self._is_text(name):
             return words
+        if (no_number := known.str.fullmatch(_NO_NUMBER)).any():
+            others = known[~no_number]
+            if (
+                others.empty
+                or np.average(others.str.fullmatch(rf"{_NUMBER}|[+-]?\d[\d.,' ]*"), weights=counts[others.index]) >= 0.8
+            ):
+                words, known = words.where(words.index.isin(others.index)), others
         points = self._options.decimal == "." or not (self._options.decimal or self._has_commas)
         if points and known.str.fullmatch(r"-?[0-9]{1,15}(?:\.[0-9]*)?").all():
             return known.astype(object).astype(float)
@@ -126,15 +137,16 @@ class TextTable(Table):
         plain = known.str.normalize("NFKC").str.replace("\u2212", "-")
         grouped = plain.str.fullmatch(r"[+-]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?")
         plain = plain.mask(grouped, plain.str.replace("[ ']", "", regex=True))
-        if self._decimal_comma(name, plain.set_axis(lines[plain.index])):
+        mark = self._options.decimal or _evident_decimal_mark(plain)
+        if mark == "," or (not mark and self._decimal_comma(name, plain.set_axis(lines[plain.index]))):
             plain = plain.str.translate(str.maketrans(",.", ".,"))
-        if self._options.decimal and len(marked := plain[plain.str.fullmatch(r"[+-]?[\d.]*,[\d.,]*")]):
+        if mark and len(marked := plain[plain.str.fullmatch(r"[+-]?[\d.]*,[\d.,]*")]):
             if len(wrong := marked[~marked.str.fullmatch(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")]) == 0:
                 plain = plain.mask(plain.index.isin(marked.index), plain.str.replace(",", ""))
-            elif plain.str.replace(",", ".").str.fullmatch(_NUMBER).all():
+            elif plain.str.replace(r"[.,]", "", regex=True).str.fullmatch(_NUMBER).all():
                 raise DataError(
                     f"In the column {name} of {self._path}, {known[wrong.index[0]]!r} (line {lines[wrong.index[0]]}) "
-                    f"does not have the decimal mark {self._options.decimal!r}.",
+                    f"does not have the decimal mark {mark!r}.",
                     "Use one mark throughout, or list the column under 'text'.",
                 )
         numeric = plain.str.fullmatch(_NUMBER)
@@ -155,8 +167,7 @@ class TextTable(Table):
         return name.lower() in map(str.lower, self._options.text)
 
     def _decimal_comma(self, name: str, words: pd.Series) -> bool:
-        if self._options.decimal:
-            return self._options.decimal == ","
+        """Whether a column that does not show its decimal mark has decimal commas. An ambiguous one is refused."""
         commas = words[words.str.fullmatch(r"[+-]?[\d.]*\d,[\d,]*\d(?:\.\d+)?(?:[eE][+-]?\d+)?")]
         points = words[words.str.contains(".", regex=False)] if self._has_commas else words[:0]
         for marked, mark in ((commas, ","), (points, r"\.")):
@@ -169,9 +180,20 @@ class TextTable(Table):
         return bool(len(commas))
 
 
+def _evident_decimal_mark(words: pd.Series) -> str | None:
+    """The decimal mark of a column with thousands separators, if a number such as 1,037.04 or 1,200,000 shows it."""
+    for decimal, thousands in ((".", ","), (",", ".")):
+        point, grouped = re.escape(decimal), _GROUPED.format(re.escape(thousands))
+        if words.str.fullmatch(rf"{grouped}(?:{point}\d+|{re.escape(thousands)}\d{{3}})").any():
+            # Codes such as 1.234.567 and 1.2.3 are text, and must stay as they were written.
+            numbers = words.str.fullmatch(r"[+-]?[\d.,]+")
+            return decimal if words[numbers].str.fullmatch(rf"(?:{grouped}|[+-]?\d*)(?:[.,]\d*)?").all() else None
+    return None
+
+
 def _distinct(pieces: list[tuple[np.ndarray, np.ndarray]], lines: np.ndarray) -> tuple[pd.Series, np.ndarray]:
     """From a column's factorized blocks: its distinct words, by first line, and each row's number among them."""
-    numbers, words = pd.factorize(np.array([word.strip() for _, words in pieces for word in words], object))
+    numbers, words = pd.factorize(np.array([unguarded(word.strip()) for _, words in pieces for word in words], object))
     starts = np.cumsum([0, *(len(words) for _, words in pieces)])
     codes = np.concatenate(
         [numbers[:0], *(numbers[start + each] for start, (each, _) in zip(starts, pieces, strict=False))]

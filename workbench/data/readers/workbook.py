@@ -2,13 +2,19 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...errors import DataError, listing
 from .archives import check_size
+
+_NOTES = re.compile(
+    r"\b(notes?|read ?me|code ?book|dictionary|about|info|instructions|legend|meta ?data)\b", re.IGNORECASE
+)
 
 
 def sheet_as_text(path: Path, sheet: str | None) -> str:
@@ -24,29 +30,61 @@ def sheet_as_text(path: Path, sheet: str | None) -> str:
             for each in book.worksheets:
                 # Some programs store a wrong size, and openpyxl would stop there.
                 each.reset_dimensions()
-            filled = [each.title for each in book.worksheets if next(iter(each.values), None) is not None]
-            if (sheet is None and len(filled) != 1) or (sheet is not None and sheet not in filled):
-                raise DataError(f"The sheets of {path} are: {listing(filled)}.", "Name one of them with 'sheet'.")
-            cells = list(book[sheet or filled[0]].rows)
-            if uncomputed := _uncomputed(file, sheet or filled[0], cells):
+            sheet = _chosen_sheet(path, book, sheet)
+            rows, blanks = _values(path, book[sheet])
+            if uncomputed := _uncomputed(file, sheet, blanks):
                 raise DataError(
                     f"The formula in {uncomputed} of {path} has no stored value.",
                     "Open the workbook in a spreadsheet program and save it again.",
                 )
-            rows = [[cell.value for cell in row] for row in cells]
-    except (zipfile.BadZipFile, KeyError, ValueError) as error:
+    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
         raise DataError(f"Cannot read {path} as a workbook: {error}.") from None
     width = max(map(len, rows))
-    csv.writer(text, delimiter="\t").writerows([*row, *[None] * (width - len(row))] for row in rows)
+    csv.writer(text, delimiter="\t").writerows([*row, *[None] * (width - len(row))] if row else [] for row in rows)
     return text.getvalue()
 
 
-def _uncomputed(file: BinaryIO, sheet: str, cells: list[Any]) -> str | None:
-    """The first cell with a formula and no value. `cells` are the sheet's rows of values."""
+def _chosen_sheet(path: Path, book: Any, wanted: str | None) -> str:
+    """The sheet that was named, or else the only one that holds a table of data."""
+    starts = {each.title: list(islice(each.values, 200)) for each in book.worksheets}
+    filled = [title for title, rows in starts.items() if rows]
+    if wanted is not None:
+        candidates = [title for title in filled if title.strip().lower() == wanted.strip().lower()]
+    elif len(filled) > 1:
+        candidates = [title for title in filled if not _NOTES.search(title) and _is_table(starts[title])]
+    else:
+        candidates = filled
+    if len(candidates) != 1:
+        raise DataError(f"The sheets of {path} are: {listing(filled)}.", "Name one of them with 'sheet'.")
+    return str(candidates[0])
+
+
+def _is_table(rows: list[tuple[Any, ...]]) -> bool:
+    """Notes are lines of text, one to a row. A table has rows of several cells."""
+    return sum(sum(value is not None for value in row) > 1 for row in rows) > 1
+
+
+def _values(path: Path, sheet: Any) -> tuple[list[list[Any]], set[str]]:
+    """The sheet's rows, and the cells that may hold a formula that was never computed."""
+    rows: list[list[Any]] = []
+    blanks, width, height = set(), 0, 0
+    for cells in sheet.rows:
+        row = [cell.value for cell in cells]
+        while row and row[-1] is None:
+            row.pop()
+        rows.append(row)
+        # One stray cell far to the right makes every row that wide.
+        width, height = max(width, len(cells)), height + bool(cells)
+        check_size(path, 8 * (width * height + len(rows)))
+        # A formula that gave empty text has the type of text; one never computed has none.
+        blanks |= {c.coordinate for c in cells if c.value is None and c.data_type == "n" and hasattr(c, "row")}
+    return rows, blanks
+
+
+def _uncomputed(file: BinaryIO, sheet: str, empty: set[str]) -> str | None:
+    """The first of these empty cells that holds a formula."""
     from openpyxl import load_workbook
 
-    # A formula that gave empty text has the type of text; one never computed has none.
-    empty = {c.coordinate for row in cells for c in row if c.value is None and c.data_type == "n" and hasattr(c, "row")}
     if not empty:
         return None
     formulas = load_workbook(file, read_only=True)[sheet]

@@ -5,6 +5,10 @@ options(survey.lonely.psu = "fail") # or "adjust", "average", "certainty"
 files <- c(commandArgs(trailingOnly = TRUE), NA, NA)
 d <- read.csv(if (is.na(files[1])) "data.csv" else files[1],
               check.names = FALSE, na.strings = c("", "NA"), encoding = "UTF-8")
+# An exported file has an apostrophe before text that a spreadsheet would run as a formula, such as +ve.
+unguarded <- function(text) sub("^'('*[-=+@\t\r])", "\\1", text)
+names(d) <- unguarded(names(d))
+d[] <- lapply(d, function(values) if (is.character(values)) unguarded(values) else values)
 
 variables <- ${variables}
 absent <- setdiff(c(variables, "design_weight"), names(d))

@@ -1,0 +1,208 @@
+"""A labelled column has one meaning, in every format and every role."""
+
+import re
+import subprocess
+import tomllib
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from loading import load
+
+from workbench import Survey, regress, run_recipe
+from workbench.errors import WorkbenchError
+
+RANDOM = np.random.default_rng(1)
+CODED = pd.DataFrame(
+    {
+        "id": np.arange(120.0),
+        "school": np.repeat([1.0, 2, 3], 40),
+        "psu": np.tile(np.repeat([1.0, 2, 3, 4], 10), 3),
+        "age": np.tile(np.arange(61.0, 91), 4),
+        "bmi": np.where(np.arange(120) % 20, RANDOM.normal(27, 4, 120).round(1), 996),
+        "health": np.tile([1.0, 2, 3, 9, 2, 1], 20),
+        "y": RANDOM.normal(size=120),
+    }
+)
+LABELS = {
+    "school": {1: "Elementary", 2: "High", 3: "Middle"},
+    "psu": {1: "town", 2: "town", 3: "country", 4: "country"},
+    "age": {0: "Less than 1 year old", **{age: str(age) for age in range(1, 90)}, 90: "90 (90+ in 1980)"},
+    "bmi": {996: "Unknown"},
+    "health": {1: "Good", 2: "Fair", 3: "Poor", 9: "Refused"},
+}
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pyreadstat.write_dta(CODED, "data.dta", variable_value_labels=LABELS, column_labels={"bmi": "Body mass"})
+
+
+@pytest.fixture
+def sas_catalog(monkeypatch):
+    """No free library writes a catalog, so only its parsing is replaced."""
+    formats = {f"{name.upper()}F": labels for name, labels in LABELS.items()}
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path: (None, SimpleNamespace(value_labels=formats)))
+    pyreadstat.write_xport(CODED, "data.xpt", variable_format={name: f"{name}F8." for name in LABELS})
+    Path("formats.sas7bcat").touch()
+
+
+def in_r(code):
+    subprocess.run(["Rscript", "-e", f"d <- haven::read_dta('data.dta'); {code}"], check=True)
+
+
+def run(formula, keys="", path="data.dta"):
+    Path("recipe.toml").write_text(
+        f'model = {{ formula = "{formula}", family = "gaussian" }}\n'
+        'analyses.a = { method = "direct", internal = "s" }\n'
+        f'[samples.s]\nadapter = "file"\npath = "{path}"\nstrata = "school"\npsu = "psu"\n{keys}'
+    )
+    return run_recipe("recipe.toml")
+
+
+def sample(variables, /, **keys):
+    return load(".", variables, **{"adapter": "file", "path": "data.dta", **keys})
+
+
+def codes_of(loaded):
+    return [notice.code for notice in loaded.notices]
+
+
+@pytest.mark.parametrize(
+    "ending", ["dta", "sav", "xpt", *(pytest.param(each, marks=pytest.mark.r) for each in ("rds", "RData"))]
+)
+def test_every_format_gives_one_model_and_one_warning_whose_remedy_works(ending, sas_catalog):
+    if ending == "sav":
+        pyreadstat.write_sav(CODED, "data.sav", variable_value_labels=LABELS)
+    elif ending in ("rds", "RData"):
+        in_r("saveRDS(d, 'data.rds'); save(d, file = 'data.RData')")
+    formula = "y ~ school + age + bmi"
+    (warning,) = run(formula, path=f"data.{ending}").samples["s"].notices
+    assert "in 6 rows its label marks no answer: 996 = Unknown" in warning.message
+    mended = run(formula, re.search("missing_codes = .*", warning.message).group(), f"data.{ending}")
+    plain = CODED.assign(school=CODED.school.map(LABELS["school"]), bmi=CODED.bmi.replace(996, np.nan))
+    expected = regress(formula, Survey(plain, strata="school", psu="psu"), "gaussian")
+    pd.testing.assert_frame_equal(mended.fits["a"].tidy(), expected.tidy(), rtol=1e-9)
+    assert mended.samples["s"].notices == ()
+
+
+def test_psus_that_share_a_label_stay_apart_when_they_are_also_a_covariate():
+    fit = run("y ~ psu").fits["a"]
+    assert list(fit.params.index) == ["Intercept", "psu[T.country]"]
+    assert sample(["psu"], strata="school", psu="psu").survey.df == 9
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"variables": {"x": {"sources": [{"column": "school", "codes": {"1": 0, "2": 1, "3": 1}}]}}},
+        {"variables": {"x": {"sources": [{"expression": "school > 1"}]}}},
+        {"derive": {"x": "school > 1"}, "weights": "school"},
+        {"derive": {"x": "if_else(school == 1, 0, 1)"}, "where": "school in [1, 2, 3]"},
+        {"derive": {"x": "school != 'Elementary'"}},
+    ],
+)
+def test_another_use_of_a_category_does_not_make_it_a_number(keys):
+    frame = sample(["school", "x"], **keys).survey.frame
+    assert list(frame["school"].cat.categories) == ["Elementary", "High", "Middle"]
+    assert list(frame["x"]) == list(CODED.school > 1)
+
+
+def test_a_join_key_is_matched_by_its_codes_and_stays_a_category():
+    pyreadstat.write_dta(CODED[::40], "data.dta", variable_value_labels=LABELS)
+    Path("schools.csv").write_text("school,x\n3,30\n1,10\n2,20\n")
+    frame = sample(["school", "x"], join=[{"path": "schools.csv", "on": "school"}]).survey.frame
+    assert dict(zip(frame["school"], frame["x"], strict=True)) == {"Elementary": 10, "High": 20, "Middle": 30}
+
+
+def test_a_condition_takes_codes_or_labels_and_warns_of_a_refusal_taken_for_an_amount():
+    either = sample(["y"], where="school == 2 and health != 'Refused' and age >= 70")
+    assert (either.survey.n, either.notices) == (len(CODED.query("school == 2 and health != 9 and age >= 70")), ())
+    assert "missing_codes = { health = [9] }" in sample(["y"], where="health >= 3").notices[0].message
+    mended = sample(["y"], where="health >= 3", missing_codes={"health": "Refused"})
+    assert (mended.survey.n, mended.notices) == (20, ())
+    with pytest.raises(WorkbenchError, match='school = "codes"'):
+        sample(["y"], where="school == 2 or school == 'Middle'")
+
+
+def test_a_derived_variable_keeps_the_labels_that_it_passes_on():
+    frame = sample(["x"], derive={"x": "if_else(school == 1, health, missing())"}).survey.frame
+    assert set(frame["x"].dropna()) == set(LABELS["health"].values())
+
+
+@pytest.mark.parametrize("value", [2, "Fair"])
+def test_fill_takes_a_code_or_a_label(value):
+    loaded = sample(["health"], missing_codes={"health": [9]}, fill={"health": value}, where="health == 2")
+    assert (loaded.survey.n, list(loaded.survey.frame["health"].cat.categories)) == (60, ["Good", "Fair", "Poor"])
+
+
+def test_an_outcome_is_its_codes_and_warns_of_a_refusal():
+    done = run("health ~ 1")
+    assert done.fits["a"].params["Intercept"] == pytest.approx(CODED.health.mean())
+    assert codes_of(done.samples["s"]) == ["partly_labelled"]
+
+
+@pytest.mark.parametrize(
+    ("wording", "is_number", "warned"),
+    [
+        (lambda age: f"{age} years", True, False),
+        (str, True, True),
+        (lambda age: f"Age {age}", False, True),
+        (lambda age: str(age + 1900), False, True),
+        (lambda age: f"{age} {chr(age + 200)}", False, False),
+    ],
+)
+def test_labels_that_look_like_numbers_give_numbers_or_a_remedy(wording, is_number, warned):
+    pyreadstat.write_dta(CODED, "data.dta", variable_value_labels={"age": {age: wording(age) for age in range(61, 91)}})
+    loaded = sample(["age"])
+    assert (loaded.survey.frame["age"].dtype == float) == is_number
+    assert codes_of(loaded) == (["labelled_numbers"] if warned else [])
+    for notice in loaded.notices:
+        for remedy in re.findall(r"labels = \{.*?\}", notice.message):
+            stated = sample(["age"], **tomllib.loads(remedy))
+            assert (stated.survey.frame["age"].dtype == float, stated.notices) == ("codes" in remedy, ())
+
+
+def test_numerals_that_stata_encoded_are_never_compared_by_code_in_silence():
+    pyreadstat.write_dta(CODED, "data.dta", variable_value_labels={"school": {1: "2001", 2: "2002", 3: "2003"}})
+    with pytest.raises(WorkbenchError, match="code 1 has the label '2001'"):
+        sample(["y"], where="school != 2002")
+
+
+def test_labels_for_an_unknown_column_are_an_error():
+    with pytest.raises(WorkbenchError, match="Did you mean 'age'"):
+        sample(["y"], labels={"aeg": "codes"})
+
+
+def test_a_map_that_turns_a_category_into_its_codes_warns():
+    variables = {"x": {"sources": [{"column": "health", "missing": [9]}]}}
+    assert codes_of(sample(["x"], variables=variables)) == ["labelled_numbers"]
+
+
+def test_a_catalog_is_named_when_several_lie_beside_the_file(sas_catalog):
+    Path("formats.sas7bcat").rename("one.sas7bcat")
+    Path("two.sas7bcat").touch()
+    assert codes_of(sample(["school"], path="data.xpt")) == ["catalog_not_read"]
+    assert sample(["school"], path="data.xpt", catalog="two.sas7bcat").survey.frame["school"][0] == "Elementary"
+
+
+@pytest.mark.parametrize("path", ["data.dta", pytest.param("data.rds", marks=pytest.mark.r)])
+def test_the_raw_listing_shows_types_codes_and_labels(cli, path):
+    if path == "data.rds":
+        in_r("saveRDS(d, 'data.rds')")
+    shown = cli("variables", "list", "--adapter", "file", "--raw", "--option", f'path="{path}"').stdout
+    assert re.search(r"school +category +1 = Elementary", shown)
+    assert re.search(r"bmi +number +Body mass\s+996 = Unknown", shown)
+
+
+def test_a_long_padded_weight_can_be_scaled_and_a_long_id_stays_whole():
+    Path("data.csv").write_text("id,w\n90071992547409931,0803327000000000\n90071992547409932,1901724000000000\n")
+    variables = {"scaled": {"sources": [{"column": "w", "multiply": 1e-11}]}}
+    for weights in ("w / 1e11", "scaled"):
+        survey = sample([], path="data.csv", weights=weights, variables=variables, id="id").survey
+        np.testing.assert_allclose(survey.weights, [8033.27, 19017.24])
+        assert list(survey.ids) == ["90071992547409931", "90071992547409932"]
