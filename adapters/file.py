@@ -88,8 +88,10 @@ class Place(ReadOptions):
         readings = self._readings(table)
         for name in frame.columns:
             column = str(table.find(name))
-            if readings.get(column) == "codes" and frame[name].dtype == "category":
-                frame[name] = _factor_as_numbers(frame[name])
+            if readings.get(column) == "codes" and not table.value_labels.get(column):
+                frame[name] = _as_numbers(frame[name])
+            if name not in keys and name not in request.identifiers and column not in readings:
+                request.notices.extend(_misleading_form(frame[name], table.time_units.get(column)))
             if table.value_labels.get(column) or column in readings:
                 labelled = ValueLabels(table.value_labels.get(column, {}), readings.get(column))
                 if name in keys or name in request.as_codes:
@@ -183,10 +185,35 @@ def _catalog_beside(path: Path) -> Path | None:
     return next(iter(catalogs.values()), None)
 
 
-def _factor_as_numbers(values: pd.Series) -> pd.Series:
-    """A factor's levels as numbers if they all spell one. Else their positions from 1, the codes that haven writes."""
+def _as_numbers(values: pd.Series) -> pd.Series:
+    """The numbers that text or a factor spells. Any other factor gives its positions from 1, as haven would write."""
     numbers = pd.to_numeric(values.astype(object), errors="coerce")
-    return numbers if numbers.count() == values.count() else (values.cat.codes + 1.0).mask(values.isna())
+    if numbers.count() == values.count():
+        return numbers.astype(float)
+    if values.dtype != "category":
+        example = values[numbers.isna()].dropna().iloc[0]
+        raise DataError(f"labels: {values.name} has no codes, but text such as {example!r}.", "Recode it with a map.")
+    return (values.cat.codes + 1.0).mask(values.isna())
+
+
+def _misleading_form(values: pd.Series, time_unit: str | None) -> list[Notice]:
+    """Warn of dates that are not counted in days, and of amounts that a spreadsheet saved with their symbol."""
+    if time_unit:
+        per_day = 86_400 if time_unit == "seconds" else 86_400_000
+        message = (
+            f"{values.name} holds dates, which this file counts in {time_unit}. Divide a difference by {per_day} to "
+            f"get days. Setting \"codes\" for it under 'labels' ends this warning."
+        )
+        return [Notice("dates_not_in_days", message)]
+    if isinstance(values.dtype, pd.StringDtype):
+        words = pd.Series(values.dropna().unique())
+        if len(words) > 10 and words.str.fullmatch(r"-?[$£€] ?-?[\d.,]+|-?[\d.,]+ ?[%€]").all():
+            message = (
+                f"{values.name} is used as a category, since its numbers have a symbol, as in {words[0]!r}. "
+                "Save the column as plain numbers, or save the workbook as .xlsx."
+            )
+            return [Notice("amounts_as_text", message)]
+    return []
 
 
 def _check_keys(frame: pd.DataFrame, keys: list[str], where: str, *, unique: bool) -> None:

@@ -206,3 +206,27 @@ def test_a_long_padded_weight_can_be_scaled_and_a_long_id_stays_whole():
         survey = sample([], path="data.csv", weights=weights, variables=variables, id="id").survey
         np.testing.assert_allclose(survey.weights, [8033.27, 19017.24])
         assert list(survey.ids) == ["90071992547409931", "90071992547409932"]
+
+
+def test_a_factor_of_numerals_is_compared_by_number_and_text_can_be_made_numbers():
+    pd.DataFrame({"dose": pd.Categorical(["10", "5", "10"]), "age": ["30", "41", "52"]}).to_parquet("data.parquet")
+    survey = sample(["dose", "age"], path="data.parquet", where="dose == 10", labels={"age": "codes"}).survey
+    assert (survey.n, survey.frame["dose"].dtype, list(survey.frame["age"])) == (2, "category", [30, 41, 52])
+
+
+def test_dates_in_seconds_and_amounts_with_a_symbol_draw_a_warning():
+    dates = pd.DataFrame({"exam": pd.date_range("2020-01-01", periods=3).date})
+    pyreadstat.write_sav(dates, "data.sav")
+    pyreadstat.write_dta(dates, "data.dta")
+    assert codes_of(sample(["exam"], path="data.sav")) == ["dates_not_in_days"]
+    assert codes_of(sample(["exam"], path="data.dta")) == []
+    pd.DataFrame({"income": [f"${amount:,.2f}" for amount in range(995, 1010)], "y": 1}).to_csv("data.csv")
+    assert codes_of(sample(["income"], path="data.csv")) == ["amounts_as_text"]
+
+
+def test_a_factor_of_numerals_keeps_its_spelling_in_the_design_and_its_order_when_filled():
+    factors = {"psu": pd.Categorical(["1.1", "1.10", "01"]), "dose": pd.Categorical(["5", None, "10"], ["10", "5"])}
+    pd.DataFrame(factors).to_parquet("data.parquet")
+    survey = sample(["dose"], path="data.parquet", psu="psu", id="psu", fill={"dose": 5}).survey
+    assert (survey.df, list(survey.ids)) == (2, ["1.1", "1.10", "01"])
+    assert (list(survey.frame["dose"]), list(survey.frame["dose"].cat.categories)) == (["5", "5", "10"], ["10", "5"])

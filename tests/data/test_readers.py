@@ -232,3 +232,10 @@ def test_a_small_file_that_expands_hugely_is_refused(tmp_path, monkeypatch, endi
     monkeypatch.setattr(archives, "MAX_EXPANSION", 10)
     with pytest.raises(DataError, match="10 times its size, the limit"):
         read_table(tmp_path / f"x.{ending}", ["x"])
+
+
+@pytest.mark.parametrize("separator", " \t")
+def test_a_table_from_rs_write_table_is_read_without_shifting_its_columns(tmp_path, separator):
+    frame = read(tmp_path, '"age"_"group"\n"1"_40_"no one"\n"2"_51_NA\n'.replace("_", separator), "data.txt")
+    assert (list(frame["age"]), frame["group"][0]) == ([40, 51], "no one")
+    assert list(read(tmp_path, '"age","group"\n40,"a",\n51,"b",\n')["age"]) == [40, 51]

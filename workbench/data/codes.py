@@ -30,6 +30,13 @@ def split_codes(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.Series]
     return frame.drop(columns=[companion(name) for name in codes]), codes
 
 
+def is_labelled(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a variable is a category with codes of its own, and not just a factor whose levels are numerals."""
+    if companion(name) not in frame or not isinstance(frame[name].dtype, pd.CategoricalDtype):
+        return False
+    return not frame[companion(name)].equals(numerals(frame[name]))
+
+
 def with_codes(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """The frame with these variables as their codes, where they have any."""
     changed = frame.copy(deep=False)
@@ -49,10 +56,10 @@ def assign(frame: pd.DataFrame, name: str, values: pd.Series, codes: pd.Series |
 
 
 def numerals(values: pd.Series) -> pd.Series | None:
-    """The numbers that a column of text spells, if every value spells one."""
-    if not isinstance(values.dtype, pd.StringDtype):
+    """The numbers that a column of text or a factor spells, if every value spells one."""
+    if not isinstance(values.dtype, pd.StringDtype | pd.CategoricalDtype):
         return None
-    words = pd.Series(values.dropna().unique())
+    words = pd.Series(values.dropna().unique()).astype("str")
     return values.astype(float) if len(words) and words.str.fullmatch(r"-?[0-9]+(\.[0-9]*)?").all() else None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ..design.columns import label
 from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
 from ..design.survey import Survey
@@ -22,7 +23,7 @@ from .adapter import Adapter, Request, Sampling
 from .cache import Cache
 from .expressions import Expression
 from .harmonize import Harmonizer
-from .labels import ValueLabels, refusal_notices
+from .labels import refusal_notices
 from .maps import Variable, variables_for
 
 
@@ -136,10 +137,9 @@ class SampleLoader:
         unknown = self._fill_and_derive(frame, request.notices)
         # A row's name is always its code. Strata and PSUs are told apart by their codes, since labels may repeat.
         as_codes = [*(identifiers - set(self.variables)), *filter(None, [spec.id, spec.imputation])]
-        for_design = list(identifiers)
+        for_design = [name for name in identifiers if codes.is_labelled(frame, name)]
         for text in filter(None, [spec.weights, spec.fpc]):
             for_design += codes.used_as_codes(Expression(text), frame, request.notices, numeric=True)
-        for_design = [name for name in for_design if name in amounts or frame[name].dtype == "category"]
         own = [design for design in designs if design is not None]
         survey = Survey(
             codes.split_codes(codes.with_codes(frame, for_design))[0],
@@ -245,10 +245,12 @@ def _fill_with_codes(
         return filled, codes.numerals(filled)
     labels = codes.labels_by_code(values, its_codes)
     if isinstance(value, str):
-        _check_fill(values.name, value, list(labels.values()))
-        value = next(code for code, text in labels.items() if text == value)
-    its_codes = its_codes.fillna(value)
-    return ValueLabels(labels, "labels").apply(its_codes), its_codes
+        code = next((code for code, text in labels.items() if text == value), None)
+        return _fill(values, value), None if code is None else its_codes.fillna(code)
+    level = labels.get(value, label(value))
+    if level not in values.cat.categories:
+        values = values.cat.add_categories([level])
+    return values.fillna(level), its_codes.fillna(value)
 
 
 def _check_fill(variable: object, value: float | str, levels: list[str]) -> None:

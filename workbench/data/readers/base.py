@@ -19,6 +19,8 @@ class Table(ABC):
     names: list[str]
     labels: Mapping[str, str] = {}
     value_labels: Mapping[str, Mapping[Any, str]] = {}
+    time_units: Mapping[str, str] = {}
+    """For each column of dates that is not counted in days, its unit."""
     merged: Mapping[str, tuple[str, str]] = {}
     """For a column that has been read, two spellings that gave one number, such as 1.1 and 1.10."""
 

@@ -1,5 +1,6 @@
 """SAS, Stata, SPSS and parquet files."""
 
+import re
 from collections.abc import Callable
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
@@ -17,6 +18,15 @@ READSTAT = {
     ".dta": "read_dta",
     ".sav": "read_sav",
     ".zsav": "read_sav",
+}
+# The display formats of dates that each program does not count in days.
+_SAS_TIMES = (r"DATETIME|E8601DT", "seconds")
+_SPSS_TIMES = (r"[AEJS]?DATE|YMDHMS|MOYR|QYR|WKYR", "seconds")
+_TIMES = {
+    "read_xport": _SAS_TIMES,
+    "read_sas7bdat": _SAS_TIMES,
+    "read_sav": _SPSS_TIMES,
+    "read_dta": (r"%-?t[cC]", "milliseconds"),
 }
 
 
@@ -40,6 +50,10 @@ class ReadStatTable(Table):
             for name, each in labels.items()
         }
         self.labels = {name: label for name, label in about.column_names_to_labels.items() if label}
+        pattern, unit = _TIMES[READSTAT[path.suffix.lower()]]
+        self.time_units = {
+            name: unit for name, each in about.original_variable_types.items() if re.match(pattern, each or "")
+        }
         self._record = sum(about.variable_storage_width.values())
         self._singles = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
 

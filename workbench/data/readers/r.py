@@ -32,6 +32,8 @@ class RTable(Table):
                 self._columns = dict(zip(self.names, map(_resolved, frame.value), strict=True))
                 self.labels = {name: text for name, each in self._columns.items() if (text := _label(each))}
                 self.value_labels = {name: _value_labels(each) for name, each in self._columns.items()}
+                times = [name for name, each in self._columns.items() if "POSIXct" in _attribute(each, "class")]
+                self.time_units = dict.fromkeys(times, "seconds")
         except (DataError, MemoryError):
             raise
         except Exception as error:

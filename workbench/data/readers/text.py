@@ -16,7 +16,7 @@ from pydantic import Field
 from ...errors import DataError, listing
 from ...files import decode, normalized, unguarded
 from ...options import Options
-from .archives import read_member
+from .archives import check_size, read_member
 from .base import Table
 from .workbook import sheet_as_text
 
@@ -50,6 +50,8 @@ class TextTable(Table):
         self._separator = options.separator or max(
             "\t" if workbook else ",;\t|", key=lambda each: self._shape(each)[::-1]
         )
+        if not (options.separator or workbook) and self._shape(self._separator)[0] == 1 and self._has_quoted_names(" "):
+            self._separator = " "
         self._width = self._shape(self._separator)[0]
         # The header is the first row that fills the table's width; a title above it does not.
         least = 2 if self._width > 1 else 1
@@ -57,10 +59,13 @@ class TextTable(Table):
         self._header_line, header = next(((n, r) for n, r in rows if sum(map(bool, r)) + (not r[0]) >= least), (0, []))
         if not header:
             raise DataError(f"{path} has no header and no rows.")
+        if len(header) == self._width - 1 and self._has_row_names():
+            header = ["", *header]
         self.names = [unguarded(name.strip()) or f"column_{number}" for number, name in enumerate(header, 1)]
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
         places = [index for index, name in enumerate(self.names) if keep(name)]
+        check_size(self._path, 8 * len(places) * self._content.count(b"\n"))
         lines: list[int] = []
         # Survey codes repeat, so each distinct word is held, and typed, once.
         pieces: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {index: [] for index in places}
@@ -87,6 +92,16 @@ class TextTable(Table):
                 self.merged[name] = pair.iloc[0], pair.iloc[1]
             typed[name] = values.array.take(codes)
         return pd.DataFrame(typed, range(len(lines)))
+
+    def _has_quoted_names(self, separator: str) -> bool:
+        """Whether the file starts as R's write.table starts one."""
+        return bool(re.match(rb'"[^"\n]*"' + re.escape(separator.encode()) + b'"', self._content))
+
+    def _has_row_names(self) -> bool:
+        """Whether each row starts with a name that the header lacks, as from write.table, and ends with a value."""
+        rows = [row for _, row in islice(self._rows(self._separator), 1, 50)]
+        distinct = len({row[0] for row in rows}) == len(rows)
+        return self._has_quoted_names(self._separator) and distinct and all(row[-1].strip() for row in rows)
 
     def _body(self, places: list[int], lines: list[int]) -> Iterator[list[str]]:
         """The wanted cells of each row. Its line is added to `lines`."""
