@@ -1,5 +1,7 @@
 """Where CDC keeps its files, and what they are called. No address here has been tried against CDC's servers."""
 
+from typing import NamedTuple
+
 from workbench.data import Cache, RemoteFile
 
 NCHS = "https://ftp.cdc.gov/pub/Health_Statistics/NCHS"
@@ -11,14 +13,45 @@ NHANES_CYCLES = {
     "2017-2020": "P_{}",
     "2021-2023": "{}_L",
 }
-NHIS_YEARS = range(1997, 2025)
+NHIS_YEARS = range(1997, 2026)
 """Those known to be published. Later years are taken to follow 2019's pattern."""
-# Each NHIS file's data and layout program, and their folder in 2004.
+# Each NHIS file's data and layout program, and their folder in 2004. The family file's folder is a guess.
 _NHIS_FILES = {
     "adult": ("samadult", "SAMADULT", "sampleadult"),
     "person": ("personsx", "PERSONSX", "person"),
     "household": ("HOUSEHLD", "HOUSEHLD", "household"),
+    "family": ("familyxx", "FAMILYXX", "familyfile"),
 }
+
+
+class NhisDesign(NamedTuple):
+    """One draw of NHIS's PSUs, which its years share, with the names of its variables."""
+
+    name: str
+    stratum: str
+    psu: str
+    weight: str
+
+
+_NHIS_DESIGNS = {
+    1997: NhisDesign("NHIS 1997-2005", "STRATUM", "PSU", "WTFA_SA"),
+    2006: NhisDesign("NHIS 2006-2015", "STRAT_P", "PSU_P", "WTFA_SA"),
+    2016: NhisDesign("NHIS 2016-2018", "PSTRAT", "PPSU", "WTFA_SA"),
+    2019: NhisDesign("NHIS 2019 on", "PSTRAT", "PPSU", "WTFA_A"),
+}
+
+
+def nhis_design(year: int) -> NhisDesign:
+    return _NHIS_DESIGNS[max(first for first in _NHIS_DESIGNS if first <= year)]
+
+
+def nhis_keys(year: int, part: str) -> list[str]:
+    """The variables that identify a record of one of the year's files."""
+    if part == "partial":
+        return ["HHX_2020"]
+    if year >= 2019 or part == "household":
+        return ["HHX"]
+    return ["HHX", "FMX"] if part == "family" else ["HHX", "FMX", "PX" if year <= 2003 else "FPX"]
 
 
 def nhanes_table(cycle: str, table: str) -> RemoteFile:
@@ -29,6 +62,8 @@ def nhanes_table(cycle: str, table: str) -> RemoteFile:
 
 def nhis_data(year: int, part: str) -> RemoteFile:
     """A CSV release where there is one (its name ends in csv.zip), else the fixed-width file."""
+    if part == "partial":
+        return RemoteFile("nhis/2020", "adultpart20csv.zip", [f"{NCHS}/Datasets/NHIS/2020/adultpart20csv.zip"])
     stem, _, folder = _NHIS_FILES[part]
     home = f"{NCHS}/Datasets/NHIS/{year}" + (f"/{folder}" if year == 2004 else "")
     if year >= 2019:
@@ -55,7 +90,6 @@ def mortality_file(survey: str, wave: str) -> RemoteFile:
 
 def prepare_demo(cache: Cache, survey: str, wave: str) -> None:
     """Under --demo, see that this wave's synthetic files exist."""
-    if cache.demo:
-        from .demo_files import VERSION, write_wave
+    from . import demo
 
-        cache.demo_folder(f"{survey}-{wave}-v{VERSION}", lambda folder: write_wave(folder, survey, wave))
+    demo.prepare_demo(cache, survey, wave)

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from loading import load
+from loading import load, loader
 
 from workbench.data import Field, read_fixed_width
 from workbench.design.overlap import check_independent
-from workbench.errors import DataError, DesignError
+from workbench.errors import DataError, DesignError, DownloadError, RecipeError
 from workbench_adapters.sas_layout import parse_layout
 
 
@@ -115,3 +115,61 @@ def test_an_unzipped_file_that_was_cut_short_is_refused(real_data, tmp_path, emp
     adults.write_bytes(adults.read_bytes()[:14_000_000])
     with pytest.raises(DataError, match="cut short"):
         load(tmp_path, ["age"], adapter="nhis", years=[2003])
+
+
+def write_csv(mirror, name, **columns):
+    (mirror / "nhis" / name).parent.mkdir(parents=True, exist_ok=True)
+    options = {"method": "zip", "archive_name": "data.csv"}
+    pd.DataFrame(columns).to_csv(mirror / "nhis" / name, index=False, compression=options)
+
+
+def test_2020_takes_its_partial_sample_when_pooled_with_2019(tmp_path, empty_cache):
+    for year in (19, 20):
+        write_csv(tmp_path, f"20{year}/adult{year}csv.zip", HHX=["H1", "H2", "H3"], PSTRAT=1, PPSU=[1, 2, 2], WTFA_A=6)
+    write_csv(tmp_path, "2020/adultpart20csv.zip", HHX_2020=["H3", "H1"], WTSA_P=[8, 10])
+    pooled, alone, chosen = (
+        load(tmp_path, [], adapter="nhis", **table)
+        for table in ({"years": "2019..2020"}, {"years": 2020}, {"years": [2019, 2020], "weight": "WTFA_A"})
+    )
+    assert (list(pooled.survey.weights), pooled.survey.n) == ([3, 3, 3, 5, 0, 4], 5)
+    assert list(alone.survey.weights) == [6, 6, 6]
+    assert "people_counted_twice" in {each.code for each in chosen.notices}
+    assert {each.code for each in pooled.notices} == {"control_totals"}
+    assert any("2 adults where CDC's file has 21,153" in each.message for each in pooled.notices)
+
+
+def test_years_may_be_ranges():
+    assert loader([], adapter="nhis", years=["1997..1999", 2010, "2024..2025"]).adapter.waves() == [
+        *("1997", "1998", "1999", "2010", "2024", "2025")
+    ]
+    with pytest.raises(RecipeError, match="cannot start in 1990"):
+        loader([], adapter="nhis", years="1990..2000")
+
+
+def test_a_variable_that_the_adult_file_lacks_is_named_when_the_next_file_is_missing(tmp_path, empty_cache):
+    write_csv(tmp_path, "2018/samadultcsv.zip", HHX=[1, 2], FMX=1, FPX=1, PSTRAT=1, PPSU=[1, 2], WTFA_SA=1, HYPEV=1)
+    with pytest.raises(DownloadError, match=r"has no HYPEVV, so it was sought in the person file.*HYPEV"):
+        load(tmp_path, ["HYPEVV"], adapter="nhis", years=2018)
+
+
+@pytest.mark.parametrize(
+    ("records", "last_value"),
+    [
+        (["11111150", "21112170123", "31112190"], np.nan),
+        (["11111150123", "21112170 45", "31112190456"], 456),
+        (["11111150123", "21112170456", "311121907"], None),
+        (["11111150", "21112170456", "3111219"], None),
+    ],
+    ids=["ragged", "whole", "cut", "ragged and cut"],
+)
+def test_a_file_with_no_final_newline_is_read_unless_it_ends_within_a_field(tmp_path, empty_cache, records, last_value):
+    folder = tmp_path / "nhis/2003"
+    folder.mkdir(parents=True)
+    (folder / "SAMADULT.sas").write_text("INPUT\n HHX 1 FMX 2 PX 3 STRATUM 4 PSU 5 RECTYPE 6 WTFA_SA 7-8 X 9-11;")
+    (folder / "SAMADULT.DAT").write_bytes("\r\n".join(records).encode())
+    if last_value is None:
+        with pytest.raises(DataError, match="cut short"):
+            load(tmp_path, ["X"], adapter="nhis", years=2003)
+    else:
+        survey = load(tmp_path, ["X"], adapter="nhis", years=2003).survey
+        np.testing.assert_array_equal([*survey.weights, survey.frame.X.iloc[-1]], [50, 70, 90, last_value])
