@@ -14,12 +14,13 @@ if TYPE_CHECKING:
 @hookimpl
 def register_adapters() -> list[type[Plugin]]:
     from .file import File
+    from .ipums.adapter import Ipums
     from .mortality import Mortality
     from .nhanes import Nhanes
     from .nhis import Nhis
     from .summary import SummaryFile
 
-    return [Nhanes, Nhis, Mortality, File, SummaryFile]
+    return [Nhanes, Nhis, Mortality, File, Ipums, SummaryFile]
 
 
 @hookimpl

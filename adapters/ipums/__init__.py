@@ -1,0 +1,1 @@
+"""Extracts from IPUMS: a DDI codebook with its data file."""
