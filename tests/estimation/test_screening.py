@@ -94,6 +94,12 @@ def test_a_common_code_is_found_among_the_real_values():
     assert refusal_codes(np.r_[CLEAN["minutes"](np.random.default_rng(1)), [999] * 20]) == [999]
 
 
+@pytest.mark.parametrize("counts", [[165, 91, 44, 11, 8, 0, 0, 0, 1], [207, 116, 46, 21, 4, 5, 0, 0, 1]])
+def test_a_counts_straggler_is_no_code(counts):
+    assert refusal_codes(np.repeat(range(9), counts)) == []
+    assert refusal_codes(np.repeat(range(9), [*counts[:-1], 25])) == [8]
+
+
 def test_an_outlier_does_not_hide_a_code():
     bmi = CLEAN["bmi"](np.random.default_rng(1))
     assert refusal_codes(np.r_[bmi, 999, 999, 2750]) == [999]
@@ -101,7 +107,7 @@ def test_an_outlier_does_not_hide_a_code():
 
 
 def test_codes_are_found_among_numbers_kept_as_text():
-    assert "'9.0' (1 person)" in flags(pd.DataFrame({"x": ["1.0", "2.0", "3.0"] * 50 + ["9.0"]}))["refusal_code"]
+    assert '"9.0" (1 person)' in flags(pd.DataFrame({"x": ["1.0", "2.0", "3.0"] * 50 + ["9.0"]}))["refusal_code"]
 
 
 def test_a_variable_named_as_a_percentage_may_be_99():

@@ -12,6 +12,16 @@ from workbench.data.cache import Cache
 from workbench.estimation.screening import screen, screen_inputs
 from workbench.recipe.runner import load_samples, open_recipe
 
+ONE_SAMPLE = """
+model = { formula = "gaussian ~ kg + sex", family = "gaussian" }
+analyses.a = { method = "direct", internal = "s" }
+
+[samples.s]
+adapter = "file"
+path = "one.csv"
+weights = "w"
+"""
+
 
 def measured(seed, n):
     frame = people(seed, n)
@@ -42,17 +52,26 @@ def test_planted_faults_are_flagged_and_clean_data_are_not(fault, code):
 def test_the_check_takes_a_single_sample(cli, tmp_path):
     frame = measured(1, 500)
     recipe = tmp_path / "one.toml"
-    recipe.write_text(
-        '[model]\nformula = "gaussian ~ kg + sex"\nfamily = "gaussian"\n'
-        '[samples.s]\nadapter = "file"\npath = "one.csv"\nweights = "w"\n'
-        '[analyses.a]\nmethod = "direct"\ninternal = "s"\n'
-    )
+    recipe.write_text(ONE_SAMPLE)
     frame.to_csv(tmp_path / "one.csv", index=False)
     shown = cli("harmonize", "check", recipe).stdout
     assert re.search(rf"kg +{np.average(frame.kg, weights=frame.w):.1f} ", shown)
     assert "Nothing was flagged" in shown
     frame.assign(kg=frame.kg.mask(frame.index < 4, 999)).to_csv(tmp_path / "one.csv", index=False)
     assert "kg has 999 (4 people)" in cli("harmonize", "check", recipe).stderr
+
+
+def test_the_remedy_for_refusals_can_be_pasted_into_the_recipe(tmp_path):
+    frame = measured(1, 500)
+    coded = frame.assign(kg=frame.kg.mask(frame.index < 4, 999), sex=frame.sex.mask(frame.index > 496, "Don't know"))
+    coded.to_csv(tmp_path / "one.csv", index=False)
+    recipe = tmp_path / "one.toml"
+    recipe.write_text(ONE_SAMPLE)
+    remedies = [re.search(r"missing_codes = \{ (.*?) \}", each.message)[1] for each in run_recipe(recipe).warnings]
+    recipe.write_text(f"{ONE_SAMPLE}missing_codes = {{ {', '.join(remedies)} }}")
+    mended = run_recipe(recipe)
+    assert mended.warnings == []
+    np.testing.assert_allclose(mended.fits["a"].params, regress("gaussian ~ kg + sex", survey(frame[4:497])).params)
 
 
 def test_the_check_shows_the_costly_variable(cli):

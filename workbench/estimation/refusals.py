@@ -112,7 +112,8 @@ def _runs_below_zero(distinct: np.ndarray, counts: np.ndarray, negatives: int) -
     if (distinct[negatives : negatives + TAIL] % 1 != 0).any() or nearest <= -7 or floor > 4:
         return False
     if floor > 0:
-        return bool(counts[negatives] < 10)
+        # Only a thin tail skips 0 by chance.
+        return bool(counts[negatives - 1] < 3 and counts[negatives] < 10 and distinct[-1] < 50)
     if (distinct[:negatives] > -7).sum() > 1 or distinct[-1] < 10:
         return True
     # The counts of a real score thin out through 1, 0 and below. A code is a spike, or lies under a floor at 0.
@@ -132,14 +133,7 @@ def _stands_apart(real: np.ndarray, counts: np.ndarray, code: float, people: int
     if whole and (small_codes or ends_abruptly):
         if len(real) == 2 and counts.sum() >= 30:
             return gap > 2  # Yes and no.
-        # Consecutive whole numbers: the gap must be empty, and the code reached, as the counts fall geometrically.
-        decay = min(counts[-1] / counts[-2], 0.9)
-        if counts[-1] >= 20:
-            decay = max(decay, 0.5)  # A last answer such as "borderline" can be rare without being a tail.
-        expected_in_gap = counts[-1] * (decay - decay**gap) / (1 - decay)
-        chance = np.exp(-expected_in_gap) * pdtrc(people - 1, counts[-1] * max(decay, 0.5) ** gap)
-        # A count that has already thinned out often has a straggler further on.
-        return bool(chance < (CHANCE if ends_abruptly else CHANCE / 10))
+        return bool(_chance_after_run(counts, gap, people) < CHANCE)
     # Scattered values: an exponential tail must cross the gap and then land on exactly this value.
     scale = (tail[1:] - tail[0]).mean()
     rounding = next((unit for unit in (1, 0.1) if np.allclose(tail / unit, np.round(tail / unit), 0, 1e-3)), 0.01)
@@ -147,6 +141,18 @@ def _stands_apart(real: np.ndarray, counts: np.ndarray, code: float, people: int
     # People who share a value are further evidence, but only so far as real values are not shared too.
     repeats = max(1, people / (2 * counts[-5:].max()))
     return bool(chance**repeats < CHANCE)
+
+
+def _chance_after_run(counts: np.ndarray, gap: float, people: int) -> float:
+    """The chance of `people` at `gap` past consecutive whole numbers, if their `counts` go on falling geometrically."""
+    last = counts[-1]
+    decay = np.clip(last / counts[-2], 0.5, 0.9)
+    reaching = pdtrc(people - 1, last * decay**gap)
+    if last < 20 and last < 0.1 * counts.sum() and counts.argmax() < len(counts) - 2:
+        # A count that has thinned out often has a straggler further on, so an empty gap says little.
+        return reaching if gap > 10 else 10 * reaching
+    expected_in_gap = last * (decay - decay**gap) / (1 - decay)
+    return np.exp(-expected_in_gap) * reaching
 
 
 def _codes_within(values: np.ndarray, code: float) -> list[float]:

@@ -1,5 +1,6 @@
 """Looks for slips in the data of an analysis, before any model is fitted. docs/screening.md gives the rules."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -10,6 +11,7 @@ import pandas as pd
 from ..data.expressions import Expression
 from ..design.survey import Survey
 from ..errors import ModelError, Notice, WorkbenchError, listing
+from ..files import toml_key
 from . import cautions, stray_rows
 from .balance import balance, describe
 from .levels import MAX_COLUMNS
@@ -122,18 +124,19 @@ def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = Non
         rows = {code_text(code): numbers == code for code in suspects}
     else:
         codes, levels = sample.levels(variable)
-        rows = {repr(level): codes == levels.index(level) for level in _refusal_levels(codes, levels)}
+        names = _refusal_levels(codes, levels)
+        rows = {json.dumps(name, ensure_ascii=False): codes == levels.index(name) for name in names}
     counts = {code: count for code, having in rows.items() if (count := int(having[sample.analysed].sum()))}
     if not counts:
         return
     found = listing(f"{code} ({_people(count)})" for code, count in counts.items())
     these, them = ("this stands", "it") if len(counts) == 1 else ("these stand", "them")
     subject = f"{made_into} seems to be made from {variable}, which" if made_into else variable
-    key = variable if variable.isidentifier() else f'"{variable}"'
+    entry = f"{toml_key(variable)} = [{', '.join(counts)}]"
     yield Notice(
         "refusal_code",
         f'In {sample.name}, {subject} has {found}, taken as real answers. If {these} for a refusal or "don\'t know", '
-        f"make {them} missing: in a recipe, give the sample missing_codes = {{ {key} = [{', '.join(counts)}] }}; "
+        f"make {them} missing: in a recipe, give the sample missing_codes = {{ {entry} }}; "
         f"in Python, replace {them} with NaN in the frame.",
     )
 
