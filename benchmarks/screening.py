@@ -6,6 +6,7 @@ It needs WORKBENCH_TEST_DATA. docs/screening.md gives the definitions.
 import argparse
 import gzip
 import re
+import time
 import timeit
 import warnings
 from collections.abc import Iterator
@@ -79,7 +80,8 @@ def read_variables(scratch: Path) -> Iterator[Variable]:
         refusals = [float(code) for code, text in held.items() if REFUSAL.match(text)]
         others = [float(code) for code in held if REPEATED_DIGIT.fullmatch(code) and float(code) not in refusals]
         variable = Variable(f"{table}.{name}", cycles[table], measured, values, refusals, others)
-        if len(variable.clean) >= LEAST_PEOPLE:
+        # A box that can only be ticked has one value, and cannot enter a model.
+        if len(variable.clean) >= LEAST_PEOPLE and (measured or np.ptp(variable.clean) > 0):
             yield variable
 
 
@@ -153,7 +155,9 @@ def print_cost() -> None:
     for name, (surveys, fit) in cases.items():
         step = partial(screen_inputs, surveys, {"small": [*shared, "total_fat"], "large": shared})
         repeats = 30 if sum(each.n for each in surveys.values()) < 100_000 else 3
-        screening, whole = (min(timeit.repeat(each, number=1, repeat=repeats)) for each in (step, fit))
+        screening, whole = (
+            min(timeit.repeat(each, timer=time.process_time, number=1, repeat=repeats)) for each in (step, fit)
+        )
         print(f"| {name} | {1000 * screening:,.1f} ms | {1000 * whole:,.0f} ms | {screening / whole:.2f} |", flush=True)
 
 

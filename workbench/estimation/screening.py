@@ -157,10 +157,12 @@ def _coded_source(sample: ScreenedSample, variable: str) -> str | None:
     values = sample.measurement(variable)
     if values is None or not _has_gap_near_top(values):
         return None
-    for name, cell in sample.frame.iloc[np.nanargmax(values)].items():
-        if name in sample.variables or not (isinstance(name, str) and pd.api.types.is_number(cell)):
+    cells = sample.frame.iloc[np.nanargmax(values)].tolist()
+    for position, cell in enumerate(cells):
+        if not (pd.api.types.is_number(cell) and cell.real > 9 and is_high_code(cell.real)):
             continue
-        if not (cell.real > 9 and is_high_code(cell.real)) or (source := sample.numbers(name)) is None:
+        name = sample.frame.columns[position]
+        if not isinstance(name, str) or name in sample.variables or (source := sample.numbers(name)) is None:
             continue
         known = np.isfinite(source) & np.isfinite(values)
         coded = known & np.isin(source, [code for code in refusal_codes(source) if code > 0])

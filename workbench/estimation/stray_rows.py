@@ -43,7 +43,8 @@ def total_row(frame: pd.DataFrame, numbers: Mapping[str, np.ndarray]) -> tuple[i
 
 
 def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
-    values = _zero_for_missing(values)
+    if not (finite := np.isfinite(values)).all():
+        values = np.where(finite, values, 0)
     total = values.sum()
     for row in {int(values.argmax()), len(values) - 1}:
         value = values[row]
@@ -54,11 +55,6 @@ def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
         # Where signs cancel, an ordinary value can equal the sum of the rest by chance.
         if np.count_nonzero(np.abs(values) > 0.9 * abs(value)) == 1:
             yield row
-
-
-def _zero_for_missing(values: np.ndarray) -> np.ndarray:
-    finite = np.isfinite(values)
-    return values if finite.all() else np.where(finite, values, 0)
 
 
 def repeated_rows(
@@ -74,16 +70,18 @@ def repeated_rows(
     # A mixture of the numbers already in hand tells most files' rows apart.
     mixture = weights.copy()
     for index, values in enumerate(numbers.values()):
-        mixture += _zero_for_missing(values) * (np.pi / (index + np.e))
+        mixture += np.where(np.isfinite(values), values, -np.e) * (np.pi / (index + np.e))
     if _repeats(mixture) < least:
         return nothing
     rows, key = np.arange(len(frame)), pd.util.hash_array(mixture)
-    for position in range(frame.shape[1]):
+    others = [position for position, name in enumerate(frame.columns) if name not in numbers]
+    # The other columns are read a few at a time, and only in the rows that are still tied.
+    for start in range(0, len(others), 4):
         tied = pd.Series(key).duplicated(keep=False).to_numpy()
         rows, key = rows[tied], key[tied]
         if len(rows) < least:
             return nothing
-        key += _hashes(frame.iloc[rows, position], position)
+        key += sum(_hashes(frame.iloc[:, position].take(rows), position) for position in others[start : start + 4])
     copies = rows[pd.Series(key).duplicated().to_numpy()]
     if len(copies) < least or len(frame) - len(copies) < max(30, len(frame) / 20):
         return nothing
