@@ -12,6 +12,7 @@ from ..data.expressions import Expression
 from ..design.survey import Survey
 from ..errors import ModelError, Notice, WorkbenchError, listing
 from ..files import toml_key
+from ..threads import one_thread
 from . import cautions, stray_rows
 from .balance import balance, describe
 from .levels import MAX_COLUMNS
@@ -26,6 +27,7 @@ _NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
 
+@one_thread()
 def screen_inputs(
     surveys: Mapping[str, Survey], variables: Mapping[str, Sequence[str]], categorical: Collection[str] = ()
 ) -> list[Notice]:
