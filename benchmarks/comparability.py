@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import expit
 
 from workbench import Survey
+from workbench.diagnostics.comparability import compare_fits
 from workbench.errors import ModelError
-from workbench.estimation.comparability import compare_fits
-from workbench.estimation.groundwork import surrogate_model
 from workbench.estimation.plan import Plan
+from workbench.estimation.preparation import prepare_surrogate_model
 
 FORMULA = "died ~ age + female + race + activity + smoking + drinking + fat"
 SHIFTS = {
@@ -39,12 +39,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1000, help="With no shift; a quarter as many with each.")
     samples = parser.parse_args().samples
-    plan = Plan.make(FORMULA, ["small", "large"], family="binomial").with_surrogates({"fat": "bmi"})
+    plan = Plan.direct(FORMULA, ["small", "large"], family="binomial").with_surrogates({"fat": "bmi"})
     for index, (name, shift) in enumerate(SHIFTS.items()):
         rejected, failed = [], 0
         for seed in range(samples // 4 if shift else samples):
             rng = np.random.default_rng([index, seed])
-            model = surrogate_model(plan, {"small": draw(rng, 1543, 15), "large": draw(rng, 24_000, 339, **shift)})
+            model = prepare_surrogate_model(
+                plan, {"small": draw(rng, 1543, 15), "large": draw(rng, 24_000, 339, **shift)}
+            )
             try:
                 rejected.append(compare_fits(model.fit_in("small"), model.fit_in("large")).p_value < 0.05)
             except ModelError:

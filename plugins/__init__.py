@@ -1,4 +1,4 @@
-"""The built-in predictors, distances and variance engines."""
+"""The built-in families, predictors, distances and variance engines."""
 
 from __future__ import annotations
 
@@ -31,3 +31,12 @@ def register_variance_engines() -> list[type[Plugin]]:
     from .jackknife import Jackknife
 
     return [Linearization, Jackknife, Bootstrap, SuppliedReplicates]
+
+
+@hookimpl
+def register_families() -> list[type[Plugin]]:
+    from .cox import Cox
+    from .glm_families import Binomial, Gamma, Gaussian, Poisson, Probit
+    from .ordinal import Ordinal
+
+    return [Gaussian, Binomial, Probit, Poisson, Gamma, Ordinal, Cox]

@@ -40,6 +40,11 @@ def register_variance_engines() -> Iterable[type[Plugin]] | None:
 
 
 @hookspec
+def register_families() -> Iterable[type[Plugin]] | None:
+    """Return subclasses of `workbench.Family`: kinds of regression model."""
+
+
+@hookspec
 def register_recipes() -> Iterable[Path] | None:
     """Return paths of recipe files. A recipe's name is its file's name without `.toml`."""
 

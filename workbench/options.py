@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from .data.credentials import hide_credentials
 from .errors import RecipeError, did_you_mean
 
 T = TypeVar("T")
@@ -44,7 +45,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
             return f"'{key}' cannot be {problem['input']!r}. {did_you_mean(problem['input'], choices)}"
         case "value_error":
             return (f"'{key}': " if key else "") + str(problem["ctx"]["error"])
-    return f"'{key}': {problem['msg'].replace('Input should', 'must')}, not {str(problem['input'])[:60]!r}."
+    given = str(hide_credentials(problem["input"]))[:60]
+    return f"'{key}': {problem['msg'].replace('Input should', 'must')}, not {given!r}."
 
 
 def _keys_at(model: type[BaseModel], path: Sequence[str]) -> list[str]:

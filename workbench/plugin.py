@@ -1,4 +1,4 @@
-"""What the four kinds of plugin share."""
+"""What the five kinds of plugin share."""
 
 from typing import Any, ClassVar
 

@@ -27,6 +27,7 @@ HOOKS = {
     "predictor": "register_predictors",
     "distance": "register_distances",
     "variance": "register_variance_engines",
+    "family": "register_families",
 }
 
 

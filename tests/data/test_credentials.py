@@ -1,6 +1,7 @@
 import base64
 import hashlib
 import json
+import re
 from urllib.parse import quote
 
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from loading import loader
 from loopback import reply, scripted, serve
+from synthetic import people
 
 from workbench.data import Cache, RemoteFile
 from workbench.data.credentials import hide_credentials
@@ -120,3 +122,23 @@ def test_an_error_gives_its_cause_without_the_password(empty_cache, mirror, caus
     with serve(".", guarded()) as address, pytest.raises(WorkbenchError, match=cause) as error:
         Cache(mirror=mirror.format(address.removeprefix("http://"))).fetch(FILE)
     assert "made-up" not in str(error.value)
+
+
+def test_no_output_of_a_run_or_a_simulation_holds_the_password(tmp_path, empty_cache, cli):
+    content, recipe = people(1).to_csv(index=False).encode(), tmp_path / "recipe.toml"
+    with serve(".", scripted(then=reply(200, content))) as address:
+        text = (
+            f'[samples.s]\nadapter = "file"\nurl = "{with_login(address)}/data.csv?token=made-up"\n'
+            f'sha256 = "{hashlib.sha256(content).hexdigest()}"\nweights = "w"\n'
+            '[model]\nfamily = "gaussian"\nformula = "gaussian ~ x"\n[analyses.a]\nmethod = "direct"\ninternal = "s"\n'
+            '[simulation]\npopulation = "s"\nsamples.s.n = 100\n'
+        )
+        recipe.write_text(text)
+        shown = cli("recipe", "run", recipe, "--out", tmp_path / "out/run").output
+        shown += cli("simulate", recipe, "--replicates", 2, "--out", tmp_path / "out/study").output
+    for mistake in (text.replace("http:", "ftp:"), re.sub(r'url = (".*")', r"url = [\1]", text)):
+        recipe.write_text(mistake)
+        shown += cli("recipe", "check", recipe, fails=True).output
+    assert f"{address}/data.csv" in (tmp_path / "out/run/results.json").read_text()
+    assert "made-up" not in shown
+    assert not holds_secret(tmp_path / "out")

@@ -6,13 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
-from synthetic import outcome, pair, people, survey
+from synthetic import FAMILIES, outcome, pair, people, survey
 
 from workbench import Survey, calibrate, compare, regress, summarize
 from workbench.errors import CalibrationError, DataError, ModelError, RecipeError, WorkbenchError
 
 METHODS, DISTANCES = ["pooled", "external", "adaptive"], ["greg", "raking", "logit"]
-FAMILIES = ["binomial", "gaussian", "poisson", "cox"]
 FORMULA = "binomial ~ age + group + x"
 
 
@@ -68,7 +67,8 @@ def test_each_samples_part_is_alike_by_linearization_and_the_jackknife(family, m
         for v in ("linearization", "jackknife")
     ]
     for name in ("internal", "external"):
-        linear, jack = (fit.uncertainty.parts[name].matrix[-1, -1] for fit in fits)
+        place = fits[0].terms.index("x")
+        linear, jack = (fit.uncertainty.parts[name].matrix[place, place] for fit in fits)
         assert linear == pytest.approx(jack, rel=0.25)
 
 
@@ -121,7 +121,7 @@ def test_every_combination_works(family, method):
             f"{outcome(family)} ~ age + x", *samples, {"x": surrogate}, family, method, distance, engine, diagnose=False
         )
         assert 0.01 < fit.bse["x"] < 0.2
-        assert abs(fit.params["x"] - 0.6) < 0.3
+        assert abs(fit.params["x"] - (0.37 if family == "probit" else 0.6)) < 0.3
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[2]
 KINDS = list(registry.HOOKS)
 RECIPE = """
 model = { formula = "y ~ x", family = "gaussian" }
+analyses.counts = { method = "direct", internal = "small", model = { formula = "I(y**2) ~ x", family = "my-family" } }
 surrogates.x = { predictor = "my-predictor", from = ["z"] }
 samples.small = { adapter = "my-adapter" }
 samples.large = { adapter = "my-adapter", people = 3000 }
@@ -62,6 +63,7 @@ def test_generated_plugins_run_in_a_recipe_without_packaging(cli):
         ("distance", "1 + t / np.hypot(1, t)", "1 + t", "derivative"),
         ("predictor", "np.clip(mean +", "np.clip(np.random.rand() + mean +", "same rule"),
         ("variance", "3**2 / self.replicates", "3 / self.replicates", "near linearization"),
+        ("family", "(y + self.size) * np.exp(eta) /", "(np.exp(eta) + self.size) * np.exp(eta) /", "information is"),
         ("adapter", "1e6 / self.people", "-1.0", "negative"),
     ],
 )
@@ -83,7 +85,7 @@ def test_the_guides_plugins_pass_and_run_in_a_recipe():
     for name in ("bounded", "tree", "inflated", "json_lines"):
         assert check_plugin(name, registry=Registry(files))
     recipe = RECIPE.replace("people = 3000", 'path = "others.jsonl"').replace(", replicates = 50", "")
-    for kind, name in zip(KINDS, ("json_lines", "tree", "bounded", "inflated"), strict=True):
+    for kind, name in zip(KINDS, ("json_lines", "tree", "bounded", "inflated", "poisson"), strict=True):
         recipe = recipe.replace(f"my-{kind}", name)
     Path("recipe.toml").write_text(recipe)
     assert run_recipe("recipe.toml", plugins=files).fits["mine"].params["x"] == pytest.approx(1, abs=0.15)
@@ -143,6 +145,6 @@ def test_from_a_wheel_the_demo_runs_and_new_plugins_install_check_and_run():
     run("env/bin/pip", "install", *(f"./my-{kind}" for kind in KINDS))
     for kind in KINDS:
         assert "passes" in run("env/bin/workbench", "plugin", "check", f"my-{kind}")
-    assert "4 passed" in run("env/bin/pytest", *(f"my-{kind}" for kind in KINDS))
+    assert "5 passed" in run("env/bin/pytest", *(f"my-{kind}" for kind in KINDS))
     Path("recipe.toml").write_text(RECIPE)
     assert "mine" in run("env/bin/workbench", "recipe", "run", "recipe.toml")

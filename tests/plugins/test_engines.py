@@ -2,15 +2,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from synthetic import pair, people, survey
 
 from workbench import Survey, calibrate, regress
-from workbench.estimation import newton
-from workbench.estimation.basis import Basis
-from workbench.estimation.glm import GLM
-from workbench.estimation.refitting import Refitter
 
 
 @pytest.mark.parametrize("options", [{}, {"fpc": "population"}, {"psu": None}])
@@ -60,20 +54,6 @@ def test_a_replicate_that_fails_is_reported():
     frame.loc[(frame.group == "c") & ~((frame.stratum == 7) & (frame.psu == 1)), "binomial"] = 0
     fit = regress("binomial ~ group", survey(frame), "binomial", variance="jackknife")
     assert "1 of 28 replicates of sample failed. Separation in group[T.c]" in fit.warnings[0].message
-
-
-@given(st.integers(0, 999), st.sampled_from(["binomial", "poisson", "gaussian"]), st.sampled_from([0.03, 0.3, 1]))
-def test_a_batch_of_replicates_gives_what_fitting_each_would(seed, family, share):
-    rng, frame = np.random.default_rng(seed), people(seed, 300)
-    x, base = np.column_stack([np.ones(300), frame["x"], frame["age"] ** 3, frame["z"] > 1.2]), frame["w"].to_numpy()
-    basis = Basis.of(x, base, list("abcd"))
-    model = GLM(basis, basis.rotate(x), frame[family].to_numpy(float), np.log(frame["span"].to_numpy()), family)
-    around = newton.fit([(model, base)])
-    weights = base * np.where(rng.random(300) < share, rng.uniform(0.05, 2, (6, 300)), 1)
-    found, failures = Refitter([(model, base)], around).refit(0, weights)
-    exact = np.array([newton.fit([(model, each)]) for each in weights])
-    assert not failures
-    assert (np.linalg.norm(found - exact, axis=1) <= 1e-7 * np.linalg.norm(exact - around, axis=1) + 1e-12).all()
 
 
 def test_replication_never_holds_rows_by_replicates():

@@ -9,7 +9,7 @@ from synthetic import people, survey
 
 from workbench import regress, run_recipe
 from workbench.data.cache import Cache
-from workbench.estimation.screening import screen, screen_inputs
+from workbench.diagnostics.screening import screen, screen_inputs
 from workbench.recipe.runner import load_samples, open_recipe
 
 ONE_SAMPLE = """

@@ -11,7 +11,7 @@ from synthetic import pair, people, survey
 
 from workbench import calibrate, plot_fits, regress, run_recipe
 from workbench.errors import OutputError
-from workbench.report.terms import effects
+from workbench.results.labels import effects
 
 ODD = "=<script>alert(1)</script> $a^$ [bold]"
 RECIPE = f"""

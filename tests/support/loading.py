@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from workbench.data import Cache
-from workbench.data.sample import SampleLoader
+from workbench.recipe.sample import SampleLoader
 from workbench.registry import installed
 
 

@@ -6,6 +6,8 @@ from scipy.special import expit
 
 from workbench import Survey
 
+FAMILIES = ["binomial", "gaussian", "poisson", "cox", "probit", "gamma", "ordinal"]
+
 
 def people(seed, n=600, strata=8):
     """Strata of 2 to 5 unequal PSUs, numbered from 1 in each. x is costly, and z stands in for it."""
@@ -24,6 +26,8 @@ def people(seed, n=600, strata=8):
         "time": np.ceil(4 * np.minimum(death, 2)),
         "event": 1.0 * (death < 2),
     }
+    outcomes["gamma"] = rng.gamma(3, np.exp(eta) / 3)
+    outcomes["ordinal"] = np.digitize(rng.logistic(eta), [-1.5, -0.2, 1]) + 1
     return pd.DataFrame(columns | outcomes)
 
 
@@ -36,4 +40,4 @@ def pair(seed=0):
 
 
 def outcome(family):
-    return "Surv(time, event)" if family == "cox" else family
+    return {"cox": "Surv(time, event)", "probit": "binomial"}.get(family, family)

@@ -88,7 +88,7 @@ def check(
     from collections import Counter
     from itertools import groupby
 
-    from ..data.source_check import check_sources
+    from ..recipe.source_check import check_sources
     from ..registry import Registry
 
     counts: Counter[str] = Counter()

@@ -25,14 +25,14 @@ def check(
 ) -> None:
     """Show the variables of each analysis in its samples, and flag likely slips."""
     from ..data.cache import Cache
-    from ..estimation.screening import screen
+    from ..diagnostics.screening import screen
     from ..recipe.runner import open_recipe
 
     checked, cache = open_recipe(recipe, plugin or ()), Cache(mirror=mirror, offline=offline, demo=demo)
     comparisons = _comparisons(checked.plans.values())
     names = dict.fromkeys(name for variables in comparisons for name in variables)
     samples = {name: checked.load(name, cache) for name in names}
-    categorical = {name for plan in checked.plans.values() for name in _categorical(plan)}
+    categorical = {name for plan in checked.plans.values() for name in plan.model.marked_as_categories}
     notices = [notice for sample in samples.values() for notice in sample.notices]
     for variables in comparisons:
         surveys = {name: samples[name].survey for name in variables}
@@ -58,13 +58,8 @@ def _comparisons(plans: Iterable["Plan"]) -> list[dict[str, list[str]]]:
     return [{name: list(dict.fromkeys(used)) for name, used in table.items()} for table in tables]
 
 
-def _categorical(plan: "Plan") -> list[str]:
-    marked = [factor for factor in plan.formula.factors if factor.function == "C"]
-    return [*plan.levels, *(name for factor in marked for name in factor.variables if factor.name == f"C({name})")]
-
-
 def _print_comparison(table: "pd.DataFrame", surveys: Mapping[str, "Survey"], demo: bool) -> None:
-    from ..estimation.display import number
+    from ..text import number
 
     cells = {(row.sample, row.variable, row.level): row for row in table.itertuples()}
     used = {(row.sample, row.variable) for row in cells.values()}

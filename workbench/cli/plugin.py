@@ -9,7 +9,7 @@ from .console import print_notices, print_table, print_text
 from .shared import Demo, Mirror, Offline, PluginFiles, PluginOptions, group, parse_options
 
 app = group("List, start and check plugins.")
-KINDS = "adapter, predictor, distance or variance."
+KINDS = "adapter, family, predictor, distance or variance."
 
 
 @app.command("list")

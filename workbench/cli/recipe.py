@@ -64,7 +64,7 @@ def check(recipe: RecipeName, plugin: PluginFiles = None) -> None:
 
     checked = open_recipe(recipe, plugin or ())
     print_text(f"No mistakes found in {checked.name}. Samples: {', '.join(checked.loaders)}.")
-    print_text(f"Analyses: {', '.join(checked.arguments)}.")
+    print_text(f"Analyses: {', '.join(checked.plans)}.")
     print_text("The columns of data files are checked when it runs.")
 
 

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from ..estimation.display import number
-from ..estimation.losses import flow_in_words
-from ..estimation.results import Fit, distinct_flows
+from ..diagnostics.losses import flow_in_words
 from ..recipe.runner import Run
+from ..results.fit import Fit, distinct_flows
+from ..text import number
 from .console import console, print_table, print_text
 
 

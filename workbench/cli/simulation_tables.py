@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..estimation.display import number
 from ..simulation.runner import Simulation
+from ..text import number
 from .console import print_table, print_text
 
 # Each measure's heading and decimals.

@@ -25,9 +25,9 @@ def export(
 ) -> None:
     """Write an external sample's surrogate fit, with no row-level data."""
     from ..data.cache import Cache
-    from ..estimation.summary_file import write_summary
     from ..recipe.runner import open_recipe
     from ..recipe.summaries import export_summary
+    from ..summaries.file import write_summary
 
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
     summary, notices = export_summary(open_recipe(recipe, plugin or ()), sample, analysis, cache)

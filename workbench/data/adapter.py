@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
@@ -14,7 +14,6 @@ from ..plugin import Plugin
 from .raw_variable import RawVariable
 
 if TYPE_CHECKING:
-    from ..estimation.summary import Summary
     from .cache import Cache
     from .labels import ValueLabels
     from .remote import RemoteFile
@@ -118,7 +117,8 @@ class Adapter(Plugin):
             for name, text in labels.items()
         }
 
-    def summary(self, request: Request) -> "Summary":
+    def summary(self, request: Request) -> Any:
+        """For an adapter with `has_rows = False`: the `workbench.Summary` that it gives in place of rows."""
         raise RecipeError(f"The adapter '{self.name}' gives no summary.")
 
     @classmethod

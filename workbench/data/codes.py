@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..design.columns import label
 from ..errors import ExpressionError, Notice, RecipeError, did_you_mean
+from ..expressions.expression import Expression
 from ..files import toml_key
-from .expressions import Expression
 from .labels import refusal_notices
 
 _PREFIX = "\0codes of "

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..errors import DataError, Notice, RecipeError, did_you_mean
+from ..errors import DataError, Notice, RecipeError
+from ..expressions.equivalents import for_variable
+from ..expressions.expression import Expression
 from . import codes
 from .adapter import Adapter, Request
-from .expressions import Expression
 from .maps import Source, Variable
 from .parsed import Wave, parsed_once
 
@@ -64,7 +65,7 @@ class Harmonizer:
             if column not in raw.columns:
                 raise DataError(
                     f"There is no variable '{column}'{f' in {self._wave}' if self._wave else ''}.",
-                    did_you_mean(column, [*self._adapter.available(request), *self._maps, *raw.columns]),
+                    for_variable(column, [*self._adapter.available(request), *self._maps, *raw.columns]),
                 )
         columns = self._interpreted(raw, request)
         frame = columns.copy(deep=False)
@@ -159,7 +160,7 @@ class Harmonizer:
         if not self._adapter.offers(column, self._wave):
             raise RecipeError(
                 f"The adapter '{self._adapter.name}' has no variable '{column}'.",
-                f"{did_you_mean(column, self._maps)} If only another sample has it, give it a stand-in under "
+                f"{for_variable(column, self._maps)} If only another sample has it, give it a stand-in under "
                 "[surrogates].",
             )
         self._raw[column] = None

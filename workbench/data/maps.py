@@ -10,9 +10,9 @@ from pydantic import model_validator
 
 from ..design.columns import label
 from ..errors import DataError, RecipeError, listing
+from ..expressions.expression import Expression
 from ..files import read_toml
 from ..options import Options
-from .expressions import Expression
 
 
 class Source(Options):

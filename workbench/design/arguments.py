@@ -8,8 +8,8 @@ from typing import Any, cast, get_args
 import numpy as np
 import pandas as pd
 
-from ..data.expressions import Expression
 from ..errors import DesignError, Notice, WorkbenchError, did_you_mean, listing
+from ..expressions.expression import Expression
 from .design import LonelyRule
 
 _LONELY_RULES = {rule: rule for rule in get_args(LonelyRule)} | {

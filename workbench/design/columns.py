@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..data.expressions import Expression
 from ..errors import DesignError, did_you_mean
+from ..expressions.expression import Expression
 
 _WAVE_NAME = re.compile(r"wave|cycle|year|yr$|round|survey|source|study|cohort|period|release", re.IGNORECASE)
 

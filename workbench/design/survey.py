@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.expressions import Expression
 from ..errors import DataError, DesignError, Notice, WorkbenchError, did_you_mean, listing
+from ..expressions.expression import Expression
 from . import columns, doubts, identifiers
 from .arguments import ArgumentReader, as_pandas, lonely_rule
 from .declared import DesignColumns
@@ -116,6 +116,11 @@ class Survey:
     def n(self) -> int:
         """The people in the domain; with imputed copies, their average number."""
         return self._per_copy(np.count_nonzero(self.domain))
+
+    @property
+    def not_excluded(self) -> np.ndarray:
+        """Whether each row is in the domain, or is kept out of it by nothing but an unknown value."""
+        return self.domain | (self._lost_at > 0)
 
     @property
     def df(self) -> float:

@@ -1,96 +1,87 @@
-"""The distance protocol, and the one solver that serves every distance."""
+"""Solves the calibration equations, (2), for any distance."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..plugin import Plugin
+from .distance import Distance
 
 TOLERANCE = 1e-11
 """How near to zero the calibrated mean of the scores must come, in units of their spread."""
 MAX_ITERATIONS = 60
-
-
-class Distance(Plugin):
-    """The shape of the calibration factor: a calibrated weight is the base weight times `factor(t)`.
-
-    `factor` must never decrease, with `factor(0) == 1` and `slope(0) == 1`. Both work element by element on
-    arrays of any shape.
-    """
-
-    kind = "distance"
-
-    @abstractmethod
-    def factor(self, t: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def slope(self, t: np.ndarray) -> np.ndarray:
-        """The derivative of `factor`."""
+MAX_HALVINGS = 30
 
 
 @dataclass(frozen=True)
-class Solution:
-    """For each member of a batch, the argument and the factor of each row, and whether they meet the constraints."""
+class Calibration:
+    """The solutions for a batch of replicates. The full sample is a batch of one."""
 
     t: np.ndarray
+    """The argument of the distance for each replicate and row."""
     factors: np.ndarray
+    """The calibration factor F for each replicate and row. It is 1 in a replicate that was not solved."""
     solved: np.ndarray
+    """Whether each replicate meets the constraints."""
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def solve(scores: np.ndarray, weights: np.ndarray, distance: Distance) -> Solution:
-    """Find factors that bring the weighted totals of `scores` (batch, rows, k) to zero; `weights` is (batch, rows).
+def solve_calibration(scores: np.ndarray, weights: np.ndarray, distance: Distance) -> Calibration:
+    """Find factors that bring the weighted totals of the scores to zero, by Newton's method with step halving.
 
-    The target is zero, so convergence is judged against the spread of the scores.
+    `scores` has the shape (replicates, rows, constraints), and `weights` (replicates, rows). The totals are to be
+    zero, so convergence is judged against the spread of the scores.
     """
     columns = scores.swapaxes(1, 2)
-    share = np.broadcast_to(weights / weights.sum(axis=1, keepdims=True), scores.shape[:2])
-    whiten, usable = _inverse_root(_gram(columns, share))
+    shares = np.broadcast_to(weights / weights.sum(axis=1, keepdims=True), scores.shape[:2])
+    # After multiplication by `standardize`, the scores are uncorrelated and have a mean square of 1.
+    standardize, usable = _inverse_root(_cross_products(columns, shares))
 
-    def gaps(members: np.ndarray | slice, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def factors_and_gaps(replicates: np.ndarray | slice, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The factors at `t`, and the standardized means of the scores, which are to become zero."""
         factors = distance.factor(t)
-        totals = columns[members] @ (share[members] * factors)[..., None]
-        return factors, (whiten[members] @ totals)[..., 0]
+        means = columns[replicates] @ (shares[replicates] * factors)[..., None]
+        return factors, (standardize[replicates] @ means)[..., 0]
 
-    t = np.zeros(share.shape)
-    factors, gap = gaps(slice(None), t)
+    t = np.zeros(shares.shape)
+    factors, gaps = factors_and_gaps(slice(None), t)
     factors = np.array(factors, float)
     for iteration in range(MAX_ITERATIONS + 1):
-        size = np.linalg.norm(gap, axis=1)
-        open_ = usable & ~(size < TOLERANCE)
-        if not open_.any() or iteration == MAX_ITERATIONS:
+        sizes = np.linalg.norm(gaps, axis=1)
+        unsolved = usable & ~(sizes < TOLERANCE)
+        if not unsolved.any() or iteration == MAX_ITERATIONS:
             break
-        members = slice(None) if open_.all() else np.flatnonzero(open_)
-        step = -gap[members, :, None]
-        if iteration:
-            slopes = _gram(columns[members], share[members] * distance.slope(t[members]))
-            root, regular = _inverse_root(whiten[members] @ slopes @ whiten[members].swapaxes(1, 2), absolute=1e-9)
-            step = root.swapaxes(1, 2) @ root @ step
-            usable[members] &= regular
-        change = (scores[members] @ (whiten[members].swapaxes(1, 2) @ step))[..., 0]
-        for _ in range(30):
-            trial_factors, trial_gap = gaps(members, t[members] + change)
-            worse = ~(np.linalg.norm(trial_gap, axis=1) < size[members]) & usable[members]
+        # A slice takes no copy of the arrays.
+        pending = slice(None) if unsolved.all() else np.flatnonzero(unsolved)
+        step, root = -gaps[pending, :, None], standardize[pending]
+        # At t = 0 every slope is 1, so the first Jacobian is the identity.
+        if iteration > 0:
+            jacobian = _cross_products(columns[pending], shares[pending] * distance.slope(t[pending]))
+            inverse_root, regular = _inverse_root(root @ jacobian @ root.swapaxes(1, 2), least=1e-9)
+            step = inverse_root.swapaxes(1, 2) @ inverse_root @ step
+            usable[pending] &= regular
+        change = (scores[pending] @ (root.swapaxes(1, 2) @ step))[..., 0]
+        for _ in range(MAX_HALVINGS):
+            new_factors, new_gaps = factors_and_gaps(pending, t[pending] + change)
+            worse = ~(np.linalg.norm(new_gaps, axis=1) < sizes[pending]) & usable[pending]
             if not worse.any():
                 break
             change[worse] /= 2
-        usable[members] &= ~worse
-        t[members] += change
-        factors[members], gap[members] = trial_factors, trial_gap
-    # Weights that all but vanish meet a target of zero too, and mean nothing.
-    solved = usable & (size < TOLERANCE) & (np.sum(share * factors, axis=1) > 1e-6)
+        usable[pending] &= ~worse
+        t[pending] += change
+        factors[pending], gaps[pending] = new_factors, new_gaps
+    # Weights that all but vanish also give totals of zero, and mean nothing.
+    solved = usable & (sizes < TOLERANCE) & (np.sum(shares * factors, axis=1) > 1e-6)
     factors[~solved] = 1
-    return Solution(t, factors, solved)
+    return Calibration(t, factors, solved)
 
 
-def _gram(columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    # One member at a time, which stays in the processor's cache.
+def _cross_products(columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    # One replicate at a time stays in the processor's cache.
     return np.array([(each * row) @ each.T for each, row in zip(columns, weights, strict=True)])
 
 
-def _inverse_root(matrices: np.ndarray, absolute: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """For each matrix M, an R with R M R' = I; and whether M is regular enough to have one."""
+def _inverse_root(matrices: np.ndarray, least: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """For each matrix M, an R with R M R' = I, and whether M's eigenvalues are far enough above `least` for one."""
     values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0, neginf=0))
-    regular = values[:, 0] > np.maximum(1e-13 * values[:, -1], absolute)
+    regular = values[:, 0] > np.maximum(1e-13 * values[:, -1], least)
     return (vectors / np.sqrt(np.where(regular[:, None], values, np.inf))[:, None, :]).swapaxes(1, 2), regular

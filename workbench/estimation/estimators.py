@@ -1,259 +1,202 @@
-"""The direct and calibrated estimators, on arrays.
+"""The direct and the calibrated estimator of the outcome model, on arrays.
 
-Each gives its coefficients, the influence of every row of every sample, and a way to repeat itself under
-replicate weights. Variance engines need nothing else.
+Each gives its coefficients and final weights, the influence of every row of every sample, and a way to repeat itself
+under replicate weights.
 """
 
-from collections.abc import Sequence
+import copy
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from ..design.design import Design
 from ..errors import CalibrationError, ModelError, PluginError
-from . import calibration, newton
-from .calibration import Distance
-from .model import Model, information, row_scores, weighted_effects
-from .refitting import Failures, Refitter
-
-METHODS = ("pooled", "external", "adaptive")
-
-
-class Direct:
-    """One sample's own weighted fit. `near` is a smaller sample's fit of the same model, to start from."""
-
-    def __init__(
-        self, name: str, design: Design, model: Model, what: str = "model", near: "Direct | None" = None
-    ) -> None:
-        self.name, self.design, self.model, self._what, self._near = name, design, model, what, near
-
-    @cached_property
-    def working(self) -> np.ndarray:
-        samples, near = [(self.model, self.weights)], self._near
-        try:
-            return newton.fit(samples) if near is None else newton.fit_near(samples, lambda: near.working)
-        except ModelError as error:
-            raise error.at(f"The {self._what} in {self.name}") from None
-
-    @property
-    def coefficients(self) -> np.ndarray:
-        return self.model.basis.transform @ self.working
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.design.weights
-
-    @cached_property
-    def information(self) -> np.ndarray:
-        return information(self.model, self.working, self.design.weights)
-
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        """The linearized covariance of the working coefficients."""
-        return self.design.variance_of_total(self.effect_on(np.eye(len(self.working))))
-
-    @property
-    def df(self) -> float:
-        return self.design.df
-
-    def effect_on(self, gradient: np.ndarray) -> np.ndarray:
-        """Each row's influence on `gradient @ working`."""
-        return weighted_effects(self.model, self.working, self.weights, np.linalg.solve(self.information, gradient.T))
-
-    def influence(self, index: int = 0, pooled_information: bool = True) -> np.ndarray:
-        return self.effect_on(self.model.basis.transform)
-
-    @cached_property
-    def refitter(self) -> Refitter:
-        return Refitter([(self.model, self.design.weights)], self.working)
-
-    def replicate(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
-        working, failures = self.refitter.refit(0, weights)
-        return working @ self.model.basis.transform.T, failures
-
-    def width(self, index: int) -> int:
-        """The values that one replicate needs in memory."""
-        return len(self.design.weights)
+from ..models.refitting import Failures, Refitter
+from ..models.sample_fit import SampleFit
+from .calibration import solve_calibration
+from .distance import Distance
+from .methods.method import Method, ReplicateBatch
 
 
 @dataclass(frozen=True)
-class Reported:
-    """A surrogate fit that is known only by its summary, in working coordinates."""
+class Linearization:
+    """The two pieces, in equation (8), from which an estimate's influence in every sample follows."""
 
-    name: str
+    residual: np.ndarray
+    """z: each internal row's weighted influence with the target held fixed, as (rows, estimates)."""
+    sensitivity: np.ndarray
+    """C: the derivative of the estimates with respect to the target. A direct fit has no target, and no columns."""
+
+
+@dataclass(frozen=True)
+class Replication:
+    """An estimator's results in a batch of replicates."""
+
+    coefficients: np.ndarray
+    weights: np.ndarray
+    """The internal rows' final weights, as (replicates, rows)."""
+    failures: Failures
+
+
+class Estimator(ABC):
+    """The outcome model, fitted to the internal sample with some final weights."""
+
+    alone: SampleFit
+    """The outcome model's fit with the internal sample's own weights."""
+    weights: np.ndarray
+    """The internal rows' final weights."""
     working: np.ndarray
-    covariance: np.ndarray
-    df: float
+    """The coefficients in working coordinates."""
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.alone.basis.transform @ self.working
+
+    def effects_on(self, derivatives: np.ndarray) -> np.ndarray:
+        """How each row's final weight moves some estimates through the coefficients: D H^-1 u in equation (7).
+
+        `derivatives` is D, the derivatives of the estimates with respect to the working coefficients.
+        """
+        effect_of_score = np.linalg.solve(self._information, derivatives.T)
+        return self.alone.likelihood.scores_times(self.working, self.weights, effect_of_score)
+
+    @abstractmethod
+    def linearize(self, effects: np.ndarray) -> Linearization:
+        """Equation (8), for estimates on which the rows' final weights have these `effects`. It overwrites them."""
+
+    @abstractmethod
+    def influence(self, sample: str, linearization: Linearization) -> np.ndarray:
+        """Each row's weighted influence in one sample: what equation (9) takes the variance of the total of."""
+
+    @abstractmethod
+    def replicate(self, weights: ReplicateBatch) -> Replication:
+        """Repeat the whole estimation under a batch of replicate weights."""
+
+    @property
+    def values_per_replicate(self) -> int:
+        """How many numbers one replicate needs in memory, besides its weights."""
+        return 0
+
+    def summary_variance(self, sample: str, linearization: Linearization) -> np.ndarray:
+        """The variance that is due to a sample known only by its summary."""
+        raise NotImplementedError("Only a calibrated estimator takes summaries.")
+
+    def as_published(self) -> Self:
+        """The estimator with Lu and Wang's approximation to its influence, or itself if they make none."""
+        return self
+
+    @cached_property
+    def _information(self) -> np.ndarray:
+        """H: the outcome model's information under the final weights."""
+        return self.alone.likelihood.information(self.working, self.weights)
 
 
-Source = Direct | Reported
+class Direct(Estimator):
+    """The internal sample's own fit: equation (1)."""
+
+    def __init__(self, alone: SampleFit) -> None:
+        self.alone, self.weights, self.working = alone, alone.weights, alone.working
+
+    def linearize(self, effects: np.ndarray) -> Linearization:
+        effects *= self.weights[:, None]
+        return Linearization(effects, np.zeros((effects.shape[1], 0)))
+
+    def influence(self, sample: str, linearization: Linearization) -> np.ndarray:
+        return linearization.residual
+
+    def replicate(self, weights: ReplicateBatch) -> Replication:
+        batch = weights[self.alone.name]
+        working, failures = self.alone.refit(batch)
+        return Replication(working @ self.alone.basis.transform.T, batch, failures)
 
 
-class Calibrated:
-    """The outcome model fitted with weights calibrated to a shared estimate of the surrogate model.
+class Calibrated(Estimator):
+    """The fit with weights that are calibrated to the method's target: equations (2) and (3).
 
-    `sources` are the samples' surrogate fits, the internal one first. The methods differ only in that shared
-    estimate, the target: `pooled` fits all the rows at once, and the others average separate fits.
+    With `clip`, negative calibrated weights are set to zero.
     """
 
-    def __init__(
-        self,
-        alone: Direct,
-        sources: Sequence[Source],
-        method: str,
-        distance: Distance,
-        *,
-        shares: Sequence[float] | None = None,
-        clip: bool = False,
-    ) -> None:
-        assert isinstance(sources[0], Direct)
-        self.alone, self.sources, self.method, self.distance, self.clip = alone, sources, method, distance, clip
-        self._surrogate, self._base = sources[0].model, alone.design.weights
-        self._samples = [source for source in sources if isinstance(source, Direct)]
-        start = alone.working
-        self.shares = np.array(self._default_shares(sources[0]) if shares is None else shares)
-        self.target = self._fit_target()
-        self._auxiliaries = row_scores(self._surrogate, self.target, self._base)
-        solution = calibration.solve(self._auxiliaries[None], self._base[None], distance)
-        if not solution.solved[0]:
-            raise CalibrationError(self._unmet, self._remedy)
-        if ((solution.factors - 1) * solution.t < -1e-9).any():
+    def __init__(self, alone: SampleFit, method: Method, distance: Distance, *, clip: bool = False) -> None:
+        self.alone, self.method, self.distance, self.clip = alone, method, distance, clip
+        self._surrogate = method.internal.likelihood
+        self._scores = self._surrogate.scores(method.target, alone.weights)
+        """u*: each internal row's score in the surrogate model, at the target."""
+        calibration = solve_calibration(self._scores[None], alone.weights[None], distance)
+        if not calibration.solved[0]:
+            raise self._unmet_constraints()
+        t, factors = calibration.t[0], calibration.factors[0]
+        if ((factors - 1) * t < -1e-9).any():
             raise PluginError(
                 f"The distance '{distance.name}' decreases between 0 and the values that this calibration needs.",
                 "A factor must never decrease. `workbench plugin check` tests that.",
             )
-        self.negative = int((solution.factors < 0).sum())
-        self.factors, self._slopes = self._clipped(solution.factors[0]), distance.slope(solution.t[0])
-        self.weights = self._base * self.factors
-        try:
-            self.working = newton.fit([(alone.model, self.weights)], start)
-        except ModelError as error:
-            hint = f"{self.negative} weights are negative; use the distance raking or logit." if self.negative else ""
-            raise ModelError(f"With the calibrated weights: {error.message}", hint or error.hint) from None
+        self.negative_weights = int((factors < 0).sum())
+        self.factors, self._slopes = self._clipped(factors), distance.slope(t)
+        self.weights = alone.weights * self.factors
+        self.working = self._fit_outcome(start=alone.working)
+
+    def linearize(self, effects: np.ndarray) -> Linearization:
+        weighted_scores = self._scores.T * (self.alone.weights * self._slopes)
+        regression = np.linalg.solve(weighted_scores @ self._scores, weighted_scores @ effects)
+        residual = self.weights[:, None] * (effects - self._scores @ regression)
+        information = self._surrogate.information(self.method.target, self.alone.weights)
+        return Linearization(residual, regression.T @ information)
+
+    def influence(self, sample: str, linearization: Linearization) -> np.ndarray:
+        through_target = self.method.influence(sample, linearization.sensitivity)
+        return through_target + linearization.residual if sample == self.alone.name else through_target
+
+    def summary_variance(self, sample: str, linearization: Linearization) -> np.ndarray:
+        return self.method.summary_variance(sample, linearization.sensitivity)
+
+    def replicate(self, weights: ReplicateBatch) -> Replication:
+        count = len(next(iter(weights.values())))
+        targets, failed_targets = self.method.replicate(weights)
+        base = weights.get(self.alone.name, self.alone.weights[None])
+        scores = np.broadcast_to(self._surrogate.batch_scores(targets, base), (count, *self._scores.shape))
+        calibration = solve_calibration(scores, base, self.distance)
+        unmet = dict.fromkeys(np.flatnonzero(~calibration.solved).tolist(), self._unmet_constraints().message)
+        final = base * self._clipped(calibration.factors)
+        working, failed_fits = self._refitter.refit({0: final})
+        # Where several steps failed, the earliest gives the reason.
+        return Replication(working @ self.alone.basis.transform.T, final, failed_fits | unmet | failed_targets)
 
     @property
-    def coefficients(self) -> np.ndarray:
-        return self.alone.model.basis.transform @ self.working
+    def values_per_replicate(self) -> int:
+        return self._scores.size
 
-    @cached_property
-    def sensitivity(self) -> np.ndarray:
-        """The derivative of the coefficients with respect to the target."""
-        return self._projection[1] @ information(self._surrogate, self.target, self._base)
+    def as_published(self) -> Self:
+        method = self.method.as_published()
+        if method is self.method:
+            return self
+        published = copy.copy(self)
+        published.method = method
+        return published
 
-    def influence(self, index: int, pooled_information: bool = True) -> np.ndarray:
-        """Each row's weighted influence on the coefficients, in the sample `sources[index]`."""
-        sample, share = self._sample(index), self.shares[index]
-        if self.method == "pooled":
-            effect = self._pooled_effect if pooled_information else self._projection[1]
-            borrowed = weighted_effects(sample.model, self.target, sample.weights, share * effect.T)
-        elif share:
-            borrowed = sample.effect_on(share * self.sensitivity)
-        else:
-            borrowed = np.zeros((len(sample.weights), len(self.working)))
-        return borrowed if index else borrowed + self._projection[0]
-
-    def reported_variance(self, index: int) -> np.ndarray:
-        """The variance that the summary `sources[index]` contributes."""
-        effect = self.shares[index] * self.sensitivity
-        return effect @ self.sources[index].covariance @ effect.T
-
-    def replicate(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
-        """Repeat all three steps for a batch of one sample's weights, with the other samples held fixed."""
-        targets, failures = self._replicate_target(index, weights)
-        base = weights if index == 0 else self._base[None]
-        scores = self._surrogate.scores(targets, base)
-        scores = np.broadcast_to(scores, (len(weights), *scores.shape[1:]))
-        solution = calibration.solve(scores, base, self.distance)
-        unmet = dict.fromkeys(np.flatnonzero(~solution.solved).tolist(), self._unmet)
-        working, unfit = self._refitter.refit(0, base * self._clipped(solution.factors))
-        return working @ self.alone.model.basis.transform.T, unfit | unmet | failures
-
-    def width(self, index: int) -> int:
-        return max(self._sample(index).width(0), self._auxiliaries.size)
-
-    def _sample(self, index: int) -> Direct:
-        source = self.sources[index]
-        assert isinstance(source, Direct)
-        return source
-
-    def _default_shares(self, internal: Direct) -> np.ndarray:
-        if self.method == "external":
-            return np.array([0.0, 1.0])
-        if self.method == "pooled":
-            sizes = np.array([len(sample.design.weights) for sample in self._samples], float)
-        else:
-            noise = np.array([np.sum(internal.information * source.covariance) for source in self.sources])
-            # A census has none, and so takes the whole share.
-            sizes = 1 / noise if noise.all() else 1.0 * (noise == 0)
-        return sizes / sizes.sum()
-
-    def _pool(self, unit: float = 1.0) -> newton.Weighted:
-        return [
-            (each.model, share * each.weights) for each, share in zip(self._samples, self.shares / unit, strict=True)
-        ]
-
-    def _fit_target(self) -> np.ndarray:
-        if self.method != "pooled":
-            return sum(share * source.working for source, share in zip(self.sources, self.shares, strict=True) if share)
+    def _fit_outcome(self, start: np.ndarray) -> np.ndarray:
         try:
-            return newton.fit_near(self._pool(), lambda: self.sources[0].working)
+            return self.alone.equations(self.weights).solve(start)
         except ModelError as error:
-            raise error.at("The surrogate model in the pooled samples") from None
-
-    def _replicate_target(self, index: int, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
-        sample, share = self._sample(index), self.shares[index]
-        if self.method == "pooled":
-            return self._pool_refitters[index].refit(index, weights)
-        if not share:
-            return self.target[None], {}
-        working, failures = sample.refitter.refit(0, weights)
-        return self.target + share * (working - sample.working), failures
+            hint = error.hint
+            if self.negative_weights:
+                hint = f"{self.negative_weights} weights are negative; use the distance raking or logit."
+            raise ModelError(f"With the calibrated weights: {error.message}", hint) from None
 
     @cached_property
     def _refitter(self) -> Refitter:
-        return Refitter([(self.alone.model, self.weights)], self.working)
-
-    @cached_property
-    def _pool_refitters(self) -> list[Refitter]:
-        # Dividing through by a sample's share lets its replicate weights be used as they are, with no copy.
-        return [Refitter(self._pool(share), self.target) for share in self.shares]
-
-    @cached_property
-    def _projection(self) -> tuple[np.ndarray, np.ndarray]:
-        """The influence that the auxiliaries leave unexplained, and its regression on them."""
-        model, auxiliaries = self.alone.model, self._auxiliaries
-        bread = np.linalg.solve(information(model, self.working, self.weights), model.basis.transform.T)
-        influence = row_scores(model, self.working, self.weights) @ bread
-        weighted = auxiliaries.T * (self._base * self._slopes)
-        regression = np.linalg.solve(weighted @ auxiliaries, weighted @ influence)
-        return self.weights[:, None] * (influence - auxiliaries @ regression), regression.T
-
-    @cached_property
-    def _pooled_effect(self) -> np.ndarray:
-        """The effect on the coefficients of a change in the pooled score total.
-
-        The paper's form takes the pooled information to be the internal sample's, which needs equal weight totals.
-        """
-        pooled = sum(information(model, self.target, weights) for model, weights in self._pool())
-        return np.linalg.solve(pooled, self.sensitivity.T).T
+        return Refitter(self.alone.equations(self.weights), self.working)
 
     def _clipped(self, factors: np.ndarray) -> np.ndarray:
         return np.maximum(factors, 0) if self.clip else factors
 
-    @property
-    def _options(self) -> dict[str, object]:
-        return self.distance.model_dump(mode="json")
-
-    @property
-    def _unmet(self) -> str:
-        options = ", ".join(f"{key} {value}" for key, value in self._options.items())
-        return (
-            f"The calibration constraints cannot be met with the distance '{self.distance.name}'"
-            f"{f' and {options}' if options else ''}."
+    def _unmet_constraints(self) -> CalibrationError:
+        options = self.distance.model_dump(mode="json")
+        settings = "".join(f" and {key} {value}" for key, value in options.items())
+        remedy = "The samples may differ too much, or a category may be too small; compare them first."
+        if "bounds" in options:
+            remedy = f"Widen the bounds, or use raking or greg. {remedy}"
+        return CalibrationError(
+            f"The calibration constraints cannot be met with the distance '{self.distance.name}'{settings}.", remedy
         )
-
-    @property
-    def _remedy(self) -> str:
-        widen = "Widen the bounds, or use raking or greg. " if "bounds" in self._options else ""
-        return f"{widen}The samples may differ too much, or a category may be too small; compare them first."

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..api import calibrate
 from ..data.adapter import Adapter, Request
 from ..data.cache import Cache
-from ..data.sample import with_design
 from ..design.survey import Survey
 from ..errors import DesignError, PluginError, WorkbenchWarning, did_you_mean
-from ..estimation.api import calibrate
-from ..estimation.calibration import Distance
-from ..estimation.predictor import Predictor, Training
-from ..estimation.results import Fit
-from ..estimation.summary import Summary
-from ..estimation.variance import VarianceEngine
+from ..estimation.distance import Distance
+from ..estimation.engine import VarianceEngine
 from ..plugin import Plugin
+from ..recipe.sample import with_design
 from ..registry import HOOKS, Registry, installed
+from ..results.fit import Fit
+from ..summaries.summary import Summary
+from ..surrogates.predictor import Predictor, Training
+from .contract import holds
+from .family_checks import check_family
 
 
 def check_plugin(
@@ -44,6 +46,7 @@ def check_plugin(
         "predictor": _predictor,
         "distance": _distance,
         "variance": _engine,
+        "family": check_family,
     }
     try:
         with warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
@@ -64,40 +67,34 @@ def _find(name: str, kind: str | None, registry: Registry) -> type[Plugin]:
     return registry.find(kinds[0], name)
 
 
-def _holds(condition: object, rule: str) -> str:
-    if not condition:
-        raise PluginError(f"It must hold that {rule}.")
-    return rule
-
-
 def _distance(distance: Distance) -> Iterator[str]:
     # Off any round number, where a piecewise distance may have a corner.
     t, step = np.linspace(-0.7, 0.7, 60).reshape(3, 20) + 1e-3 * np.pi, 1e-6
     given = t.copy()
     factor, slope = np.array(distance.factor(given)), np.array(distance.slope(given))
-    yield _holds(factor.shape == slope.shape == t.shape, "factor and slope keep their argument's shape")
-    yield _holds(np.array_equal(given, t), "the argument is not changed")
+    yield holds(factor.shape == slope.shape == t.shape, "factor and slope keep their argument's shape")
+    yield holds(np.array_equal(given, t), "the argument is not changed")
     zero = np.zeros(1)
-    yield _holds(np.allclose([distance.factor(zero), distance.slope(zero)], 1, 0, 1e-12), "factor(0) = slope(0) = 1")
+    yield holds(np.allclose([distance.factor(zero), distance.slope(zero)], 1, 0, 1e-12), "factor(0) = slope(0) = 1")
     difference = (distance.factor(t + step) - distance.factor(t - step)) / (2 * step)
-    yield _holds(np.allclose(slope, difference, 1e-5, 1e-7), "slope is the derivative of factor, by finite differences")
+    yield holds(np.allclose(slope, difference, 1e-5, 1e-7), "slope is the derivative of factor, by finite differences")
     # Far from 0 a factor may be undefined, but it must not come back lower, as it does past a pole.
     with np.errstate(all="ignore"):
         wide = np.array(distance.factor(np.linspace(-20, 20, 4001) + 1e-3 * np.pi))
     wide = wide[np.isfinite(wide)]
     falls = np.diff(wide) < -1e-9 * np.abs(wide[1:])
-    yield _holds((slope >= 0).all() and not falls.any(), "factor never decreases, for t from -20 to 20")
-    yield _holds(np.isfinite(_calibrated(distance=distance).bse).all(), "it serves a calibration")
+    yield holds((slope >= 0).all() and not falls.any(), "factor never decreases, for t from -20 to 20")
+    yield holds(np.isfinite(_calibrated(distance=distance).bse).all(), "it serves a calibration")
 
 
 def _predictor(predictor: Predictor) -> Iterator[str]:
     sources = ["z", "age"] if predictor.needs_sources else []
     if (as_is := predictor.stand_ins(sources)) is not None:
-        yield _holds(set(as_is) <= set(sources), "stand_ins names only its sources")
+        yield holds(set(as_is) <= set(sources), "stand_ins names only its sources")
     else:
         yield from dict.fromkeys([*_learner(predictor, binary=False), *_learner(predictor, binary=True)])
     fit = _calibrated(surrogate={"predictor": predictor, "from": sources})
-    yield _holds(np.isfinite(fit.bse).all(), "it serves a calibration")
+    yield holds(np.isfinite(fit.bse).all(), "it serves a calibration")
 
 
 def _learner(predictor: Predictor, binary: bool) -> Iterator[str]:
@@ -112,19 +109,19 @@ def _learner(predictor: Predictor, binary: bool) -> Iterator[str]:
     given, fresh = training(), training()
     rule = predictor.fit(given)
     values = np.asarray(rule(new.copy()), float)
-    yield _holds(values.shape == (len(new),) and np.isfinite(values).all(), "a rule gives one finite number a row")
+    yield holds(values.shape == (len(new),) and np.isfinite(values).all(), "a rule gives one finite number a row")
     same = given.features.equals(fresh.features) and np.array_equal(
         [given.target, given.weights], [fresh.target, fresh.weights]
     )
-    yield _holds(same, "fit does not change its input")
-    yield _holds(np.allclose(predictor.fit(fresh)(new.copy()), values, 1e-12), "the same training gives the same rule")
-    yield _holds(np.allclose(rule(new[:7].copy()), values[:7]), "a row's prediction does not depend on other rows")
+    yield holds(same, "fit does not change its input")
+    yield holds(np.allclose(predictor.fit(fresh)(new.copy()), values, 1e-12), "the same training gives the same rule")
+    yield holds(np.allclose(rule(new[:7].copy()), values[:7]), "a row's prediction does not depend on other rows")
     if binary:
-        yield _holds(((values >= 0) & (values <= 1)).all(), "predictions of a binary variable are probabilities")
+        yield holds(((values >= 0) & (values <= 1)).all(), "predictions of a binary variable are probabilities")
     elif not predictor.cross_fit:
         noise = replace(training(), target=np.random.default_rng(0).normal(size=len(frame)))
         learnt = np.var(noise.target - predictor.fit(noise)(noise.features)) / np.var(noise.target)
-        yield _holds(learnt > 0.9, "without cross-fitting it does not memorize noise")
+        yield holds(learnt > 0.9, "without cross-fitting it does not memorize noise")
 
 
 def _engine(engine: VarianceEngine) -> Iterator[str]:
@@ -137,35 +134,35 @@ def _engine(engine: VarianceEngine) -> Iterator[str]:
     reference = _calibrated(variance="linearization", replicated=replicated)
     for name, part in fit.uncertainty.parts.items():
         matrix, usual = part.matrix, reference.uncertainty.parts[name].matrix
-        _holds(np.allclose(matrix, matrix.T), "each sample's matrix is symmetric")
-        _holds(np.linalg.eigvalsh(matrix)[0] > -1e-9 * np.trace(matrix), "each matrix is positive semi-definite")
-        _holds(part.df > 0, "the degrees of freedom are positive")
+        holds(np.allclose(matrix, matrix.T), "each sample's matrix is symmetric")
+        holds(np.linalg.eigvalsh(matrix)[0] > -1e-9 * np.trace(matrix), "each matrix is positive semi-definite")
+        holds(part.df > 0, "the degrees of freedom are positive")
         ratios = np.diag(matrix) / np.diag(usual)
-        _holds(((ratios > 0.6) & (ratios < 1 / 0.6)).all(), f"{name}'s variances are near linearization's")
+        holds(((ratios > 0.6) & (ratios < 1 / 0.6)).all(), f"{name}'s variances are near linearization's")
     yield "each sample's part is a covariance matrix, near linearization's"
-    yield _holds(fit.cov_params().equals(again.cov_params()), "one seed gives one result")
+    yield holds(fit.cov_params().equals(again.cov_params()), "one seed gives one result")
 
 
 def _adapter(adapter: Adapter, cache: Cache) -> Iterator[str]:
     if not adapter.has_rows:
-        yield _holds(isinstance(adapter.summary(Request((), cache, Path())), Summary), "it gives a Summary")
+        yield holds(isinstance(adapter.summary(Request((), cache, Path())), Summary), "it gives a Summary")
         return
     waves = list(adapter.waves())
-    yield _holds(waves and all(isinstance(wave, str) for wave in waves), "waves gives at least one name")
+    yield holds(waves and all(isinstance(wave, str) for wave in waves), "waves gives at least one name")
     for wave in waves:
         request = Request((), cache, Path(), wave)
         frame = adapter.read(request)
-        _holds(isinstance(frame, pd.DataFrame) and len(frame), "read returns a data frame with rows")
-        _holds(frame.columns.is_unique, "column names are distinct")
-        _holds(frame.equals(adapter.read(request)), "reading twice gives the same data")
+        holds(isinstance(frame, pd.DataFrame) and len(frame), "read returns a data frame with rows")
+        holds(frame.columns.is_unique, "column names are distinct")
+        holds(frame.equals(adapter.read(request)), "reading twice gives the same data")
         design = adapter.sampling(request, frame, ())
         copy = design.imputation if design else None
         if key := adapter.id_variable:
             repeated = key not in frame or frame.duplicated([key, *([copy] if copy else [])]).any()
-            _holds(not repeated and frame[key].notna().all(), f"{key} identifies each person")
+            holds(not repeated and frame[key].notna().all(), f"{key} identifies each person")
         if design:
             sizes = {len(each) for each in (design.weights, design.strata, design.psu)}
-            _holds(sizes == {len(frame)}, "the design fits the rows")
+            holds(sizes == {len(frame)}, "the design fits the rows")
             Survey(with_design(frame, design), "design_weight", "design_stratum", "design_psu", imputation=copy)
     yield "each wave gives the same rows twice, with valid ids and design where it has them"
 

@@ -2,18 +2,19 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..data.cache import Cache
-from ..data.expressions import Expression
-from ..data.sample import Sample, SampleLoader
+from ..data.credentials import hide_credentials
 from ..errors import RecipeError, WorkbenchError, did_you_mean
-from ..estimation.formula import parse_formula
 from ..estimation.plan import Plan
+from ..expressions.expression import Expression
 from ..files import read_toml
 from ..registry import Registry
 from .finding import find_recipe, has_rows, read_recipe
+from .sample import Sample, SampleLoader
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 
 _CALIBRATION_KEYS = ("distance", "shares", "negative_weights", "assume_independent")
@@ -29,19 +30,18 @@ def within(place: str) -> Iterator[None]:
 
 
 class Recipe:
-    """`arguments` holds each analysis's keywords for `regress` or `calibrate`; `loaders`, the samples in use."""
+    """A recipe that has been read and checked. `plans` holds its analyses, and `loaders` the samples they use."""
 
     def __init__(self, recipe: str | Path, registry: Registry) -> None:
         self.path, self.registry = find_recipe(recipe, registry), registry
         self.name = self.path.stem
         self.spec = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
         self._own = read_toml(self.path)
-        self.arguments: dict[str, dict[str, Any]] = {}
         needed: dict[str, list[str]] = {}
         self.plans: dict[str, Plan] = {}
         for name, analysis in self.spec.analyses.items():
             with within(f"analyses.{name}"):
-                self.arguments[name], plan = self._plan(name, analysis)
+                plan = self._plan(name, analysis)
             self.plans[name] = plan
             needed.setdefault(analysis.internal, []).extend(plan.internal_variables)
             for sample in analysis.external:
@@ -69,11 +69,12 @@ class Recipe:
         return {factor.name for plan in self.plans.values() for factor in plan.formula.response} - set(self.spec.levels)
 
     def resolved(self) -> dict[str, Any]:
-        """The recipe's keys, with what it inherits and its defaults."""
+        """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
         unused = {"simulation"} - self.spec.model_fields_set
-        return self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
+        keys = self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
+        return keys | {"samples": hide_credentials(keys["samples"])}
 
-    def _plan(self, name: str, analysis: AnalysisSpec) -> tuple[dict[str, Any], Plan]:
+    def _plan(self, name: str, analysis: AnalysisSpec) -> Plan:
         spec, samples = self.spec, [analysis.internal, *analysis.external]
         for sample in samples:
             if sample not in spec.samples and not spec.simulation.samples.get(sample, DrawSpec()).n:
@@ -82,30 +83,23 @@ class Recipe:
         for key in ("formula", "family"):
             if key not in model:
                 raise RecipeError(f"the model needs a {key}.", "Set it under [model].")
-        if model["family"] != "cox" and analysis.model.family and not analysis.model.ties:
+        if analysis.model.family not in (None, spec.model.family) and not analysis.model.ties:
             model.pop("ties", None)
-        common = model | {"variance": analysis.variance, "seed": spec.seed}
+        options = model | {"variance": analysis.variance, "levels": spec.levels, "seed": spec.seed}
         summaries = [each for each in samples if not has_rows(spec.samples.get(each, {}), self.registry)]
-        plan = Plan.make(samples=samples, summaries=summaries, registry=self.registry, levels=spec.levels, **common)
+        plan = Plan.direct(samples=samples, summaries=summaries, registry=self.registry, **options)
         if analysis.method == "direct":
             for key in ("external", "surrogates", *_CALIBRATION_KEYS):
                 if getattr(analysis, key):
                     raise RecipeError(f"'{key}' means nothing to the method 'direct'.")
-            return self._with_levels(common, plan)
-        variables = parse_formula(model["formula"]).variables
+            return _with_own_levels(plan)
+        variables = plan.formula.variables
         own = self._own.get("analyses", {}).get(name, {}).get("surrogates", {})
         surrogates = spec.surrogates | analysis.surrogates
         used = {variable: table for variable, table in surrogates.items() if variable in variables or variable in own}
         calibration = {key: getattr(analysis, key) for key in _CALIBRATION_KEYS if getattr(analysis, key) is not None}
         # With none in the model, the plan's error names one that is not.
-        calibration |= {"method": analysis.method, "surrogates": used or surrogates}
-        plan = plan.calibrating(**{key: value for key, value in calibration.items() if key != "assume_independent"})
-        return self._with_levels(common | calibration, plan)
-
-    def _with_levels(self, arguments: dict[str, Any], plan: Plan) -> tuple[dict[str, Any], Plan]:
-        """An analysis takes the levels of its own variables."""
-        levels = {name: listed for name, listed in self.spec.levels.items() if name in _names_in(plan)}
-        return arguments | {"levels": levels}, plan.but(levels=levels)
+        return _with_own_levels(plan.calibrated(analysis.method, used or surrogates, **calibration))
 
     def _drop_unused_keys(self, analysed: Collection[str]) -> None:
         """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
@@ -142,3 +136,8 @@ def _names_in(plan: Plan) -> list[str]:
     """The variables and factors of an analysis, and the names that its predictions would take."""
     factors = [factor.name for factor in plan.formula.factors]
     return [*plan.internal_variables, *factors, *(f"{name}_predicted" for name in plan.surrogates)]
+
+
+def _with_own_levels(plan: Plan) -> Plan:
+    """An analysis takes, from the recipe's levels, those of its own variables."""
+    return replace(plan, levels={name: listed for name, listed in plan.levels.items() if name in _names_in(plan)})

@@ -9,8 +9,8 @@ import pandas as pd
 from ..data.cache import Cache
 from ..design.survey import Survey
 from ..errors import OutputError
-from ..estimation.levels import is_category
 from ..files import csv_text, replacing
+from ..formula.levels import is_category
 from .checking import Recipe
 
 _DESIGN = {

@@ -65,7 +65,12 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     merged = dict(base)
     for key, value in changes.items():
         old = merged.get(key)
-        if not (isinstance(old, dict) and isinstance(value, dict)) or key in ("distance", "variance", "replicates"):
+        if not (isinstance(old, dict) and isinstance(value, dict)) or key in (
+            "family",
+            "distance",
+            "variance",
+            "replicates",
+        ):
             merged[key] = value
         else:
             merged[key] = old | value if key in ("surrogates", "variables") else merge(old, value)

@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..design.survey import Survey
 from ..errors import Notice
 from ..files import csv_text
 from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
+from ..report.contents import Contents
 
 if TYPE_CHECKING:
     from ..data.cache import Input
-    from ..estimation.results import Fit
     from ..registry import Registry
+    from ..results.fit import Fit
     from .runner import Run
 
 FORMAT_VERSION = 1
@@ -36,8 +38,34 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
     if report:
         from ..report.page import Report
 
-        files |= Report(run, record["versions"]).files
+        files |= Report(_report_contents(run, record["versions"])).files
     publish(folder, RECORD, record, files)
+
+
+def _report_contents(run: Run, software: dict[str, str]) -> Contents:
+    spec, samples = run.recipe.spec, run.samples
+    units = {
+        name: loader.unit(name)
+        for loader in reversed(run.recipe.loaders.values())
+        for name in loader.variables
+        if loader.unit(name)
+    }
+    return Contents(
+        title=spec.title or run.recipe.name,
+        description=spec.description,
+        fits=run.fits,
+        warnings=run.warnings,
+        synthetic=run.synthetic,
+        labels=spec.labels,
+        units=units,
+        surveys={name: sample.data for name, sample in samples.items() if isinstance(sample.data, Survey)},
+        notes={name: sample.notes for name, sample in samples.items()},
+        filled={name: sample.filled for name, sample in samples.items()},
+        recipe=run.recipe.name,
+        seed=spec.seed,
+        versions=software,
+        inputs=run.inputs,
+    )
 
 
 def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:

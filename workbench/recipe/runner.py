@@ -1,22 +1,21 @@
-"""Runs a recipe. It is a client of the Python API, with no statistics of its own."""
+"""Runs a recipe. Its analyses take the same path as those of the Python API; it has no statistics of its own."""
 
-import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
+from ..analysis import PreparedSamples, already_prepared
 from ..data.cache import Cache, Input
-from ..data.sample import Sample
-from ..errors import Notice, WorkbenchWarning
-from ..estimation.api import calibrate, regress
-from ..estimation.groundwork import sharing_groundwork
-from ..estimation.results import Fit
+from ..errors import Notice
+from ..estimation.plan import checked_jobs
 from ..publishing import check_destination
 from ..registry import Registry, installed
+from ..results.fit import Fit
 from .checking import Recipe, within
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
+from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -64,22 +63,24 @@ def run_recipe(
         check_destination(Path(out), RECORD, TABLES)
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
     samples = load_samples(checked, cache)
-    with sharing_groundwork(), warnings.catch_warnings(action="ignore", category=WorkbenchWarning):
-        fits = {name: _fit(checked, name, samples, jobs) for name in checked.plans}
-    run = Run(checked, samples, fits, tuple(cache.inputs), demo)
+    run = Run(checked, samples, _fit_all(checked, samples, jobs), tuple(cache.inputs), demo)
     if out is not None:
         write_outputs(run, Path(out), report)
     return run
 
 
-def _fit(recipe: Recipe, name: str, samples: Mapping[str, Sample], jobs: int) -> Fit:
-    analysis = recipe.spec.analyses[name]
-    arguments = recipe.arguments[name] | {"jobs": jobs, "registry": recipe.registry}
-    internal, external = samples[analysis.internal].survey, {each: samples[each].data for each in analysis.external}
-    with within(f"analyses.{name}"):
-        if analysis.method == "direct":
-            return regress(survey=internal, **arguments)
-        return calibrate(internal=internal, external=external, **arguments)
+def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> dict[str, Fit]:
+    """Fit each analysis. Those that differ only in how they calibrate share their prepared samples."""
+    fits: dict[str, Fit] = {}
+    earlier: list[PreparedSamples] = []
+    for name, plan in recipe.plans.items():
+        plan, data = replace(plan, jobs=checked_jobs(jobs)), {each: samples[each].data for each in plan.samples}
+        with within(f"analyses.{name}"):
+            prepared = already_prepared(plan, data, earlier)
+            if prepared is None:
+                earlier.append(prepared := PreparedSamples(plan, data))
+            fits[name] = prepared.fit(plan)
+    return fits
 
 
 def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recipe:

@@ -4,8 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ..errors import did_you_mean
+from ..estimation.methods import METHODS
 from ..options import OneOrMany, Options
-from ..report.terms import Label
+from ..results.labels import Label
 
 MOST_REPLICATES = 100_000
 Count = Annotated[int, Field(ge=2, le=10_000_000, strict=True)]
@@ -13,13 +15,13 @@ Count = Annotated[int, Field(ge=2, le=10_000_000, strict=True)]
 
 class ModelSpec(Options):
     formula: str | None = None
-    family: str | None = None
+    family: str | dict[str, Any] | None = None
     intervals: Literal["t", "normal"] | None = None
     ties: str | None = None
 
 
 class AnalysisSpec(Options):
-    method: Literal["direct", "pooled", "external", "adaptive"]
+    method: str
     internal: str
     external: OneOrMany[str] = Field(default_factory=list)
     distance: Any = None
@@ -29,6 +31,13 @@ class AnalysisSpec(Options):
     assume_independent: bool | None = None
     model: ModelSpec = ModelSpec()
     surrogates: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, method: str) -> str:
+        if method not in (known := ["direct", *METHODS]):
+            raise ValueError(f"it cannot be {method!r}. {did_you_mean(method, known)}")
+        return method
 
     @field_validator("shares")
     @classmethod

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
+from ..api import summarize_sample
 from ..data.cache import Cache
 from ..errors import Notice, RecipeError, did_you_mean, listing
-from ..estimation.borrowing import summary_of
-from ..estimation.groundwork import surrogate_model
-from ..estimation.inputs import screened
 from ..estimation.plan import Plan
-from ..estimation.r_script import description, r_script
-from ..estimation.summary import Summary
+from ..estimation.preparation import prepare_surrogate_model
+from ..summaries.r_script import description, r_script
+from ..summaries.summary import Summary
 from .checking import Recipe
 
 
@@ -18,17 +17,17 @@ def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cac
     plan = _choose(recipe, analysis, sample)
     samples = {name: recipe.load(name, cache) for name in ([plan.samples[0], sample] if plan.learns else [sample])}
     surveys = {name: each.survey for name, each in samples.items()}
-    with screened(plan, surveys) as notices:
-        summary = replace(summary_of(surrogate_model(plan, surveys), sample), synthetic=cache.demo)
+    summary, notices = summarize_sample(plan, surveys, sample)
+    summary = replace(summary, synthetic=cache.demo)
     return summary, [*(notice for each in samples.values() for notice in each.notices), *notices]
 
 
 def request_files(recipe: Recipe, analysis: str | None, cache: Cache) -> dict[str, str]:
     plan = _choose(recipe, analysis, None)
     name = plan.samples[0]
-    surrogate, loader = surrogate_model(plan, {name: recipe.load(name, cache).survey}), recipe.loaders[name]
+    surrogate, loader = prepare_surrogate_model(plan, {name: recipe.load(name, cache).survey}), recipe.loaders[name]
     meanings = {variable: loader.meaning(variable) for variable in plan.external_variables}
-    words = "SYNTHETIC DATA: this request is only a demonstration.\n\n" * cache.demo
+    words = "SYNTHETIC DATA: this request is only a demonstration.\n\n" if cache.demo else ""
     return {
         "request.txt": words + description(surrogate, meanings, loader.spec.where),
         "request.R": r_script(surrogate, cache.demo),
@@ -48,7 +47,7 @@ def _choose(recipe: Recipe, analysis: str | None, sample: str | None) -> Plan:
         if analysis not in plans:
             raise RecipeError(f"'{analysis}' is not an analysis that borrows from it.", did_you_mean(analysis, plans))
         return plans[analysis]
-    models = [(p.formula, p.family, p.ties, p.surrogates, p.samples[0]) for p in plans.values()]
+    models = [(p.formula, p.family, p.surrogates, p.samples[0]) for p in plans.values()]
     if any(model != models[0] for model in models):
         raise RecipeError(
             f"These analyses differ in their surrogate models: {listing(plans)}.", "Choose with --analysis."

@@ -1,17 +1,12 @@
 """States in words what an analysis did."""
 
-from ..estimation.results import Fit
+from ..estimation.methods import METHODS
+from ..results.fit import Fit
 
 CITATION = (
     "Lu Y, Wang L. Improving Efficiency of Regression Analyses by Integrating Data from Population-Representative "
     "Surveys: A Model-Assisted Calibration Approach."
 )
-_MODELS = {"binomial": "logistic", "gaussian": "linear", "poisson": "Poisson", "cox": "Cox"}
-_TARGETS = {
-    "pooled": "fitted to the pooled samples (Lu and Wang's Algorithm 1)",
-    "external": "fitted to the external sample alone (Lu and Wang's Algorithm 2)",
-    "adaptive": "averaged over the samples' own fits (an extension of Lu and Wang's method)",
-}
 
 
 def paragraph(fit: Fit) -> str:
@@ -20,9 +15,10 @@ def paragraph(fit: Fit) -> str:
     def sized(name: str) -> str:
         return name if fit.sizes[name] is None else f"{name} (n = {fit.sizes[name]:,})"
 
-    ties = f" with {plan.ties.capitalize()} ties" if plan.ties else ""
+    family = plan.family
+    settings = "".join(f" with {key} = {value}" for key, value in family.model_dump(mode="json").items())
     words = [
-        f"A survey-weighted {_MODELS[plan.family]} regression{ties}, {plan.formula}, "
+        f"A survey-weighted {family.description or family.name} regression{settings}, {plan.formula}, "
         f"was fitted to complete cases in {sized(internal)}."
     ]
     if plan.distance is not None:
@@ -31,16 +27,17 @@ def paragraph(fit: Fit) -> str:
         words.append(
             f"Its weights were calibrated (distance {plan.distance.name}{options}) "
             f"to {' and '.join(map(sized, external))} "
-            f"on the scores of a surrogate model {_TARGETS[plan.method]}, with shares {shares}."
+            f"on the scores of a surrogate model {METHODS[plan.method].description}, with shares {shares}."
         )
         for variable, surrogate in plan.surrogates.items():
             if surrogate.learns:
-                folds = f", cross-fitted in up to {surrogate.folds} folds of PSUs" * surrogate.predictor.cross_fit
+                cross_fit = surrogate.predictor.cross_fit
+                folds = f", cross-fitted in up to {surrogate.folds} folds of PSUs" if cross_fit else ""
                 how = (
                     f"replaced by its {surrogate.predictor.name} prediction from {', '.join(surrogate.sources)}{folds}"
                 )
             else:
-                how = f"replaced by {', '.join(surrogate.as_is)}" if surrogate.as_is else "left out"
+                how = f"replaced by {', '.join(surrogate.proxies)}" if surrogate.proxies else "left out"
             words.append(f"In the surrogate model, {variable} was {how}.")
         if negative := fit.diagnostics().weights["negative"]:
             words.append(f"Negative weights ({negative}) were {'set to zero' if plan.clip else 'kept'}.")
@@ -52,5 +49,7 @@ def paragraph(fit: Fit) -> str:
             f"{fit.uncertainty.copies} imputed copies were combined by Rubin's rules "
             f"(missing information up to {most:.0%})."
         )
-    t = "the t distribution on the design's degrees of freedom" + ", combined by Satterthwaite's rule" * bool(external)
+    t = "the t distribution on the design's degrees of freedom"
+    if external:
+        t += ", combined by Satterthwaite's rule"
     return " ".join([*words, f"Intervals use {'the normal distribution' if plan.intervals == 'normal' else t}."])

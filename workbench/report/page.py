@@ -1,71 +1,66 @@
 """Assembles `report.html`, its figures and the results table's other forms."""
 
-from __future__ import annotations
-
 import base64
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from ..design.columns import label
-from ..design.survey import Survey
-from ..estimation.levels import is_category
-from ..estimation.results import Fit
+from ..formula.levels import is_category
+from ..results.fit import Fit
+from ..results.forest import arrange, forest
+from ..results.labels import variable_label
+from ..results.plotting import render
 from . import figures, methods, tables
-from .terms import variable_label
-
-if TYPE_CHECKING:
-    from ..recipe.runner import Run
+from .contents import Contents
 
 
 class Report:
     """`files` holds everything to be written, by name."""
 
-    def __init__(self, run: Run, versions: Mapping[str, str]) -> None:
-        self._run, self._labels = run, run.recipe.spec.labels
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._labels = contents, contents.labels
         self.files: dict[str, bytes] = {}
-        calibrated = {name: fit for name, fit in run.fits.items() if fit.alone is not None}
-        imputed = {name: fit for name, fit in run.fits.items() if fit.uncertainty.copies > 1}
-        results = tables.results(run.fits, self._labels, run.synthetic)
-        plot = figures.forest(run.fits, self._labels)
-        forest = self._figure("forest", plot, "Squares are direct fits, and circles calibrated ones.")
-        figures.arrange(plot, list(run.fits), across=1)
-        narrow = figures.render(plot, ["svg"], run.synthetic)["svg"]
+        calibrated = {name: fit for name, fit in contents.fits.items() if fit.alone is not None}
+        imputed = {name: fit for name, fit in contents.fits.items() if fit.uncertainty.copies > 1}
+        results = tables.results(contents.fits, self._labels, contents.synthetic)
+        plot = forest(contents.fits, self._labels)
+        wide = self._figure("forest", plot, "Squares are direct fits, and circles calibrated ones.")
+        arrange(plot, list(contents.fits), across=1)
+        narrow = render(plot, ["svg"], contents.synthetic)["svg"]
         environment = Environment(
             loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True, undefined=StrictUndefined
         )
         page = environment.get_template("report.html").render(
-            run=run,
-            title=run.recipe.spec.title or run.recipe.name,
-            forest=forest | {"narrow": _address(narrow)},
+            contents=contents,
+            forest=wide | {"narrow": _address(narrow)},
             results=results.pieces() + (tables.missing_information(imputed, self._labels).pieces() if imputed else []),
             gains=[tables.gain(name, fit, self._labels) for name, fit in calibrated.items()],
             comparisons=list(self._comparisons(calibrated)),
             costly=list(self._costly(calibrated)),
             weights=[tables.weights(calibrated), tables.predictors(calibrated, self._labels)],
-            flows=tables.flows(run.fits, run.samples),
-            methods={name: methods.paragraph(fit) for name, fit in run.fits.items()},
+            flows=tables.flows(contents.fits, contents.filled),
+            methods={name: methods.paragraph(fit) for name, fit in contents.fits.items()},
             citation=methods.CITATION,
-            versions=versions,
         )
         latex = "\n".join(piece.latex() for piece in results.pieces(2))
         texts = {"report.html": page, "results.md": results.markdown(), "results.tex": latex}
         self.files |= {name: text.encode() for name, text in texts.items()}
 
     def _axis(self, variable: str) -> str:
-        unit = next(filter(None, (loader.unit(variable) for loader in self._run.recipe.loaders.values())), "")
+        unit = self._contents.units.get(variable)
         return variable_label(variable, self._labels) + (f" ({unit})" if unit else "")
 
     def _figure(self, name: str, figure: Figure, caption: str) -> dict[str, str]:
         stem = f"figures/{re.sub(r'[^A-Za-z0-9]+', '_', name).lower()[:80]}"
         while f"{stem}.svg" in self.files:
             stem += "_"
-        rendered = figures.render(figure, ["svg", "png"], self._run.synthetic)
+        rendered = render(figure, ["svg", "png"], self._contents.synthetic)
         self.files |= {f"{stem}.{ending}": data for ending, data in rendered.items()}
         return {"source": _address(rendered["svg"]), "caption": caption}
 
@@ -74,7 +69,7 @@ class Report:
         alike: dict[str, list[str]] = {}
         for name, fit in fits.items():
             plan = fit.plan
-            key = (plan.samples, str(plan.formula), plan.family, plan.ties, plan.surrogates)
+            key = (plan.samples, str(plan.formula), plan.family, plan.surrogates)
             alike.setdefault(repr(key), []).append(name)
         for names in alike.values():
             fit = fits[names[0]]
@@ -100,16 +95,16 @@ class Report:
         }
         for variable, outcome in pairs:
             groups = {}
-            for name, sample in self._run.samples.items():
-                if isinstance(sample.data, Survey) and {variable, outcome} <= set(sample.data.frame.columns):
-                    frame = sample.data.frame
-                    known = sample.data.domain & frame[[variable, outcome]].notna().all(axis=1).to_numpy()
+            for name, survey in self._contents.surveys.items():
+                if {variable, outcome} <= set(survey.frame.columns):
+                    frame = survey.frame
+                    known = survey.domain & frame[[variable, outcome]].notna().all(axis=1).to_numpy()
                     levels = sorted(frame[outcome][known].unique())
                     split = variable != outcome and len(levels) == 2
                     for level in levels if split else [None]:
                         rows = known & np.asarray(frame[outcome] == level) if split else known
                         words = f"\n{variable_label(outcome, self._labels)} = {label(level)}" if split else ""
-                        groups[name + words] = frame[variable][rows], sample.data.weights[rows]
+                        groups[name + words] = frame[variable][rows], survey.weights[rows]
             values = next(iter(groups.values()))[0]
             numeric = not is_category(values) and values.dtype.kind in "iuf" and values.nunique() > 6
             if not numeric:

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 
-from ..data.sample import Sample
-from ..estimation.comparability import Comparison
-from ..estimation.display import number
-from ..estimation.results import Fit, distinct_flows
-from .terms import Labels, effects, interval_text, term_label, variable_label
+from ..diagnostics.comparability import Comparison
+from ..results.fit import Fit, distinct_flows
+from ..results.labels import Labels, effects, interval_text, term_label, variable_label
+from ..text import number
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\u00d7": r"$\times$"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "\n": " "}
@@ -60,7 +59,7 @@ def results(fits: Mapping[str, Fit], labels: Labels, synthetic: bool) -> Table:
         label = found["label"].iloc[0] + (f" ({measure.lower()})" if len(measures) > 1 else "")
         rows.append([label, *(cells.get(name, "") for name in fits)])
     rows.append(["People in the internal sample", *(f"{fit.nobs:,}" for fit in fits.values())])
-    caption = f"{'Synthetic data. ' * synthetic}{' or '.join(measures)} (95% interval)."
+    caption = f"{'Synthetic data. ' if synthetic else ''}{' or '.join(measures)} (95% interval)."
     if any("[T." in term for term in table["term"]):
         caption += " A level is compared with its variable's reference level."
     return Table(caption, ["Term", *fits], rows)
@@ -105,7 +104,7 @@ def balance(fit: Fit, labels: Labels) -> Table:
                 else f"{number(row.mean)} ({number(row.std_error)})"
             )
             if row.sample != samples[0]:
-                cells.append(f"{row.difference:+.2f}{', differs' * bool(row.differs)}")
+                cells.append(f"{row.difference:+.2f}{', differs' if row.differs else ''}")
         rows.append(cells)
     header = ["Variable", samples[0], *(each for sample in samples[1:] for each in (sample, "Standardized difference"))]
     return Table("Weighted means and shares (standard errors)", header, rows)
@@ -154,11 +153,11 @@ def predictors(fits: Mapping[str, Fit], labels: Labels) -> Table:
     return Table("How well each stand-in predicts", header, rows)
 
 
-def flows(fits: Mapping[str, Fit], samples: Mapping[str, Sample]) -> list[Table]:
+def flows(fits: Mapping[str, Fit], filled_in: Mapping[str, Mapping[str, int]]) -> list[Table]:
     """One table for each distinct way in which a sample was narrowed."""
     tables = []
     for (sample, steps), names in distinct_flows(fits).items():
-        filled = ", ".join(f"{variable} {count:,}" for variable, count in samples[sample].filled.items())
+        filled = ", ".join(f"{variable} {count:,}" for variable, count in filled_in[sample].items())
         caption = f"{sample}, in {', '.join(names)}." + (
             f" Unknown answers replaced by fill: {filled}." if filled else ""
         )

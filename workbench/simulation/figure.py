@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..report.figures import COLOURS, LINES, style
+from ..results.plotting import COLOURS, LINES, style
 from .paper import EXTERNAL, SURROGATES
 
 MARKERS = "os^"

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.cache import Cache
-from ..data.expressions import Expression
-from ..data.sample import SampleLoader
 from ..errors import Notice, RecipeError
 from ..estimation.plan import Plan
-from ..estimation.summary import Summary
+from ..expressions.expression import Expression
 from ..recipe.checking import Recipe, within
+from ..recipe.sample import SampleLoader
 from ..recipe.schema import DrawSpec
+from ..summaries.summary import Summary
 from .sampling import Draw, Population
 from .study import Study
 
@@ -52,7 +52,7 @@ def _with_rows(plan: Plan, notices: list[Notice]) -> Plan:
         if engine is not None and engine.name == "replicate_weights":
             engines[name] = plan.registry.create("variance", "jackknife")
             notices.append(Notice("engine_replaced", f"A drawn {name} has no replicate weights, so it is jackknifed."))
-    return plan.but(engines=engines)
+    return replace(plan, engines=engines)
 
 
 def _population(recipe: Recipe, plans: list[Plan], cache: Cache, notices: list[Notice]) -> tuple[Population, str]:

@@ -1,15 +1,16 @@
 """The simulation in Section 6 of Lu and Wang: its population, its designs and its augmented estimators."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from ..estimation.analysis import Analysis
-from ..estimation.estimators import METHODS, Calibrated, Direct
-from ..estimation.model import information, row_scores
+from ..estimation.methods import METHODS
 from ..estimation.plan import Plan
+from ..models.sample_fit import SampleFit
+from ..results.fit import Fit
 from .sampling import Draw, Population
 from .study import Study, Truth
 
@@ -43,9 +44,9 @@ class PaperStudy(Study):
     """Its analyses are named "surrogate method", and its scenarios by the external sample's size."""
 
     def __init__(self, parts: Collection[str], seed: int) -> None:
-        base = Plan.make(FORMULA, ["internal", "external"], family="binomial")
+        base = Plan.direct(FORMULA, ["internal", "external"], family="binomial")
         plans = {
-            f"{surrogate} {method}": base.calibrating(method, {"x3": stand_in})
+            f"{surrogate} {method}": base.calibrated(method, {"x3": stand_in})
             for surrogate, stand_in in SURROGATES.items()
             for method in METHODS
         }
@@ -54,7 +55,7 @@ class PaperStudy(Study):
         super().__init__(make_population(seed), scenarios, plans, seed)
         self._surrogate_truths = {
             name: Truth.of(
-                base.but(formula=base.formula.substitute({"x3": [column] if column else []})), self.population
+                replace(base, formula=base.formula.substitute({"x3": [column] if column else []})), self.population
             )
             for name, column in SURROGATES.items()
             if "table2" in parts
@@ -63,15 +64,14 @@ class PaperStudy(Study):
     def options(self) -> object:
         return list(self._surrogate_truths)
 
-    def extras(self, scenario: str, name: str, analysis: Analysis) -> dict[str, np.ndarray]:
+    def extras(self, scenario: str, name: str, fit: Fit) -> dict[str, np.ndarray]:
         """The augmented estimators of Table 2, with influence values from the population and from the samples."""
         if scenario != TABULATED or not self._surrogate_truths:
             return {}
-        (calibrated,) = analysis.estimators
-        assert isinstance(calibrated, Calibrated)
-        alone, sources = calibrated.alone, [each for each in calibrated.sources if isinstance(each, Direct)]
-        own, transform = sources[0], sources[0].model.basis.transform
-        target = transform @ calibrated.target
+        (calibrated,) = fit.fitted.calibrated
+        alone, method = calibrated.alone, calibrated.method
+        own, transform = method.internal, method.internal.basis.transform
+        target = transform @ method.target
 
         def augmented(outcome: np.ndarray, surrogate: np.ndarray) -> np.ndarray:
             weighted = surrogate.T * alone.weights
@@ -79,20 +79,22 @@ class PaperStudy(Study):
             return alone.coefficients + (target - own.coefficients) @ theta
 
         shared = sum(
-            share * information(each.model, calibrated.target, each.weights)
-            for each, share in zip(sources, calibrated.shares, strict=True)
+            method.shares[sample] * each.likelihood.information(method.target, each.weights)
+            for sample, each in method.with_rows.items()
         )
         truths = zip((alone, own), (self.truths[name], self._surrogate_truths[name.split()[0]]), strict=True)
         return {
-            "oracle": augmented(*(_scores(fit, true.coefficients) @ true.inverse_information for fit, true in truths)),
+            "oracle": augmented(
+                *(_scores(each, true.coefficients) @ true.inverse_information for each, true in truths)
+            ),
             "plug_in": augmented(
-                alone.influence() / alone.weights[:, None],
+                alone.influence_on(alone.basis.transform) / alone.weights[:, None],
                 _scores(own, target) @ transform @ np.linalg.solve(shared, transform.T),
             ),
         }
 
 
-def _scores(fit: Direct, coefficients: np.ndarray) -> np.ndarray:
+def _scores(fit: SampleFit, coefficients: np.ndarray) -> np.ndarray:
     """Each row's score for the coefficients themselves, not for the working ones."""
-    basis = fit.model.basis
-    return row_scores(fit.model, basis.to_working(coefficients), fit.weights) @ np.linalg.inv(basis.transform)
+    basis = fit.basis
+    return fit.likelihood.scores(basis.to_working(coefficients), fit.weights) @ np.linalg.inv(basis.transform)

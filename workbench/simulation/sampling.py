@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..data.expressions import Expression
 from ..design.survey import Survey
 from ..errors import DesignError
+from ..expressions.expression import Expression
 
 Rng = np.random.Generator
 _WEIGHT, _STRATUM, _PSU = "(weight)", "(stratum)", "(psu)"

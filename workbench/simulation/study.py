@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 from typing import Any, Self
@@ -10,14 +10,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..analysis import PreparedSamples, already_prepared
 from ..design.survey import Survey
 from ..errors import ModelError, WorkbenchError, listing
-from ..estimation.analysis import Analysis
-from ..estimation.groundwork import lay_groundwork, sharing_groundwork
 from ..estimation.plan import Plan
+from ..estimation.preparation import prepare
 from ..fingerprint import code_of, digest, versions
 from ..progress import no_progress
 from ..registry import Registry
+from ..results.fit import Fit
 from ..threads import one_thread
 from .sampling import Draw, Population
 
@@ -40,12 +41,12 @@ class Truth:
     @classmethod
     def of(cls, plan: Plan, population: Population) -> Self:
         name = "the population"
-        plan = plan.but(samples=(name,), engines={name: None}, surrogates={})
+        plan = replace(plan, samples=(name,), engines={name: None}, surrogates={})
         with one_thread():
-            copy = lay_groundwork(plan, {name: population.census()}, check_overlap=False).copies[0]
-            fit, transform = copy.alone, copy.alone.model.basis.transform
-            inverse = transform @ np.linalg.solve(fit.information, transform.T)
-        return cls(copy.outcome.names, fit.coefficients, inverse, copy.state)
+            preparation = prepare(plan, {name: population.census()})
+            fit = preparation.copies[0].alone
+            inverse = fit.basis.transform @ np.linalg.solve(fit.information, fit.basis.transform.T)
+        return cls(fit.basis.names, fit.coefficients, inverse, preparation.state)
 
 
 class Study:
@@ -55,10 +56,13 @@ class Study:
         self, population: Population, scenarios: Mapping[str, Mapping[str, Draw]], plans: Mapping[str, Plan], seed: int
     ) -> None:
         self.population, self.scenarios, self.seed = population, scenarios, seed
-        models = {name: (str(plan.formula), plan.family, plan.ties) for name, plan in plans.items()}
+        models = {name: (str(plan.formula), repr(plan.family)) for name, plan in plans.items()}
         fitted = {model: Truth.of(plans[name], population) for model, name in {m: n for n, m in models.items()}.items()}
         self.truths = {name: fitted[model] for name, model in models.items()}
-        self.plans = {name: plan.but(state=self.truths[name].state) for name, plan in plans.items()}
+        # The samples are drawn independently, even where they happen to share people.
+        self.plans = {
+            name: replace(plan, state=self.truths[name].state, assume_independent=True) for name, plan in plans.items()
+        }
 
     @property
     def registry(self) -> Registry:
@@ -76,7 +80,8 @@ class Study:
         """Identifies the code in this process: the workbench, the plugins in use and the numerical libraries."""
         plugins: list[object] = []
         for plan in self.plans.values():
-            plugins += [plan.distance, *plan.engines.values(), *(each.predictor for each in plan.surrogates.values())]
+            plugins += [plan.family, plan.distance, *plan.engines.values()]
+            plugins += [each.predictor for each in plan.surrogates.values()]
         # A plugin file counts by the text that was loaded.
         modules = {type(each).__module__ for each in plugins if each is not None} - self.registry.file_modules
         libraries = versions(["numpy", "scipy", "pandas", "formulaic", "scikit-learn"])
@@ -86,7 +91,7 @@ class Study:
         """Whatever else a subclass's replicates depend on."""
         return None
 
-    def extras(self, scenario: str, name: str, analysis: Analysis) -> dict[str, np.ndarray]:
+    def extras(self, scenario: str, name: str, fit: Fit) -> dict[str, np.ndarray]:
         """Further estimates that a subclass records."""
         return {}
 
@@ -98,25 +103,28 @@ class Study:
             return self.population.sample(draw, np.random.default_rng([self.seed, number, zlib.crc32(name.encode())]))
 
         outcomes: Replicate = {scenario: {} for scenario in self.scenarios}
-        with one_thread(), no_progress(), sharing_groundwork():
+        earlier: list[PreparedSamples] = []
+        with one_thread(), no_progress():
             for (scenario, draws), (name, plan) in product(self.scenarios.items(), self.plans.items()):
-                plan = plan.but(seed=seed)
+                plan = replace(plan, seed=seed)
                 try:
                     samples = {each: sample(each, draws[each]) for each in plan.samples}
-                    analysis = Analysis.of(plan, lay_groundwork(plan, samples, check_overlap=False))
-                    outcomes[scenario][name] = self._outcome(scenario, name, analysis)
+                    prepared = already_prepared(plan, samples, earlier)
+                    if prepared is None:
+                        earlier.append(prepared := PreparedSamples(plan, samples, screen=False))
+                    outcomes[scenario][name] = self._outcome(scenario, name, plan, prepared)
                 except (WorkbenchError, np.linalg.LinAlgError) as error:
                     outcomes[scenario][name] = {"failure": str(error).partition("\n")[0]}
         return outcomes
 
-    def _outcome(self, scenario: str, name: str, analysis: Analysis) -> Outcome:
-        first, terms = analysis.groundwork.copies[0], self.truths[name].terms
-        if first.outcome.names != terms:
-            lacking = listing(term for term in terms if term not in first.outcome.names)
+    def _outcome(self, scenario: str, name: str, plan: Plan, prepared: PreparedSamples) -> Outcome:
+        alone, terms = prepared.preparation.copies[0].alone, self.truths[name].terms
+        if alone.basis.names != terms:
+            lacking = listing(term for term in terms if term not in alone.basis.names)
             raise ModelError(f"A level is absent from the sample, so it cannot estimate {lacking}.")
-        fit = analysis.fit(diagnosed=False)
+        fit = prepared.fit(plan, diagnose=False)
         found = fit.inference(np.eye(len(terms)))
         values = {key: found[key] for key in ("estimate", "std_error", "conf_low", "conf_high")}
-        values |= {"alone": first.alone.coefficients, **self.extras(scenario, name, analysis)}
+        values |= {"alone": alone.coefficients, **self.extras(scenario, name, fit)}
         warnings = sorted({notice.code for notice in fit.warnings})
         return {key: each.tolist() for key, each in values.items()} | {"warnings": warnings}

@@ -1,0 +1,45 @@
+"""Cox's proportional-hazards model."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from workbench import CoxLikelihood, Family, Likelihood, Response
+from workbench.errors import DataError, ModelError
+
+
+class Cox(Family):
+    """Proportional hazards. Each sample keeps its own risk sets and baseline hazard."""
+
+    name = "cox"
+    other_names = ("cox", "coxph", "svycoxph", "stcox")
+    description = "Cox"
+    is_survival = True
+    has_intercept = False
+    has_events = True
+    ties: Literal["efron", "breslow"] = Field("efron", description="How tied event times are treated.")
+
+    def check_response(self, response: Response) -> None:
+        event, time = response.values, response.time
+        assert time is not None
+        if response.levels:
+            super().check_response(response)
+        if not response.is_binary:
+            raise DataError(f"The event must be 0 or 1, but it runs from {event.min():g} to {event.max():g}.")
+        if time.min() < 0:
+            raise DataError(f"Follow-up time is negative in {int((time < 0).sum()):,} rows.")
+        if not event.any():
+            raise ModelError("Nobody has the event.")
+
+    def likelihood(self, x: np.ndarray, response: Response) -> Likelihood:
+        return CoxLikelihood(x, response, efron=self.ties == "efron")
+
+    def ratio_of(self, response: Response) -> str:
+        return "Hazard"
+
+    def r_call(self) -> str:
+        return f'svycoxph(model, design, method = "{self.ties}", control = coxph.control(1e-11, 1e-13))'
+
+    def simulate(self, linear_predictor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.exponential(np.exp(-linear_predictor))

@@ -1,0 +1,21 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from synthetic import FAMILIES, outcome, people, survey
+
+from workbench import regress
+
+
+@given(st.integers(0, 999), st.sampled_from(FAMILIES), st.sampled_from([0.03, 0.3, 1]))
+def test_a_batch_of_replicates_gives_what_fitting_each_would(seed, family, share):
+    rng, formula = (
+        np.random.default_rng(seed),
+        f"{outcome(family)} ~ x + I(age**3) + I(z > 1.2) + offset(log(span) / 4)",
+    )
+    fit = regress(formula, survey(people(seed, 300, 3)), family).fitted.copies[0].estimator.alone
+    weights = fit.weights * np.where(rng.random(300) < share, rng.uniform(0.05, 2, (6, 300)), 1)
+    found, failures = fit.refit(weights)
+    exact = np.array([fit.equations(each).solve() for each in weights])
+    assert not failures
+    errors, moves = np.linalg.norm(found - exact, axis=1), np.linalg.norm(exact - fit.working, axis=1)
+    assert (errors <= 1e-7 * moves + 1e-12).all()

@@ -1,0 +1,86 @@
+"""Carries out a plan from its samples to a `Fit`. The Python API, recipes and simulations all come through here."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .design.survey import Survey
+from .diagnostics import warnings
+from .diagnostics.calibration import Diagnostics, SampleDiagnostics
+from .diagnostics.inputs import explained_by, screen_analysis
+from .estimation.fitted import FittedModel
+from .estimation.plan import Plan
+from .estimation.preparation import Samples, prepare
+from .results.fit import Fit
+from .threads import one_thread
+
+
+class PreparedSamples:
+    """An analysis's samples, screened and prepared. Plans that differ only in how they calibrate can share them.
+
+    A simulation, which screens its population once, passes `screen=False`.
+    """
+
+    @one_thread()
+    def __init__(self, plan: Plan, samples: Samples, *, screen: bool = True) -> None:
+        self._plan, self._samples = plan, dict(samples)
+        surveys = {name: each for name, each in samples.items() if isinstance(each, Survey)}
+        self._flags = screen_analysis(plan, surveys) if screen else []
+        with explained_by(self._flags):
+            self.preparation = prepare(plan, samples)
+
+    def serves(self, plan: Plan, samples: Samples) -> bool:
+        """Whether this is what another analysis would have prepared for itself."""
+        return self._samples == dict(samples) and self._plan.is_prepared_like(plan)
+
+    @one_thread()
+    def fit(self, plan: Plan, *, diagnose: bool = True) -> Fit:
+        """Fit a plan that these samples serve. With `diagnose`, compare the samples and measure any gain."""
+        preparation, first = self.preparation, self.preparation.copies[0]
+        with explained_by(self._flags):
+            fit = self._estimate(plan)
+        notices = [*self._flags, *preparation.notices, *fit.uncertainty.notices, *warnings.few_events(plan, first)]
+        if calibrated := fit.fitted.calibrated:
+            totals = {name: rows.design.weights.sum() for name, rows in first.rows.items()}
+            totals |= {name: each.weight_total for name, each in preparation.summaries.items() if each.weight_total}
+            notices += warnings.weight_totals(totals)
+            notices += warnings.negative_weights(max(each.negative_weights for each in calibrated), plan)
+            if diagnose:
+                alone = self._estimate(plan.without_borrowing())
+                diagnostics = Diagnostics.of(
+                    self._sample_diagnostics, calibrated[0], fit.uncertainty, alone.uncertainty, fit.nobs
+                )
+                notices += warnings.from_diagnostics(diagnostics)
+                fit = replace(fit, alone=alone, _diagnostics=diagnostics)
+        return replace(fit, warnings=tuple(dict.fromkeys(notices)))
+
+    def _estimate(self, plan: Plan) -> Fit:
+        """The fit, with no diagnostics and only its variance engines' warnings."""
+        surveys, matrices = self.preparation.surveys, self.preparation.copies[0].matrices
+        fitted, response = FittedModel.of(plan, self.preparation), matrices.response
+        estimate, uncertainty = fitted.estimate()
+        shares = [each.method.shares for each in fitted.calibrated]
+        return Fit(
+            plan=plan,
+            columns=plan.model.parameters(matrices),
+            estimate=estimate,
+            uncertainty=uncertainty,
+            sizes={name: (surveys.get(name) or self.preparation.summaries[name]).n for name in plan.samples},
+            flow={name: surveys[name].flow for name in plan.samples if name in surveys},
+            events=int(response.values.sum()) if plan.family.has_events and response.is_binary else None,
+            ratio_of=plan.family.ratio_of(response),
+            fitted=fitted,
+            shares={name: float(np.mean([each[name] for each in shares])) for name in plan.samples if shares},
+            warnings=tuple(uncertainty.notices),
+        )
+
+    @cached_property
+    def _sample_diagnostics(self) -> SampleDiagnostics:
+        return SampleDiagnostics.of_copy(self.preparation.copies[0])
+
+
+def already_prepared(plan: Plan, samples: Samples, candidates: Iterable[PreparedSamples]) -> PreparedSamples | None:
+    """The first of the candidates that serves this analysis, if any does."""
+    return next((each for each in candidates if each.serves(plan, samples)), None)

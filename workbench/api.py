@@ -1,0 +1,190 @@
+"""The functions that users call."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
+from typing import Any
+
+from .analysis import PreparedSamples
+from .design.survey import Survey
+from .diagnostics.inputs import explained_by, screen_analysis
+from .errors import DesignError, ModelError, Notice, WorkbenchWarning
+from .estimation.plan import Choice, Plan
+from .estimation.preparation import prepare_surrogate_model
+from .formula.levels import Levels
+from .registry import Registry
+from .results.fit import Fit
+from .summaries.matching import summary_of
+from .summaries.summary import Summary
+
+External = Survey | Summary
+
+
+def regress(
+    formula: str,
+    survey: Survey,
+    family: Choice = "gaussian",
+    *,
+    variance: Choice | None = None,
+    levels: Levels | None = None,
+    intervals: str = "t",
+    ties: str | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    registry: Registry | None = None,
+) -> Fit:
+    """Fit a survey-weighted regression to one sample.
+
+    Args:
+        formula: Such as `"died ~ age + sex * bmi"`, or `"Surv(years, died) ~ age"` for the family `cox`.
+        survey: The sample. People with a missing variable leave the domain, and their PSUs stay.
+        family: `gaussian`, `binomial`, `probit`, `poisson`, `gamma`, `ordinal`, `cox` or another plugin.
+        variance: An engine's name, a dict of its name and options, or an instance. By default
+            `linearization`, or `replicate_weights` for a survey that has them.
+        levels: For any categorical variable, its levels with the reference first.
+        intervals: `t`, on the design's degrees of freedom, or `normal`.
+        ties: For `cox`: `efron` (the default) or `breslow`.
+        seed: Fixes everything random.
+        jobs: Threads for replicates and folds; -1 for every core. Results do not depend on it.
+        registry: Where plugins are looked up; by default the installed ones.
+    """
+    samples = _name_samples(survey, [], "sample")
+    plan = Plan.direct(
+        formula,
+        list(samples),
+        summaries=_summaries(samples),
+        family=family,
+        ties=ties,
+        intervals=intervals,
+        levels=levels,
+        variance=variance,
+        seed=seed,
+        jobs=jobs,
+        registry=registry,
+    )
+    fit = PreparedSamples(plan, samples).fit(plan)
+    _warn(fit.warnings)
+    return fit
+
+
+def calibrate(
+    formula: str,
+    internal: Survey,
+    external: External | Sequence[External] | Mapping[str, External],
+    surrogates: Mapping[str, object],
+    family: Choice = "gaussian",
+    method: str = "pooled",
+    distance: Choice = "greg",
+    variance: Choice | None = None,
+    *,
+    shares: Sequence[float] | Mapping[str, float] | None = None,
+    negative_weights: str = "keep",
+    levels: Levels | None = None,
+    intervals: str = "t",
+    ties: str | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    diagnose: bool = True,
+    assume_independent: bool = False,
+    registry: Registry | None = None,
+) -> Fit:
+    """Fit a regression to the internal sample, with its weights calibrated to external samples.
+
+    Args:
+        internal: The sample that has every variable.
+        external: A survey or a summary, a list of them, or a dict of them by name.
+        surrogates: For each costly variable, a proxy's name, None to leave it out, or a dict such as
+            `{"predictor": "random_forest", "from": ["bmi", "age"], "trees": 200}`. The predictor may be any
+            scikit-learn estimator.
+        method: `pooled`, `external` or `adaptive`.
+        distance: `greg`, `raking`, `{"name": "logit", "bounds": [0.3, 3]}` or another plugin.
+        variance: As in `regress`, or a dict of engines by sample name or by `internal` and `external`.
+        shares: Each sample's relative weight in the surrogate fit, the internal one first.
+        negative_weights: `keep`, or `clip` to set them to zero.
+        diagnose: Compare the samples and measure the gain. Without it there are no warnings about either.
+        assume_independent: Skip the check that the samples do not overlap.
+
+    The other arguments are those of `regress`.
+    """
+    samples = _name_samples(internal, external, "internal")
+    plan = Plan.direct(
+        formula,
+        list(samples),
+        summaries=_summaries(samples),
+        family=family,
+        ties=ties,
+        intervals=intervals,
+        levels=levels,
+        variance=variance,
+        seed=seed,
+        jobs=jobs,
+        registry=registry,
+    ).calibrated(method, surrogates, distance, shares, negative_weights, assume_independent)
+    fit = PreparedSamples(plan, samples).fit(plan, diagnose=diagnose)
+    _warn(fit.warnings)
+    return fit
+
+
+def summarize(
+    formula: str,
+    survey: Survey,
+    surrogates: Mapping[str, object],
+    family: Choice = "gaussian",
+    *,
+    internal: Survey | None = None,
+    levels: Levels | None = None,
+    ties: str | None = None,
+    seed: int = 0,
+    registry: Registry | None = None,
+) -> Summary:
+    """Fit the surrogate model in an external survey. The summary can be passed to `calibrate` in the survey's place.
+
+    The arguments are those of `calibrate`. `internal` is needed only if a predictor learns from it.
+    """
+    plan = Plan.direct(
+        formula, ["internal", "external"], family=family, ties=ties, levels=levels, seed=seed, registry=registry
+    ).with_surrogates(surrogates)
+    if internal is None and any(each.learns for each in plan.surrogates.values()):
+        raise ModelError("A predictor learns from the internal sample.", "Pass it as 'internal'.")
+    surveys = {"external": survey} if internal is None else {"internal": internal, "external": survey}
+    summary, notices = summarize_sample(plan, surveys, "external")
+    _warn(notices)
+    return summary
+
+
+def summarize_sample(plan: Plan, surveys: Mapping[str, Survey], sample: str) -> tuple[Summary, list[Notice]]:
+    """The summary of one of a plan's samples, and the warnings about its inputs."""
+    flags = screen_analysis(plan, surveys)
+    with explained_by(flags):
+        return summary_of(prepare_surrogate_model(plan, surveys), sample), [*flags, *plan.formula.notices]
+
+
+def _name_samples(
+    internal: Survey, external: External | Sequence[External] | Mapping[str, External], internal_name: str
+) -> dict[str, External]:
+    """The samples by name, the internal one first. One that has no name of its own is named for its role."""
+    others: list[Any]
+    if isinstance(external, Mapping):
+        keys, others = list(external), list(external.values())
+    else:
+        others = list(external) if isinstance(external, list | tuple | Iterator | ValuesView) else [external]
+        keys = [""] * len(others)
+    roles = ["external"] if len(others) == 1 else [f"external_{number + 1}" for number in range(len(others))]
+    samples: dict[str, External] = {}
+    for key, sample, role in zip(["", *keys], [internal, *others], [internal_name, *roles], strict=True):
+        if not isinstance(sample, Survey | Summary):
+            raise DesignError(
+                f"A sample must be a Survey, not {type(sample).__name__}.",
+                "Wrap a data frame with Survey(frame, weights=..., strata=..., psu=...).",
+            )
+        name = key or sample.name or role
+        samples[f"{name}_{len(samples)}" if name in samples else name] = sample
+    return samples
+
+
+def _summaries(samples: Mapping[str, External]) -> list[str]:
+    return [name for name, sample in samples.items() if isinstance(sample, Summary)]
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)

@@ -1,0 +1,17 @@
+"""The rows of a sample that an analysis uses."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .design import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The people of one sample, and of one imputed copy, who are in an analysis."""
+
+    frame: pd.DataFrame
+    """The analysis's variables, with no missing values."""
+    design: Design
+    ids: pd.Index

@@ -1,0 +1,37 @@
+"""The screening step that every analysis passes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from ..design.survey import Survey
+from ..errors import DataError, ModelError, Notice
+from ..estimation.plan import Plan
+from ..estimation.rows import complete_cases
+from .losses import many_unknown
+from .screening import screen_inputs
+
+
+def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
+    """The warnings about the variables and designs that a plan uses, and about the people that it loses."""
+    complete = complete_cases(plan, surveys)
+    flags = screen_inputs(
+        {name: survey.named(name) for name, survey in surveys.items()},
+        {name: plan.variables_of(name) for name in surveys},
+        plan.model.marked_as_categories,
+    )
+    if any(factor.false_if_missing for factor in [*plan.formula.response, *plan.formula.factors]):
+        for survey in surveys.values():
+            flags += plan.formula.missing_value_notices(survey.frame[survey.domain])
+    return [*flags, *(notice for survey in complete.values() for notice in many_unknown(survey))]
+
+
+@contextmanager
+def explained_by(flags: Sequence[Notice]) -> Iterator[None]:
+    """Show the screening's flags with any error that the data or the model raise, since one may be its cause."""
+    try:
+        yield
+    except (DataError, ModelError) as error:
+        if not flags:
+            raise
+        clues = [f"Also ({flag.code}): {flag.message}" for flag in flags]
+        raise type(error)(error.message, "\n".join(filter(None, [error.hint, *clues]))) from error.__cause__

@@ -1,0 +1,264 @@
+"""Looks for slips in the data of an analysis, before any model is fitted. docs/screening.md gives the rules."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..design.survey import Survey
+from ..errors import ModelError, Notice, WorkbenchError, listing
+from ..expressions.expression import Expression
+from ..files import toml_key
+from ..formula.levels import MAX_COLUMNS
+from ..threads import one_thread
+from . import stray_rows, warnings
+from .balance import balance, describe
+from .mismatches import Profiles, incompatibility, mismatches
+from .refusals import code_text, is_high_code, refusal_codes, refusal_levels
+from .screened import ScreenedSample
+
+Flag = tuple[str | None, Notice]
+"""A warning, with the variable that it concerns, if any."""
+
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
+
+
+@one_thread()
+def screen_inputs(
+    surveys: Mapping[str, Survey], variables: Mapping[str, Sequence[str]], categorical: Collection[str] = ()
+) -> list[Notice]:
+    """Look for slips in the samples of one analysis. Odd data raise no error here.
+
+    Args:
+        surveys: The samples with rows, the internal one first, in their domains and with incomplete cases.
+        variables: The variables that the analysis uses in each sample.
+        categorical: Numeric variables that the model treats as categories.
+    """
+    samples = [ScreenedSample(name, survey, variables[name], categorical) for name, survey in surveys.items()]
+    return [notice for _, notice in _flags(samples)]
+
+
+def screen(
+    surveys: Mapping[str, Survey],
+    variables: Sequence[str] | Mapping[str, Sequence[str]],
+    categorical: Collection[str] = (),
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The step of `screen_inputs` in full, for when no fit follows. `variables` may be one list for all samples.
+
+    Returns:
+        The table of `balance` with each variable's share `missing`, and the flags. These include what a fit would
+        otherwise report: types and levels that do not match, and differences in means and weight totals.
+    """
+    used = variables if isinstance(variables, Mapping) else dict.fromkeys(surveys, variables)
+    samples = [ScreenedSample(name, survey, used[name], categorical) for name, survey in surveys.items()]
+    frames = {sample.name: _typed(sample) for sample in samples}
+    table = balance({sample.name: describe(frames[sample.name], sample.survey.design()) for sample in samples})
+    table["missing"] = [frames[row.sample][row.variable].isna().mean() for row in table.itertuples()]
+    flags = _flags(samples)
+    flagged = {variable for variable, _ in flags}
+    notices = list(warnings.weight_totals({sample.name: sample.survey.design().weights.sum() for sample in samples}))
+    notices += [notice for _, notice in flags]
+    internal = Profiles(samples[0])
+    for external in map(Profiles, samples[1:]):
+        differing = set(table.loc[(table["sample"] == external.name) & table["differs"], "variable"])
+        for variable in _shared(internal.sample, external.sample, flagged):
+            if notice := incompatibility(internal, external, variable):
+                notices.append(notice)
+            elif variable in differing:
+                message = f"{variable} differs between {internal.name} and {external.name}."
+                notices.append(Notice("samples_differ", f"{message} Check its questions and codes."))
+    return table, notices
+
+
+def _flags(samples: Sequence[ScreenedSample]) -> list[Flag]:
+    with np.errstate(all="ignore"):
+        within = [list(_within_sample(sample)) for sample in samples]
+        flags = [flag for found in within for flag in found]
+        internal = Profiles(samples[0])
+        for sample, found in zip(samples[1:], within[1:], strict=True):
+            # A code or a row of totals distorts means, and so would pass for a second slip.
+            earlier = [*within[0], *found]
+            if not any(notice.code in ("total_row", "dominant_weight") for _, notice in earlier):
+                shared = _shared(samples[0], sample, {variable for variable, _ in earlier})
+                flags += mismatches(internal, Profiles(sample), shared).items()
+    return flags
+
+
+def _shared(one: ScreenedSample, other: ScreenedSample, flagged: Collection[str | None]) -> list[str]:
+    return [variable for variable in one.variables if variable in other.variables and variable not in flagged]
+
+
+def _within_sample(sample: ScreenedSample) -> Iterator[Flag]:
+    for notice in _stray_rows(sample):
+        yield None, notice
+    conditions = _condition_variables(sample)
+    for variable in dict.fromkeys([*sample.variables, *conditions]):
+        notices = [*_refusals(sample, variable), *_spellings(sample, variable, variable in conditions)]
+        if not notices and (source := _coded_source(sample, variable)):
+            notices += _refusals(sample, source, made_into=variable)
+        yield from ((variable, notice) for notice in notices)
+    for stratum in sample.survey.strata:
+        if stratum not in [*sample.variables, *conditions]:
+            yield from ((None, notice) for notice in _spellings(sample, stratum, selects_rows=True))
+
+
+def _condition_variables(sample: ScreenedSample) -> list[str]:
+    """The variables in the conditions that made the domain. A code can pass one such as `minutes > 300`."""
+    names: list[str] = []
+    for step in sample.survey.flow[1:]:
+        try:
+            names += Expression(step.reason).variables
+        except WorkbenchError:
+            continue  # This reason is given in words.
+    return [name for name in names if name in sample.frame.columns]
+
+
+def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = None) -> Iterator[Notice]:
+    """Codes are recognized from every row, and reported if anyone in the analysis has them."""
+    if (numbers := sample.numbers(variable)) is not None:
+        suspects = refusal_codes(numbers)
+        if _PERCENTAGE.search(variable):
+            suspects = [code for code in suspects if not 10 < code < 100]
+        rows = {code_text(code): numbers == code for code in suspects}
+    else:
+        codes, levels = sample.levels(variable)
+        names = _refusal_levels(codes, levels)
+        rows = {json.dumps(name, ensure_ascii=False): codes == levels.index(name) for name in names}
+    counts = {code: count for code, having in rows.items() if (count := int(having[sample.analysed].sum()))}
+    if not counts:
+        return
+    found = listing(f"{code} ({_people(count)})" for code, count in counts.items())
+    these, them = ("this stands", "it") if len(counts) == 1 else ("these stand", "them")
+    subject = f"{made_into} seems to be made from {variable}, which" if made_into else variable
+    entry = f"{toml_key(variable)} = [{', '.join(counts)}]"
+    yield Notice(
+        "refusal_code",
+        f'In {sample.name}, {subject} has {found}, taken as real answers. If {these} for a refusal or "don\'t know", '
+        f"make {them} missing: in a recipe, give the sample missing_codes = {{ {entry} }}; "
+        f"in Python, replace {them} with NaN in the frame.",
+    )
+
+
+def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
+    if len(levels) > MAX_COLUMNS:
+        return []
+    if not all(_NUMBER.fullmatch(level) for level in levels):
+        return refusal_levels(levels)
+    # The levels are numbers kept as text or as a category.
+    numbers = np.array(levels, float)
+    found = refusal_codes(numbers.take(codes[codes >= 0]))
+    return [level for level, number in zip(levels, numbers, strict=True) if number in found]
+
+
+def _coded_source(sample: ScreenedSample, variable: str) -> str | None:
+    """Another column whose codes account for a variable's far-off largest values, as 9999 minutes do for 167 hours."""
+    values = sample.measurement(variable)
+    if values is None or not _has_gap_near_top(values):
+        return None
+    cells = sample.frame.iloc[np.nanargmax(values)].tolist()
+    for position, cell in enumerate(cells):
+        if not (pd.api.types.is_number(cell) and cell.real > 9 and is_high_code(cell.real)):
+            continue
+        name = sample.frame.columns[position]
+        if not isinstance(name, str) or name in sample.variables or (source := sample.numbers(name)) is None:
+            continue
+        known = np.isfinite(source) & np.isfinite(values)
+        coded = known & np.isin(source, [code for code in refusal_codes(source) if code > 0])
+        real = known & ~coded
+        on_top = coded.any() and real.sum() > 10 and values[coded].min() > values[real].max()
+        if on_top and np.corrcoef(source[real], values[real])[0, 1] > 0.5:
+            return name
+    return None
+
+
+def _has_gap_near_top(values: np.ndarray) -> bool:
+    """Whether a variable of more than two values has none in some stretch of the upper half of its range."""
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+
+    def any_between(start: float, end: float) -> bool:
+        width = highest - lowest
+        return bool(((values > lowest + start * width) & (values < lowest + end * width)).any())
+
+    return any_between(0, 0.8) and not (any_between(0.55, 0.7) and any_between(0.8, 0.9))
+
+
+def _spellings(sample: ScreenedSample, variable: str, selects_rows: bool) -> Iterator[Notice]:
+    """`selects_rows` says that a spelling matters even if nobody in the analysis has it."""
+    if sample.numbers(variable) is not None:
+        return
+    codes, levels = sample.levels(variable)
+    if len(levels) > MAX_COLUMNS or not _alike(levels):
+        return
+    held = codes if selects_rows else codes[sample.analysed]
+    counts = pd.Series(np.bincount(held[held >= 0], minlength=len(levels)), levels).groupby(level=0).sum()
+    if groups := _alike(counts.index[counts > 0]):
+        found = "; ".join(" and ".join(f"{each!r} ({_people(counts[each])})" for each in group) for group in groups[:4])
+        yield Notice(
+            "similar_levels",
+            f"In {sample.name}, {variable} has levels that differ only in case or spacing, and are taken as "
+            f"different: {found}. If they mean the same, give them one spelling.",
+        )
+
+
+def _alike(levels: Iterable[str]) -> list[list[str]]:
+    """The groups of levels that differ only in case or spacing."""
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        groups.setdefault("".join(unicodedata.normalize("NFKC", level).casefold().split()), []).append(level)
+    # The genotypes AA, Aa and aa differ in case on purpose.
+    return [group for key, group in groups.items() if len(group) > 1 and not (len(key) == 2 and key[0] == key[1])]
+
+
+def _stray_rows(sample: ScreenedSample) -> Iterator[Notice]:
+    survey, frame = sample.survey, sample.frame
+    numbers = {name: values for name in sample.variables if (values := sample.numbers(name)) is not None}
+    weights = survey.weights[survey.domain]
+    if (heaviest := stray_rows.dominant_row(weights)) is not None:
+        row = np.flatnonzero(survey.domain)[heaviest]
+        if sample.analysed[row]:
+            yield Notice(
+                "dominant_weight",
+                f"In {sample.name}, row {row + 1:,} holds {weights[heaviest] / weights.sum():.0%} of the weight, so "
+                "the results rest largely on it. If it is a row of totals, remove it; otherwise check its weight.",
+            )
+    elif (total := stray_rows.total_row(frame, numbers)) and sample.analysed[total[0]]:
+        yield Notice(
+            "total_row",
+            f"In {sample.name}, row {total[0] + 1:,} {total[1]}, and is analysed as a person. If it sums up the "
+            "other rows, remove it.",
+        )
+    if survey.id is None:
+        weight_columns = [name for name in frame.columns if name == survey.weight_source]
+        copies = stray_rows.repeated_rows(frame, survey.weights, numbers, weight_columns)
+        if len(copies) and len(copies := copies[sample.analysed[copies]]):
+            yield Notice(
+                "duplicate_rows",
+                f"In {sample.name}, {len(copies):,} of the {sample.analysed.sum():,} rows analysed repeat an earlier "
+                f"row in every column that was read (the first is row {copies[0] + 1:,}), as after a merge with a "
+                "table of several rows a person. Remove the copies or, if they are different people, name their 'id'.",
+            )
+
+
+def _people(count: int) -> str:
+    return "1 person" if count == 1 else f"{count:,} people"
+
+
+def _typed(sample: ScreenedSample) -> pd.DataFrame:
+    """The domain's variables as floats and as categories with text levels, as `describe` takes them."""
+    columns: dict[str, object] = {}
+    for variable in sample.variables:
+        if (numbers := sample.measurement(variable)) is not None:
+            columns[variable] = numbers[sample.survey.domain]
+            continue
+        codes, levels = sample.levels(variable)
+        values = pd.Categorical(np.array([*levels, None], object).take(codes[sample.survey.domain]))
+        if len(values.categories) > MAX_COLUMNS:
+            raise ModelError(f"{variable} has {len(values.categories):,} levels; the limit is {MAX_COLUMNS}.")
+        if isinstance(sample.frame[variable].dtype, pd.CategoricalDtype):
+            values = values.reorder_categories([level for level in dict.fromkeys(levels) if level in values.categories])
+        columns[variable] = values
+    return pd.DataFrame(columns)

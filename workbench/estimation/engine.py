@@ -1,0 +1,124 @@
+"""The variance-engine protocol, and what an engine is given to work with."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..design.design import Design
+from ..design.replicates import Replicates
+from ..errors import ModelError, Notice
+from ..models.refitting import Failures
+from ..plugin import Plugin
+from ..progress import progress
+from .estimates import Estimates
+
+MOST_FAILED = 0.5
+"""The share of a sample's replicates that may fail before the variance is refused."""
+
+
+@dataclass(frozen=True)
+class Variance:
+    """One sample's part of the covariance of the estimates."""
+
+    matrix: np.ndarray
+    df: float
+    description: str
+    """How it was estimated, in words that fit a methods paragraph."""
+    notices: tuple[Notice, ...] = ()
+
+
+class Contribution:
+    """One sample's role in some estimates. An engine turns it into that sample's part of their variance."""
+
+    def __init__(
+        self, name: str, design: Design, estimates: Estimates, position: int, seed: int = 0, jobs: int = 1
+    ) -> None:
+        self.name, self.design = name, design
+        self._estimates, self._position, self._seed, self._jobs = estimates, position, seed, jobs
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        """Each row's weighted influence on each estimate, as (rows, estimates)."""
+        return self._estimates.influence(self.name)
+
+    def rng(self, *stream: int, seed: int | None = None) -> np.random.Generator:
+        """A generator that is fixed by the run's seed (or `seed`), by this sample and by `stream`."""
+        key = (self._position, *map(int, stream))
+        return np.random.default_rng(np.random.SeedSequence(self._seed if seed is None else seed, spawn_key=key))
+
+    def linearized(self, *, pooled_information: bool = True) -> Variance:
+        """This sample's term in equation (9): the design variance of the total of its influence values.
+
+        `pooled_information=False` gives Lu and Wang's approximation for the method `pooled`, which takes the
+        information in the pooled samples to be the internal sample's.
+        """
+        estimates = self._estimates if pooled_information else self._estimates.as_published()
+        if estimates is self._estimates:
+            return Variance(self.design.variance_of_total(self.influence), self.design.df, "Taylor linearization")
+        words = "Taylor linearization, with Lu and Wang's approximation to the pooled information"
+        return Variance(self.design.variance_of_total(estimates.influence(self.name)), self.design.df, words)
+
+    def replicated(self, replicates: Replicates) -> Variance:
+        """Equation (13): repeat the whole estimation, calibration included, under each replicate's weights."""
+        changes = [np.zeros((0, len(self._estimates.values)))]
+        reasons: list[str] = []
+        with progress(f"Replicates of {self.name}", len(replicates)) as advance:
+            for batch_changes, failures in self._each_batch(replicates):
+                changes.append(batch_changes)
+                reasons.extend(failures.values())
+                advance(len(batch_changes))
+        df = self.design.df if replicates.df is None else replicates.df
+        notices = (self._report_failures(reasons, len(replicates)),) if reasons else ()
+        return Variance(replicates.covariance(np.concatenate(changes)), df, replicates.description, notices)
+
+    def _each_batch(self, replicates: Replicates) -> Iterator[tuple[np.ndarray, Failures]]:
+        sizes = self._estimates.values_per_replicate, len(self.design.weights), len(self.design.psu_stratum)
+        batches = replicates.blocks(max(sizes))
+        if self._jobs == 1 or len(batches) < 2:
+            yield from (self._changes(replicates, numbers) for numbers in batches)
+            return
+        from joblib import Parallel, delayed
+
+        run = Parallel(self._jobs, prefer="threads", return_as="generator")
+        yield from run(delayed(self._changes)(replicates, numbers) for numbers in batches)
+
+    def _changes(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
+        """How far each of these replicates moves the estimates. One that fails takes its linearized value."""
+        design, multipliers = self.design, np.asarray(replicates.multipliers(numbers), float)
+        weights = multipliers.copy() if replicates.by_row else multipliers.take(design.psu, axis=1)
+        weights *= design.weights
+        # A replicate that has nobody left is computed with the full weights, and then counted as failed.
+        empty = ~(multipliers if replicates.by_row else multipliers[:, design.occupied]).any(axis=1)
+        weights[empty] = design.weights
+        estimates, failures = self._estimates.replicate({self.name: weights})
+        weights[empty] = 0
+        failures |= dict.fromkeys(np.flatnonzero(empty).tolist(), "Nobody is left in the domain.")
+        changes = estimates - self._estimates.values
+        if failed := list(failures):
+            changes[failed] = (weights[failed] / design.weights - 1) @ self.influence
+        return changes, failures
+
+    def _report_failures(self, reasons: list[str], count: int) -> Notice:
+        commonest = Counter(reasons).most_common(1)[0][0]
+        problem = f"{len(reasons):,} of {count:,} replicates of {self.name} failed. {commonest}"
+        remedy = "Merge sparse categories, widen any bounds, or use linearization."
+        if len(reasons) > MOST_FAILED * count:
+            raise ModelError(problem, remedy)
+        return Notice("failed_replicates", f"{problem} Their linearized values stand in for them. {remedy}")
+
+
+class VarianceEngine(Plugin):
+    """Estimates one sample's part of the variance, most simply through `linearized` or `replicated`."""
+
+    kind = "variance"
+
+    def check(self, design: Design) -> None:
+        """Raise a `WorkbenchError` if the engine cannot serve this design. It is called before any fitting."""
+
+    @abstractmethod
+    def variance(self, sample: Contribution) -> Variance:
+        """The sample's part of the covariance. The core adds up the parts of independent samples."""

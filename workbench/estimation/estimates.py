@@ -1,0 +1,77 @@
+"""A vector of estimates, with all that a variance engine needs to know about it."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ..models.refitting import Failures
+from .estimators import Estimator, Linearization
+from .methods.method import ReplicateBatch
+from .statistic import Statistic
+
+
+class Estimates(ABC):
+    """Some estimates, their influence in each sample, and their replicates."""
+
+    values: np.ndarray
+    values_per_replicate: int
+    """How many numbers one replicate needs in memory, besides its weights."""
+
+    @abstractmethod
+    def influence(self, sample: str) -> np.ndarray:
+        """Each row's weighted influence on each estimate, as (rows, estimates)."""
+
+    @abstractmethod
+    def summary_variance(self, sample: str) -> np.ndarray:
+        """The covariance that is due to a sample known only by its summary."""
+
+    @abstractmethod
+    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        """The estimates in each replicate, as (replicates, estimates), and the replicates that failed."""
+
+    def as_published(self) -> "Estimates":
+        """The same with Lu and Wang's approximation to the influence, or this very object if they make none."""
+        return self
+
+
+class FitEstimates(Estimates):
+    """An estimator's coefficients or, if one is given, a statistic that follows from them and from its weights."""
+
+    def __init__(self, estimator: Estimator, statistic: Statistic | None = None) -> None:
+        self._estimator, self._statistic = estimator, statistic
+        self.values = estimator.coefficients
+        if statistic is not None:
+            self.values = statistic.value(estimator.coefficients, estimator.weights)
+        self.values_per_replicate = estimator.values_per_replicate
+
+    def influence(self, sample: str) -> np.ndarray:
+        return self._estimator.influence(sample, self._linearization)
+
+    def summary_variance(self, sample: str) -> np.ndarray:
+        return self._estimator.summary_variance(sample, self._linearization)
+
+    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        replication = self._estimator.replicate(weights)
+        if self._statistic is None:
+            return replication.coefficients, replication.failures
+        values = np.array(list(map(self._statistic.value, replication.coefficients, replication.weights)))
+        undefined = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
+        return values, dict.fromkeys(undefined, "The estimate is undefined.") | replication.failures
+
+    def as_published(self) -> Estimates:
+        published = self._estimator.as_published()
+        return self if published is self._estimator else FitEstimates(published, self._statistic)
+
+    @cached_property
+    def _linearization(self) -> Linearization:
+        return self._estimator.linearize(self._effects())
+
+    def _effects(self) -> np.ndarray:
+        """Equation (7): the derivative of each estimate with respect to each internal row's final weight."""
+        estimator, statistic, transform = self._estimator, self._statistic, self._estimator.alone.basis.transform
+        if statistic is None:
+            return estimator.effects_on(transform)
+        at, scale = (estimator.coefficients, estimator.weights), estimator.alone.likelihood.scale
+        by_working_coefficient = statistic.coefficient_derivatives(*at, scale * transform) / scale
+        return estimator.effects_on(by_working_coefficient) + statistic.weight_derivatives(*at)

@@ -1,0 +1,82 @@
+"""From surveys to the rows that an analysis uses."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..design.rows import Rows
+from ..design.survey import Survey
+from ..errors import DataError, Notice, listing
+from ..expressions.equivalents import for_variable
+from ..formula.levels import check_level_keys, is_category, share_levels
+from .plan import Plan
+
+
+def complete_cases(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Survey]:
+    """Each survey under its name in the plan, narrowed to the people who have every variable. Their PSUs stay."""
+    columns = [name for survey in surveys.values() for name in survey.frame.columns]
+    narrowed = {}
+    for name, survey in surveys.items():
+        survey, variables = survey.named(name), plan.variables_of(name)
+        _check_variables(survey, variables, is_external=name != plan.internal)
+        narrowed[name] = survey.complete_cases(variables)
+    if plan.internal in surveys:
+        check_level_keys(plan.levels, plan.formula, columns)
+    return narrowed
+
+
+def rows_of_each_copy(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[tuple[dict[str, Rows], list[Notice]]]:
+    """Yield all the samples' rows once for each imputed copy. A sample that has no copies serves every one."""
+    copies = {name: survey.copies for name, survey in surveys.items()}
+    count = max(map(len, copies.values()))
+    if any(len(each) not in (1, count) for each in copies.values()):
+        sizes = listing(f"{name} has {len(each)}" for name, each in copies.items())
+        raise DataError(f"The samples have different numbers of imputed copies: {sizes}.")
+    for index in range(count):
+        chosen = {name: each[index % len(each)] for name, each in copies.items()}
+        columns = {name: _columns(survey, plan.variables_of(name)) for name, survey in chosen.items()}
+        frames, notices = share_levels(columns, plan.levels)
+        yield {name: _rows(survey, frames[name]) for name, survey in chosen.items()}, notices
+
+
+def _columns(survey: Survey, variables: Sequence[str]) -> dict[str, pd.Series]:
+    frame = survey.frame if survey.domain.all() else survey.frame[list(variables)][survey.domain]
+    return {name: frame[name] for name in variables}
+
+
+def _rows(survey: Survey, frame: pd.DataFrame) -> Rows:
+    return Rows(frame, replace(survey.design(), row_keys=partial(_sort_keys, frame)), survey.ids)
+
+
+def _sort_keys(frame: pd.DataFrame) -> list[np.ndarray]:
+    return [(values.cat.codes if is_category(values) else values).to_numpy() for _, values in frame.items()]
+
+
+def _check_variables(survey: Survey, variables: Sequence[str], *, is_external: bool) -> None:
+    frame = survey.frame
+    for variable in variables:
+        if variable not in frame.columns:
+            hint = for_variable(variable, frame.columns)
+            if is_external:
+                hint = f"If only the internal sample has it, give it a stand-in under 'surrogates'. {hint}"
+            raise DataError(f"{survey.name} has no variable '{variable}'.", hint)
+        if survey.imputation is not None:
+            _check_missing_alike(survey, variable)
+
+
+def _check_missing_alike(survey: Survey, variable: str) -> None:
+    """Refuse a variable that only some of the imputed copies have filled in."""
+    missing, copy = survey.frame[variable].isna(), survey.frame[survey.imputation].to_numpy()
+    # An imputed variable can decide who is asked a question, or who is in the domain. Then only one count varies.
+    # Those who left only because a condition was unknown are counted, or a condition could hide an unimputed copy.
+    everywhere, in_domain = missing.groupby(copy).sum(), (missing & survey.not_excluded).groupby(copy).sum()
+    if everywhere.nunique() > 1 and in_domain.nunique() > 1:
+        raise DataError(
+            f"In {survey.name}, {variable} is missing in {in_domain.max():,} rows of imputed copy "
+            f"{in_domain.idxmax()} but in {in_domain.min():,} of copy {in_domain.idxmin()}.",
+            "If one copy is the original, unimputed data, remove it from the file. If the question was put only to "
+            "some people, narrow the sample to them with 'where'.",
+        )

@@ -1,0 +1,1 @@
+"""Model formulas: their parsing, factors, levels and matrices."""

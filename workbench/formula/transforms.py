@@ -1,0 +1,130 @@
+"""The transforms of a formula that learn something from the first sample they meet: centres, scales and knots."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, ExpressionError, ModelError, did_you_mean
+from ..expressions import operations, syntax
+from ..expressions.spellings import called
+from . import formulaic_internals
+
+State = dict[str, dict[str, Any]]
+"""What each transform learnt from the first sample that it met (knots, means), by its text."""
+
+MAX_SPLINE_SIZE = 100
+
+_BOUNDS = ("lower_bound", "upper_bound")
+SETTINGS = {
+    "center": (),
+    "scale": (),
+    "poly": ("degree", "raw"),
+    "bs": ("df", "knots", "degree", *_BOUNDS),
+    "cr": ("df", "knots", *_BOUNDS),
+    "ns": ("df", "knots", *_BOUNDS),
+}
+"""The settings that each transform takes, in the order of their positions."""
+
+_FIXED_SETTINGS = {
+    "bs": {"extrapolation": "extend"},
+    # Uncentred, this spline's columns would add up to the intercept.
+    "cr": {"constraints": "center"},
+}
+
+
+def settings(call: ast.Call) -> dict[str, Any]:
+    """A transform's settings, which must be constants."""
+    text, allowed, fixed = ast.unparse(call), SETTINGS[called(call)], _FIXED_SETTINGS.get(called(call), {})
+    if not 1 <= len(call.args) <= len(allowed) + 1:
+        raise ExpressionError(f"{text} has the wrong number of arguments.")
+    written = dict(zip(allowed, call.args[1:], strict=False)) | {str(key.arg): key.value for key in call.keywords}
+    try:
+        given = {key: ast.literal_eval(value) for key, value in written.items()}
+        if "Boundary.knots" in given:
+            given |= dict(zip(_BOUNDS, sorted(given.pop("Boundary.knots")), strict=True))
+    except (ValueError, TypeError):
+        raise ExpressionError(
+            f"The settings in {text} must be numbers, lists of numbers, True or False.",
+            "Write them out, as in ns(age, knots=[40, 60]) or poly(age, 2, raw=True).",
+        ) from None
+    for key, value in given.items():
+        if key not in allowed and fixed.get(key) != value:
+            hint = did_you_mean(key, allowed) or "center(x) only centres, and scale(x) centres and scales."
+            raise ExpressionError(f"{text} has no setting {key}={value!r}.", hint)
+        if key in ("df", "degree") and not (isinstance(value, int) and 1 <= value <= MAX_SPLINE_SIZE):
+            raise ExpressionError(f"In {text}, {key} must be a whole number from 1 to {MAX_SPLINE_SIZE}.")
+    if (knots := given.get("knots")) is not None:
+        knots = knots if isinstance(knots, list | tuple) else [knots]
+        if not all(isinstance(knot, int | float) for knot in knots):
+            raise ExpressionError(f"The knots in {text} must be numbers.")
+        # formulaic builds another basis from knots that are out of order.
+        given["knots"] = sorted(knots)
+    return given | fixed
+
+
+def apply(call: ast.Call, values: pd.Series, state: State) -> Any:
+    """The transform of `values`. It uses what `state` holds for it, and fills that in if it is empty."""
+    text = syntax.unparse(call)
+    try:
+        numbers = operations.numbers(operations.from_column(values))
+    except TypeError:
+        raise DataError(f"{text} needs numbers, but its variable holds categories.") from None
+    transform = natural_spline if called(call) == "ns" else formulaic_internals.TRANSFORMS[called(call)]
+    try:
+        with np.errstate(all="ignore"):
+            return transform(numbers, **settings(call), _state=state.setdefault(text, {}))
+    except (ValueError, TypeError, KeyError, np.linalg.LinAlgError) as error:
+        raise ModelError(f"Cannot compute {text}: {error}") from None
+
+
+def natural_spline(
+    x: np.ndarray,
+    df: int = 1,
+    knots: Sequence[float] | None = None,
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
+    *,
+    _state: dict[str, Any],
+) -> np.ndarray:
+    """The basis of a natural cubic spline, column for column that of R's splines::ns.
+
+    It is the cubic B-spline basis without its first column, projected onto the curves whose second derivative is
+    zero at both bounds, and continued as a straight line beyond them. The knots default to quantiles of `x`.
+    """
+    from scipy.interpolate import BSpline
+
+    if not _state:
+        lower = float(x.min() if lower_bound is None else lower_bound)
+        upper = float(x.max() if upper_bound is None else upper_bound)
+        within = x[(lower <= x) & (x <= upper)]
+        if not len(within):
+            raise ValueError("no value lies between its bounds.")
+        inner = np.quantile(within, np.linspace(0, 1, df + 1)[1:-1]) if knots is None else knots
+        if lower >= upper or not all(lower < knot < upper for knot in inner):
+            raise ValueError(f"its knots must lie between {lower:g} and {upper:g}. Give knots, or a smaller df.")
+        _state.update(knots=[float(knot) for knot in inner], lower_bound=lower, upper_bound=upper)
+    lower, upper = _state["lower_bound"], _state["upper_bound"]
+    all_knots = np.concatenate([np.full(4, lower), _state["knots"], np.full(4, upper)])
+    splines = BSpline(all_knots, np.eye(len(all_knots) - 4)[:, 1:], 3)
+    nearest = np.clip(x, lower, upper)
+    basis = splines(nearest) + (x - nearest)[:, None] * splines(nearest, nu=1)
+    rotation, _ = np.linalg.qr(splines([lower, upper], nu=2).T, mode="complete")
+    return np.asarray(basis @ rotation[:, 2:])
+
+
+def state_to_json(state: Any) -> Any:
+    if isinstance(state, dict):
+        return {str(key): state_to_json(value) for key, value in state.items()}
+    return np.asarray(state).tolist()
+
+
+def state_from_json(stored: Mapping[str, Mapping[str, Any]]) -> State:
+    def restore(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {int(degree): number for degree, number in value.items()}
+        return np.array(value) if key == "constraints" else value
+
+    return {text: {key: restore(key, value) for key, value in memory.items()} for text, memory in stored.items()}

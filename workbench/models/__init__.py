@@ -1,0 +1,1 @@
+"""Model families, their likelihoods, and the solvers of weighted score equations."""

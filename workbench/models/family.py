@@ -1,0 +1,114 @@
+"""The protocol of a model family, and the finding of one by its name."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import DataError, ModelError, did_you_mean, listing
+from ..formula.response import Response
+from ..plugin import Plugin
+from ..registry import Registry
+from .likelihood import Likelihood
+
+
+class Family(Plugin):
+    """A kind of regression. It owns the coding of its response, its parameters' names, its likelihood and its words.
+
+    For a generalized linear model, subclass `GLMFamily`, which needs less.
+    """
+
+    kind = "family"
+    other_names: ClassVar[tuple[str, ...]] = ()
+    """What other programs call it, in lower case, with any link written as in `binomial(probit)`."""
+    description: ClassVar[str] = ""
+    """The adjective for a methods section, as in "a logistic regression". By default it is the name."""
+    is_survival: ClassVar[bool] = False
+    """Whether the outcome is written `Surv(time, event)`."""
+    has_intercept: ClassVar[bool] = True
+    """False if thresholds or a baseline hazard take the intercept's place, so that the columns have none."""
+    has_categorical_outcome: ClassVar[bool] = False
+    """Whether even a numeric outcome is a category, whose levels all the samples share."""
+    has_events: ClassVar[bool] = False
+    """Whether the outcome counts events, so that too few of them deserve a warning."""
+    outcome_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    """The lowest and the highest value that the outcome can take."""
+
+    @abstractmethod
+    def likelihood(self, x: np.ndarray, response: Response) -> Likelihood:
+        """The likelihood of one sample. The columns `x` have been standardized; the core undoes that afterwards."""
+
+    def check_response(self, response: Response) -> None:
+        """Raise a `WorkbenchError` if the family cannot model this response."""
+        # Which level is the event is never guessed: the wrong guess would turn every sign.
+        if response.levels and not (response.levels_are_listed and len(response.levels) == 2):
+            raise DataError(
+                f"The outcome {response.name} holds categories: {listing(response.levels)}.",
+                f"Say which is the event, as in I({response.name} == {response.levels[-1]!r}) ~ ..., or list its two "
+                "levels under 'levels' with the event second. For ordered categories there is the family 'ordinal'.",
+            )
+        (lowest, highest), low, high = self.outcome_range, response.values.min(), response.values.max()
+        if low < lowest or high > highest:
+            rule = f"lie between {lowest:g} and {highest:g}" if np.isfinite(highest) else f"not be below {lowest:g}"
+            raise DataError(
+                f"A {self.name} outcome must {rule}, but it runs from {low:g} to {high:g}.",
+                "Recode it, for example from 1/2 to 1/0, and make refusal codes missing.",
+            )
+        if low == high and response.offset is None:
+            raise ModelError(f"The outcome is {low:g} for everyone.")
+
+    def own_parameters(self, response: Response) -> Sequence[str]:
+        """The names of any parameters that follow the columns' coefficients, such as thresholds."""
+        return ()
+
+    def intercept_direction(self, response: Response) -> np.ndarray:
+        """For a family with no intercept: the change in its own parameters that undoes adding 1 to every x'b.
+
+        The core centres the columns of such a family, and needs this to report the parameters as if it had not.
+        """
+        return np.ones(len(self.own_parameters(response)))
+
+    def ratio_of(self, response: Response) -> str | None:
+        """What an exponentiated coefficient is a ratio of, such as "Odds". None if it is not to be exponentiated."""
+        return None
+
+    def r_call(self) -> str | None:
+        """R code that fits the formula `model` to the survey `design`, for a request to a data centre."""
+        return None
+
+    def simulate(self, linear_predictor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Outcomes drawn from the model, for `plugin check`. A survival family draws the times of the events."""
+        raise NotImplementedError(f"The family '{self.name}' has no method 'simulate', which its check needs.")
+
+
+def find_family(choice: str | Mapping[str, Any] | Family, ties: str | None, registry: Registry) -> Family:
+    """The family with its options set, from any of its names, a dict of its name and options, or an instance."""
+    if isinstance(choice, str):
+        choice = {"name": _own_name(choice, registry)}
+    family: Family = registry.create("family", choice)
+    if ties is None:
+        return family
+    if "ties" not in type(family).model_fields:
+        raise ModelError(f"'ties' means nothing to the family '{family.name}'.", "It belongs to 'cox'.")
+    return family.parse(family.model_dump() | {"ties": ties}, f"family '{family.name}'")
+
+
+def _own_name(written: str, registry: Registry) -> str:
+    families = [entry.plugin for entry in registry.entries("family") if issubclass(entry.plugin, Family)]
+    names = [family.name for family in families]
+    if written in names:
+        return written
+    plain = re.sub(r"""[\s'"]|link=|\(\)""", "", written.lower().replace(" ", ""))
+    for family in families:
+        if plain in family.other_names:
+            return family.name
+    hint = did_you_mean(plain.partition("(")[0], names)
+    if "(" in plain:
+        hint = (
+            f"A family has one link. Choose from: {listing(names, most=15)}. For a risk ratio use 'poisson', and for "
+            "a risk difference 'gaussian'; both take a 0/1 outcome."
+        )
+    problems = [problem.message for problem in registry.problems]
+    raise ModelError(f"There is no family {written!r}.", "\n".join([hint, *problems]))

@@ -1,0 +1,68 @@
+"""A regression model before it meets any data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError
+from ..formula.factors import State
+from ..formula.formula import Formula
+from ..formula.levels import Levels
+from ..formula.matrices import Column, Matrices, build_matrices
+from .basis import Basis
+from .family import Family
+from .likelihood import Likelihood
+
+
+@dataclass(frozen=True)
+class Model:
+    """A formula and a family that go together, and the levels that the user has listed for any categories."""
+
+    formula: Formula
+    family: Family
+    levels: Levels
+
+    def __post_init__(self) -> None:
+        formula, family = self.formula, self.family
+        if family.is_survival != (len(formula.response) > 1):
+            raise ModelError(
+                f"The family '{family.name}' does not go with the outcome in \"{formula}\".",
+                "Write Surv(time, event) ~ ... with the family 'cox', and one outcome with the others.",
+            )
+        has_a_constant = formula.intercept if family.has_intercept else family.has_categorical_outcome
+        if not formula.terms and not has_a_constant:
+            raise ModelError(f'The model "{formula}" has no terms to estimate.')
+
+    @property
+    def marked_as_categories(self) -> list[str]:
+        """The variables that are categories even if they hold numbers, because of `levels` or of `C()`."""
+        marked = [factor.arguments()[0].name for factor in self.formula.factors if factor.function == "C"]
+        return [*self.levels, *marked]
+
+    def matrices(self, frames: Mapping[str, pd.DataFrame], state: State) -> dict[str, Matrices]:
+        """Each sample's columns and response. The first sample sets any knots and centres that `state` lacks."""
+        return build_matrices(
+            self.formula,
+            frames,
+            self.levels,
+            state,
+            absorbs_intercept=not self.family.has_intercept,
+            categorical_outcome=self.family.has_categorical_outcome,
+        )
+
+    def basis(self, matrices: Matrices, weights: np.ndarray) -> Basis:
+        """Working coordinates for the columns' coefficients and the family's own parameters."""
+        family, response = self.family, matrices.response
+        basis = Basis.of(matrices.x, weights, matrices.names, centred=not family.has_intercept)
+        return basis.with_parameters(family.own_parameters(response), family.intercept_direction(response))
+
+    def parameters(self, matrices: Matrices) -> tuple[Column, ...]:
+        """The columns, and then the family's own parameters, which belong to no variable."""
+        own = self.family.own_parameters(matrices.response)
+        return (*matrices.columns, *(Column(name, ()) for name in own))
+
+    def likelihood(self, matrices: Matrices, basis: Basis) -> Likelihood:
+        self.family.check_response(matrices.response)
+        return self.family.likelihood(basis.working_columns(matrices.x), matrices.response)

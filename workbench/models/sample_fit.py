@@ -1,0 +1,91 @@
+"""A model fitted to one sample with its survey weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..design.design import Design
+from ..errors import ModelError
+from .basis import Basis
+from .equations import Part, ScoreEquations
+from .likelihood import Likelihood
+from .refitting import Failures, Refitter
+
+
+@dataclass(frozen=True, eq=False)
+class SampleFit:
+    """The solution of equation (1) in one sample, in working coordinates. It is found when it is first needed."""
+
+    name: str
+    """The sample's name."""
+    design: Design
+    likelihood: Likelihood
+    basis: Basis
+    description: str = "model"
+    """What error messages call the model."""
+    near: "SampleFit | None" = None
+    """A smaller sample's fit of the same model, to start from."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.design.weights
+
+    @property
+    def df(self) -> float:
+        return self.design.df
+
+    @cached_property
+    def working(self) -> np.ndarray:
+        """The coefficients in working coordinates."""
+        equations, near = self.equations(self.weights), self.near
+        try:
+            return equations.solve() if near is None else equations.solve_near(lambda: near.working)
+        except ModelError as error:
+            raise error.at(f"The {self.description} in {self.name}") from None
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.basis.transform @ self.working
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        return self.likelihood.information(self.working, self.weights)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The linearized covariance of the working coefficients."""
+        return self.design.variance_of_total(self.influence_on(np.eye(len(self.working))))
+
+    def equations(self, weights: np.ndarray) -> ScoreEquations:
+        """The model's score equations in this sample, under any weights."""
+        return ScoreEquations([Part(self.likelihood, weights)], self.basis.terms_along)
+
+    def influence_on(self, matrix: np.ndarray) -> np.ndarray:
+        """Each row's weighted influence on `matrix @ working`: its weight, times `matrix`, times H^-1 u."""
+        influence = self.likelihood.scores_times(
+            self.working, self.weights, np.linalg.solve(self.information, matrix.T)
+        )
+        influence *= self.weights[:, None]
+        return influence
+
+    def refit(self, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
+        """The working coefficients under each row of `weights`."""
+        return self._refitter.refit({0: weights})
+
+    @cached_property
+    def _refitter(self) -> Refitter:
+        return Refitter(self.equations(self.weights), self.working)
+
+
+@dataclass(frozen=True, eq=False)
+class ReportedFit:
+    """A fit that is known only from its summary, put into the same working coordinates as the other samples'."""
+
+    name: str
+    working: np.ndarray
+    covariance: np.ndarray
+    df: float
+
+
+AnyFit = SampleFit | ReportedFit

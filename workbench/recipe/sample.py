@@ -1,0 +1,266 @@
+"""One `[samples.NAME]` table of a recipe: from an adapter's waves to a `Survey`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ..data import codes
+from ..data.adapter import Adapter, Request, Sampling
+from ..data.cache import Cache
+from ..data.harmonize import Harmonizer
+from ..data.labels import refusal_notices
+from ..data.maps import Variable, variables_for
+from ..design.columns import label
+from ..design.design import LonelyRule
+from ..design.replicates import ReplicateWeights
+from ..design.survey import Survey
+from ..errors import Notice, RecipeError, did_you_mean
+from ..expressions.expression import Expression
+from ..options import OneOrMany, Options
+from ..registry import Registry
+from ..summaries.summary import Summary
+
+
+class SampleSpec(Options):
+    """The keys that any sample takes. Its other keys are its adapter's options."""
+
+    adapter: str
+    where: OneOrMany[str] = Field(default_factory=list)
+    missing_codes: dict[str, OneOrMany[float | str]] = Field(default_factory=dict)
+    fill: dict[str, float | str] = Field(default_factory=dict)
+    derive: dict[str, str] = Field(default_factory=dict)
+    variables: dict[str, Variable] = Field(default_factory=dict)
+    maps: OneOrMany[str] = Field(default_factory=list)
+    weights: str | None = None
+    strata: OneOrMany[str] = Field(default_factory=list)
+    psu: OneOrMany[str] = Field(default_factory=list)
+    fpc: str | None = None
+    lonely_psu: LonelyRule = "error"
+    replicates: ReplicateWeights | None = None
+    imputation: str | None = None
+    id: str | None = None
+
+
+@dataclass(frozen=True)
+class Sample:
+    data: Survey | Summary
+    filled: Mapping[str, int]
+    """For each variable in `fill`, the unknown answers replaced within the domain."""
+    notes: tuple[str, ...]
+    notices: tuple[Notice, ...]
+    codes: Mapping[str, pd.Series] = field(default_factory=dict)
+    """For each category that a file gave as labelled codes, every row's code."""
+
+    @property
+    def survey(self) -> Survey:
+        if not isinstance(self.data, Survey):
+            raise RecipeError(f"The sample {self.data.name} is a summary; it has no rows.")
+        return self.data
+
+    def with_codes(self, variables: Iterable[str]) -> "Sample":
+        """The sample with these variables as their codes, for an analysis that needs them as numbers."""
+        changed = {name: self.codes[name].array for name in variables if name in self.codes}
+        return replace(self, data=self.survey.assign(**changed)) if changed else self
+
+
+class SampleLoader:
+    """Making one finds every mistake that can be found without data; `load` reads the files."""
+
+    def __init__(
+        self, name: str, table: Mapping[str, Any], variables: Iterable[str], registry: Registry, folder: Path
+    ) -> None:
+        self.name, self._folder = name, folder
+        self.spec = spec = SampleSpec.parse({k: v for k, v in table.items() if k in SampleSpec.model_fields})
+        options = {key: value for key, value in table.items() if key not in SampleSpec.model_fields}
+        known = [option.alias or key for key, option in registry.find("adapter", spec.adapter).model_fields.items()]
+        for key in options.keys() - known:
+            raise RecipeError(f"unknown key '{key}'.", did_you_mean(key, [*known, *SampleSpec.model_fields]))
+        self.adapter: Adapter = registry.create("adapter", {**options, "name": spec.adapter})
+        if not self.adapter.has_rows and (idle := sorted(spec.model_fields_set - {"adapter"})):
+            raise RecipeError(f"'{idle[0]}' means nothing to a summary, which has no rows.")
+        self.variables = list(dict.fromkeys([*variables, *spec.derive]))
+        self._maps = variables_for(spec.adapter, registry.maps())
+        self._maps |= variables_for(spec.adapter, [folder / file for file in spec.maps]) | spec.variables
+        self._derive = {name: Expression(text) for name, text in spec.derive.items()}
+        self._order = self._ordered()
+        self._design = [*spec.strata, *spec.psu, *filter(None, [spec.imputation, spec.id])]
+        analysed = self._wanted(self.variables)
+        # Reading a name is what shows that it exists. A mapped one is known without that, and might change the weights.
+        summed = [
+            name
+            for each in self._maps.values()
+            for source in each.sources
+            if source.sum
+            for name in Expression(source.sum).variables
+        ]
+        unproven = [name for name in spec.missing_codes if name not in (*self._maps, *spec.derive, *summed)]
+        wanted = self._without_derived([*analysed, *self._design, *unproven])
+        early = {name: listed for name, listed in spec.missing_codes.items() if not self._is_new(name)}
+        self._waves = [
+            Harmonizer(self.adapter, wave, self._maps, wanted, early, set(wanted) - set(analysed))
+            for wave in self.adapter.waves()
+        ]
+        for variable, value in spec.fill.items():
+            if variable in self._maps and variable not in spec.derive and (levels := self._maps[variable].levels):
+                _check_fill(variable, value, levels)
+
+    def meaning(self, variable: str) -> str:
+        if variable in self.spec.derive:
+            return self.spec.derive[variable]
+        return self._maps[variable].meaning if variable in self._maps else ""
+
+    def unit(self, variable: str) -> str:
+        return self._maps[variable].unit if variable in self._maps and variable not in self.spec.derive else ""
+
+    def load(self, cache: Cache, outcomes: Iterable[str] = ()) -> Sample:
+        """`outcomes` are read as numbers even if their values have labels."""
+        spec, outcomes = self.spec, list(outcomes)
+        if not self.adapter.has_rows:
+            summary = replace(self.adapter.summary(Request((), cache, self._folder)), name=self.name)
+            return Sample(summary, {}, ("a summary",), ())
+        identifiers = frozenset(self._design)
+        amounts = [name for text in filter(None, [spec.weights, spec.fpc]) for name in Expression(text).variables]
+        coded = {*outcomes, *identifiers, *amounts}
+        pattern = spec.replicates.columns if spec.replicates else None
+        patterns = (pattern,) if isinstance(pattern, str) else ()
+        request = Request(
+            (), cache, self._folder, patterns=patterns, as_codes=frozenset(coded), identifiers=identifiers
+        )
+        frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
+        frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
+        unknown = self._fill_and_derive(frame, request.notices)
+        # A row's name is always its code. Strata and PSUs are told apart by their codes, since labels may repeat.
+        as_codes = [*(identifiers - set(self.variables)), *filter(None, [spec.id, spec.imputation])]
+        for_design = [name for name in identifiers if codes.is_labelled(frame, name)]
+        for text in filter(None, [spec.weights, spec.fpc]):
+            for_design += codes.used_as_codes(Expression(text), frame, request.notices, numeric=True)
+        own = [design for design in designs if design is not None]
+        survey = Survey(
+            codes.split_codes(codes.with_codes(frame, for_design))[0],
+            spec.weights or ("design_weight" if own else None),
+            spec.strata or (["design_source", "design_stratum"] if own else None),
+            spec.psu or ("design_psu" if own else None),
+            fpc=spec.fpc,
+            lonely_psu=spec.lonely_psu,
+            replicates=spec.replicates,
+            imputation=spec.imputation or (own[0].imputation if own else None),
+            id=spec.id or self.adapter.id_variable,
+            name=self.name,
+            sources=[design.source for design in own],
+            overlaps=[other for design in own for other in design.overlaps],
+        )
+        for condition in spec.where:
+            survey = _where(survey, condition, frame, request.notices)
+        final = codes.with_codes(frame, set(as_codes) & set(for_design))
+        final, its_codes = codes.split_codes(final)
+        survey = survey.assign(**{name: final[name].array for name in its_codes})
+        for name in outcomes:
+            if name in its_codes and frame[name].dtype == "category":
+                labels = codes.labels_by_code(frame[name], its_codes[name])
+                request.notices.extend(refusal_notices(name, its_codes[name][survey.domain], labels))
+        notes = [design.note for design in own if design.note and not spec.weights]
+        notes = notes or [f"weights {spec.weights}" if spec.weights else "no weights given"]
+        if not own and not spec.replicates:
+            notes += [f"no {part} given" for part, given in (("strata", spec.strata), ("PSUs", spec.psu)) if not given]
+        filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in unknown.items()}
+        sample = Sample(survey, filled, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(request.notices)), its_codes)
+        return sample.with_codes(outcomes)
+
+    def _fill_and_derive(self, frame: pd.DataFrame, notices: list[Notice]) -> dict[str, np.ndarray]:
+        """Change the frame in place. Returns, for each variable in `fill`, the rows that were unknown."""
+        spec, unknown = self.spec, {}
+        for name in self._order:
+            if expression := self._derive.get(name):
+                if name in spec.fill and name in expression.variables:
+                    raise RecipeError(f"{name} is both filled and derived from itself.", "Derive it under a new name.")
+                # An expression that is just a variable's name copies its codes too.
+                copied = frame.get(codes.companion(expression.text.strip(" `")))
+                codes.assign(frame, name, codes.evaluate(expression, frame, notices), copied)
+                if name in spec.missing_codes and self._is_new(name):
+                    codes.make_missing(frame, name, spec.missing_codes[name])
+            if name in spec.fill:
+                unknown[name] = frame[name].isna().to_numpy()
+                codes.assign(
+                    frame, name, *_fill_with_codes(frame[name], frame.get(codes.companion(name)), spec.fill[name])
+                )
+        return unknown
+
+    def _is_new(self, name: str) -> bool:
+        """Whether a variable is derived from others alone, and so need not be read."""
+        return name in self._derive and name not in self._derive[name].variables
+
+    def _without_derived(self, names: Iterable[str]) -> list[str]:
+        return [name for name in dict.fromkeys(names) if not self._is_new(name)]
+
+    def _wanted(self, variables: Iterable[str]) -> list[str]:
+        """What must come from the adapter and the maps, besides the labels of the design."""
+        spec = self.spec
+        names = [*variables, *spec.fill]
+        for text in filter(None, [*spec.where, spec.weights, spec.fpc]):
+            names += Expression(text).variables
+        if spec.replicates and not isinstance(spec.replicates.columns, str):
+            names += spec.replicates.columns
+        names += [name for each in self._derive.values() for name in each.variables]
+        return self._without_derived(names)
+
+    def _ordered(self) -> list[str]:
+        """The fills and derivations, each after those that it uses."""
+        graph = {name: set(each.variables) - {name} for name, each in self._derive.items()}
+        try:
+            return list(TopologicalSorter({name: set[str]() for name in self.spec.fill} | graph).static_order())
+        except CycleError as error:
+            raise RecipeError(f"These variables are derived in a circle: {' -> '.join(error.args[1])}.") from None
+
+
+def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
+    if design is None:
+        return frame
+    parts = {"weight": design.weights, "stratum": design.strata, "psu": design.psu}
+    return frame.assign(design_source=design.source, **{f"design_{key}": np.asarray(v) for key, v in parts.items()})
+
+
+def _where(survey: Survey, condition: str, frame: pd.DataFrame, notices: list[Notice]) -> Survey:
+    """Narrow the domain, with each labelled variable as its labels or its codes, as the condition needs."""
+    for part in Expression(condition).conjuncts():
+        coded = [name for name in part.variables if codes.companion(name) in frame]
+        # Those who have already left cannot draw a warning about their codes.
+        as_codes = codes.used_as_codes(part, frame[survey.domain], notices, numeric=True) if coded else []
+        seen = codes.with_codes(frame, as_codes)
+        survey = survey.assign(**{name: seen[name].array for name in coded}).where(part.text)
+    return survey
+
+
+def _fill_with_codes(
+    values: pd.Series, its_codes: pd.Series | None, value: float | str
+) -> tuple[pd.Series, pd.Series | None]:
+    """Fill a variable and its codes alike. A labelled one may be filled with a code or with a label."""
+    if its_codes is None or not isinstance(values.dtype, pd.CategoricalDtype):
+        filled = _fill(values, value)
+        return filled, codes.numerals(filled)
+    labels = codes.labels_by_code(values, its_codes)
+    if isinstance(value, str):
+        code = next((code for code, text in labels.items() if text == value), None)
+        return _fill(values, value), None if code is None else its_codes.fillna(code)
+    level = labels.get(value, label(value))
+    if level not in values.cat.categories:
+        values = values.cat.add_categories([level])
+    return values.fillna(level), its_codes.fillna(value)
+
+
+def _check_fill(variable: object, value: float | str, levels: list[str]) -> None:
+    if value not in levels:
+        raise RecipeError(f"fill: {value!r} is not a level of {variable}.", did_you_mean(str(value), levels))
+
+
+def _fill(values: pd.Series, value: float | str) -> pd.Series:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        _check_fill(values.name, value, list(values.cat.categories))
+    elif pd.api.types.is_numeric_dtype(values) == isinstance(value, str):
+        raise RecipeError(f"fill: {value!r} is not of the type of {values.name}; one is text and the other a number.")
+    return values.fillna(value)

@@ -1,0 +1,229 @@
+"""The result of an analysis. Its names follow statsmodels'."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.flow import FlowStep
+from ..diagnostics.calibration import Diagnostics
+from ..errors import ModelError, Notice, did_you_mean
+from ..estimation.fitted import FittedModel
+from ..estimation.plan import Choice, Plan
+from ..estimation.uncertainty import Uncertainty
+from ..formula.matrices import Column
+from ..text import Text
+from . import display
+from .derived import derived_estimates
+from .inference import Inference, WaldTest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Coefficients on the link scale, with their design-based covariance. Tables are returned as copies."""
+
+    plan: Plan
+    columns: tuple[Column, ...]
+    estimate: np.ndarray
+    uncertainty: Uncertainty
+    sizes: Mapping[str, int | None]
+    """The people used from each sample; None for a summary that does not say."""
+    flow: Mapping[str, tuple[FlowStep, ...]]
+    """How each sample's domain came about."""
+    events: int | None
+    """The number of events in the internal sample, for a 0/1 outcome or a survival model."""
+    ratio_of: str | None
+    """What an exponentiated coefficient is a ratio of, such as "Odds"; None if it is of nothing."""
+    fitted: FittedModel
+    """The estimators behind the fit, from which further estimates get their variance."""
+    shares: Mapping[str, float] = field(default_factory=dict)
+    """Each sample's weight in the shared estimate of the surrogate model."""
+    warnings: tuple[Notice, ...] = ()
+    alone: Fit | None = None
+    """For a calibrated fit, the direct fit to the same internal rows."""
+    _diagnostics: Diagnostics | None = None
+
+    def __post_init__(self) -> None:
+        self.estimate.flags.writeable = False
+        for part in self.uncertainty.parts.values():
+            part.matrix.flags.writeable = False
+
+    @property
+    def terms(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def method(self) -> str:
+        return self.plan.method
+
+    @property
+    def family(self) -> str:
+        return self.plan.family.name
+
+    @property
+    def nobs(self) -> int:
+        """The people in the internal sample's domain."""
+        return self.sizes[self.plan.internal] or 0
+
+    @property
+    def params(self) -> pd.Series:
+        return self._by_term(self.estimate, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._by_term(np.sqrt(np.diag(self.uncertainty.covariance)), "std_error")
+
+    @property
+    def df(self) -> pd.Series:
+        """Each coefficient's degrees of freedom; infinite under normal intervals."""
+        return self._by_term(self._inference.df(np.eye(len(self.columns))), "df")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return (self.params / self.bse).rename("t")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self.tidy().set_index("term")["p_value"]
+
+    @property
+    def missing_information(self) -> pd.Series:
+        """Each coefficient's fraction of missing information; zero without imputed copies."""
+        return self._by_term(self.uncertainty.missing_information(np.eye(len(self.columns))), "missing_information")
+
+    @property
+    def weights(self) -> pd.Series:
+        """The internal rows' final weights, by id (and by imputed copy, if there are any).
+
+        Used as ordinary survey weights they give these estimates, but not these standard errors.
+        """
+        return self._by_id([copy.estimator.weights for copy in self.fitted.copies], "calibrated_weight")
+
+    @property
+    def base_weights(self) -> pd.Series:
+        return self._by_id([copy.rows.design.weights for copy in self.fitted.copies], "base_weight")
+
+    def cov_params(self) -> pd.DataFrame:
+        terms = pd.Index(self.terms, name="term")
+        return pd.DataFrame(self.uncertainty.covariance, terms, terms)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Columns 0 and 1 hold the limits, as in statsmodels."""
+        return self.tidy(alpha).set_index("term")[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row a term: estimate, std_error, df, conf_low, conf_high and p_value."""
+        return self._inference.table(self.terms, alpha)
+
+    def inference(self, contrasts: np.ndarray, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        """The columns of `tidy` as arrays, for each row of `contrasts`."""
+        return self._inference.of_contrasts(contrasts, alpha)
+
+    def contrast(self, weights: Mapping[str, float], alpha: float = 0.05) -> pd.Series:
+        """A linear combination of coefficients, such as `{"smoking[T.current]": 1, "smoking[T.former]": -1}`."""
+        row = np.zeros(len(self.columns))
+        for term, weight in weights.items():
+            if term not in self.terms:
+                raise ModelError(f"The model has no coefficient '{term}'.", did_you_mean(term, self.terms))
+            row[self.terms.index(term)] = weight
+        if not row.any():
+            raise ModelError("A contrast needs a weight that is not zero.")
+        name = " ".join(f"{weight:+g} {term}" for term, weight in weights.items())
+        return pd.DataFrame(self.inference(row[None], alpha), [name]).iloc[0]
+
+    def wald_test(self, terms: str | Sequence[str]) -> WaldTest:
+        """Test that coefficients, or all those of a formula's term such as `race`, are zero together.
+
+        The F statistic has Korn and Graubard's adjustment, which holds its size with few degrees of freedom.
+        """
+        chosen: dict[int, None] = {}
+        for name in [terms] if isinstance(terms, str) else terms:
+            found = [index for index, column in enumerate(self.columns) if name in (column.name, column.term)]
+            if not found:
+                known = [*self.terms, *(column.term for column in self.columns)]
+                raise ModelError(f"The model has no term '{name}'.", did_you_mean(name, known))
+            chosen.update(dict.fromkeys(found))
+        if not chosen:
+            raise ModelError("A Wald test needs at least one term.")
+        contrasts = np.eye(len(self.columns))[list(chosen)]
+        return self._inference.wald_test(contrasts, [self.terms[index] for index in chosen])
+
+    def derive(
+        self,
+        function: Callable[[pd.Series, pd.Series, pd.DataFrame], Any],
+        *,
+        variance: Choice | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Estimate any smooth function of the coefficients and the final weights, with every sample's variance.
+
+        Args:
+            function: Called as `function(params, weights, rows)`, where `rows` holds the model's variables for the
+                internal people, indexed like `weights`. It returns a number, or several as a dict, Series or list.
+                Linearization calls it twice for each person, unless it ignores the weights.
+            variance: The variance engines, as in `calibrate`. By default they are the fit's own.
+            alpha: 0.05 gives 95% intervals.
+
+        Returns:
+            A table like that of `tidy`, with one row for each number.
+        """
+        return derived_estimates(self.fitted, self.terms, function, variance, alpha)
+
+    def diagnostics(self) -> Diagnostics:
+        """The gain, the samples' comparability, the weights and the predictors of a calibrated fit."""
+        if self._diagnostics is None:
+            raise ModelError("Only a fit from calibrate(), with diagnose=True, has diagnostics.")
+        return self._diagnostics
+
+    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
+        """A forest plot, beside the internal sample alone if the fit is calibrated. `labels` are as in a recipe."""
+        from .forest import plot_fits
+
+        return plot_fits({"alone": self.alone, self.method: self} if self.alone else {self.method: self}, labels)
+
+    def summary(self, alpha: float = 0.05) -> Text:
+        """The model, who was analysed and who left, the coefficients, and any warnings."""
+        return display.summary(self, alpha)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @property
+    def _inference(self) -> Inference:
+        return Inference(self.estimate, self.uncertainty, self.plan.intervals)
+
+    def _by_term(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, pd.Index(self.terms, name="term"), name=name, copy=True)
+
+    def _by_id(self, values: Sequence[np.ndarray], name: str) -> pd.Series:
+        copies = zip(self.fitted.copies, values, strict=True)
+        series = {copy.label: pd.Series(each, copy.rows.ids, name=name, copy=True) for copy, each in copies}
+        return next(iter(series.values())) if len(series) == 1 else pd.concat(series, names=["imputation"])
+
+
+def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:
+    """Several fits in one long table, with each variance relative to the first fit's for the same term."""
+    if not fits:
+        raise ModelError("There are no fits to compare.")
+    table = pd.concat({name: fit.tidy(alpha) for name, fit in fits.items()}, names=["analysis", None])
+    table["relative_variance"] = (table["std_error"] / table["term"].map(next(iter(fits.values())).bse)) ** 2
+    return table.reset_index(0).reset_index(drop=True)
+
+
+def distinct_flows(fits: Mapping[str, Fit]) -> dict[tuple[str, tuple[FlowStep, ...]], list[str]]:
+    """Each sample with each distinct way in which it was narrowed, and the analyses that narrowed it so."""
+    analyses: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
+    for name, fit in fits.items():
+        for sample, steps in fit.flow.items():
+            analyses.setdefault((sample, steps), []).append(name)
+    return analyses

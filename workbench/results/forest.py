@@ -1,0 +1,97 @@
+"""Forest plots of fits."""
+
+from __future__ import annotations
+
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from .labels import Label, Labels, effects
+from .plotting import COLOURS, style
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+def plot_fits(fits: Mapping[str, Fit], labels: Mapping[str, Any] | None = None) -> Figure:
+    """A forest plot of several fits. `labels` are as in a recipe."""
+    parsed = {name: Label.parse(given, f"labels.{name}") for name, given in (labels or {}).items()}
+    return forest(fits, parsed)
+
+
+def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
+    """One panel a term, each on its own axis, so that terms of any scale can be read together."""
+    panels, names = list(effects(fits, labels).groupby(["term", "measure"], sort=False)), list(fits)
+    with style():
+        figure = Figure()
+        for (_, measure), rows in panels:
+            axes, ratio = figure.add_axes((0, 0, 1, 1)), measure != "Coefficient"
+            for row in rows.itertuples():
+                direct, place = fits[row.analysis].method == "direct", names.index(row.analysis)
+                colour, marker = ("#444444", "s") if direct else (COLOURS[0], "o")
+                axes.add_artist(Line2D([row.low, row.high], [place, place], color=colour))
+                axes.add_artist(Line2D([row.estimate], [place], marker=marker, color=colour, markersize=4))
+            axes.set_ylim(len(names) - 0.5, -0.5)
+            axes.add_artist(Line2D([float(ratio)] * 2, axes.get_ylim(), color="#999999", linewidth=0.8, zorder=0))
+            reach = np.append(rows[["low", "high"]].to_numpy(), ratio)
+            _value_axis(axes, reach[np.isfinite(reach)].min(), reach[np.isfinite(reach)].max(), ratio)
+            axes.set_title(textwrap.fill(rows["label"].iloc[0], 32), loc="left", y=1, fontsize=9, fontweight="bold")
+        figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
+    arrange(figure, names, across)
+    return figure
+
+
+def arrange(figure: Figure, names: Sequence[str], across: int) -> None:
+    """Lay a forest plot's panels out in columns, in inches. matplotlib's own layout would draw them all twice more."""
+    shown, across = [name if len(name) <= 40 else f"{name[:37]}..." for name in names], min(across, len(figure.axes))
+    lines = max(axes.get_title("left").count("\n") + 1 for axes in figure.axes)
+    left, wide, gap = 0.25 + max(map(_inches, shown)), 2.3, 0.3
+    above, high, below = 0.12 + 0.16 * lines, 0.1 + 0.19 * len(names), 0.32
+    width, height = left + across * (wide + gap), 0.55 + ceil(len(figure.axes) / across) * (above + high + below)
+    with style():
+        figure.set_size_inches(width, height)
+        figure.supxlabel(figure.get_supxlabel(), y=0.08 / height, fontsize=9)
+        for index, axes in enumerate(figure.axes):
+            row, column = divmod(index, across)
+            x, y = left + column * (wide + gap), height - 0.27 - row * (above + high + below) - above - high
+            axes.set_position((x / width, y / height, wide / width, high / height))
+            axes.yaxis.set_major_locator(FixedLocator([] if column else range(len(names))))
+            axes.yaxis.set_major_formatter(FixedFormatter(shown))
+
+
+def _inches(text: str) -> float:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return float(text_to_path.get_text_width_height_descent(text, FontProperties(size=9), False)[0]) / 72
+
+
+def _value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
+    if ratio:
+        margin = max((high / low) ** 0.05, 1 + 1e-9) if high < 1e100 * low else 1
+        low, high = low / margin, high * margin
+        axes.set_xscale("log")
+    else:
+        margin = 0.05 * (high - low) or 1
+        low, high = low - margin, high + margin
+    ticks: Any
+    if not ratio or high / low < 3:
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    elif high / low < 200:
+        ticks = 2.0 ** np.arange(-8, 9, 1 if high / low < 20 else 2)
+    else:
+        ticks = LogLocator(numticks=4).tick_values(low, high)
+    axes.set_xlim(low, high)
+    axes.xaxis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
+    # A set place spares the search for one, which measures every tick.
+    axes.xaxis.set_label_coords(0.5, -0.2)
+    axes.yaxis.set_label_coords(-0.2, 0.5)

@@ -1,0 +1,1 @@
+"""Summaries: a surrogate fit from a survey whose rows one may not see, its file, and the request for one."""

@@ -1,0 +1,1 @@
+"""Stand-ins for costly variables, and the surrogate model that every sample can fit."""
