@@ -230,3 +230,19 @@ def test_a_factor_of_numerals_keeps_its_spelling_in_the_design_and_its_order_whe
     survey = sample(["dose"], path="data.parquet", psu="psu", id="psu", fill={"dose": 5}).survey
     assert (survey.df, list(survey.ids)) == (2, ["1.1", "1.10", "01"])
     assert (list(survey.frame["dose"]), list(survey.frame["dose"].cat.categories)) == (["5", "5", "10"], ["10", "5"])
+
+
+def test_the_outcome_of_one_analysis_is_still_a_category_in_another():
+    other = '[analyses.b]\nmethod = "direct"\ninternal = "s"\nmodel.formula = "health ~ 1"'
+    run("y ~ health", "missing_codes = { health = [9] }")
+    text = Path("recipe.toml").read_text().replace('analyses.a = { method = "direct", internal = "s" }\n', "")
+    Path("recipe.toml").write_text(f'{text}\n[analyses.a]\nmethod = "direct"\ninternal = "s"\n{other}')
+    fits = run_recipe("recipe.toml").fits
+    assert list(fits["a"].params.index) == ["Intercept", "health[T.Fair]", "health[T.Poor]"]
+    assert fits["b"].params["Intercept"] == pytest.approx(1.8)
+
+
+def test_a_formula_or_levels_may_speak_of_codes():
+    by_label = run("y ~ I(school == 'High')").fits["a"].params
+    np.testing.assert_allclose(run("y ~ I(school == 2)").fits["a"].params, by_label)
+    assert "school[T.1]" in run("y ~ school", "[levels]\nschool = [2, 1, 3]").fits["a"].params

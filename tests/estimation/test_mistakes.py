@@ -91,7 +91,7 @@ def test_a_family_may_be_named_as_other_programs_name_it(written, family):
 
 
 def test_another_link_is_never_replaced_by_ours():
-    with pytest.raises(ModelError, match=r"(?s)has the link logit, not log.*risk ratio"):
+    with pytest.raises(ModelError, match=r"(?s)has one link.*risk ratio"):
         regress("binomial ~ x", survey(people(1)), "binomial(link='log')")
 
 

@@ -53,7 +53,7 @@ def test_inherited_levels_and_labels_of_a_variable_that_left_the_formula_are_dro
 )
 def test_inherited_ties_and_surrogates_that_no_longer_apply_are_dropped(recipe, text):
     plan = open_recipe(recipe(text)).plans["nhis_pooled"]
-    assert (plan.ties, len(plan.surrogates)) == (None, 1)
+    assert (plan.family.name, len(plan.surrogates)) == ("binomial", 1)
 
 
 def test_a_path_in_the_home_folder_is_found_from_a_recipe_that_extends_it(recipe):

@@ -1,6 +1,7 @@
 """A recipe, checked as far as it can be before any file is fetched."""
 
-from collections.abc import Collection, Iterator
+import ast
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import Any
 
 from ..data.cache import Cache
 from ..data.credentials import hide_credentials
+from ..design.survey import Survey
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..files import read_toml
 from ..registry import Registry
+from ..summaries.summary import Summary
 from .finding import find_recipe, has_rows, read_recipe
 from .sample import Sample, SampleLoader
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
@@ -65,8 +68,16 @@ class Recipe:
 
     @property
     def outcomes(self) -> set[str]:
-        """Those that are to be read as numbers."""
-        return {factor.name for plan in self.plans.values() for factor in plan.formula.response} - set(self.spec.levels)
+        """The variables that every analysis that uses them needs as numbers, even if their values have labels."""
+        needed = {name: _needed_as_numbers(plan) for name, plan in self.plans.items()}
+        otherwise = [set(plan.internal_variables) - needed[name] for name, plan in self.plans.items()]
+        return set().union(*needed.values()).difference(*otherwise)
+
+    def data_for(self, analysis: str, samples: Mapping[str, Sample]) -> dict[str, Survey | Summary]:
+        """An analysis's samples, in which a labelled variable is its codes if this analysis needs it as numbers."""
+        plan = self.plans[analysis]
+        numbers = _needed_as_numbers(plan) - self.outcomes
+        return {name: samples[name].with_codes(numbers).data for name in plan.samples if name in samples}
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
@@ -141,3 +152,16 @@ def _names_in(plan: Plan) -> list[str]:
 def _with_own_levels(plan: Plan) -> Plan:
     """An analysis takes, from the recipe's levels, those of its own variables."""
     return replace(plan, levels={name: listed for name, listed in plan.levels.items() if name in _names_in(plan)})
+
+
+def _needed_as_numbers(plan: Plan) -> set[str]:
+    """An analysis's outcome, and the variables that its `levels` or its formula treat as numbers."""
+    formula, levels = plan.formula, plan.levels
+    names = {factor.name for factor in formula.response} - set(levels)
+    names |= {name for name, listed in levels.items() if not any(isinstance(level, str) for level in listed)}
+    by_themselves = {factor.name for factor in formula.factors if factor.is_variable}
+    for factor in (*formula.response, *formula.factors, *formula.offsets):
+        holds_text = any(isinstance(getattr(node, "value", None), str) for node in ast.walk(factor.tree))
+        if not (factor.is_variable or factor.function == "C" or holds_text):
+            names |= set(factor.variables) - by_themselves
+    return names

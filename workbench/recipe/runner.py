@@ -74,7 +74,7 @@ def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> dict[s
     fits: dict[str, Fit] = {}
     earlier: list[PreparedSamples] = []
     for name, plan in recipe.plans.items():
-        plan, data = replace(plan, jobs=checked_jobs(jobs)), {each: samples[each].data for each in plan.samples}
+        plan, data = replace(plan, jobs=checked_jobs(jobs)), recipe.data_for(name, samples)
         with within(f"analyses.{name}"):
             prepared = already_prepared(plan, data, earlier)
             if prepared is None:

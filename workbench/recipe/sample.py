@@ -1,5 +1,6 @@
 """One `[samples.NAME]` table of a recipe: from an adapter's waves to a `Survey`."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..data import codes
 from ..data.adapter import Adapter, Request, Sampling
@@ -16,10 +17,11 @@ from ..data.cache import Cache
 from ..data.harmonize import Harmonizer
 from ..data.labels import refusal_notices
 from ..data.maps import Variable, variables_for
+from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
 from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
-from ..design.survey import Survey
+from ..design.survey import PsuColumns, Survey
 from ..errors import Notice, RecipeError, did_you_mean
 from ..expressions.expression import Expression
 from ..options import OneOrMany, Options
@@ -40,11 +42,31 @@ class SampleSpec(Options):
     weights: str | None = None
     strata: OneOrMany[str] = Field(default_factory=list)
     psu: OneOrMany[str] = Field(default_factory=list)
+    psu_columns: PsuColumns | None = None
     fpc: str | None = None
     lonely_psu: LonelyRule = "error"
     replicates: ReplicateWeights | None = None
     imputation: str | None = None
     id: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_other_programs_forms(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Accept the design as `Survey` does, such as `psu = "~psu + household"` or `weights = "[pweight = w]"`."""
+        keys = dict(keys)
+        for key in ("weights", "fpc"):
+            # A ~ before anything but one name is the "not" of an expression.
+            if isinstance(given := keys.get(key), int | float | str) and not re.match(r"\s*~.*[^\w.\s]", str(given)):
+                keys[key] = expression_text(given)
+        if isinstance(given := keys.get("psu"), int | str):
+            keys["psu"] = column_names(given)
+            if len(keys["psu"]) > 1:
+                keys.setdefault("psu_columns", "stages")
+        if isinstance(given := keys.get("strata"), str) and len(column_names(given)) <= 1:
+            keys["strata"] = column_names(given)
+        if "lonely_psu" in keys:
+            keys["lonely_psu"] = lonely_rule(keys["lonely_psu"])
+        return keys
 
 
 @dataclass(frozen=True)
@@ -146,6 +168,7 @@ class SampleLoader:
             spec.weights or ("design_weight" if own else None),
             spec.strata or (["design_source", "design_stratum"] if own else None),
             spec.psu or ("design_psu" if own else None),
+            psu_columns=spec.psu_columns,
             fpc=spec.fpc,
             lonely_psu=spec.lonely_psu,
             replicates=spec.replicates,
