@@ -80,8 +80,8 @@ def test_the_map_provides_for_every_code_in_cdcs_files(real_data, cycle):
 
 
 def test_mistakes_in_variables_and_cycles_need_no_download():
-    with pytest.raises(RecipeError, match="activity does not cover 2017-2018"):
-        loader(["activity"], adapter="nhanes", cycles=["2017-2018"])
+    with pytest.raises(RecipeError, match="crp does not cover 2011-2012"):
+        loader(["crp"], adapter="nhanes", cycles=["2011-2012"])
     with pytest.raises(RecipeError, match="Did you mean 'smoking'"):
         loader(["smokin"], adapter="nhanes", cycles=["2003-2004"])
     with pytest.raises(RecipeError, match="Did you mean 'never'"):
@@ -107,8 +107,8 @@ def test_only_a_four_year_weight_counts_for_four_years(tmp_path, empty_cache):
 
 def test_a_listed_table_comes_before_the_one_that_a_map_names_for_other_cycles(small):
     write(small, "2015-2016/DEMO_I.xpt", SDMVPSU=[1, 2, 1, 2], SDMVSTRA=119, WTMEC2YR=13.0)
-    write(small, "2015-2016/L10_I.xpt", LBXGH=5.5)
-    assert set(load(small, ["LBXGH"], adapter="nhanes", cycles=["2015-2016"], tables=["L10"]).survey.frame.LBXGH) == {
+    write(small, "2015-2016/L11_I.xpt", LBXCRP=5.5)
+    assert set(load(small, ["LBXCRP"], adapter="nhanes", cycles=["2015-2016"], tables=["L11"]).survey.frame.LBXCRP) == {
         5.5
     }
 

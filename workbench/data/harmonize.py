@@ -1,6 +1,6 @@
 """Applies variable maps to one wave of any adapter."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -10,8 +10,22 @@ from ..expressions.equivalents import for_variable
 from ..expressions.expression import Expression
 from . import codes
 from .adapter import Adapter, Request
+from .coverage import Gap, NotCovered
 from .maps import Source, Variable
 from .parsed import Wave, parsed_once
+
+
+def harmonizers(adapter: Adapter, make: Callable[[str], "Harmonizer"]) -> list["Harmonizer"]:
+    """`make` for each of the adapter's waves. One error lists all that any of them does not cover."""
+    made, gaps = [], list[Gap]()
+    for wave in adapter.waves():
+        try:
+            made.append(make(wave))
+        except NotCovered as error:
+            gaps += error.gaps
+    if gaps:
+        raise NotCovered.of(gaps)
+    return made
 
 
 class Harmonizer:
@@ -37,11 +51,39 @@ class Harmonizer:
         self._tables = {column: table for column, table, source in placed if source.covers(wave)}
         self._likely = {column: table for column, table, _ in placed}
         self._wanted = [name for name in wanted if name != adapter.wave_variable]
+        self._gaps: list[Gap] = []
         for name in self._wanted:
             self._need(name, ())
+        if self._gaps:
+            raise NotCovered.of(self._gaps)
+
+    @property
+    def wave(self) -> str:
+        return self._wave
+
+    @property
+    def sources(self) -> Mapping[str, Source]:
+        """This wave's source of each mapped variable that is wanted, or that a wanted one is made from."""
+        return self._steps
+
+    def limits(self, name: str) -> dict[str, Source]:
+        """What limits the comparison of a variable in this wave.
+
+        These are the sources that state a limit: the variable's own, and those of all that it is made from. Each is
+        under the name of its variable, in whose unit a top code is. A raw variable has none.
+        """
+        source = self._steps.get(name)
+        if source is None:
+            return {}
+        found = {name: source} if source.has_limits else {}
+        for part in Expression(source.expression).variables if source.expression else ():
+            if part != name:
+                found |= self.limits(part)
+        return found
 
     def load(self, request: Request) -> Wave:
         request = replace(request, wave=self._wave)
+        request.notices.extend(filter(None, (self._maps[name].notice for name in self._steps)))
         levels = [self._maps[name].levels for name in self._steps]
         rules = [self._steps, levels, self._raw, self._tables, self._likely]
         rules += [self._wanted, self._missing_codes, self._design_only]
@@ -146,7 +188,12 @@ class Harmonizer:
         elif name in within:
             raise RecipeError(f"These variables are defined in a circle: {' -> '.join([*within, name])}.")
         elif name not in self._steps:
-            source = self._maps[name].source_for(name, self._wave)
+            try:
+                source = self._maps[name].source_for(name, self._wave)
+            except NotCovered as error:
+                purpose = f" It is needed for {within[0]}." if within else ""
+                self._gaps += [replace(gap, message=gap.message + purpose) for gap in error.gaps]
+                return
             columns = Expression(source.expression).variables if source.expression else ()
             for column in columns:
                 self._need(column, (*within, name))
@@ -157,12 +204,18 @@ class Harmonizer:
             self._steps[name] = source
 
     def _need_raw(self, column: str) -> None:
-        if not self._adapter.offers(column, self._wave):
-            raise RecipeError(
-                f"The adapter '{self._adapter.name}' has no variable '{column}'.",
+        try:
+            offered = self._adapter.offers(column, self._wave)
+        except RecipeError as error:
+            message = error.message.replace(self._wave, "{waves}") if self._wave else error.message
+            self._gaps.append(Gap(self._wave, message, error.hint))
+            return
+        if not offered:
+            hint = (
                 f"{for_variable(column, self._maps)} If only another sample has it, give it a stand-in under "
-                "[surrogates].",
+                "[surrogates]."
             )
+            self._gaps.append(Gap(self._wave, f"The adapter '{self._adapter.name}' has no variable '{column}'.", hint))
         self._raw[column] = None
 
     def _sum(self, source: Source, raw: pd.DataFrame, request: Request) -> pd.Series:

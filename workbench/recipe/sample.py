@@ -1,7 +1,8 @@
 """One `[samples.NAME]` table of a recipe: from an adapter's waves to a `Survey`."""
 
+import ast
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -14,9 +15,10 @@ from pydantic import Field, model_validator
 from ..data import codes
 from ..data.adapter import Adapter, Request, Sampling
 from ..data.cache import Cache
-from ..data.harmonize import Harmonizer
+from ..data.harmonize import Harmonizer, harmonizers
 from ..data.labels import refusal_notices
-from ..data.maps import Variable, variables_for
+from ..data.maps import Variable, overlay, variables_for
+from ..data.special_levels import restore_missing, withheld_notices
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
 from ..design.design import LonelyRule
@@ -92,10 +94,19 @@ class Sample:
 
 
 class SampleLoader:
-    """Making one finds every mistake that can be found without data; `load` reads the files."""
+    """Making one finds every mistake that can be found without data; `load` reads the files.
+
+    `terms` are the models' factors, which show which levels of a variable they rely on.
+    """
 
     def __init__(
-        self, name: str, table: Mapping[str, Any], variables: Iterable[str], registry: Registry, folder: Path
+        self,
+        name: str,
+        table: Mapping[str, Any],
+        variables: Iterable[str],
+        registry: Registry,
+        folder: Path,
+        terms: Sequence[ast.expr] = (),
     ) -> None:
         self.name, self._folder = name, folder
         self.spec = spec = SampleSpec.parse({k: v for k, v in table.items() if k in SampleSpec.model_fields})
@@ -107,8 +118,10 @@ class SampleLoader:
         if not self.adapter.has_rows and (idle := sorted(spec.model_fields_set - {"adapter"})):
             raise RecipeError(f"'{idle[0]}' means nothing to a summary, which has no rows.")
         self.variables = list(dict.fromkeys([*variables, *spec.derive]))
-        self._maps = variables_for(spec.adapter, registry.maps())
-        self._maps |= variables_for(spec.adapter, [folder / file for file in spec.maps]) | spec.variables
+        waves = self.adapter.waves()
+        own = variables_for(spec.adapter, [folder / file for file in spec.maps], waves) | spec.variables
+        self._maps = overlay(variables_for(spec.adapter, registry.maps(), waves), own, waves)
+        conditions = list(filter(None, [*spec.where, spec.weights, spec.fpc]))
         self._derive = {name: Expression(text) for name, text in spec.derive.items()}
         self._order = self._ordered()
         self._design = [*spec.strata, *spec.psu, *filter(None, [spec.imputation, spec.id])]
@@ -124,10 +137,14 @@ class SampleLoader:
         unproven = [name for name in spec.missing_codes if name not in (*self._maps, *spec.derive, *summed)]
         wanted = self._without_derived([*analysed, *self._design, *unproven])
         early = {name: listed for name, listed in spec.missing_codes.items() if not self._is_new(name)}
-        self._waves = [
-            Harmonizer(self.adapter, wave, self._maps, wanted, early, set(wanted) - set(analysed))
-            for wave in self.adapter.waves()
-        ]
+        self._maps = restore_missing(self._maps, waves, wanted, conditions, spec.derive, spec.fill)
+        design_only = set(wanted) - set(analysed)
+        self._waves = harmonizers(
+            self.adapter, lambda wave: Harmonizer(self.adapter, wave, self._maps, wanted, early, design_only)
+        )
+        sources = {each.wave: each.sources for each in self._waves}
+        modelled = [name for name in self.variables if name not in spec.derive]
+        self._notices = list(withheld_notices(sources, modelled, terms, [*conditions, *spec.derive.values()]))
         for variable, value in spec.fill.items():
             if variable in self._maps and variable not in spec.derive and (levels := self._maps[variable].levels):
                 _check_fill(variable, value, levels)
@@ -154,6 +171,7 @@ class SampleLoader:
         request = Request(
             (), cache, self._folder, patterns=patterns, as_codes=frozenset(coded), identifiers=identifiers
         )
+        request.notices.extend(self._notices)
         frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
         frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
         unknown = self._fill_and_derive(frame, request.notices)
