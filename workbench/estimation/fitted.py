@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..design.rows import Rows
+from ..design.survey import Survey
 from ..formula.factors import State
 from ..threads import one_thread
 from .estimates import FitEstimates
@@ -27,6 +28,8 @@ class FittedCopy:
     """The copy's value in the survey's imputation column."""
     estimator: Estimator
     rows: Rows
+    survey: Survey
+    """The internal sample, whose domain is those rows. It also has the variables that the model does not use."""
     sources: Sources
 
 
@@ -42,10 +45,12 @@ class FittedModel:
     @classmethod
     def of(cls, plan: Plan, preparation: Preparation) -> Self:
         """Estimate the target, calibrate the weights to it, and fit the outcome model, in each copy."""
-        labels = preparation.surveys[plan.internal].imputation_labels or range(1, len(preparation.copies) + 1)
+        internal, count = preparation.surveys[plan.internal], len(preparation.copies)
+        labels = internal.imputation_labels or range(1, count + 1)
+        surveys = internal.copies if internal.imputation else [internal] * count
         copies = [
-            FittedCopy(label, _estimator(plan, copy), copy.rows[plan.internal], copy.sources(plan.samples))
-            for label, copy in zip(labels, preparation.copies, strict=True)
+            FittedCopy(label, _estimator(plan, copy), copy.rows[plan.internal], survey, copy.sources(plan.samples))
+            for label, survey, copy in zip(labels, surveys, preparation.copies, strict=True)
         ]
         return cls(plan, copies, preparation.state)
 
@@ -56,12 +61,12 @@ class FittedModel:
 
     @one_thread()
     def estimate(
-        self, statistic: Callable[[Rows], Statistic] | None = None, variance: Choice | None = None
+        self, statistic: Callable[[FittedCopy], Statistic] | None = None, variance: Choice | None = None
     ) -> tuple[np.ndarray, Uncertainty]:
         """The coefficients, or a statistic, with their uncertainty across all the samples and imputed copies.
 
         Args:
-            statistic: Makes the statistic from one copy's internal rows.
+            statistic: Makes the statistic for one imputed copy.
             variance: The variance engines, if they are not to be the plan's.
         """
         plan = self.plan
@@ -71,8 +76,7 @@ class FittedModel:
             for name, design in self.copies[0].sources.designs.items():
                 plan.engine(name, design).check(design)
         copies = [
-            (FitEstimates(copy.estimator, statistic(copy.rows) if statistic else None), copy.sources)
-            for copy in self.copies
+            (FitEstimates(copy.estimator, statistic(copy) if statistic else None), copy.sources) for copy in self.copies
         ]
         return np.mean([estimates.values for estimates, _ in copies], axis=0), uncertainty_of(copies, plan)
 

@@ -42,7 +42,7 @@ def derived_estimates(
     if values.ndim != 1 or not np.isfinite(values).all():
         raise ModelError("The function must return one finite number, or a flat collection of them.")
     names = list(result.keys() if isinstance(result, Mapping | pd.Series) else range(len(values)))
-    estimate, uncertainty = fitted.estimate(lambda rows: _UsersStatistic(function, terms, rows), variance)
+    estimate, uncertainty = fitted.estimate(lambda copy: _UsersStatistic(function, terms, copy.rows), variance)
     for notice in dict.fromkeys(uncertainty.notices):
         warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)
     return Inference(estimate, uncertainty, fitted.plan.intervals).table(names, alpha)
