@@ -37,7 +37,6 @@ def test_a_first_column_that_only_repeats_the_strata_is_quiet_whatever_its_name(
     assert codes(psu=["layer", "school"]) == []
 
 
-@pytest.mark.r
 def test_stages_equal_svydesign():
     theirs = run_in_r(
         FRAME,

@@ -105,7 +105,6 @@ def test_a_type_or_scale_that_does_not_suit_the_weights_is_flagged(options):
     assert not codes(supplied(frame, scale=5 / 6)) + codes(supplied(frame, "jkn", rscales=5 / 6))
 
 
-@pytest.mark.r
 @pytest.mark.parametrize("type", ["JK1", "JK2", "JKn", "recalibrated JKn"])
 def test_each_jackknife_equals_svrepdesign(type):
     frame = people(3, 1800)

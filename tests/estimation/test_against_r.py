@@ -1,4 +1,4 @@
-"""Live comparisons with R's survey package."""
+"""Comparisons with R's survey package."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,6 @@ from scipy.linalg import hadamard
 from synthetic import outcome, people, survey
 
 from workbench import Survey, calibrate, regress
-
-pytestmark = pytest.mark.r
 
 R_FAMILIES = {"binomial": "quasibinomial()", "gaussian": "gaussian()", "poisson": "quasipoisson()"}
 DOMAIN = "age > -0.5 & !(stratum == 3 & psu < 3) & !(stratum == 4 & psu == 1) & stratum != 5"

@@ -2,13 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from in_r import agree, run_in_r
 from synthetic import people, survey
 
 from workbench import calibrate
-
-pytestmark = pytest.mark.r
 
 SHARES = [0.3, 0.45, 0.25]
 FORMULAS = {"cox": "Surv(time, event) ~ age + x", "poisson": "poisson ~ age + x + offset(log(span))"}

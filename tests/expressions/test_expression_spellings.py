@@ -24,7 +24,6 @@ def values(text, frame=FRAME):
     return Expression(text).evaluate(frame).to_numpy()
 
 
-@pytest.mark.r
 def test_r_spellings_give_rs_values():
     texts = [
         *("-x^2", "2^-x", "2^x^2", "(x + b)^2", "x %in% c(1, 2)", "!x %in% c(1, 2)", "x %in% c(1, NA)", "x %in% 2:3"),

@@ -29,7 +29,6 @@ def same_fit(one, other):
     np.testing.assert_allclose(one.bse, other.bse, rtol=1e-9)
 
 
-@pytest.mark.r
 def test_r_formulas_give_rs_fits_and_rs_term_names_are_recognized():
     terms = [
         *("years + I(years^2)", "I(-x^2) + I((x + z)^2)", "factor(race) * x", "as.factor(race)"),
@@ -48,7 +47,6 @@ def test_r_formulas_give_rs_fits_and_rs_term_names_are_recognized():
             assert [recognize(name, fit.columns) for name in list(result.values())[-1]] == list(fit.terms)
 
 
-@pytest.mark.r
 def test_a_request_computes_the_new_factors_in_r_as_they_are_computed_here():
     texts = [
         "I(race %in% c(1, 2))",
