@@ -144,10 +144,18 @@ def test_a_code_that_passes_a_condition_is_found():
     assert "9999 (5 people)" in flags(survey(sitting()).where("minutes > 300"), ["x"])["refusal_code"]
 
 
+def test_a_code_that_a_derived_variable_absorbs_is_found():
+    sample = survey(sitting()).assign(long="minutes > 300", short="1 - long")
+    assert "minutes = [7777, 9999]" in flags(sample, ["short"])["refusal_code"]
+
+
 def test_a_code_is_traced_through_a_change_of_units():
     sample = survey(sitting()).assign(hours="minutes / 60", mended="if_else(minutes > 2000, missing(), minutes / 60)")
     assert "minutes = [7777, 9999]" in flags(sample, ["hours"])["refusal_code"]
-    assert "minutes = [7777, 9999]" in flags(sample.assign(logged="log(minutes)"), ["logged"])["refusal_code"]
+    assert (
+        "minutes = [7777, 9999]"
+        in flags(sample.assign(logged=np.log(sample.frame.minutes)), ["logged"])["refusal_code"]
+    )
     assert flags(sample, ["mended"]) == {}
 
 

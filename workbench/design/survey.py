@@ -66,6 +66,8 @@ class Survey:
         overlaps: Sequence[str] = (),
     ) -> None:
         self._frame = frame = as_pandas(frame)
+        # For each variable that an expression gave, the variables in that expression.
+        self.derived_from: Mapping[str, Sequence[str]] = {}
         reader = ArgumentReader(frame)
         self.weight_source, self.fpc = reader.amount(weights, "weights"), reader.amount(fpc, "fpc")
         self.strata, self.psu = reader.labels(strata, "strata"), reader.labels(psu, "psu")
@@ -212,6 +214,8 @@ class Survey:
             if numbered and not value.index.equals(self._frame.index):
                 raise DesignError(f"The index of {name} is not the survey's.", "Pass an array, or use `frame.index`.")
             changed._frame[name] = Expression(value).evaluate(changed._frame) if isinstance(value, str) else value
+            sources = Expression(value).variables if isinstance(value, str) else ()
+            changed.derived_from = {**changed.derived_from, name: sources}
         return changed
 
     def named(self, name: str) -> Self:

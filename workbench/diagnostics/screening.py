@@ -100,6 +100,9 @@ def _within_sample(sample: ScreenedSample) -> Iterator[Flag]:
         notices = [*_refusals(sample, variable), *_spellings(sample, variable, variable in conditions)]
         if not notices and (source := _coded_source(sample, variable)):
             notices += _refusals(sample, source, made_into=variable)
+        if not notices:
+            for source in _stated_sources(sample, variable):
+                notices += _refusals(sample, source, made_into=variable)
         yield from ((variable, notice) for notice in notices)
     for stratum in sample.survey.strata:
         if stratum not in [*sample.variables, *conditions]:
@@ -152,6 +155,14 @@ def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
     numbers = np.array(levels, float)
     found = refusal_codes(numbers.take(codes[codes >= 0]))
     return [level for level, number in zip(levels, numbers, strict=True) if number in found]
+
+
+def _stated_sources(sample: ScreenedSample, variable: str) -> list[str]:
+    """The columns from which expressions made a variable, directly or through others."""
+    names = [variable]
+    for name in names:
+        names += [source for source in sample.survey.derived_from.get(name, ()) if source not in names]
+    return [name for name in names[1:] if name in sample.frame.columns and name not in sample.variables]
 
 
 def _coded_source(sample: ScreenedSample, variable: str) -> str | None:

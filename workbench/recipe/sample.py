@@ -201,6 +201,7 @@ class SampleLoader:
         final = codes.with_codes(frame, set(as_codes) & set(for_design))
         final, its_codes = codes.split_codes(final)
         survey = survey.assign(**{name: final[name].array for name in its_codes})
+        survey.derived_from = {name: expression.variables for name, expression in self._derive.items()}
         for name in outcomes:
             if name in its_codes and frame[name].dtype == "category":
                 labels = codes.labels_by_code(frame[name], its_codes[name])
