@@ -112,3 +112,9 @@ def test_the_manual_lists_every_variable():
     docs = Path(__file__).parents[2] / "docs"
     manual = (docs / "nhanes-variables.md").read_text() + (docs / "mortality.md").read_text()
     assert not [name for name in MAPS if f"`{name}`" not in manual]
+
+
+def test_a_changed_instrument_is_named_on_both_sides_of_the_change():
+    for name, variable in MAPS.items():
+        instruments = {source.instrument for source in variable.sources}
+        assert instruments == {None} or (None not in instruments and len(instruments) > 1), name
