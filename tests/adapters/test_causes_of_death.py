@@ -53,6 +53,10 @@ def own(expression, **rules):
         (own("cause_of_death != 'cancer'", blank=0), [1, 0, 1, 0, 0, 0]),
         # These do not look for a missing cause, or they know of the level.
         ({"derive": {"x": "cause_of_death == 'cancer'"}, "where": "not is_missing(died)"}, [0, 1, 0, NAN, 0, NAN]),
+        (
+            {"derive": {"x": "cause_of_death == 'cancer'"}, "where": "!(cause_of_death %in% c('accident'))"},
+            [0, 1, 0, NAN, 0, NAN],
+        ),
         ({"derive": {"x": "coalesce(cause_of_death == 'alive', 0)"}}, [0, 0, 0, 0, 1, 0]),
         ({"derive": {"x": "cause_of_death == 'alive'"}, "fill": {"cause_of_death": "alive"}}, [0, 0, 0, 1, 1, 1]),
         ({"derive": {"x": "died_of_cancer"}, "where": "is_missing(cause_of_death)"}, [0, 1, 0, NAN, 0, NAN]),

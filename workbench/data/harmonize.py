@@ -1,5 +1,6 @@
 """Applies variable maps to one wave of any adapter."""
 
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -87,7 +88,11 @@ class Harmonizer:
         levels = [self._maps[name].levels for name in self._steps]
         rules = [self._steps, levels, self._raw, self._tables, self._likely]
         rules += [self._wanted, self._missing_codes, self._design_only]
-        return parsed_once(self._adapter, request, rules, lambda: self._parse(request))
+        # Columns are added one at a time, since each may use those before it. pandas warns of that past a hundred.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+            frame, sampling = parsed_once(self._adapter, request, rules, lambda: self._parse(request))
+        # A copy gathers them, so that pandas does not warn again when the sample adds its own.
+        return frame.copy() if frame.shape[1] > 50 else frame, sampling
 
     def _parse(self, request: Request) -> Wave:
         tables = {column: table for column, table in self._tables.items() if column in self._raw}

@@ -4,7 +4,7 @@ What is right for each depends on what a sample's expressions ask about the vari
 """
 
 import ast
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from ..errors import Notice, listing
 from ..expressions import syntax
@@ -30,7 +30,8 @@ def restore_missing(
     definitions = [(name, Expression(text)) for name, text in derive.items()]
     definitions += [(name, Expression(s.expression)) for name, each in used.items() for s in each if s.expression]
     trees = [_tree(text) for text in [*conditions, *(each.text for _, each in definitions)]]
-    asked = {name for tree in trees for name in _tested_for_missing(tree)} | set(fill)
+    special = {name for name in used if maps[name].not_applicable and name not in derive}
+    asked = {name for tree in trees for name in _tested_for_missing(tree, special)} | set(fill)
     asked |= {name for name, sources in used.items() if any(source.blank is not None for source in sources)}
     while parts := {part for name, each in definitions if name in asked for part in each.variables} - asked:
         asked |= parts
@@ -53,25 +54,26 @@ def withheld_notices(
 
     `sources` are by wave and variable. A `modelled` variable that is in none of the model's `terms` is used whole.
     """
+    withheld: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for wave, by_name in sources.items():
+        for name, source in by_name.items():
+            if isinstance(source.withheld, list):
+                withheld.setdefault((name, tuple(source.withheld)), []).append(wave)
+    if not withheld:
+        return
     in_terms = {node.id for term in terms for node in syntax.variable_nodes(term)}
     texts = {*expressions, *(s.expression for each in sources.values() for s in each.values() if s.expression)}
     trees = [*terms, *(ast.Name(name) for name in modelled if name not in in_terms), *map(_tree, texts)]
-    waves: dict[tuple[str, tuple[str, ...]], list[str]] = {}
-    for wave, by_name in sources.items():
-        for name, source in by_name.items():
-            if isinstance(source.withheld, list) and source.withheld:
-                named = {level for tree in trees for level in _levels_compared(tree, name)}
-                relied_on = tuple(level for level in source.withheld if level in named or None in named)
-                if relied_on:
-                    waves.setdefault((name, relied_on), []).append(wave)
-    for (name, levels), where in waves.items():
-        note = sources[where[0]][name].note
-        yield Notice(
-            "withheld_level",
-            f"{name} does not give {listing(levels, most=12)} apart in {listing(filter(None, where)) or 'this sample'}"
-            f", so people there are counted under the wrong level. {note}{' ' if note else ''}Leave those cycles or "
-            "years out of the sample, or use only the levels that all of them give.",
-        )
+    for (name, levels), waves in withheld.items():
+        named = {level for tree in trees for level in _levels_compared(tree, name)}
+        if relied_on := [level for level in levels if level in named or None in named]:
+            sentences = [
+                f"{name} does not give {listing(relied_on, most=12)} apart in "
+                f"{listing(filter(None, waves)) or 'this sample'}, so people there are counted under the wrong level.",
+                sources[waves[0]][name].note,
+                "Leave those cycles or years out of the sample, or use only the levels that all of them give.",
+            ]
+            yield Notice("withheld_level", " ".join(filter(None, sentences)))
 
 
 def _tree(text: str) -> ast.expr:
@@ -92,9 +94,16 @@ def _sources_used(maps: Mapping[str, Variable], waves: Sequence[str], wanted: It
     return used
 
 
-def _tested_for_missing(tree: ast.expr) -> Iterator[str]:
+def _tested_for_missing(tree: ast.expr, special: Collection[str]) -> Iterator[str]:
+    """The variables whose missing values matter to an expression. `special` have a `not_applicable` level."""
     for node in ast.walk(tree):
         match node:
+            # This is how R's %in% is read. It is false for that level just as for a missing value.
+            case ast.Call(
+                func=ast.Name(id="coalesce"),
+                args=[ast.Compare(left=ast.Name(id=found), ops=[ast.In()]), ast.Constant(value=0)],
+            ) if found in special:
+                continue
             case (
                 ast.Call(func=ast.Name(id="is_missing"), args=tested)
                 | ast.Call(func=ast.Name(id="coalesce"), args=[*tested, _])
