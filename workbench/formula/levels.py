@@ -127,6 +127,32 @@ def shared_category(
     }
 
 
+def as_in_fit(variable: str, values: pd.Series, dtype: object) -> pd.Categorical | np.ndarray:
+    """New values, none of them missing, in the type that the variable has in a fit: floats, or that very category."""
+    values = _typed(values.rename(variable))
+    if not isinstance(dtype, pd.CategoricalDtype):
+        if not pd.api.types.is_numeric_dtype(values):
+            shown = listing((repr(str(value)) for value in values.unique()), 4)
+            raise DataError(f"{variable} is a number in the model, but was given as text or categories: {shown}.")
+        return _finite(values, variable, "the new values")
+    codes, distinct = pd.factorize(values)
+    levels = list(dtype.categories)
+    labels = [_level_meant(value, levels) for value in distinct]
+    if unknown := [level for level in labels if level not in levels]:
+        raise DataError(
+            f"Nobody in the fit has these levels of {variable}: {listing(map(repr, unknown))}.",
+            did_you_mean(unknown[0], levels),
+        )
+    return pd.Categorical.from_codes(np.array([levels.index(level) for level in labels], int)[codes], dtype=dtype)
+
+
+def _level_meant(value: object, levels: Sequence[str]) -> str:
+    """A value as a level. True and False are also 1 and 0, where those are the levels."""
+    if isinstance(value, bool | np.bool_) and label(value) not in levels and str(int(value)) in levels:
+        return str(int(value))
+    return label(value)
+
+
 def with_reference(name: str, values: pd.Categorical, reference: str | float) -> pd.Categorical:
     """The category with `reference` as its first level.
 

@@ -1,6 +1,6 @@
 """Turns a formula and the samples' frames into model matrices with formulaic's column names."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
@@ -98,16 +98,20 @@ def build_columns(
     used = {f.name: tuple(held.categories) for f, held in first.items() if isinstance(held, pd.Categorical)}
     built = {}
     for sample, frame in frames.items():
-        x = np.empty((len(frame), len(columns)), order="F")
-        for index, column in enumerate(columns):
-            x[:, index] = reduce(
-                np.multiply, [_part(values[f][sample], key) for f, key in column.parts] or [np.ones(1)]
-            )
-        if not np.isfinite(x).all():
-            bad = [column.name for column, held in zip(columns, x.T, strict=True) if not np.isfinite(held).all()]
-            raise DataError(f"These terms are missing or infinite for some people in {sample}: {listing(bad)}.")
-        built[sample] = ModelColumns(columns, x, used)
+        in_sample = {factor: held[sample] for factor, held in values.items()}
+        built[sample] = ModelColumns(columns, model_matrix(columns, in_sample, len(frame), sample), used)
     return built
+
+
+def model_matrix(columns: Sequence[Column], values: Mapping[Factor, Values], rows: int, sample: str) -> np.ndarray:
+    """The columns as an array, from the values of their factors in one sample."""
+    x = np.empty((rows, len(columns)), order="F")
+    for index, column in enumerate(columns):
+        x[:, index] = reduce(np.multiply, [_part(values[factor], key) for factor, key in column.parts] or [np.ones(1)])
+    if not np.isfinite(x).all():
+        bad = [column.name for column, held in zip(columns, x.T, strict=True) if not np.isfinite(held).all()]
+        raise DataError(f"These terms are missing or infinite for some people in {sample}: {listing(bad)}.")
+    return x
 
 
 def _evaluate(factor: Factor, frames: Mapping[str, pd.DataFrame], levels: Levels, state: State) -> dict[str, Values]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
+from ..formula.coding import Coding
 from ..formula.factors import State
 from ..formula.formula import Formula
 from ..formula.levels import Levels
@@ -51,6 +52,13 @@ class Model:
             absorbs_intercept=not self.family.has_intercept,
             categorical_outcome=self.family.has_categorical_outcome,
         )
+
+    def coding(self, rows: pd.DataFrame, state: State) -> Coding:
+        """How the model was coded in the `rows` that it was fitted to, so that other rows can be coded alike.
+
+        For a fit, that is `plan.model.coding(copy.rows.frame, fitted.state)`. All its imputed copies are coded alike.
+        """
+        return Coding.of(self.formula, rows, self.levels, state, absorbs_intercept=not self.family.has_intercept)
 
     def basis(self, matrices: Matrices, weights: np.ndarray) -> Basis:
         """Working coordinates for the columns' coefficients and the family's own parameters."""
