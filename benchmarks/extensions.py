@@ -24,6 +24,9 @@ STUDIES = {
     "outcome": ("I(x > 0.5) ~ age + ill", "binomial", PREDICTED, "pooled"),
     "imputed": ("score ~ age + x", "gaussian", {"x": "z"}, "pooled"),
     "cox": ("Surv(time, died) ~ age + x", "cox", {"x": "z"}, "pooled"),
+    "probit": ("ill ~ age + x", "probit", {"x": "z"}, "pooled"),
+    "gamma": ("amount ~ age + x", "gamma", {"x": "z"}, "pooled"),
+    "ordinal": ("grade ~ age + x", "ordinal", {"x": "z"}, "pooled"),
 }
 
 
@@ -35,6 +38,7 @@ def people(rng: Rng, psus: int) -> pd.DataFrame:
     death = rng.exponential(40 * np.exp(-eta))
     columns = {"age": age, "x": x, "z": x + rng.normal(0, 0.6, n), "psu": psu, "weight": rng.uniform(1, 3, n) / n}
     columns |= {"ill": 1.0 * (rng.random(n) < expit(eta - 1)), "score": eta + rng.normal(size=n)}
+    columns |= {"amount": death / 40, "grade": np.digitize(columns["score"], [-1, 0, 1.2])}
     return pd.DataFrame(columns | {"time": np.ceil(4 * np.minimum(death, 10)) / 4, "died": 1.0 * (death < 10)})
 
 

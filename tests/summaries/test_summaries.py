@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic import outcome, pair, people
+from synthetic import FAMILIES, outcome, pair, people
 
 from workbench import calibrate, read_summary, run_recipe, summarize, write_summary
 from workbench.errors import DataError, WorkbenchError
@@ -73,7 +73,7 @@ def test_an_exported_summary_equals_the_microdata(cli, options):
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("family", ["binomial", "gaussian", "poisson", "cox"])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_the_requested_script_equals_the_microdata(cli, family):
     options = {"family": family, "surrogate": LINEAR, "costly": "x + I(x ** 2)"}
     rows = fit(**options)
@@ -82,7 +82,13 @@ def test_the_requested_script_equals_the_microdata(cli, family):
     done = subprocess.run(["Rscript", "request.R", "data.csv", "large.json"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "x_predicted" in Path("request.txt").read_text()
-    assert_same(fit('adapter = "summary"\npath = "large.json"', **options), rows)
+    summary = fit('adapter = "summary"\npath = "large.json"', **options)
+    if family in ("probit", "gamma", "ordinal"):
+        # R takes the expected information for these links, and svyolr's optimizer stops early.
+        np.testing.assert_allclose(summary.params, rows.params, atol=1e-5)
+        np.testing.assert_allclose(summary.bse, rows.bse, rtol=0.06)
+    else:
+        assert_same(summary, rows)
 
 
 @pytest.mark.parametrize("style", ["R", "Stata", "SAS"])
