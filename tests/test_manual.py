@@ -95,4 +95,4 @@ def test_every_command_and_warning_is_described():
             assert f"{name} {command}" in manual
     source = "".join(file.read_text() for part in ("workbench", "adapters") for file in (ROOT / part).rglob("*.py"))
     for code in re.findall(r'Notice\(\s*"(\w+)"', source):
-        assert f"`{code}`" in PAGES["warnings.md"] + PAGES["harmonizing.md"]
+        assert f"`{code}`" in PAGES["warnings.md"] + PAGES["screening.md"]
