@@ -120,7 +120,7 @@ def test_a_factors_name_is_stable_and_reads_back(written, name):
         ("y ~ .", "List the covariates"),
         ("y ~ x + (1|g)", "psu"),
         ("cbind(a, b) ~ x", "one row for each person"),
-        ("Surv(t, d) ~ x + strata(g)", "baseline hazard"),
+        ("y ~ x + strata(g)", "add C(group)"),
         ("y ~ c.age#c.age", "Write I(age^2)."),
         ("y ~ c.age##c.age", "Write age + I(age^2)."),
         ("y ~ ib2.race##c.age", "Write C(race, ref='2') * age."),

@@ -45,8 +45,10 @@ def in_a_folder(tmp_path, monkeypatch):
     people(2, 2400, 20).replace(odd).drop(columns="x").to_csv("large.csv", index=False)
 
 
-def fit(large='path = "large.csv"', family="binomial", surrogate='from = ["z"]', costly="x"):
-    text = RECIPE.format(outcome=outcome(family), family=family, surrogate=surrogate, large=large, costly=costly)
+def fit(large='path = "large.csv"', family="binomial", surrogate='from = ["z"]', costly="x", left=None):
+    text = RECIPE.format(
+        outcome=left or outcome(family), family=family, surrogate=surrogate, large=large, costly=costly
+    )
     Path("recipe.toml").write_text(text)
     return run_recipe("recipe.toml", "out", report=large.endswith("true")).fits["a"]
 
@@ -89,6 +91,17 @@ def test_the_requested_script_equals_the_microdata(cli, family):
         np.testing.assert_allclose(summary.bse, rows.bse, rtol=0.06)
     else:
         assert_same(summary, rows)
+
+
+@pytest.mark.r
+def test_the_requested_script_has_the_strata_and_the_entry(cli):
+    options = {"family": "cox", "left": "Surv(span, span + time, event)", "costly": "x + strata(binomial, span > 2)"}
+    rows = fit(**options)
+    cli("harmonize", "export", "recipe.toml", "--sample", "large", "--out", "data.csv")
+    cli("summary", "request", "recipe.toml", "--out", ".")
+    done = subprocess.run(["Rscript", "request.R", "data.csv", "large.json"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert_same(fit('adapter = "summary"\npath = "large.json"', **options), rows)
 
 
 @pytest.mark.parametrize("style", ["R", "Stata", "SAS"])

@@ -22,8 +22,13 @@ __all__ = ["Factor", "State", "state_from_json", "state_to_json"]
 
 _NESTABLE = ("center", "scale")
 """The transforms that give one column, and so may stand inside an expression."""
-_MARKERS = {"C": 1, "offset": 1, "Surv": 2}
-"""The functions that say what part a value plays in the model, with the number of arguments that each takes."""
+_MARKERS = {
+    "C": (range(1, 2), "one argument"),
+    "offset": (range(1, 2), "one argument"),
+    "Surv": (range(2, 4), "a time and an event, or a time of entry, a time of exit and an event"),
+    "strata": (range(1, 21), "from 1 to 20 variables, and no options"),
+}
+"""The functions that say what part a value plays in the model, with the arguments that each takes."""
 _ABOUT_MISSING = ("is_missing", "coalesce", "missing")
 _FUNCTIONS = (*transforms.SETTINGS, *_MARKERS, "I", *(name for name in FUNCTION_NAMES if name not in _ABOUT_MISSING))
 
@@ -63,11 +68,12 @@ class Factor:
             )
         expressions = [self.tree]
         if self.function in _MARKERS:
-            count, expressions = _MARKERS[self.function], self._call.args
-            if len(expressions) != count or (self._call.keywords and self.function != "C"):
-                arguments = "one argument" if count == 1 else "two arguments, a time and an event"
+            (counts, arguments), expressions = _MARKERS[self.function], self._call.args
+            if len(expressions) not in counts or (self._call.keywords and self.function != "C"):
                 raise ExpressionError(f"In {self.name}, {self.function}() takes {arguments}.")
             self.category_settings()
+            if self.function == "strata":
+                expressions = [factor.tree for factor in self.stratifiers()]
         elif self.function:
             transforms.settings(self._call)
             expressions = self._call.args[:1]
@@ -101,7 +107,7 @@ class Factor:
 
     @property
     def function(self) -> str:
-        """The transform or marker (`C`, `offset`, `Surv`) that wraps the factor, if any."""
+        """The transform or marker (`C`, `offset`, `Surv`, `strata`) that wraps the factor, if any."""
         name = called(self.tree)
         return name if name in transforms.SETTINGS or name in _MARKERS else ""
 
@@ -124,6 +130,10 @@ class Factor:
 
     def arguments(self) -> tuple[Self, ...]:
         return tuple(self._of_tree(argument) for argument in self._call.args)
+
+    def stratifiers(self) -> tuple[Self, ...]:
+        """The arguments of `strata()`. Each is a category there, so `C(x)` is just x."""
+        return tuple(each.arguments()[0] if each.function == "C" else each for each in self.arguments())
 
     def raised_to(self, exponent: str) -> str:
         """How a formula writes a power of this factor."""

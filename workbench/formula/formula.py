@@ -1,4 +1,4 @@
-"""Model formulas: an outcome, terms and offsets, each made of checked factors. Nothing in them is ever executed."""
+"""Model formulas: an outcome, terms, offsets and strata, made of checked factors. Nothing in them is executed."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ from .text import Term, read_terms
 
 @dataclass(frozen=True)
 class Formula:
-    """A checked formula. `response` holds the outcome, or the time and the event of `Surv(time, event)`."""
+    """A checked formula. `response` holds the outcome, or the arguments of `Surv()`, with the event last."""
 
     response: tuple[Factor, ...]
     terms: tuple[Term, ...]
@@ -24,12 +24,16 @@ class Formula:
     offsets: tuple[Factor, ...] = ()
     notices: tuple[Notice, ...] = field(default=(), compare=False)
     """Warnings about the way the formula was written."""
+    strata: tuple[Factor, ...] = ()
+    """What stands inside `strata()`. Each combination of their values has its own baseline hazard."""
 
     def __str__(self) -> str:
         left = ", ".join(factor.written for factor in self.response)
         right = [":".join(factor.written for factor in term) for term in self.terms]
         right = [*([] if self.intercept else ["0"]), *right, *(offset.written for offset in self.offsets)]
-        return f"{f'Surv({left})' if len(self.response) == 2 else left} ~ {' + '.join(right) or '1'}"
+        if self.strata:
+            right.append(f"strata({', '.join(factor.written for factor in self.strata)})")
+        return f"{f'Surv({left})' if len(self.response) > 1 else left} ~ {' + '.join(right) or '1'}"
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -43,12 +47,13 @@ class Formula:
     @property
     def variables(self) -> tuple[str, ...]:
         """Every variable, the outcome first."""
-        return _variables([*self.response, *self.factors, *self.offsets])
+        return _variables([*self.response, *self.factors, *self.offsets, *self.strata])
 
     def substitute(self, stand_ins: Mapping[str, Sequence[str]], whole: Iterable[str] = ()) -> Self:
         """The formula with each variable replaced by each of its stand-ins. With none, its terms go.
 
-        A variable in `whole` is a category: its stand-ins replace any factor that it occurs in.
+        A variable in `whole` is a category: its stand-ins replace any factor that it occurs in. A stand-in need not be
+        a category, so those of a variable in `strata()` become ordinary terms.
         """
         whole = set(whole)
 
@@ -63,8 +68,15 @@ class Formula:
         for term in self.terms:
             for factors in product(*map(options, term)):
                 terms.setdefault(frozenset(factors), tuple(dict.fromkeys(factors)))
+        replaced = {name for name, new in stand_ins.items() if list(new) != [name]}
+        strata = tuple(factor for factor in self.strata if replaced.isdisjoint(factor.variables))
+        for name in _variables(self.strata):
+            for factor in map(Factor.of_variable, stand_ins[name] if name in replaced else ()):
+                if factor not in strata:
+                    terms.setdefault(frozenset([factor]), (factor,))
         return replace(
             self,
+            strata=strata,
             response=tuple(options(factor)[0] for factor in self.response),
             terms=tuple(terms.values()),
             offsets=tuple(option for offset in self.offsets for option in options(offset)[:1]),
@@ -78,7 +90,7 @@ class Formula:
                 f"{name} is missing in {count:,} rows, which leave the model. R, Stata and pandas would keep them, "
                 f"with {factor.name} false. To do that, make the term a variable under 'derive' or with assign().",
             )
-            for factor in [*self.response, *self.factors]
+            for factor in [*self.response, *self.factors, *self.strata]
             for name in factor.false_if_missing
             if name in frame.columns and (count := int(frame[name].isna().sum()))
         ]
@@ -92,6 +104,7 @@ def parse_formula(text: str) -> Formula:
         raise ExpressionError(
             f"The formula {syntax.shorten(text)} must have one outcome.", "Put arithmetic inside I(...)."
         )
+    right, strata = _split_strata(text, right)
     terms, offsets = [], []
     for term in right:
         if term and all(factor.function != "offset" for factor in term):
@@ -102,16 +115,46 @@ def parse_formula(text: str) -> Formula:
             raise ExpressionError(f"An offset cannot be part of an interaction in {syntax.shorten(text)}.")
     outcome = left[0][0]
     response = outcome.arguments() if outcome.function == "Surv" else (outcome,)
-    formula = Formula(response, tuple(terms), () in right, tuple(offsets), notices)
+    formula = Formula(response, tuple(terms), () in right, tuple(offsets), notices, strata)
+    if strata and outcome.function != "Surv":
+        raise ExpressionError(
+            f"strata() gives a survival model several baseline hazards, but {syntax.shorten(text)} is not one.",
+            "For an intercept in each group, add C(group). The strata of the design are given to the survey, as "
+            "'strata'.",
+        )
     for factor in [*formula.factors, *response]:
         if factor.function == "Surv" or (factor in response and factor.function not in ("", "center", "scale")):
             raise ExpressionError(
                 f"{factor.function}() cannot stand where it does in {syntax.shorten(text)}.",
                 "The outcome is a number, Surv(time, event), or an event such as I(status == 'dead').",
             )
-    if repeated := [factor for factor in response if factor in formula.factors]:
+    # The time of entry is known from the start, so it may also be a covariate.
+    if repeated := [factor for factor in response[-2:] if factor in (*formula.factors, *strata)]:
         raise ExpressionError(f"The outcome {repeated[0].written} is also a covariate in {syntax.shorten(text)}.")
     return formula
+
+
+def _split_strata(text: str, right: Sequence[Term]) -> tuple[list[Term], tuple[Factor, ...]]:
+    """The terms other than `strata()`, and what stands inside those."""
+    terms: list[Term] = []
+    strata: list[Factor] = []
+    for term in right:
+        if all(factor.function != "strata" for factor in term):
+            terms.append(term)
+        elif len(term) == 1:
+            strata += term[0].stratifiers()
+        else:
+            raise ExpressionError(
+                f"strata() cannot be part of an interaction in {syntax.shorten(text)}.",
+                "For a slope of x in each stratum, write x:C(g) + strata(g). To cross strata, write strata(g, h).",
+            )
+    for factor in [term[0] for term in terms if len(term) == 1]:
+        if (factor.arguments()[0] if factor.function == "C" else factor) in strata:
+            raise ExpressionError(
+                f"{factor.written} is both a term and a stratum in {syntax.shorten(text)}.",
+                "Each stratum has its own baseline hazard, which leaves no hazard ratio to estimate. Remove one.",
+            )
+    return terms, tuple(dict.fromkeys(strata))
 
 
 def _variables(factors: Iterable[Factor]) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The left side of a formula, and its offset, as arrays."""
+"""The left side of a formula, its offset and its strata, as arrays."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -32,6 +32,10 @@ class Response:
     """The follow-up time, for a survival model."""
     offset: np.ndarray | None = None
     """What is added to the linear predictor with no coefficient."""
+    entry: np.ndarray | None = None
+    """The time after which each person is at risk, for a survival model with delayed entry."""
+    strata: np.ndarray | None = None
+    """For a survival model with `strata()`, the number of each person's baseline hazard, from 0 with none left out."""
 
     @property
     def is_binary(self) -> bool:
@@ -46,9 +50,28 @@ def build_responses(
     *times, outcome = formula.response
     responses = _outcomes(outcome, frames, levels, state, categorical)
     for sample, frame in frames.items():
-        time = _numbers(times[0], frame, state) if times else None
-        responses[sample] = replace(responses[sample], time=time, offset=build_offset(formula, frame, state))
+        responses[sample] = replace(
+            responses[sample],
+            time=_numbers(times[-1], frame, state) if times else None,
+            entry=_numbers(times[0], frame, state) if len(times) == 2 else None,
+            offset=build_offset(formula, frame, state),
+            strata=build_strata(formula, frame, state),
+        )
     return responses
+
+
+def build_strata(formula: Formula, frame: pd.DataFrame, state: State) -> np.ndarray | None:
+    """Number the combinations of the values in `strata()` as they first appear. None if the formula has no strata."""
+    strata = None
+    for factor in formula.strata:
+        codes, levels = pd.factorize(pd.Series(factor.evaluate(frame, state)))
+        if unknown := int((codes < 0).sum()):
+            raise DataError(
+                f"strata({factor.written}) has no value for {unknown:,} people.",
+                "Widen the limits of cut(), set include_lowest=True, or leave these people out with 'where'.",
+            )
+        strata = codes if strata is None else pd.factorize(strata * len(levels) + codes)[0]
+    return strata
 
 
 def build_offset(formula: Formula, frame: pd.DataFrame, state: State) -> np.ndarray | None:

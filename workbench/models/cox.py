@@ -1,30 +1,31 @@
-"""The weighted Cox partial likelihood, with Breslow's or Efron's treatment of ties.
-
-One sort places each row among the event times. Every sum over a risk set is then a running total.
-"""
+"""The weighted Cox partial likelihood, with strata, delayed entry, and Breslow's or Efron's treatment of ties."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from ..formula.response import Response
-from .likelihood import Likelihood, each_replicate
+from .glm import CACHE_CELLS
+from .likelihood import Likelihood, WeightExpansion, each_replicate
+from .risk_sets import ROUNDING, RiskSets
+
+REPLICATES_AT_ONCE = 8
+"""Enough replicates to share the cost of reading the columns, and few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
-class _RiskSets:
-    """The sums that the partial likelihood needs, at one set of coefficients and weights."""
+class Hazards:
+    """The relative risks and the baseline hazard, at one set of coefficients and weights."""
 
-    eta: np.ndarray
-    """Each row's linear predictor."""
     risk: np.ndarray
     """Each row's relative risk, exp(eta)."""
+    weighted_risk: np.ndarray
+    """Each row's relative risk times its weight."""
     event_weight: np.ndarray
     """For each event, the mean weight of the events tied with it."""
     size: np.ndarray
     """For each event, the weighted total of the relative risks in its risk set."""
-    hazard: np.ndarray
+    steps: np.ndarray
     """For each event, its step in the baseline cumulative hazard."""
 
 
@@ -32,27 +33,11 @@ class CoxLikelihood(Likelihood):
     """The partial likelihood of one sample. Its scores are the score residuals, as in Binder (1992)."""
 
     def __init__(self, x: np.ndarray, response: Response, *, efron: bool) -> None:
-        assert response.time is not None
-        event = response.values
+        self.response, self.risk_sets = response, RiskSets(response, efron=efron)
         # Centring changes no result, and keeps the relative risks from overflowing.
-        self.x = np.ascontiguousarray(x - x.mean(axis=0))
-        self._offset = 0.0 if response.offset is None else response.offset - response.offset.mean()
-        distinct, position = np.unique(response.time, return_inverse=True)
-        # Times that differ only by rounding, as 3 * 0.1 and 0.3 do, are tied.
-        rank = np.concatenate([[0], np.cumsum(np.diff(distinct) > 1e-12 * distinct[1:])])[position]
-        self._events = np.flatnonzero(event)[np.argsort(rank[event == 1], kind="stable")]
-        """The rows that have an event, in order of time."""
-        event_ranks, self._first_event, self._ties = np.unique(
-            rank[self._events], return_index=True, return_counts=True
-        )
-        self._times_at_risk = np.searchsorted(event_ranks, rank, side="right")
-        """The number of event times at which each row is at risk."""
-        self._time = self._times_at_risk[self._events] - 1
-        """Each event's position among the distinct event times."""
-        self._removed = np.zeros(len(self._events))
-        """For each event, the fraction of each tied event that is taken out of its risk set."""
-        if efron:
-            self._removed = (np.arange(len(self._events)) - self._first_event[self._time]) / self._ties[self._time]
+        self.x = _centred(x, response.strata)
+        self._offset = None if response.offset is None else response.offset - response.offset.mean()
+        self._x_of_events = self.x.take(self.risk_sets.events, axis=0)
 
     def start(self, weights: np.ndarray) -> np.ndarray:
         return np.zeros(self.x.shape[1])
@@ -65,64 +50,101 @@ class CoxLikelihood(Likelihood):
 
     @np.errstate(all="ignore")
     def evaluate(self, parameters: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        sets, events = self._risk_sets(parameters, weights), self._events
-        means, expected = self._means(sets, weights), weights * sets.risk * self._sum_while_at_risk(sets.hazard)
+        eta, events = self.linear_predictor(parameters), self.risk_sets.events
+        hazards = self.hazards(eta, weights)
         # Negative weights can make a late risk set negative; the log of its size has the same derivative.
-        log_likelihood = weights[events] @ sets.eta[events] - sets.event_weight @ np.log(np.abs(sets.size))
-        gradient = weights[events] @ self.x[events] - expected @ self.x
-        return log_likelihood, gradient, (self.x.T * expected) @ self.x - (means.T * sets.event_weight) @ means
+        log_likelihood = weights[events] @ eta[events] - hazards.event_weight @ np.log(np.abs(hazards.size))
+        return log_likelihood, *self.gradient_and_information(hazards, weights)
 
-    @np.errstate(all="ignore")
     def scores(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        sets = self._risk_sets(parameters, weights)
-        means, cumulative_hazard = self._means(sets, weights), self._sum_while_at_risk(sets.hazard)
-        scores = self._sum_while_at_risk(sets.hazard[:, None] * means) - self.x * cumulative_hazard[:, None]
-        scores *= sets.risk[:, None]
-        mean_over_ties = (self._sum_by_time(means) / self._ties[:, None])[self._time]
-        scores[self._events] += self.x[self._events] - mean_over_ties
-        return scores
+        return self.score_residuals(self.hazards(self.linear_predictor(parameters), weights))
 
     @np.errstate(all="ignore")
     def batch_gradients(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        gradients = []
-        for coefficients, row in each_replicate(parameters, weights):
-            sets = self._risk_sets(coefficients, row)
-            martingale_residuals = -sets.risk * self._sum_while_at_risk(sets.hazard)
-            martingale_residuals[self._events] += 1
-            gradients.append((row * martingale_residuals) @ self.x)
-        return np.array(gradients)
+        replicates, gradients = each_replicate(parameters, weights), []
+        for first in range(0, len(replicates), REPLICATES_AT_ONCE):
+            coefficients, some_weights = zip(*replicates[first : first + REPLICATES_AT_ONCE], strict=True)
+            eta = self.linear_predictor(np.array(coefficients))
+            expected = np.empty_like(eta)
+            for index, row in enumerate(some_weights):
+                hazards = self.hazards(eta[index], row)
+                np.multiply(hazards.weighted_risk, self.risk_sets.sum_while_at_risk(hazards.steps), out=expected[index])
+            observed = np.array([row[self.risk_sets.events] for row in some_weights])
+            gradients.append(observed @ self._x_of_events - expected @ self.x)
+        return np.concatenate(gradients)
 
-    def _risk_sets(self, parameters: np.ndarray, weights: np.ndarray) -> _RiskSets:
-        eta = self.x @ parameters + self._offset
-        risk = np.exp(eta)
-        weighted = weights * risk
-        size = self._risk_set_totals(np.bincount(self._times_at_risk, weighted), weighted[self._events])
-        # A replicate can empty a risk set. Its events then have no weight either.
-        size[size == 0] = 1
-        event_weight = (self._sum_by_time(weights[self._events]) / self._ties)[self._time]
-        return _RiskSets(eta, risk, event_weight, size, event_weight / size)
+    def information_derivatives(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        step, information = 1e-6, self.information(parameters, weights)
+        moved = parameters + step * np.eye(len(parameters))
+        return np.array([self.information(each, weights) - information for each in moved]) / step
 
-    def _means(self, sets: _RiskSets, weights: np.ndarray) -> np.ndarray:
-        """For each event, the mean of the columns over its risk set."""
-        weighted, rows = weights * sets.risk, len(weights)
-        by_exit = csc_array((weighted, self._times_at_risk, np.arange(rows + 1)), (len(self._ties) + 1, rows)) @ self.x
-        return self._risk_set_totals(by_exit, weighted[self._events, None] * self.x[self._events]) / sets.size[:, None]
+    @np.errstate(all="ignore")
+    def weight_expansion(self, parameters: np.ndarray, weights: np.ndarray) -> WeightExpansion:
+        """A row's weight adds to the information through the row's expected events, and its martingale residual.
 
-    def _risk_set_totals(self, by_exit: np.ndarray, of_events: np.ndarray) -> np.ndarray:
-        """A quantity's total over each event's risk set.
-
-        `by_exit` holds its totals over the rows that leave after 0, 1, 2, ... event times, and `of_events` its
-        values for the events themselves.
+        The first part takes the row's distance from the mean of its risk sets, and the second takes the covariance
+        in every risk set to be the average one.
         """
-        remaining = np.cumsum(by_exit[::-1], axis=0)[::-1][1:]
-        return remaining[self._time] - (self._removed * self._sum_by_time(of_events)[self._time].T).T
+        hazards, sets = self.hazards(self.linear_predictor(parameters), weights), self.risk_sets
+        cumulative = sets.sum_while_at_risk(hazards.steps)
+        means = sets.sum_while_at_risk(hazards.steps[:, None] * self._means(hazards))
+        distances = self.x - means / np.where(cumulative == 0, 1, cumulative)[:, None]
+        expected = hazards.risk * cumulative
+        covariance = self.gradient_and_information(hazards, weights)[1] / hazards.event_weight.sum()
+        martingale_residuals = self.response.values - expected
+        return WeightExpansion(self.score_residuals(hazards), distances, expected, covariance, martingale_residuals)
 
-    def _sum_while_at_risk(self, of_events: np.ndarray) -> np.ndarray:
-        """For each row, the sum of a quantity over the events for which the row is in the risk set."""
-        running = np.cumsum(self._sum_by_time(of_events), axis=0)
-        total = np.concatenate([np.zeros_like(running[:1]), running])[self._times_at_risk]
-        total[self._events] -= self._sum_by_time((self._removed * of_events.T).T)[self._time]
-        return total
+    def linear_predictor(self, parameters: np.ndarray) -> np.ndarray:
+        """Each row's eta, up to a constant in each stratum. Several rows of `parameters` give as many rows of it."""
+        eta = parameters @ self.x.T
+        return eta if self._offset is None else eta + self._offset
 
-    def _sum_by_time(self, of_events: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(of_events, self._first_event, axis=0)
+    @np.errstate(all="ignore")
+    def hazards(self, eta: np.ndarray, weights: np.ndarray) -> Hazards:
+        risk = np.exp(eta)
+        weighted_risk = weights * risk
+        size = self.risk_sets.total(weighted_risk)
+        event_weight = self.risk_sets.mean_over_ties(weights[self.risk_sets.events])
+        # A replicate can empty a risk set, or leave only rounding error in it. Its events then have no weight either.
+        size[(size == 0) | ((event_weight == 0) & (np.abs(size) < ROUNDING * size.max()))] = 1
+        return Hazards(risk, weighted_risk, event_weight, size, event_weight / size)
+
+    @np.errstate(all="ignore")
+    def gradient_and_information(
+        self, hazards: Hazards, weights: np.ndarray, by_time: np.ndarray | float = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Both are sums over the events. `by_time` multiplies each event's part, and must be alike for tied events."""
+        expected = hazards.weighted_risk * self.risk_sets.sum_while_at_risk(by_time * hazards.steps)
+        gradient = (by_time * weights[self.risk_sets.events]) @ self._x_of_events - expected @ self.x
+        means = self._means(hazards)
+        information = -(means.T * (by_time * hazards.event_weight)) @ means
+        rows_at_once = max(CACHE_CELLS // self.x.shape[1], 64)
+        for first in range(0, len(expected), rows_at_once):
+            rows = slice(first, first + rows_at_once)
+            information += (self.x[rows].T * expected[rows]) @ self.x[rows]
+        return gradient, information
+
+    @np.errstate(all="ignore")
+    def score_residuals(self, hazards: Hazards, by_time: np.ndarray | float = 1.0) -> np.ndarray:
+        """The derivative of the gradient with respect to each row's weight. `by_time` is as for the gradient."""
+        sets, means, steps = self.risk_sets, self._means(hazards), by_time * hazards.steps
+        residuals = sets.sum_while_at_risk(steps[:, None] * means)
+        residuals -= self.x * sets.sum_while_at_risk(steps)[:, None]
+        residuals *= hazards.risk[:, None]
+        residuals[sets.events] += np.reshape(by_time, (-1, 1)) * (self._x_of_events - sets.mean_over_ties(means))
+        return residuals
+
+    def _means(self, hazards: Hazards) -> np.ndarray:
+        """For each event, the mean of the columns over its risk set."""
+        return self.risk_sets.column_totals(self.x, hazards.weighted_risk) / hazards.size[:, None]
+
+
+def _centred(x: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
+    """The columns less their means in each stratum, with each row contiguous in memory."""
+    if strata is None:
+        return np.subtract(x, x.mean(axis=0), order="C")
+    means = np.column_stack([np.bincount(strata, column) for column in x.T]) / np.bincount(strata)[:, None]
+    centred = np.subtract(x, means.take(strata, axis=0), order="C")
+    # What is left of a column that is constant in every stratum is rounding error, and must not pass for information.
+    centred[:, np.abs(centred).max(axis=0) < 1e-9 * np.abs(x).max(axis=0)] = 0
+    return centred

@@ -1,9 +1,38 @@
 """What the solvers need to know about a model in one sample."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+
+
+@dataclass(frozen=True)
+class WeightExpansion:
+    """Roughly how the gradient and the information change with the rows' weights, at fixed parameters.
+
+    One more unit of weight in row i adds `scores[i]` to the gradient. To the information it adds `curvature[i]` times
+    the outer product of `columns[i]`, and `shared_multiple[i]` times the matrix `shared`.
+    """
+
+    scores: np.ndarray
+    columns: np.ndarray
+    curvature: np.ndarray
+    shared: np.ndarray
+    shared_multiple: np.ndarray
+
+    def changes(self, weight_changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The change in the gradient and in the information, for each row of `weight_changes`."""
+        gradients, information = [], []
+        for change in weight_changes:
+            # A jackknife replicate changes only one stratum's rows.
+            changed = np.flatnonzero(change != 0)
+            rows = changed if len(changed) < len(change) / 2 else slice(None)
+            amounts, columns = change[rows], self.columns[rows]
+            gradients.append(amounts @ self.scores[rows])
+            own = (columns.T * (amounts * self.curvature[rows])) @ columns
+            information.append(own + amounts @ self.shared_multiple[rows] * self.shared)
+        return np.array(gradients), np.array(information)
 
 
 class Likelihood(ABC):
@@ -69,6 +98,13 @@ class Likelihood(ABC):
 
     def of_rows(self, rows: np.ndarray) -> Self | None:
         """The likelihood of these rows alone, or None if the log-likelihood is not a sum over rows."""
+        return None
+
+    def weight_expansion(self, parameters: np.ndarray, weights: np.ndarray) -> WeightExpansion | None:
+        """A quick stand-in for `batch_gradients` and `batch_information` near these weights, if one is offered.
+
+        It only gives replicates their starting values and the direction of their steps, so an approximation will do.
+        """
         return None
 
 

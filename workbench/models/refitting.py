@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import ModelError
 from .equations import Part, ScoreEquations
+from .likelihood import WeightExpansion
 
 Failures = dict[int, str]
 """The reason why each failed replicate failed, by its position in the batch."""
@@ -38,15 +39,14 @@ class Refitter:
         `weights` holds a batch, (replicates, rows), for each part that varies, by that part's position.
         """
         fixed, varying = self._split(weights)
-        gradients = sum(self._full_gradients[index] for index in fixed) + _gradients(varying, self._solution[None])
-        information = sum(self._full_information[index] for index in fixed) + sum(
-            part.share * part.likelihood.batch_information(self._solution, part.weights) for part in varying
-        )
-        moves, inverses, usable = self._predict(gradients, np.asarray(information))
+        at_solution = [(self._full_gradients[index], self._full_information[index]) for index in fixed]
+        at_solution += [self._at_solution(index, part) for index, part in varying.items()]
+        gradients, information = (np.asarray(sum(each)) for each in zip(*at_solution, strict=True))
+        moves, inverses, usable = self._predict(gradients, information)
         unchanged = [
             replace(part, weights=part.weights[None]) for part in map(self._equations.parts.__getitem__, fixed)
         ]
-        parameters, solved = self._finish([*unchanged, *varying], moves, inverses, usable)
+        parameters, solved = self._finish([*unchanged, *varying.values()], moves, inverses, usable)
         failures = {}
         for replicate in np.flatnonzero(~solved).tolist():
             try:
@@ -55,13 +55,13 @@ class Refitter:
                 parameters[replicate], failures[replicate] = self._solution, error.message
         return parameters, failures
 
-    def _split(self, weights: Mapping[int, np.ndarray]) -> tuple[list[int], list[Part]]:
+    def _split(self, weights: Mapping[int, np.ndarray]) -> tuple[list[int], dict[int, Part]]:
         """Write a batch's equations as the sum of some parts at their full weights, and parts with batch weights.
 
         A batch of jackknife replicates changes only a few strata. Where the likelihood is a sum over rows, such a
         part stays at its full weights, and the changes in those few rows are added to it.
         """
-        fixed, varying = [], []
+        fixed, varying = [], {}
         for index, part in enumerate(self._equations.parts):
             if index not in weights:
                 fixed.append(index)
@@ -69,10 +69,26 @@ class Refitter:
             changed = np.flatnonzero((weights[index] != part.weights).any(axis=0))
             if 0 < len(changed) < len(part.weights) / 2 and (few_rows := part.likelihood.of_rows(changed)):
                 fixed.append(index)
-                varying.append(Part(few_rows, weights[index].take(changed, axis=1) - part.weights[changed], part.share))
+                varying[index] = Part(
+                    few_rows, weights[index].take(changed, axis=1) - part.weights[changed], part.share
+                )
             else:
-                varying.append(replace(part, weights=weights[index]))
+                varying[index] = replace(part, weights=weights[index])
         return fixed, varying
+
+    def _at_solution(self, index: int, part: Part) -> tuple[np.ndarray, np.ndarray]:
+        """A varying part's gradient and information in each replicate, at the full sample's solution."""
+        full = self._equations.parts[index]
+        has_all_rows = part.likelihood is full.likelihood
+        expansion = self._expansions[index] if has_all_rows else None
+        if expansion is None:
+            information = part.likelihood.batch_information(self._solution, part.weights)
+            return _gradients([part], self._solution[None]), part.share * information
+        gradients, information = expansion.changes(part.weights - full.weights)
+        return (
+            self._full_gradients[index] + part.share * gradients,
+            self._full_information[index] + part.share * information,
+        )
 
     def _predict(self, gradients: np.ndarray, information: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each replicate's predicted move, the inverse of its information there, and whether that inverse exists."""
@@ -126,6 +142,10 @@ class Refitter:
     def _full_information(self) -> list[np.ndarray]:
         parts = self._equations.parts
         return [part.share * part.likelihood.information(self._solution, part.weights) for part in parts]
+
+    @cached_property
+    def _expansions(self) -> list[WeightExpansion | None]:
+        return [part.likelihood.weight_expansion(self._solution, part.weights) for part in self._equations.parts]
 
     @cached_property
     def _information_derivatives(self) -> np.ndarray | None:

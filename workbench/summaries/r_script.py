@@ -2,6 +2,7 @@
 
 import ast
 import json
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from string import Template
@@ -68,7 +69,9 @@ def r_script(surrogate: SurrogateModel, synthetic: bool = False) -> str:
     if outcome_levels := matrices.response.levels:
         outcomes[-1] = f"match(as.character({outcomes[-1]}), {_vector(list(outcome_levels))}) - 1"
     if family.is_survival:
-        left = "Surv(y1, y2) ~"
+        left = "Surv(y1, y2) ~" if len(outcomes) == 2 else "Surv(y1, y2, y3) ~"
+        if formula.strata:
+            left += " strata(baseline) +"
     elif family.has_categorical_outcome:
         left = "factor(y1) ~"
     else:
@@ -83,6 +86,7 @@ def r_script(surrogate: SurrogateModel, synthetic: bool = False) -> str:
         columns=",\n  ".join(_column(column) for column in matrices.columns),
         outcome=", ".join(outcomes),
         offset=" + ".join(_value(offset.tree) for offset in formula.offsets) or "0",
+        baseline=_baseline(formula.strata),
         left=left,
         fit=fit,
         about=_text(json.dumps(about | {"synthetic": synthetic})[:-1]),
@@ -139,6 +143,12 @@ def _predictions(surrogate: SurrogateModel) -> list[str]:
                 value = f"pmin(pmax({value}, {prediction.bounds[0]!r}), {prediction.bounds[1]!r})"
             lines.append(f"d[[{_text(prediction.name)}]] <- {value}")
     return lines
+
+
+def _baseline(strata: Sequence[Factor]) -> str:
+    """R code for a value that is the same for the people who share a baseline hazard."""
+    values = ", ".join(f"as.integer(factor({_value(factor.tree)}))" for factor in strata)
+    return f"paste({values})" if strata else "1"
 
 
 def _column(column: Column) -> str:

@@ -36,7 +36,7 @@ y <- 1 * cbind(${outcome})
 colnames(x) <- paste0("x", seq_len(ncol(x)))
 colnames(y) <- paste0("y", seq_len(ncol(y)))
 model <- as.formula(paste("${left}", paste(colnames(x), collapse = " + "), "+ offset(shift)"))
-rows <- data.frame(x, y, shift = ${offset}, used = used)
+rows <- data.frame(x, y, shift = ${offset}, baseline = ${baseline}, used = used)
 whole <- svydesign(
   ids = if (is.null(d[["design_psu"]])) ~1 else d["design_psu"], strata = d[["design_stratum"]],
   weights = d[["design_weight"]], fpc = d[["design_fpc"]], data = rows, nest = TRUE
