@@ -106,6 +106,11 @@ def test_a_costly_stratum_is_replaced_by_its_stand_in_as_a_term():
 def test_spellings_of_the_same_strata_are_one_formula():
     formula = parse_formula("Surv(a, b, d) ~ strata(factor(g)) + x + strata(h, g)")
     assert str(formula) == "Surv(a, b, d) ~ x + strata(g, h)"
+
+
+@pytest.mark.parametrize("left", ["Surv(t * 12, d == 1)", "Surv(a, a + `b c`, (d == 1) | (d == 2))"])
+def test_a_formula_that_a_summary_records_reads_back_as_itself(left):
+    formula = parse_formula(f"{left} ~ x + strata(g > 1, cut(a, [0, 1, Inf]))")
     assert parse_formula(str(formula)) == formula
 
 

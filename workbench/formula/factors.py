@@ -124,6 +124,11 @@ class Factor:
         return self.name if isinstance(self.tree, ast.Call) else f"{{{self.name}}}"
 
     @property
+    def as_argument(self) -> str:
+        """The factor as it is written inside a function, where it needs no braces."""
+        return self.written if self.is_variable else self.name
+
+    @property
     def _call(self) -> ast.Call:
         assert isinstance(self.tree, ast.Call)
         return self.tree

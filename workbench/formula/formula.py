@@ -28,12 +28,12 @@ class Formula:
     """What stands inside `strata()`. Each combination of their values has its own baseline hazard."""
 
     def __str__(self) -> str:
-        left = ", ".join(factor.written for factor in self.response)
+        left = _call("Surv", self.response) if len(self.response) > 1 else "".join(f.written for f in self.response)
         right = [":".join(factor.written for factor in term) for term in self.terms]
         right = [*([] if self.intercept else ["0"]), *right, *(offset.written for offset in self.offsets)]
         if self.strata:
-            right.append(f"strata({', '.join(factor.written for factor in self.strata)})")
-        return f"{f'Surv({left})' if len(self.response) > 1 else left} ~ {' + '.join(right) or '1'}"
+            right.append(_call("strata", self.strata))
+        return f"{left} ~ {' + '.join(right) or '1'}"
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -155,6 +155,10 @@ def _split_strata(text: str, right: Sequence[Term]) -> tuple[list[Term], tuple[F
                 "Each stratum has its own baseline hazard, which leaves no hazard ratio to estimate. Remove one.",
             )
     return terms, tuple(dict.fromkeys(strata))
+
+
+def _call(function: str, arguments: Iterable[Factor]) -> str:
+    return f"{function}({', '.join(factor.as_argument for factor in arguments)})"
 
 
 def _variables(factors: Iterable[Factor]) -> tuple[str, ...]:

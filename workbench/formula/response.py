@@ -67,7 +67,7 @@ def build_strata(formula: Formula, frame: pd.DataFrame, state: State) -> np.ndar
         codes, levels = pd.factorize(pd.Series(factor.evaluate(frame, state)))
         if unknown := int((codes < 0).sum()):
             raise DataError(
-                f"strata({factor.written}) has no value for {unknown:,} people.",
+                f"strata({factor.as_argument}) has no value for {unknown:,} people.",
                 "Widen the limits of cut(), set include_lowest=True, or leave these people out with 'where'.",
             )
         strata = codes if strata is None else pd.factorize(strata * len(levels) + codes)[0]
