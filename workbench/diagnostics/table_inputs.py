@@ -1,0 +1,105 @@
+"""The checks and warnings that the inputs of a descriptive table get."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..design.survey import Survey
+from ..errors import DesignError, Notice, RecipeError, WorkbenchError, did_you_mean
+from ..estimation.rows import _check_variables
+from ..estimation.standards import US_2000
+from ..estimation.table_plan import TablePlan
+from .losses import MOST_LOST, many_unknown
+from .screening import screen_inputs
+
+_ABOUT_ROWS = ("dominant_weight", "total_row", "duplicate_rows")
+_COUNT = re.compile(r"\([\d,]+ (?:person|people)\)")
+OLDEST_EXPECTED = 75
+"""A sample with nobody of this age has probably been cut off, and not just top-coded."""
+
+
+def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
+    """Refuse variables and designs that cannot be described, and return the warnings about those that can."""
+    _check_variables(survey, plan.options.used_variables, is_external=False)
+    for name in plan.levels:
+        # Its variable would silently stay a number.
+        if name not in survey.frame.columns:
+            raise RecipeError(
+                f"'levels' names '{name}', which is not a variable.", did_you_mean(name, survey.frame.columns)
+            )
+    doubts = [doubt for copy in survey.copies for doubt in _check_design(plan, copy)]
+    return [*_slips(plan, survey), *_losses(plan, survey), *_codes(plan, survey), *_ages(plan, survey), *doubts]
+
+
+def _check_design(plan: TablePlan, copy: Survey) -> list[Notice]:
+    try:
+        design = copy.design()
+        if not design.replicates_only:
+            design.stratum_factors()
+        if design.df < 1:
+            raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
+        plan.engine(design).check(design)
+    except WorkbenchError as error:
+        raise error.at(f"Sample {plan.sample}") from None
+    return [Notice(doubt.code, f"{plan.sample}: {doubt.message}") for doubt in design.notices]
+
+
+def _slips(plan: TablePlan, survey: Survey) -> list[Notice]:
+    """An analysis's screening. It looks at complete cases, so with unknown values each variable also goes alone."""
+    variables = plan.options.used_variables
+    alone = [[name] for name in variables] if survey.frame[variables][survey.domain].isna().any(axis=None) else []
+    found: dict[str, Notice] = {}
+    for chosen in [*alone, variables]:
+        for notice in screen_inputs({plan.sample: survey}, {plan.sample: chosen}, list(plan.levels)):
+            found.setdefault(notice.code if notice.code in _ABOUT_ROWS else _COUNT.sub("", notice.message), notice)
+    return list(found.values())
+
+
+def _losses(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
+    """Warn once of what the whole table loses to unknown values, and then of each variable that loses much."""
+    options = plan.options
+    grouped = survey.complete_cases([*options.by, *([options.standardize.variable] if options.standardize else [])])
+    shared = list(many_unknown(grouped))
+    yield from shared
+    for name in options.variables:
+        known = grouped.complete_cases([name])
+        if not shared or known.n < (1 - MOST_LOST) * grouped.n:
+            yield from many_unknown(known)
+
+
+def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
+    stated = plan.options.statistic if isinstance(plan.options.statistic, dict) else {}
+    for name in plan.options.variables:
+        values = survey.frame[name][survey.domain].dropna()
+        if name in plan.levels or name in stated or not pd.api.types.is_numeric_dtype(values):
+            continue
+        if (values.min(), values.max()) == (1, 2) and values.nunique() == 2:
+            yield Notice(
+                "mean_of_codes",
+                f"{name} holds only 1 and 2, and is described as a number. If these are codes, list them under "
+                "'levels' to get their shares. If it is a number, name it under 'statistic'.",
+            )
+
+
+def _ages(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
+    """Warn if the standard population's groups reach ages that the sample does not."""
+    standard = plan.options.standardize
+    if standard is None or standard.to != "us2000":
+        return
+    ages = survey.frame[standard.variable][survey.domain].dropna()
+    if not pd.api.types.is_numeric_dtype(ages):
+        return
+    first = max(age for age in US_2000 if age <= max(ages.min(), 0))
+    end = min((age for age in US_2000 if age > ages.max()), default=np.inf)
+    remedies = [f"make the first cut {first}"] if first > standard.cuts[0] else []
+    if end <= OLDEST_EXPECTED and end < (standard.below or np.inf):
+        remedies.append(f"give 'standardize' below = {end}")
+    if remedies:
+        yield Notice(
+            "standard_ages_differ",
+            f"In {plan.sample}, {standard.variable} runs from {ages.min():g} to {ages.max():g}, but the standard's "
+            f"groups run from {standard.groups[0]} up to {standard.groups[-1]}, so they count people of ages that the "
+            f"sample lacks. To standardize to the sample's own range, {' and '.join(remedies)}.",
+        )
