@@ -7,6 +7,9 @@ from .._lazy import lazy_names
 if TYPE_CHECKING:
     from ..options import OneOrMany as OneOrMany
     from .cache import Cache as Cache
+    from .catalogue import Catalogue as Catalogue
+    from .catalogue import CatalogueEntry as CatalogueEntry
+    from .catalogue import Code as Code
     from .fixed_width import Field as Field
     from .fixed_width import read_fixed_width as read_fixed_width
     from .labels import ValueLabels as ValueLabels
@@ -24,6 +27,7 @@ __all__, __getattr__ = lazy_names(
     {
         "..options": ["OneOrMany"],
         ".cache": ["Cache"],
+        ".catalogue": ["Catalogue", "CatalogueEntry", "Code"],
         ".remote": ["RemoteFile"],
         ".fixed_width": ["Field", "read_fixed_width"],
         ".labels": ["ValueLabels"],

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 import shutil
+import time
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -13,6 +16,7 @@ from urllib.parse import quote, unquote
 
 from platformdirs import user_cache_path
 
+from .. import fingerprint
 from ..errors import DataError, DownloadError
 from .credentials import hide_credentials
 from .download import RetriesSpentError, UnreachableError, download
@@ -27,6 +31,9 @@ MARKER = ".workbench-cache"
 DEMO = ".demo"
 PARSED = ".parsed"
 UNPACKED = ".unpacked"
+MOST_BYTES_CHECKED = 500_000_000
+HOURS_BEFORE_RETRY = 24
+"""How long runs go on without an optional file that the network did not give, before one asks for it again."""
 
 
 def default_root() -> Path:
@@ -57,6 +64,7 @@ class Cache:
         self._demo_folders: dict[Path, None] = {}
         self._used: dict[object, tuple[Path, Input]] = {}
         self._stamps: dict[Path, tuple[int, ...]] = {}
+        self._lacking: dict[object, DownloadError] = {}
         self._tables: dict[tuple[Path, str], Table] = {}
         self._trace: list[RemoteFile | Path] | None = None
 
@@ -69,6 +77,29 @@ class Cache:
         if self._trace is not None:
             self._trace.append(remote)
         return self._fetched(remote)[0]
+
+    def fetch_reference(self, remote: RemoteFile, *, optional: bool = False) -> Path:
+        """As `fetch`, for a file that describes data and has a stated hash, such as a catalogue.
+
+        Parsed copies do not depend on it, and a run asks for it only once. If the run can do without it, say that it
+        is `optional`: then a failure of the network is noted, and later runs do not wait for it again that day.
+        """
+        key = _key(remote)
+        if key in self._lacking:
+            raise self._lacking[key]
+        uses_network = not self.offline and (self._served or self.mirror is None)
+        note = self.root / PARSED / f"lacking-{fingerprint.digest(key, hide_credentials(self.mirror or ''))[:32]}"
+        if optional and uses_network and _is_recent(note) and not self._cached(remote):
+            raise DownloadError(f"{remote.name} could not be fetched earlier, and is asked for only once a day.")
+        try:
+            return self._fetched(remote)[0]
+        except DownloadError as error:
+            self._lacking[key] = error
+            if uses_network:
+                with suppress(OSError):
+                    note.parent.mkdir(exist_ok=True)
+                    note.touch()
+            raise
 
     def table(self, path: Path, options: ReadOptions | None = None) -> Table:
         """A fetched or local file, opened once for the run. Each of its columns is parsed once."""
@@ -153,19 +184,24 @@ class Cache:
         raise DataError(f"--demo has no synthetic form of {remote.folder}/{remote.name}.", "Drop --demo.")
 
     def _cached(self, remote: RemoteFile) -> tuple[Path, Input] | None:
-        for path, name in _copies(self.root, remote):
+        copies, damaged = _copies(self.root, remote), []
+        for path, name in copies:
             try:
                 plain = path if path.name == name else self._unpacked(path, name)
                 digest = remote.verify(plain, name)
+                if len(copies) > 1:
+                    _check_members(plain, name)
             except DataError as error:
-                hint = "Delete it to have it fetched again."
-                raise DataError(f"The cached file {path} cannot be used: {error.message}.", hint) from None
+                damaged.append(f"The cached file {path} cannot be used: {error.message}.")
+                continue
             # A fetched file keeps its origin if it is gzipped later.
             used = recorded(path.with_name(name))
             if used is None or used.sha256 != digest:
                 return plain, Input(f"{remote.folder}/{name}", "by hand", str(path), digest)
             if used.origin != "mirror" or self._accepts_mirrored(remote, used, path.with_name(name)):
                 return plain, used
+        if damaged:
+            raise DataError(damaged[0], "Delete it to have it fetched again.")
         return None
 
     def _unpacked(self, packed: Path, name: str) -> Path:
@@ -212,6 +248,7 @@ class Cache:
                 try:
                     final_address = self._transfer(address, staged, name, remote.sha256)
                     digest = remote.verify(staged, name)
+                    _check_members(staged, name)
                 except (DownloadError, DataError) as error:
                     # A served mirror is asked for many spellings, and one line says enough about them all.
                     if not (self._served and error.message in failures.values()):
@@ -302,6 +339,26 @@ def _mirror_folder(mirror: str) -> Path:
 
 def _key(remote: RemoteFile) -> object:
     return remote.folder, remote.name, remote.sha256, tuple(remote.urls)
+
+
+def _is_recent(path: Path) -> bool:
+    return path.exists() and 0 <= time.time() - path.stat().st_mtime < HOURS_BEFORE_RETRY * 3600
+
+
+def _check_members(path: Path, name: str) -> None:
+    """Refuse a zip archive whose index is whole but whose content is not, while a fall-back can still be tried."""
+    if Path(name).suffix.lower() in (".zip", ".exe"):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                # A very large archive is left to its reader, which has a limit on size.
+                small = sum(member.file_size for member in archive.infolist()) <= MOST_BYTES_CHECKED
+                whole = not small or archive.testzip() is None
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError):
+            whole = False
+        except RuntimeError:  # A password or an unknown compression, which the reader explains.
+            return
+        if not whole:
+            raise DataError("it is a damaged zip archive")
 
 
 def _host(address: str) -> str:
