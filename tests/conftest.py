@@ -59,6 +59,8 @@ def session_cache(tmp_path_factory):
         patch.setenv("WORKBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("COLUMNS", "80")
         patch.delenv("WORKBENCH_MIRROR", raising=False)
+        # Without an address, NHANES's catalogue can come only from a test's own mirror.
+        patch.setattr("workbench_adapters.nhanes.catalogue.ADDRESSES", [])
         yield
 
 

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import RecipeError, did_you_mean
+from ..errors import RecipeError, WorkbenchError, did_you_mean
+from .catalogue import print_matches, print_variable
 from .console import print_table, print_text
 from .shared import Demo, Mirror, Offline, PluginFiles, PluginOptions, group, parse_options
 
 if TYPE_CHECKING:
+    from ..data.cache import Cache
+    from ..data.catalogue import Catalogue
     from ..data.maps import Variable
     from ..data.raw_variable import RawVariable
     from ..registry import Registry
 
 app = group("Browse harmonized variables, and a source's raw ones.")
 AdapterName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this adapter's.")]
-_OTHERS = " A raw variable, or one that an adapter computes, needs no map and can still be used."
-Raw = Annotated[bool, typer.Option("--raw", help="The raw variables of --adapter, with its --option values.")]
+_OTHERS = " A variable that an adapter computes, or that is newer than its catalogue, can still be used."
+Raw = Annotated[
+    bool,
+    typer.Option("--raw", help="Raw variables: those of the catalogues, or of --adapter with its --option values."),
+]
+Everything = Annotated[bool, typer.Option("--all", help="Every match in a catalogue, not just the first.")]
 
 
 def _harmonized(registry: Registry, adapter: str | None) -> dict[str, dict[str, Variable]]:
@@ -35,6 +43,14 @@ def _harmonized(registry: Registry, adapter: str | None) -> dict[str, dict[str, 
     return dict(sorted(found.items()))
 
 
+def _catalogues(registry: Registry, adapter: str | None, cache: Cache) -> dict[str, Catalogue]:
+    from ..data.adapter import Adapter
+
+    plugins = [registry.find("adapter", adapter)] if adapter else [e.plugin for e in registry.entries("adapter")]
+    adapters = [plugin for plugin in plugins if issubclass(plugin, Adapter)]
+    return {each.name: catalogue for each in adapters if (catalogue := each.catalogue(cache))}
+
+
 @app.command("list")
 def list_variables(
     adapter: AdapterName = None,
@@ -46,7 +62,7 @@ def list_variables(
     offline: Offline = False,
 ) -> None:
     """List the variables."""
-    search("", adapter, raw, option, plugin, demo, mirror, offline)
+    search("", adapter, raw, option, plugin, demo, mirror, offline, everything=True)
 
 
 @app.command()
@@ -59,6 +75,7 @@ def search(
     demo: Demo = False,
     mirror: Mirror = None,
     offline: Offline = False,
+    everything: Everything = False,
 ) -> None:
     """List the variables whose name or meaning holds TEXT."""
     from ..data.adapter import Request
@@ -66,13 +83,19 @@ def search(
     from ..registry import Registry
 
     registry = Registry(plugin or ())
-    if (raw and not adapter) or (option and not raw):
+    if option and not (raw and adapter):
         raise RecipeError(
-            "--raw needs --adapter, and --option needs --raw.", """Try --adapter file --raw --option 'path="a.dta"'."""
+            "--option needs --raw and --adapter.", """Try --adapter file --raw --option 'path="a.dta"'."""
         )
     if raw:
-        source = registry.create("adapter", {**parse_options(option), "name": adapter})
         cache = Cache(mirror=mirror, offline=offline, demo=demo)
+        catalogues = {} if option else _catalogues(registry, adapter, cache)
+        if catalogues or not adapter:
+            found = [print_matches(name, catalogue, text, everything) for name, catalogue in catalogues.items()]
+            if not any(found):
+                print_text("No variable matches.")
+            return
+        source = registry.create("adapter", {**parse_options(option), "name": adapter})
         _print_raw({wave: source.raw_variables(Request((), cache, Path(), wave)) for wave in source.waves()}, text)
         return
     rows = [[name, _meanings(by), ", ".join(by)] for name, by in _harmonized(registry, adapter).items()]
@@ -84,13 +107,18 @@ def search(
 
 
 @app.command()
-def show(name: str, adapter: AdapterName = None, plugin: PluginFiles = None) -> None:
-    """Show how each survey and year yields a harmonized variable."""
+def show(
+    name: str, adapter: AdapterName = None, plugin: PluginFiles = None, mirror: Mirror = None, offline: Offline = False
+) -> None:
+    """Show how each survey and year yields a harmonized variable, or a raw variable's tables, waves and codes."""
+    from ..data.cache import Cache
     from ..registry import Registry
 
-    defined = _harmonized(Registry(plugin or ()), adapter)
+    registry = Registry(plugin or ())
+    defined = _harmonized(registry, adapter)
     if name not in defined:
-        raise RecipeError(f"No map defines '{name}'.", did_you_mean(name, defined) + _OTHERS)
+        _show_raw(name, defined, lambda: _catalogues(registry, adapter, Cache(mirror=mirror, offline=offline)))
+        return
     for source_name, variable in defined[name].items():
         print_text(f"{name} in {source_name}: {variable.meaning}", style="bold")
         if variable.levels:
@@ -100,6 +128,25 @@ def show(name: str, adapter: AdapterName = None, plugin: PluginFiles = None) -> 
             for key, value in source.model_dump(exclude_defaults=True, exclude={"waves"}).items():
                 print_text(f"    {key}: {_shown(value)}", hanging=6)
         print_text("")
+
+
+def _show_raw(name: str, harmonized: Collection[str], open_catalogues: Callable[[], Mapping[str, Catalogue]]) -> None:
+    undefined, suggestion = f"No map defines '{name}'", did_you_mean(name, harmonized)
+    # A misspelt harmonized name is no reason to fetch a catalogue.
+    if name.islower() and get_close_matches(name, harmonized, cutoff=0.8):
+        raise RecipeError(f"{undefined}.", f"{suggestion} Write a raw variable's name in capitals.")
+    try:
+        catalogues = open_catalogues()
+    except WorkbenchError as error:
+        message = f"{undefined}, and the catalogue of raw variables could not be had.\n{error.message}"
+        raise RecipeError(message, f"{suggestion if name.islower() else error.hint}") from None
+    held = {adapter: catalogue.find(name.upper()) for adapter, catalogue in catalogues.items()}
+    if not any(held.values()):
+        names = [*harmonized, *(each for catalogue in catalogues.values() for each in catalogue.names())]
+        raise RecipeError(f"{undefined}, and no catalogue lists it.", did_you_mean(name, names) + _OTHERS)
+    for adapter, entries in held.items():
+        if entries:
+            print_variable(adapter, catalogues[adapter], entries)
 
 
 def _print_raw(by_wave: Mapping[str, Mapping[str, RawVariable]], text: str) -> None:

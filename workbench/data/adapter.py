@@ -15,6 +15,7 @@ from .raw_variable import RawVariable
 
 if TYPE_CHECKING:
     from .cache import Cache
+    from .catalogue import Catalogue
     from .labels import ValueLabels
     from .remote import RemoteFile
 
@@ -44,6 +45,8 @@ class Request:
     """Columns that label strata, PSUs or people."""
     value_labels: dict[str, "ValueLabels"] = field(default_factory=dict)
     """Add the labels of each column that is returned as codes. The core then makes it a category if it is one."""
+    needs_weights: bool = True
+    """False if the adapter's weights will not be used, as when a recipe gives its own. They may then be NaN."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,10 @@ class Sampling:
 
     weights: pd.Series
     """Already adjusted for the pooling of waves."""
-    strata: pd.Series
-    psu: pd.Series
+    strata: pd.Series | None
+    """None if the wave is not stratified."""
+    psu: pd.Series | None
+    """None if people were sampled one by one."""
     source: str
     """Names the draw of PSUs. Waves with one source share their strata and PSUs."""
     note: str = ""
@@ -95,6 +100,13 @@ class Adapter(Plugin):
         """The design of what `read` returned. `tables` are all that the sample uses in this wave."""
         return None
 
+    def weights_follow_variables(self) -> bool:
+        """True if the weights depend on the variables used. `sampling` is then asked for each analysis's own.
+
+        `read` must give the same rows, in the same order, whichever columns are wanted.
+        """
+        return False
+
     def offers(self, column: str, wave: str) -> bool:
         """False if it is plain, with no file at hand, that there is no such raw variable."""
         return True
@@ -116,6 +128,15 @@ class Adapter(Plugin):
             else RawVariable(text)
             for name, text in labels.items()
         }
+
+    @classmethod
+    def catalogue(cls, cache: "Cache") -> "Catalogue | None":
+        """For `variables search --raw` and `variables show`: the publisher's codebooks for all waves, if it has any."""
+        return None
+
+    def refusal_codes(self, request: Request) -> Mapping[str, Mapping[float, str]]:
+        """For the wanted columns, the codes that stand for "Refused" or "Don't know", with the codebook's words."""
+        return {}
 
     def summary(self, request: Request) -> Any:
         """For an adapter with `has_rows = False`: the `workbench.Summary` that it gives in place of rows."""

@@ -38,6 +38,7 @@ def parsed_once(adapter: Adapter, request: Request, rules: object, parse: Callab
         return parse()
     cache = request.cache
     asked = [request.wave, request.patterns, sorted(request.as_codes), sorted(request.identifiers), cache.demo]
+    asked += [request.needs_weights]
     key = digest(code_of(type(adapter).__module__), versions(_LIBRARIES), adapter.settings(), asked, rules)
     path = cache.root / PARSED / f"{key[:40]}.npz"
     if stored := _read(path):
@@ -68,7 +69,10 @@ def _read(path: Path) -> tuple[dict[str, Any], Wave] | None:
         frame = pd.DataFrame(dict(zip(about["names"], columns, strict=False)), copy=False)
         if (design := about["sampling"]) is None:
             return about, (frame, None)
-        design |= dict(zip(_DESIGN, columns[-3:], strict=True)) | {"overlaps": tuple(design["overlaps"])}
+        # A part that the design lacks is stored as null, and the others follow the frame's columns.
+        parts = [key for key in _DESIGN if key not in design]
+        design |= dict(zip(parts, columns[len(about["names"]) :], strict=True))
+        design["overlaps"] = tuple(design["overlaps"])
         return about, (frame, Sampling(**design))
     return None
 
@@ -76,8 +80,8 @@ def _read(path: Path) -> tuple[dict[str, Any], Wave] | None:
 def _write(path: Path, about: dict[str, Any], wave: Wave) -> None:
     frame, sampling = wave
     columns = [values for _, values in frame.items()]
-    if sampling is not None:
-        columns += [pd.Series(np.asarray(getattr(sampling, key))) for key in _DESIGN]
+    parts = [key for key in _DESIGN if getattr(sampling, key, None) is not None]
+    columns += [pd.Series(np.asarray(getattr(sampling, key))) for key in parts]
     try:
         arrays, kinds = zip(*map(_encode, columns), strict=True)
         kinds = json.loads(json.dumps(kinds))
@@ -85,7 +89,7 @@ def _write(path: Path, about: dict[str, Any], wave: Wave) -> None:
         return
     if not all(_decode(array, kind).equals(column) for array, kind, column in zip(arrays, kinds, columns, strict=True)):
         return
-    design = sampling and {key: value for key, value in vars(sampling).items() if key not in _DESIGN}
+    design = sampling and {key: value for key, value in vars(sampling).items() if key not in parts}
     about = about | {"names": list(frame.columns), "kinds": kinds, "sampling": design}
     # One record that holds every column reads far faster than an array for each.
     table = np.array(arrays, [(str(index), array.dtype, array.shape) for index, array in enumerate(arrays)])

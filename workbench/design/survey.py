@@ -18,6 +18,7 @@ from .arguments import ArgumentReader, as_pandas, lonely_rule
 from .declared import DesignColumns
 from .design import Design, LonelyRule
 from .flow import FlowStep
+from .provenance import Provenance
 from .replicates import ReplicateWeights
 from .supplied import with_replicates
 
@@ -66,8 +67,6 @@ class Survey:
         overlaps: Sequence[str] = (),
     ) -> None:
         self._frame = frame = as_pandas(frame)
-        # For each variable that an expression gave, the variables in that expression.
-        self.derived_from: Mapping[str, Sequence[str]] = {}
         reader = ArgumentReader(frame)
         self.weight_source, self.fpc = reader.amount(weights, "weights"), reader.amount(fpc, "fpc")
         self.strata, self.psu = reader.labels(strata, "strata"), reader.labels(psu, "psu")
@@ -83,6 +82,8 @@ class Survey:
             self.psu = self.psu[:1]
         self.sources: frozenset[object] = frozenset(_names(sources) or [uuid4()])
         self.overlaps = frozenset(_names(overlaps))
+        self.provenance = Provenance()
+        """How variables were derived and, for a recipe's sample, what its source says about them."""
         self._copy_rows, self._copy_labels = self._split_copies()
         ids = None if self.id is None else columns.column(frame, self.id, "id")
         self._ids_repeat = ids is not None and not all(ids.iloc[rows].is_unique for rows in self._copy_rows)
@@ -140,6 +141,7 @@ class Survey:
             one._frame, one._weights, one.domain = self._frame.iloc[rows], design.weights, self.domain[rows]
             one.imputation, one._copy_rows, one._designs = None, [slice(None)], [design]
             one._copy_labels, one._lost_at = (), self._lost_at[rows]
+            one.provenance = self.provenance.take(rows)
             copies.append(one)
         return copies
 
@@ -213,10 +215,20 @@ class Survey:
             numbered = isinstance(value, pd.Series) and value.index.equals(pd.RangeIndex(len(self._frame)))
             if numbered and not value.index.equals(self._frame.index):
                 raise DesignError(f"The index of {name} is not the survey's.", "Pass an array, or use `frame.index`.")
-            changed._frame[name] = Expression(value).evaluate(changed._frame) if isinstance(value, str) else value
-            sources = Expression(value).variables if isinstance(value, str) else ()
-            changed.derived_from = {**changed.derived_from, name: sources}
+            if isinstance(value, str):
+                expression = Expression(value)
+                changed.provenance = changed.provenance.deriving(name, expression, changed._frame)
+                changed._frame[name] = expression.evaluate(changed._frame)
+            else:
+                changed.provenance = changed.provenance.replacing(name)
+                changed._frame[name] = value
         return changed
+
+    def with_provenance(self, provenance: Provenance) -> Self:
+        """The same survey, with what its source says about its variables."""
+        described = copy.copy(self)
+        described.provenance = provenance
+        return described
 
     def named(self, name: str) -> Self:
         """The same survey under another name."""

@@ -16,6 +16,7 @@ from ..formula.levels import MAX_COLUMNS
 from ..threads import one_thread
 from . import stray_rows, warnings
 from .balance import balance, describe
+from .limits import declared_refusals, limit_flags
 from .mismatches import Profiles, incompatibility, mismatches
 from .refusals import code_text, is_high_code, refusal_codes, refusal_levels
 from .screened import ScreenedSample
@@ -85,6 +86,7 @@ def _flags(samples: Sequence[ScreenedSample]) -> list[Flag]:
             if not any(notice.code in ("total_row", "dominant_weight") for _, notice in earlier):
                 shared = _shared(samples[0], sample, {variable for variable, _ in earlier})
                 flags += mismatches(internal, Profiles(sample), shared).items()
+        flags += limit_flags(samples)
     return flags
 
 
@@ -96,7 +98,13 @@ def _within_sample(sample: ScreenedSample) -> Iterator[Flag]:
     for notice in _stray_rows(sample):
         yield None, notice
     conditions = _condition_variables(sample)
+    declared: set[str] = set()
+    for variables, notice in declared_refusals(sample):
+        declared.update(variables)
+        yield variables[-1], notice
     for variable in dict.fromkeys([*sample.variables, *conditions]):
+        if variable in declared:
+            continue  # The codebook has named its codes, so they need not be guessed.
         notices = [*_refusals(sample, variable), *_spellings(sample, variable, variable in conditions)]
         if not notices and (source := _coded_source(sample, variable)):
             notices += _refusals(sample, source, made_into=variable)
@@ -123,7 +131,9 @@ def _condition_variables(sample: ScreenedSample) -> list[str]:
 def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = None) -> Iterator[Notice]:
     """Codes are recognized from every row, and reported if anyone in the analysis has them."""
     if (numbers := sample.numbers(variable)) is not None:
-        suspects = refusal_codes(numbers)
+        # Those that a codebook names are left to `declared_refusals`, which knows whether they were dealt with.
+        declared = sample.survey.provenance.refusal_codes(variable)
+        suspects = [code for code in refusal_codes(numbers) if code not in declared]
         if _PERCENTAGE.search(variable):
             suspects = [code for code in suspects if not 10 < code < 100]
         rows = {code_text(code): numbers == code for code in suspects}
@@ -159,10 +169,8 @@ def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
 
 def _stated_sources(sample: ScreenedSample, variable: str) -> list[str]:
     """The columns from which expressions made a variable, directly or through others."""
-    names = [variable]
-    for name in names:
-        names += [source for source in sample.survey.derived_from.get(name, ()) if source not in names]
-    return [name for name in names[1:] if name in sample.frame.columns and name not in sample.variables]
+    names = sample.survey.provenance.ingredients([variable], through_maps=False) - {variable}
+    return [name for name in sorted(names) if name in sample.frame.columns and name not in sample.variables]
 
 
 def _coded_source(sample: ScreenedSample, variable: str) -> str | None:

@@ -12,12 +12,12 @@ import pandas as pd
 from ..api import calibrate
 from ..data.adapter import Adapter, Request
 from ..data.cache import Cache
+from ..data.stacking import with_design
 from ..design.survey import Survey
 from ..errors import DesignError, PluginError, WorkbenchWarning, did_you_mean
 from ..estimation.distance import Distance
 from ..estimation.engine import VarianceEngine
 from ..plugin import Plugin
-from ..recipe.sample import with_design
 from ..registry import HOOKS, Registry, installed
 from ..results.fit import Fit
 from ..summaries.summary import Summary
@@ -161,9 +161,10 @@ def _adapter(adapter: Adapter, cache: Cache) -> Iterator[str]:
             repeated = key not in frame or frame.duplicated([key, *([copy] if copy else [])]).any()
             holds(not repeated and frame[key].notna().all(), f"{key} identifies each person")
         if design:
-            sizes = {len(each) for each in (design.weights, design.strata, design.psu)}
+            sizes = {len(each) for each in (design.weights, design.strata, design.psu) if each is not None}
             holds(sizes == {len(frame)}, "the design fits the rows")
-            Survey(with_design(frame, design), "design_weight", "design_stratum", "design_psu", imputation=copy)
+            psu = None if design.psu is None else "design_psu"
+            Survey(with_design(frame, design), "design_weight", "design_stratum", psu, imputation=copy)
     yield "each wave gives the same rows twice, with valid ids and design where it has them"
 
 

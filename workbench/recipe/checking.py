@@ -55,8 +55,16 @@ class Recipe:
         loaders = {}
         for name, table in self.spec.samples.items():
             with within(f"samples.{name}"):
-                loaders[name] = SampleLoader(name, table, needed.get(name, []), registry, self.path.parent)
+                loaders[name] = self._loader(name, table)
         self.loaders = {name: loader for name, loader in loaders.items() if name in needed}
+
+    def _loader(self, sample: str, table: Mapping[str, Any]) -> SampleLoader:
+        plans = {name: plan for name, plan in self.plans.items() if sample in plan.samples}
+        by_analysis = {name: plan.variables_of(sample) for name, plan in plans.items()}
+        variables = [variable for each in by_analysis.values() for variable in each]
+        formulas = [plan.formula for plan in plans.values()]
+        terms = [factor.tree for each in formulas for factor in (*each.response, *each.factors, *each.offsets)]
+        return SampleLoader(sample, table, variables, self.registry, self.path.parent, terms, by_analysis)
 
     def load(self, sample: str, cache: Cache) -> Sample:
         if sample in self.spec.simulation.samples and sample not in self.spec.samples:
@@ -74,10 +82,11 @@ class Recipe:
         return set().union(*needed.values()).difference(*otherwise)
 
     def data_for(self, analysis: str, samples: Mapping[str, Sample]) -> dict[str, Survey | Summary]:
-        """An analysis's samples, in which a labelled variable is its codes if this analysis needs it as numbers."""
+        """An analysis's samples, with its own weights, and with the codes of each variable that it needs as numbers."""
         plan = self.plans[analysis]
         numbers = _needed_as_numbers(plan) - self.outcomes
-        return {name: samples[name].with_codes(numbers).data for name in plan.samples if name in samples}
+        own = {name: samples[name].for_analysis(analysis) for name in plan.samples if name in samples}
+        return {name: sample.with_codes(numbers).data for name, sample in own.items()}
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""

@@ -19,9 +19,11 @@ from ..data.harmonize import Harmonizer, harmonizers
 from ..data.labels import refusal_notices
 from ..data.maps import Variable, overlay, variables_for
 from ..data.special_levels import restore_missing, withheld_notices
+from ..data.stacking import stack, stacked_weights
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
 from ..design.design import LonelyRule
+from ..design.provenance import Provenance
 from ..design.replicates import ReplicateWeights
 from ..design.survey import PsuColumns, Survey
 from ..errors import Notice, RecipeError, did_you_mean
@@ -29,6 +31,10 @@ from ..expressions.expression import Expression
 from ..options import OneOrMany, Options
 from ..registry import Registry
 from ..summaries.summary import Summary
+from .provenance import provenance_of
+
+Designs = Sequence[Sampling | None]
+"""One for each wave."""
 
 
 class SampleSpec(Options):
@@ -73,6 +79,8 @@ class SampleSpec(Options):
 
 @dataclass(frozen=True)
 class Sample:
+    """A loaded sample. Its weights suit all of its variables; `for_analysis` gives those that one analysis takes."""
+
     data: Survey | Summary
     filled: Mapping[str, int]
     """For each variable in `fill`, the unknown answers replaced within the domain."""
@@ -80,6 +88,11 @@ class Sample:
     notices: tuple[Notice, ...]
     codes: Mapping[str, pd.Series] = field(default_factory=dict)
     """For each category that a file gave as labelled codes, every row's code."""
+    analyses: Mapping[str, "Sample"] = field(default_factory=dict)
+    """The sample as each analysis takes it, where weights depend on the variables used."""
+
+    def for_analysis(self, name: str) -> "Sample":
+        return self.analyses.get(name, self)
 
     @property
     def survey(self) -> Survey:
@@ -97,6 +110,7 @@ class SampleLoader:
     """Making one finds every mistake that can be found without data; `load` reads the files.
 
     `terms` are the models' factors, which show which levels of a variable they rely on.
+    `analyses` gives, for each analysis that uses the sample, those of the `variables` that it needs.
     """
 
     def __init__(
@@ -107,6 +121,7 @@ class SampleLoader:
         registry: Registry,
         folder: Path,
         terms: Sequence[ast.expr] = (),
+        analyses: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.name, self._folder = name, folder
         self.spec = spec = SampleSpec.parse({k: v for k, v in table.items() if k in SampleSpec.model_fields})
@@ -119,8 +134,8 @@ class SampleLoader:
             raise RecipeError(f"'{idle[0]}' means nothing to a summary, which has no rows.")
         self.variables = list(dict.fromkeys([*variables, *spec.derive]))
         waves = self.adapter.waves()
-        own = variables_for(spec.adapter, [folder / file for file in spec.maps], waves) | spec.variables
-        self._maps = overlay(variables_for(spec.adapter, registry.maps(), waves), own, waves)
+        self._own_maps = variables_for(spec.adapter, [folder / file for file in spec.maps], waves) | spec.variables
+        self._maps = overlay(variables_for(spec.adapter, registry.maps(), waves), self._own_maps, waves)
         conditions = list(filter(None, [*spec.where, spec.weights, spec.fpc]))
         self._derive = {name: Expression(text) for name, text in spec.derive.items()}
         self._order = self._ordered()
@@ -135,13 +150,11 @@ class SampleLoader:
             for name in Expression(source.sum).variables
         ]
         unproven = [name for name in spec.missing_codes if name not in (*self._maps, *spec.derive, *summed)]
-        wanted = self._without_derived([*analysed, *self._design, *unproven])
-        early = {name: listed for name, listed in spec.missing_codes.items() if not self._is_new(name)}
-        self._maps = restore_missing(self._maps, waves, wanted, conditions, spec.derive, spec.fill)
-        design_only = set(wanted) - set(analysed)
-        self._waves = harmonizers(
-            self.adapter, lambda wave: Harmonizer(self.adapter, wave, self._maps, wanted, early, design_only)
-        )
+        self._read_variables = self._without_derived([*analysed, *self._design, *unproven])
+        self._design_only = set(self._read_variables) - set(analysed)
+        self._maps = restore_missing(self._maps, waves, self._read_variables, conditions, spec.derive, spec.fill)
+        self._waves = self._harmonizers(self._read_variables)
+        self._analyses = dict(analyses or {}) if self.adapter.weights_follow_variables() and not spec.weights else {}
         sources = {each.wave: each.sources for each in self._waves}
         modelled = [name for name in self.variables if name not in spec.derive]
         self._notices = list(withheld_notices(sources, modelled, terms, [*conditions, *spec.derive.values()]))
@@ -169,23 +182,96 @@ class SampleLoader:
         pattern = spec.replicates.columns if spec.replicates else None
         patterns = (pattern,) if isinstance(pattern, str) else ()
         request = Request(
-            (), cache, self._folder, patterns=patterns, as_codes=frozenset(coded), identifiers=identifiers
+            (),
+            cache,
+            self._folder,
+            patterns=patterns,
+            as_codes=frozenset(coded),
+            identifiers=identifiers,
+            needs_weights=not spec.weights,
         )
         request.notices.extend(self._notices)
-        frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
-        frame = pd.concat(map(with_design, frames, designs), ignore_index=True)
+        frames, designs, weighted = self._read(request)
+        frame = stack(frames, designs)
+        provenance = provenance_of(
+            self.adapter, self._waves, frames, request, self._maps, self._own_maps, self._wanted(self.variables)
+        )
+        for name in filter(self._derive.__contains__, self._order):
+            provenance = provenance.deriving(name, self._derive[name], frame)
         unknown = self._fill_and_derive(frame, request.notices)
+        made: list[tuple[np.ndarray, Sample]] = []
+
+        def with_weights_of(designs: Designs) -> Sample:
+            """Analyses with the same weights get the same `Survey`, by whose identity they share prepared work."""
+            weights = stacked_weights(designs)
+            sample = next((sample for other, sample in made if np.array_equal(weights, other, equal_nan=True)), None)
+            if sample is None:
+                sample = self._sample(
+                    frame.assign(design_weight=weights), designs, provenance, unknown, outcomes, request.notices
+                )
+                made.append((weights, sample))
+            return replace(sample, notes=self._notes(designs))
+
+        own_designs = self._designs_by_analysis(request, designs if weighted else None)
+        by_analysis = {name: with_weights_of(each) for name, each in own_designs.items()}
+        if not by_analysis:
+            whole = self._sample(frame, designs, provenance, unknown, outcomes, request.notices)
+        else:
+            whole = with_weights_of(designs) if weighted else next(iter(by_analysis.values()))
+        if any(each.data is not whole.data for each in by_analysis.values()):
+            whole = replace(whole, notes=_notes_by_analysis(by_analysis))
+        notices = tuple(dict.fromkeys(request.notices))
+        by_analysis = {name: replace(each, notices=notices) for name, each in by_analysis.items()}
+        return replace(whole, notices=notices, analyses=by_analysis)
+
+    def _read(self, request: Request) -> tuple[Sequence[pd.DataFrame], Designs, bool]:
+        """Each wave's frame and design, and whether one set of weights suits all of the sample's variables."""
+        try:
+            frames, designs = zip(*(wave.load(request) for wave in self._waves), strict=True)
+            return frames, designs, True
+        except RecipeError:
+            # Two analyses may use subsamples that have no weight in common. Any other mistake is raised again.
+            if not self._analyses:
+                raise
+        frames, designs = zip(*(wave.load(replace(request, needs_weights=False)) for wave in self._waves), strict=True)
+        return frames, designs, False
+
+    def _designs_by_analysis(self, request: Request, whole: Designs | None) -> dict[str, Designs]:
+        """The design that each analysis would have if it were the recipe's only one."""
+        known = {} if whole is None else {frozenset(self._read_variables): whole}
+        found = {}
+        for name, variables in self._analyses.items():
+            used = self._without_derived(self._ingredients([*variables, *self._design_inputs(), *self._design]))
+            if (key := frozenset(used)) not in known:
+                try:
+                    known[key] = [wave.load(request)[1] for wave in self._harmonizers(used)]
+                except RecipeError as error:
+                    raise error.at(f"in the analysis {name}") from None
+            found[name] = known[key]
+        return found
+
+    def _sample(
+        self,
+        frame: pd.DataFrame,
+        designs: Designs,
+        provenance: Provenance,
+        unknown: Mapping[str, np.ndarray],
+        outcomes: Sequence[str],
+        notices: list[Notice],
+    ) -> Sample:
+        """The stacked and derived frame as a survey in its domain."""
+        spec, identifiers = self.spec, set(self._design)
         # A row's name is always its code. Strata and PSUs are told apart by their codes, since labels may repeat.
         as_codes = [*(identifiers - set(self.variables)), *filter(None, [spec.id, spec.imputation])]
         for_design = [name for name in identifiers if codes.is_labelled(frame, name)]
         for text in filter(None, [spec.weights, spec.fpc]):
-            for_design += codes.used_as_codes(Expression(text), frame, request.notices, numeric=True)
+            for_design += codes.used_as_codes(Expression(text), frame, notices, numeric=True)
         own = [design for design in designs if design is not None]
         survey = Survey(
             codes.split_codes(codes.with_codes(frame, for_design))[0],
             spec.weights or ("design_weight" if own else None),
             spec.strata or (["design_source", "design_stratum"] if own else None),
-            spec.psu or ("design_psu" if own else None),
+            spec.psu or ("design_psu" if own and "design_psu" in frame else None),
             psu_columns=spec.psu_columns,
             fpc=spec.fpc,
             lonely_psu=spec.lonely_psu,
@@ -197,22 +283,32 @@ class SampleLoader:
             overlaps=[other for design in own for other in design.overlaps],
         )
         for condition in spec.where:
-            survey = _where(survey, condition, frame, request.notices)
+            survey = _where(survey, condition, frame, notices)
         final = codes.with_codes(frame, set(as_codes) & set(for_design))
         final, its_codes = codes.split_codes(final)
         survey = survey.assign(**{name: final[name].array for name in its_codes})
-        survey.derived_from = {name: expression.variables for name, expression in self._derive.items()}
         for name in outcomes:
             if name in its_codes and frame[name].dtype == "category":
                 labels = codes.labels_by_code(frame[name], its_codes[name])
-                request.notices.extend(refusal_notices(name, its_codes[name][survey.domain], labels))
-        notes = [design.note for design in own if design.note and not spec.weights]
-        notes = notes or [f"weights {spec.weights}" if spec.weights else "no weights given"]
-        if not own and not spec.replicates:
-            notes += [f"no {part} given" for part, given in (("strata", spec.strata), ("PSUs", spec.psu)) if not given]
+                notices.extend(refusal_notices(name, its_codes[name][survey.domain], labels))
         filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in unknown.items()}
-        sample = Sample(survey, filled, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(request.notices)), its_codes)
-        return sample.with_codes(outcomes)
+        survey = survey.with_provenance(provenance)
+        return Sample(survey, filled, self._notes(designs), (), its_codes).with_codes(outcomes)
+
+    def _notes(self, designs: Designs) -> tuple[str, ...]:
+        """The design in words."""
+        spec, own = self.spec, [design for design in designs if design is not None]
+        notes = [design.note for design in own if design.note and not spec.weights]
+        if not notes:
+            notes = [
+                f"weights {spec.weights}" if spec.weights else "the adapter's weights" if own else "no weights given"
+            ]
+        if not spec.replicates:
+            if not spec.strata and all(design.strata is None for design in own):
+                notes.append("no strata given")
+            if not spec.psu and all(design.psu is None for design in own):
+                notes.append("no PSUs given")
+        return tuple(dict.fromkeys(notes))
 
     def _fill_and_derive(self, frame: pd.DataFrame, notices: list[Notice]) -> dict[str, np.ndarray]:
         """Change the frame in place. Returns, for each variable in `fill`, the rows that were unknown."""
@@ -242,14 +338,32 @@ class SampleLoader:
 
     def _wanted(self, variables: Iterable[str]) -> list[str]:
         """What must come from the adapter and the maps, besides the labels of the design."""
-        spec = self.spec
-        names = [*variables, *spec.fill]
-        for text in filter(None, [*spec.where, spec.weights, spec.fpc]):
-            names += Expression(text).variables
-        if spec.replicates and not isinstance(spec.replicates.columns, str):
-            names += spec.replicates.columns
+        names = [*variables, *self.spec.fill, *self._design_inputs()]
         names += [name for each in self._derive.values() for name in each.variables]
         return self._without_derived(names)
+
+    def _design_inputs(self) -> list[str]:
+        """The variables that the domain and the weights are computed from."""
+        spec = self.spec
+        texts = filter(None, [*spec.where, spec.weights, spec.fpc])
+        names = [name for text in texts for name in Expression(text).variables]
+        if spec.replicates and not isinstance(spec.replicates.columns, str):
+            names += spec.replicates.columns
+        return names
+
+    def _ingredients(self, variables: Iterable[str]) -> list[str]:
+        """These variables, and those that they are derived from."""
+        names = dict.fromkeys(variables)
+        for name in reversed(self._order):
+            if name in names and name in self._derive:
+                names |= dict.fromkeys(self._derive[name].variables)
+        return list(names)
+
+    def _harmonizers(self, wanted: Sequence[str]) -> list[Harmonizer]:
+        early = {name: listed for name, listed in self.spec.missing_codes.items() if not self._is_new(name)}
+        return harmonizers(
+            self.adapter, lambda wave: Harmonizer(self.adapter, wave, self._maps, wanted, early, self._design_only)
+        )
 
     def _ordered(self) -> list[str]:
         """The fills and derivations, each after those that it uses."""
@@ -260,11 +374,11 @@ class SampleLoader:
             raise RecipeError(f"These variables are derived in a circle: {' -> '.join(error.args[1])}.") from None
 
 
-def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
-    if design is None:
-        return frame
-    parts = {"weight": design.weights, "stratum": design.strata, "psu": design.psu}
-    return frame.assign(design_source=design.source, **{f"design_{key}": np.asarray(v) for key, v in parts.items()})
+def _notes_by_analysis(by_analysis: Mapping[str, Sample]) -> tuple[str, ...]:
+    analyses: dict[tuple[str, ...], list[str]] = {}
+    for name, sample in by_analysis.items():
+        analyses.setdefault(sample.notes, []).append(name)
+    return tuple(f"in {', '.join(names)}: {'; '.join(notes)}" for notes, names in analyses.items())
 
 
 def _where(survey: Survey, condition: str, frame: pd.DataFrame, notices: list[Notice]) -> Survey:

@@ -1,0 +1,172 @@
+"""The adapter for NHANES."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from workbench import Adapter, Request, Sampling
+from workbench.data import Cache, Catalogue, RemoteFile
+from workbench.errors import DataError, DownloadError, Notice, did_you_mean, listing
+
+from .. import linkage
+from ..cdc import NHANES_CYCLES, mortality_file
+from ..ranges import expand_ranges
+from .catalogue import open_catalogue, refusal_codes
+from .cycle import COPY, Cycle
+from .tables import table_file, without_cycle
+from .weights import PREPANDEMIC, choose_weight
+
+_DESIGN = ("SEQN", "SDMVSTRA", "SDMVPSU")
+_AFTER_PANDEMIC = "2021-2023"
+
+
+class Nhanes(Adapter):
+    """Any table of any NHANES cycle, with linked mortality."""
+
+    name = "nhanes"
+    wave_variable = "cycle"
+    id_variable = "SEQN"
+    keep_parsed = True
+    cycles: list[str] = Field(min_length=1, description='Such as ["2003-2004"] or "2007..2018".')
+    tables: list[str] = Field(
+        default_factory=list, description='Where to look first for raw variables, such as ["BPQ"].'
+    )
+    weight: str | None = Field(
+        None, description="interview, examination or a weight's name; by default the smallest component's."
+    )
+
+    copies: bool = Field(False, description="Analyse DXA's five imputed copies, instead of their mean.")
+
+    @field_validator("cycles", mode="before")
+    @classmethod
+    def _expand_ranges(cls, given: object) -> list[object]:
+        entries = list(given) if isinstance(given, list | tuple) else [given]
+        cycles: list[object] = []
+        for entry in entries:
+            spanned = expand_ranges(entry, NHANES_CYCLES)
+            # A range that runs past 2018 takes 2017-2020, which includes the people of 2017-2018.
+            cycles += [cycle for cycle in spanned if cycle != "2017-2018" or PREPANDEMIC not in spanned]
+        return [str(cycle) if isinstance(cycle, int) else cycle for cycle in cycles]
+
+    @field_validator("cycles")
+    @classmethod
+    def _known_cycles(cls, cycles: list[str]) -> list[str]:
+        for cycle in cycles:
+            if re.fullmatch(r"\d{4}-\d{4}", cycle) and int(cycle[-4:]) - int(cycle[:4]) > 2 and cycle != PREPANDEMIC:
+                raise ValueError(f'there is no cycle {cycle}. Write a range of cycles as "{cycle.replace("-", "..")}".')
+            if cycle not in NHANES_CYCLES:
+                raise ValueError(f"there is no cycle {cycle}. {did_you_mean(cycle, NHANES_CYCLES)}")
+        if {"2017-2018", PREPANDEMIC} <= set(cycles):
+            raise ValueError(f"{PREPANDEMIC} includes the people of 2017-2018; use one of them.")
+        return sorted(set(cycles))
+
+    @field_validator("tables")
+    @classmethod
+    def _without_cycle(cls, tables: list[str]) -> list[str]:
+        if wrong := [table for table in tables if not re.fullmatch(r"\w+", table)]:
+            raise ValueError(f"{wrong[0]!r} is not a table's name, such as BPQ.")
+        return [without_cycle(table) for table in tables]
+
+    def waves(self) -> Sequence[str]:
+        return self.cycles
+
+    def weights_follow_variables(self) -> bool:
+        return self.weight is None
+
+    def offers(self, column: str, wave: str) -> bool:
+        return bool(linkage.linked("nhanes", [column], wave)) or column.isupper()
+
+    def available(self, request: Request) -> Mapping[str, str]:
+        cycle = Cycle(request, self.tables)
+        tables = [cycle.table(table) for table in ["DEMO", *cycle.listed_tables()]]
+        return {name: table.labels.get(name, "") for table in tables for name in table.names}
+
+    @classmethod
+    def catalogue(cls, cache: Cache) -> Catalogue:
+        return open_catalogue(cache)
+
+    def refusal_codes(self, request: Request) -> Mapping[str, Mapping[float, str]]:
+        # The design, the weights, age and sex are known for everyone, so they give no reason to fetch the catalogue.
+        columns = [name for name in self._in_tables(request) if not re.match("WT|SD|RIDAGE|RIAGENDR", name)]
+        if not columns or request.cache.demo:
+            return {}
+        try:
+            catalogue = open_catalogue(request.cache, optional=True)
+        except (DownloadError, DataError) as error:
+            message = (
+                'The catalogue of NHANES could not be had, so CDC\'s codes for "Refused" and "Don\'t know" were '
+                f"not looked up for {listing(columns)}. Check the codebook, and list any under 'missing_codes'. "
+                f"{' '.join(error.message.splitlines())}"
+            )
+            request.notices.append(Notice("no_catalogue", message))
+            return {}
+        return {
+            name: {
+                code: words
+                for each in catalogue.find(name, request.wave)
+                for code, words in refusal_codes(each).items()
+            }
+            for name in columns
+        }
+
+    def read(self, request: Request) -> pd.DataFrame:
+        cycle = Cycle(request, self.tables)
+        located = cycle.locate(self._in_tables(request))
+        # One pass over the file, which takes as long for one column as for all that will be wanted.
+        cycle.table("DEMO").select(["SEQN", *located.get("DEMO", ())], ["SDMV*", "WT*YR", "WT*PRP"])
+        people = cycle.read("DEMO", ["SDMVSTRA", "SDMVPSU"])
+        if self.copies:
+            people = people.merge(pd.DataFrame({COPY: [1.0, 2, 3, 4, 5]}), how="cross")
+        for table, columns in located.items():
+            rows = cycle.read(table, columns, self.copies)
+            people = people.merge(rows, on=["SEQN", COPY] if COPY in rows else "SEQN", how="left", validate="m:1")
+        if wanted := linkage.linked("nhanes", request.columns, request.wave):
+            people = linkage.link("nhanes", people, wanted, request)
+        if request.wave == _AFTER_PANDEMIC and len(self.cycles) > 1:
+            message = (
+                f"CDC urges caution in pooling {_AFTER_PANDEMIC} with earlier cycles: nobody was surveyed from March "
+                "2020 to August 2021, and pooling takes that time to be like the rest. Compare it with the earlier "
+                "cycles in a sample of its own."
+            )
+            request.notices.append(Notice("pandemic_gap", message))
+        return people
+
+    def read_many(self, request: Request, table: str, people: pd.DataFrame) -> pd.DataFrame:
+        rows = Cycle(request, self.tables).table(table).select(["SEQN", *request.columns])
+        return people[["SEQN"]].join(rows.set_index("SEQN"), on="SEQN")
+
+    def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
+        weights, note = pd.Series(np.nan, frame.index), ""
+        if request.needs_weights:
+            cycle = Cycle(request, self.tables)
+            used = {*map(without_cycle, tables), *cycle.locate(self._in_tables(request))}
+            weight = choose_weight(cycle, self.cycles, used, request.columns, self.weight)
+            values = cycle.read(weight.table, [weight.name]).set_index("SEQN")[weight.name]
+            weights, note = frame["SEQN"].map(values).fillna(0) * weight.years / weight.pooled_years, weight.note
+            request.notices.extend(weight.notices)
+        return Sampling(
+            weights,
+            frame["SDMVSTRA"],
+            frame["SDMVPSU"],
+            f"NHANES {request.wave}",
+            note,
+            overlaps=("NHANES 2017-2018",) if request.wave == PREPANDEMIC else (),
+            imputation=COPY if self.copies else None,
+        )
+
+    @classmethod
+    def published(cls) -> Sequence[Self]:
+        return [cls(cycles=[cycle], weight=None, copies=False) for cycle in NHANES_CYCLES]
+
+    def files(self, request: Request) -> Sequence[RemoteFile]:
+        tables = [table_file(request.wave, table) for table in sorted({"DEMO", *request.tables.values()})]
+        return [*tables, mortality_file("nhanes", request.wave)] if linkage.covers(request.wave) else tables
+
+    def _in_tables(self, request: Request) -> list[str]:
+        """The wanted columns, less the design's and those of the mortality file."""
+        elsewhere = {*_DESIGN, *linkage.linked("nhanes", request.columns, request.wave)}
+        return [column for column in request.columns if column not in elsewhere]

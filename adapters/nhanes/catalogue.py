@@ -1,0 +1,104 @@
+"""CDC's codebooks for NHANES, as the nhanes-snapshot project collected them in August 2025."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from workbench.data import Cache, Catalogue, CatalogueEntry, Code, RemoteFile
+from workbench.errors import DataError
+
+from ..cdc import NHANES_CYCLES
+from .rds import read_data_frame
+from .tables import without_cycle
+
+ADDRESSES = [
+    "https://raw.githubusercontent.com/deepayan/nhanes-snapshot/6eb9ac42ee1a5e9b31e471bde4726ef9d00d631a/metadata"
+]
+HASHES = {
+    "tablesDF.rds": "7798aa16ad05b22a50e5543b69ea14b006d5e94a1f53950fe8d31b985cb50e3f",
+    "variablesDF.rds": "c29d36d4d312696f0ec907972415555880f2a321f61a746fdd630a0f7aacebd3",
+    "codebookDF.rds": "ea54f56ae1fb2273c58df05f026c0ff295d7d131940a00fd43e90d2675fc19e1",
+}
+VERSION = 1
+"""Part of the parsed copy's name. Raise it whenever `_variables` would yield something else."""
+_NO_ANSWER = re.compile(r"refused?|don.?t +know(/not sure)?|blank but applicable", re.IGNORECASE)
+_opened: WeakKeyDictionary[Cache, Catalogue] = WeakKeyDictionary()
+
+
+def open_catalogue(cache: Cache, *, optional: bool = False) -> Catalogue:
+    """Raises a `DownloadError` or a `DataError` if it cannot be had. `optional` is as for `Cache.fetch_reference`."""
+    if cache.demo:
+        raise DataError("The catalogue describes CDC's own files, so --demo does not use it.", "Drop --demo.")
+    if cache not in _opened:
+        paths = {name: cache.fetch_reference(_file(name), optional=optional) for name in HASHES}
+        _opened[cache] = Catalogue.parsed_once(cache, [HASHES, VERSION], lambda: _variables(paths))
+    return _opened[cache]
+
+
+def refusal_codes(variable: CatalogueEntry) -> dict[float, str]:
+    """The codes that stand for "Refused", "Don't know" and the like, with CDC's words for each."""
+    codes = [code for code in variable.codes if code.value.isdecimal() and _NO_ANSWER.fullmatch(code.meaning)]
+    return {float(code.value): code.meaning for code in codes}
+
+
+def _file(name: str) -> RemoteFile:
+    return RemoteFile("nhanes/catalogue", name, [f"{address}/{name}" for address in ADDRESSES], HASHES[name])
+
+
+def _variables(paths: Mapping[str, Path]) -> Iterator[CatalogueEntry]:
+    """Those of the public tables that describe people. Lists of foods and pooled sera have no SEQN."""
+    codes = defaultdict(list)
+    for name, file, value, meaning, count in _rows(
+        paths["codebookDF.rds"], "Variable", "TableName", "CodeOrValue", "ValueDescription", "Count"
+    ):
+        codes[name, file].append(Code(_tidy(value), _tidy(meaning), count or 0))
+    tables = {
+        file: (_tidy(label), _cycles(file, first, last))
+        for file, label, first, last, restriction in _rows(
+            paths["tablesDF.rds"], "TableName", "Description", "BeginYear", "EndYear", "UseConstraints"
+        )
+        if restriction == "None"
+    }
+    variables = _rows(paths["variablesDF.rds"], "Variable", "TableName", "SasLabel", "Description", "Target")
+    of_people = {file for name, file, *_ in variables if name == "SEQN"} & tables.keys()
+    for name, file, label, question, asked_of in variables:
+        # An entry with neither label nor codes is an instruction to the interviewer, and is not in the file.
+        if file in of_people and (label or (name, file) in codes):
+            table_label, cycles = tables[file]
+            for cycle in cycles:
+                yield CatalogueEntry(
+                    name=name.upper(),
+                    label=_tidy(label),
+                    question=_tidy(question),
+                    asked_of=_people(asked_of),
+                    wave=cycle,
+                    table=without_cycle(file),
+                    table_label=table_label,
+                    file=file,
+                    codes=tuple(codes.get((name, file), ())),
+                )
+
+
+def _cycles(file: str, first: int, last: int) -> list[str]:
+    if file.startswith("P_"):
+        return ["2017-2020"]
+    return [cycle for cycle in NHANES_CYCLES if first <= int(cycle[:4]) <= last and cycle != "2017-2020"]
+
+
+def _people(target: str | None) -> str:
+    """CDC's "Both males and females 20 YEARS - 150 YEARS" as "ages 20 and over"."""
+    text = re.sub(r"Both males and females ?| only", "", _tidy(target))
+    text = re.sub(r"(\d+) YEARS - 1[25]0 YEARS", r"ages \1 and over", text)
+    return re.sub(r"(\d+) YEARS - (\d+) YEARS", r"ages \1 to \2", text).lower()
+
+
+def _rows(path: Path, *columns: str) -> list[tuple[Any, ...]]:
+    frame = read_data_frame(path)
+    return list(zip(*(frame[column] for column in columns), strict=True))
+
+
+def _tidy(text: str | None) -> str:
+    return " ".join((text or "").split())

@@ -1,0 +1,41 @@
+"""The names of NHANES's tables, with and without their cycle, and the file that holds each."""
+
+import re
+from dataclasses import replace
+
+from workbench.data import RemoteFile
+
+from ..cdc import nhanes_table
+
+# A table of 1999-2000 has no suffix, except for these later releases, which end in _A.
+_SUFFIX_A = {
+    *("L02HPA", "SSAFB", "SSAMH", "SSCHL", "SSCMV", "SSCYST", "SSFOL", "SSHSV1"),
+    *("SSMUMP", "SSNORO", "SSOL", "SSPFC", "SSTFR", "SSVARI", "TELO", "TFA"),
+}
+# Tables whose one file holds several cycles. It is kept with the first of them.
+_SPANNING = {
+    **dict.fromkeys(
+        ("SSANA", "SSANA2", "SSBNP", "SSCARD", "SSCMVG", "SSDFS", "SSTROP", "SSUCSH"),
+        ("1999-2000", "2001-2002", "2003-2004"),
+    ),
+    "SSHCV": ("2007-2008", "2009-2010", "2011-2012"),
+}
+_NO_SUFFIX = {"SSNH4THY"}
+
+
+def without_cycle(table: str) -> str:
+    """A table's name as a recipe gives it: GLU for GLU_J and for P_GLU."""
+    return re.sub(r"^P_|_[A-L]$", "", table.upper())
+
+
+def table_file(cycle: str, table: str) -> RemoteFile:
+    table = without_cycle(table)
+    if cycle in _SPANNING.get(table, ()):
+        cycle = _SPANNING[table][0]
+    if cycle == "1999-2000" and (table in _SUFFIX_A or table in _SPANNING):
+        table += "_A"
+    file = nhanes_table(cycle, table)
+    if table in _NO_SUFFIX:
+        name = f"{table}.xpt"
+        return replace(file, name=name, urls=[url.replace(file.name, name) for url in file.urls])
+    return file

@@ -1,0 +1,217 @@
+"""The catalogue: finding raw variables and their codes, and going on without it."""
+
+import gzip
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from codebooks import rds, write_catalogue, write_table
+from hypothesis import given
+from hypothesis import strategies as st
+from loading import load, loader
+from loopback import Quiet, serve
+
+from workbench.data import Cache
+from workbench.errors import DataError, DownloadError, RecipeError
+from workbench_adapters.nhanes import Nhanes, catalogue
+from workbench_adapters.nhanes.rds import read_data_frame
+from workbench_adapters.nhanes.tables import table_file
+
+CREATININE = {"URXUCR": ("Creatinine, urine", {})}
+SITTING = {"PAD680": ("Minutes sedentary [bold]activity", {7777: "Refused", 9999: "Don't know"})}
+TWO = {"adapter": "nhanes", "cycles": "2003..2006"}
+
+
+@pytest.fixture
+def mirror(tmp_path, empty_cache, monkeypatch):
+    mirror = tmp_path / "mirror"
+    design = {"SDMVSTRA": 1, "SDMVPSU": [1, 2, 1, 2], "WTINT2YR": 10.0, "WTMEC2YR": 12.0}
+    later = {"SEQN": [5, 6, 7, 8]}
+    write_table(mirror, "2003-2004/DEMO_C.xpt", **design)
+    write_table(mirror, "2005-2006/DEMO_D.xpt", **design, **later)
+    write_table(mirror, "2003-2004/OLD_C.xpt", LBXNEW=[1, 2, 3, 4])
+    write_table(mirror, "2005-2006/NEW_D.xpt", LBXNEW=[5, 6, 7, 8], **later)
+    write_table(mirror, "2005-2006/UHM_D.xpt", URXUCR=1.0, **later)
+    write_table(mirror, "2005-2006/UAS_D.xpt", URXUCR=2.0, **later)
+    renamed = {"LBXNEW": ("A new assay of serum", {"1 to 8": "Range of Values"})}
+    tables = {
+        ("OLD_C", 2003, 2004): renamed,
+        ("NEW_D", 2005, 2006): renamed,
+        ("UHM_D", 2005, 2006): CREATININE,
+        ("UAS_D", 2005, 2006): CREATININE,
+        ("PAQ_D", 2005, 2006): SITTING,
+    }
+    write_catalogue(mirror, monkeypatch, tables)
+    return mirror
+
+
+def without_catalogue(mirror):
+    for file in (mirror / "nhanes/catalogue").iterdir():
+        file.unlink()
+    return mirror
+
+
+def counting(asked):
+    class Counting(Quiet):
+        def do_GET(self):
+            asked.append(self.path)
+            super().do_GET()
+
+    return Counting
+
+
+@pytest.mark.parametrize("tables", [[], ["NEW"], ["NEW", "OLD"], ["OLD_C"]])
+def test_a_raw_variable_is_followed_across_renamed_tables_and_no_other_file_is_asked_for(mirror, tables):
+    asked = []
+    with serve(mirror, counting(asked)) as address:
+        sample = loader(["LBXNEW"], **TWO, tables=tables).load(Cache(mirror=address))
+    assert sample.survey.frame.LBXNEW.tolist() == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert all((mirror / path.lstrip("/")).exists() for path in asked)
+    assert not sample.notices
+
+
+def test_a_variable_in_several_tables_is_not_guessed(mirror):
+    one = {"adapter": "nhanes", "cycles": "2005-2006"}
+    with pytest.raises(RecipeError, match=r"URXUCR is in 2 tables of 2005-2006: UHM .*UAS"):
+        load(mirror, ["URXUCR"], **one)
+    assert set(load(mirror, ["URXUCR"], **one, tables=["UAS"]).survey.frame.URXUCR) == {2}
+
+
+def test_a_variable_that_a_cycle_lacks_is_told_from_one_that_never_existed(mirror):
+    with pytest.raises(DataError, match=r"PAD680 is in no table of 2003-2004\. It is in 2005-2006"):
+        load(mirror, ["PAD680"], **TWO)
+    with pytest.raises(DataError, match=r"(?s)no variable LBXNOW.*Did you mean 'LBXNEW'"):
+        load(mirror, ["LBXNOW"], **TWO)
+
+
+def test_a_listed_table_may_be_newer_than_the_catalogue(mirror):
+    write_table(mirror, "2003-2004/SSLATE_C.xpt", SSLATE=3.0)
+    sample = load(mirror, ["SSLATE"], adapter="nhanes", cycles="2003-2004", tables=["SSLATE"])
+    assert set(sample.survey.frame.SSLATE) == {3}
+
+
+def test_a_run_that_lacks_the_catalogue_goes_on_with_its_tables_and_says_so_every_time(mirror):
+    without_catalogue(mirror)
+    for _ in range(2):
+        sample = load(mirror, ["LBXNEW"], **TWO, tables=["NEW", "OLD"])
+        assert sample.survey.frame.LBXNEW.tolist() == [1, 2, 3, 4, 5, 6, 7, 8]
+        assert [notice.code for notice in sample.notices] == ["no_catalogue"]
+    with pytest.raises(DataError, match=r"(?s)catalogue that would find it could not be had.*'tables'"):
+        load(mirror, ["LBXNEW"], **TWO)
+    with pytest.raises(DownloadError, match="NEW_C"):
+        load(mirror, ["LBXNEW"], **TWO, tables=["NEW"])
+
+
+def test_a_catalogue_with_another_hash_is_not_used(mirror):
+    (mirror / "nhanes/catalogue/codebookDF.rds").write_bytes(rds({"Variable": ["X"]}))
+    (notice,) = load(mirror, ["LBXNEW"], **TWO, tables=["NEW", "OLD"]).notices
+    assert notice.code == "no_catalogue"
+    assert "sha256" in notice.message
+
+
+def test_a_failed_download_is_not_waited_for_again_unless_it_is_needed_or_a_day_has_passed(mirror, empty_cache):
+    asked = []
+    optional = loader(["LBXNEW"], adapter="nhanes", cycles="2005-2006", tables=["NEW"])
+
+    def asks(action):
+        asked.clear()
+        action()
+        return any("catalogue" in path for path in asked)
+
+    def search():
+        with pytest.raises(DownloadError):
+            Nhanes.catalogue(Cache(mirror=address))
+
+    with serve(without_catalogue(mirror), counting(asked)) as address:
+        assert asks(lambda: optional.load(Cache(mirror=address)))
+        assert not asks(lambda: optional.load(Cache(mirror=address)))
+        assert asks(search)
+        for note in empty_cache.glob(".parsed/lacking-*"):
+            os.utime(note, (0, 0))
+        assert asks(lambda: optional.load(Cache(mirror=address)))
+
+
+def test_built_in_variables_and_the_demo_never_ask_for_it(mirror, monkeypatch):
+    monkeypatch.setattr(Cache, "fetch_reference", lambda *_, **__: pytest.fail("The catalogue was asked for."))
+    write_table(mirror, "2003-2004/DEMO_C.xpt", SDMVSTRA=1, SDMVPSU=[1, 2, 1, 2], WTINT2YR=1.0, RIAGENDR=1, RIDAGEYR=40)
+    assert not load(mirror, ["sex", "RIDAGEYR"], adapter="nhanes", cycles="2003-2004").notices
+    demo = load(None, ["BMXBMI", "ALQ120U"], adapter="nhanes", cycles="2003-2004")
+    assert demo.survey.frame.ALQ120U.notna().any()
+    assert not demo.notices
+
+
+def test_it_is_parsed_once_and_again_if_the_copy_is_damaged(mirror, empty_cache, monkeypatch):
+    read = []
+    monkeypatch.setattr(catalogue, "read_data_frame", lambda path: read.append(path) or read_data_frame(path))
+    first = Nhanes.catalogue(Cache(mirror=mirror)).find("PAD680")
+    assert Nhanes.catalogue(Cache(mirror=mirror)).find("PAD680") == first
+    assert len(read) == 3
+    (copy,) = empty_cache.glob(".parsed/catalogue-*")
+    copy.write_bytes(copy.read_bytes()[:-99])
+    assert Nhanes.catalogue(Cache(mirror=mirror)).find("PAD680") == first
+    np.savez(copy, texts=np.array([print], object), variables=[], codes=[])
+    assert Nhanes.catalogue(Cache(mirror=mirror)).find("PAD680") == first
+    assert len(read) == 9
+
+
+def test_search_and_show_need_no_adapter_cycle_or_table(cli, mirror):
+    found = cli("variables", "search", "SERUM assay", "--raw", "--mirror", mirror).stdout
+    assert "LBXNEW A new assay of serum NEW, OLD 2003..2006" in " ".join(found.split())
+    assert "URXUCR" not in found
+    assert "No variable matches" in cli("variables", "search", "(.*", "--raw", "--mirror", mirror).stdout
+    shown = " ".join(cli("variables", "show", "pad680", "--mirror", mirror).stdout.split())
+    for expected in ("[bold]activity", "2005-2006 PAQ", "ages 20 and over", "7777 Refused", "9999 Don't know"):
+        assert expected in shown
+    assert "Did you mean 'PAD680'" in cli("variables", "show", "PAD68", "--mirror", mirror, fails=True).stderr
+
+
+def test_the_commands_say_why_they_have_no_catalogue(cli, empty_cache):
+    assert "tablesDF.rds" in cli("variables", "search", "waist", "--raw", "--offline", fails=True).stderr
+    assert "tablesDF.rds" in cli("variables", "show", "BMXWAIST", "--offline", fails=True).stderr
+    assert "Did you mean 'smoking'" in cli("variables", "show", "smokin", "--offline", fails=True).stderr
+    assert "--demo" in cli("variables", "search", "waist", "--raw", "--demo", fails=True).stderr
+
+
+@given(st.lists(st.tuples(st.none() | st.text(), st.integers(-(2**31) + 1, 2**31 - 1)), min_size=1), st.integers(1, 40))
+def test_any_frame_is_read_back_and_a_cut_one_is_refused(tmp_path_factory, rows, cut):
+    columns = {"text": [row[0] for row in rows], "number": [row[1] for row in rows]}
+    path = tmp_path_factory.getbasetemp() / "frame.rds"
+    path.write_bytes(rds(columns))
+    assert read_data_frame(path) == columns
+    path.write_bytes(gzip.compress(gzip.decompress(rds(columns))[:-cut]))
+    with pytest.raises(DataError, match="not an R data frame"):
+        read_data_frame(path)
+
+
+@pytest.mark.r
+def test_the_real_catalogue_is_read_as_r_reads_it(real_data, tmp_path):
+    script = """
+        for (name in c("tablesDF", "variablesDF", "codebookDF")) {
+            frame <- readRDS(file.path(commandArgs(TRUE), paste0(name, ".rds")))
+            for (x in frame)
+                cat(sum(is.na(x)), sum(as.numeric(if (is.character(x)) nchar(x) else x), na.rm = TRUE), "\\n")
+        }"""
+    (tmp_path / "sums.R").write_text(script)
+    folder = real_data / "mirror/nhanes/catalogue"
+    in_r = subprocess.run(["Rscript", tmp_path / "sums.R", folder], capture_output=True, text=True, check=True).stdout
+    ours = [
+        [values.count(None), sum(len(value) if isinstance(value, str) else value or 0 for value in values)]
+        for name in ("tablesDF", "variablesDF", "codebookDF")
+        for values in read_data_frame(folder / f"{name}.rds").values()
+    ]
+    assert ours == [[float(number) for number in line.split()] for line in in_r.splitlines()]
+
+
+def test_every_table_of_the_real_catalogue_is_fetched_under_its_own_name(real_data):
+    tables = Nhanes.catalogue(Cache(mirror=real_data / "mirror")).find("SEQN")
+    assert len(tables) > 1500
+    assert [each.file for each in tables if table_file(each.wave, each.table).name != f"{each.file}.xpt"] == []
+
+
+def test_the_real_catalogue_is_legible_at_80_columns(cli, real_data):
+    found = cli("variables", "search", "waist", "--raw", "--mirror", real_data / "mirror").stdout
+    shown = cli("variables", "show", "BMXWAIST", "--mirror", real_data / "mirror").stdout
+    assert "BMXWAIST Waist Circumference (cm) BMX 1999..2023" in " ".join(found.split())
+    assert "1999..2023 BMX Body Measures ages 2 and over" in " ".join(shown.split())
+    assert max(map(len, (found + shown).splitlines())) <= 80

@@ -1,0 +1,81 @@
+"""What a survey's source says about its variables, and how other variables were made from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..expressions.expression import Expression
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a map or a codebook says about one variable in one wave. The fields are the keys of a map's source."""
+
+    variable: str
+    wave: str
+    top_code: float | None = None
+    bottom_code: float | None = None
+    ages: tuple[float, float] | None = None
+    instrument: str | None = None
+    refusals: Mapping[float, str] = field(default_factory=dict)
+    """The codes for "Refused" and "Don't know" that no rule has dealt with, each with its publisher's words."""
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """A variable made by an expression: in one wave if a map made it, and otherwise in every row."""
+
+    name: str
+    expression: Expression
+    wave: str | None = None
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Lets screening ask whether a top code or a refusal reaches an analysis. Arrays have one value a row."""
+
+    waves: pd.Categorical | None = None
+    wave_variable: str | None = None
+    age: np.ndarray | None = None
+    """Age in years, as it was read."""
+    limits: tuple[Limits, ...] = ()
+    derivations: tuple[Derivation, ...] = ()
+    """In the order in which they were made."""
+    originals: Mapping[str, Any] = field(default_factory=dict)
+    """The values that a variable had before a derivation replaced it."""
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return replace(
+            self,
+            waves=None if self.waves is None else self.waves[rows],
+            age=None if self.age is None else self.age[rows],
+            originals={name: values[rows] for name, values in self.originals.items()},
+        )
+
+    def deriving(self, name: str, expression: Expression, frame: pd.DataFrame) -> Self:
+        """The provenance once `name` is made by an expression. `frame` is as it was before."""
+        originals = {name: frame[name].array, **self.originals} if name in frame else self.originals
+        return replace(self, derivations=(*self.derivations, Derivation(name, expression)), originals=originals)
+
+    def replacing(self, name: str) -> Self:
+        """The provenance once `name` is given values of which nothing is known."""
+        return replace(
+            self,
+            limits=tuple(each for each in self.limits if each.variable != name),
+            derivations=tuple(each for each in self.derivations if each.name != name),
+            originals={other: values for other, values in self.originals.items() if other != name},
+        )
+
+    def refusal_codes(self, variable: str) -> set[float]:
+        return {code for limits in self.limits if limits.variable == variable for code in limits.refusals}
+
+    def ingredients(self, variables: Iterable[str], *, through_maps: bool = True) -> set[str]:
+        """These variables, and all that they were made from."""
+        found = set(variables)
+        for step in reversed(self.derivations):
+            if step.name in found and (through_maps or step.wave is None):
+                found.update(step.expression.variables)
+        return found

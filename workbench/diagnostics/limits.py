@@ -1,0 +1,322 @@
+"""Warns when what a source says about a variable reaches an analysis: top codes, ages, instruments and refusals.
+
+Whether it does is found by trial: the variable is changed, what was derived from it is derived again, and the values
+that the analysis reads are compared. So age top-coded at 80 and at 85 is no concern for `age >= 65`.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..design.columns import label
+from ..design.provenance import Limits
+from ..errors import Notice, WorkbenchError, listing
+from ..expressions.expression import Expression
+from ..files import toml_key
+from .screened import ScreenedSample
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What changing one variable would do to an analysis."""
+
+    values: np.ndarray
+    """The analysed rows in which a variable of the model would change."""
+    domain: np.ndarray
+    """The rows that would enter or leave the domain."""
+    variables: tuple[str, ...] = ()
+    """The variables of the model and of the conditions that would change."""
+    through_map: bool = False
+    """Whether a map made one of these, so that the sample's `derive` comes too late to affect it."""
+
+
+class TracedSample:
+    """A screened sample with its provenance. One that was made from a data frame is a single wave without limits."""
+
+    def __init__(self, sample: ScreenedSample) -> None:
+        self.name, self.sample = sample.name, sample
+        self.provenance = provenance = sample.survey.provenance
+        one_wave = pd.Categorical.from_codes(np.zeros(len(sample.frame), np.int8), [""])
+        self._waves: pd.Categorical = one_wave if provenance.waves is None else provenance.waves
+        self.age = sample.numbers("age") if provenance.waves is None and "age" in sample.frame else provenance.age
+        self.conditions = []
+        for step in sample.survey.flow[1:]:
+            # A reason that is given in words is no expression, or names no variable.
+            with suppress(WorkbenchError):
+                if set((condition := Expression(step.reason)).variables) <= set(sample.frame.columns):
+                    self.conditions.append(condition)
+        self._read = {*sample.variables, *(name for each in self.conditions for name in each.variables)}
+        self.used = self.provenance.ingredients(self._read)
+        self.limits = [each for each in self.provenance.limits if each.variable in self.used]
+
+    @cached_property
+    def _original(self) -> pd.DataFrame:
+        return self.sample.frame.assign(**self.provenance.originals)
+
+    def rows_of(self, wave: str) -> np.ndarray:
+        return np.asarray(self._waves == wave)
+
+    def place(self, rows: np.ndarray) -> str:
+        """The sample's name, with the waves that these rows come from."""
+        waves = [wave for wave in self._waves[rows].unique() if wave]
+        return f"{self.name} {listing(waves, most=4)}".strip()
+
+    def numbers(self, variable: str) -> np.ndarray | None:
+        """A variable as it was read, if the analysis depends on it and it holds numbers."""
+        if (
+            variable not in self.used
+            or variable not in self._original
+            or self._original[variable].dtype.kind not in "iuf"
+        ):
+            return None
+        return self._original[variable].to_numpy(float, na_value=np.nan)
+
+    def effect(self, variable: str, values: np.ndarray) -> Effect:
+        """What would differ had `variable` been read with these values."""
+        before, after = self._original.copy(deep=False), self._original.assign(**{variable: values})
+        changed, by_maps = {variable}, set[str]()
+        for step in self.provenance.derivations:
+            if step.name in self.used and changed & {step.name, *step.expression.variables}:
+                # An expression that cannot be evaluated again, as when it spoke of a label's code, is left as it is.
+                with suppress(WorkbenchError):
+                    rows = np.ones(len(before), bool) if step.wave is None else self.rows_of(step.wave)
+                    made = [_evaluated(step.expression, frame, rows, step.name) for frame in (before, after)]
+                    before[step.name], after[step.name] = made
+                    changed.add(step.name)
+                    if step.wave is not None or by_maps.intersection(step.expression.variables):
+                        by_maps.add(step.name)
+        differences = {name: _differs(before[name], after[name]) for name in sorted(changed & self._read)}
+        in_model = np.zeros(len(before), bool)
+        for name in differences.keys() & self.sample.variables:
+            in_model |= differences[name] & self.sample.analysed
+        moved = self._domain(before) != self._domain(after)
+        reached = tuple(name for name, rows in differences.items() if (rows & (in_model | moved)).any())
+        return Effect(in_model, moved, reached, bool(by_maps.intersection(reached)))
+
+    def _domain(self, frame: pd.DataFrame) -> np.ndarray:
+        rows = self.sample.survey.weights > 0
+        for condition in self.conditions:
+            with suppress(WorkbenchError):
+                rows[rows] = condition.holds(frame.loc[rows, list(condition.variables)])
+        return rows
+
+
+def _evaluated(expression: Expression, frame: pd.DataFrame, rows: np.ndarray, name: str) -> np.ndarray:
+    """The expression's value in these rows, and the variable's present value in the others."""
+    made = expression.evaluate(frame.loc[rows, [each for each in expression.variables if each in frame]])
+    numeric = made.dtype.kind == "f" and (name not in frame or frame[name].dtype.kind == "f")
+    values = np.array(frame[name] if name in frame else np.full(len(frame), np.nan), float if numeric else object)
+    values[rows] = made.to_numpy()
+    return values
+
+
+def _differs(one: pd.Series, other: pd.Series) -> np.ndarray:
+    return np.asarray((one != other) & (one.notna() | other.notna()))
+
+
+def limit_flags(screened: Sequence[ScreenedSample]) -> Iterator[tuple[str, Notice]]:
+    """Where the samples of one analysis, or their waves, cannot be compared. Each warning comes with its variable."""
+    if not any(sample.survey.provenance.limits for sample in screened):
+        return
+    samples = [TracedSample(sample) for sample in screened]
+    for variable in dict.fromkeys(limits.variable for sample in samples for limits in sample.limits):
+        for notice in (_coded_end(samples, variable, top=True), _coded_end(samples, variable, top=False)):
+            if notice:
+                yield variable, notice
+        if notice := _instruments(samples, variable):
+            yield variable, notice
+    if notice := _ages(samples):
+        yield "age", notice
+
+
+def _coded_end(samples: Sequence[TracedSample], variable: str, top: bool) -> Notice | None:
+    """A top or bottom code in some waves, beyond which other waves have values."""
+    coded: dict[float, list[tuple[TracedSample, str]]] = {}
+    values = {sample: numbers for sample in samples if (numbers := sample.numbers(variable)) is not None}
+    for sample in values:
+        for limits in sample.limits:
+            if limits.variable == variable and (code := limits.top_code if top else limits.bottom_code) is not None:
+                coded.setdefault(code, []).append((sample, limits.wave))
+    for code in sorted(coded, reverse=not top):
+        at_code = {sample: np.zeros(len(numbers), bool) for sample, numbers in values.items()}
+        for sample, wave in coded[code]:
+            at_code[sample] |= sample.rows_of(wave) & (values[sample] == code)
+        if not any(rows.any() for rows in at_code.values()):
+            continue
+        analysed_at_code = any((rows & sample.sample.analysed).any() for sample, rows in at_code.items())
+        beyond, effects = {}, []
+        for sample, numbers in values.items():
+            if (numbers > code if top else numbers < code).any():
+                effect = sample.effect(variable, np.minimum(numbers, code) if top else np.maximum(numbers, code))
+                rows = effect.domain | effect.values if analysed_at_code else effect.domain
+                if rows.any():
+                    beyond[sample] = rows
+                    effects.append(effect)
+        if beyond:
+            return _coded_end_notice(variable, label(code), top, at_code, beyond, effects)
+    return None
+
+
+def _coded_end_notice(
+    variable: str,
+    code: str,
+    top: bool,
+    at_code: dict[TracedSample, np.ndarray],
+    beyond: dict[TracedSample, np.ndarray],
+    effects: Sequence[Effect],
+) -> Notice:
+    end, further, function, sign = ("top", "higher", "min", "<") if top else ("bottom", "lower", "max", ">")
+    others = [name for name in dict.fromkeys(n for effect in effects for n in effect.variables) if name != variable]
+    restrict = f'where = "{variable} {sign} {code}"'
+    if any(effect.through_map or effect.domain.any() for effect in effects):
+        remedy = f"Keep every sample short of the code with {restrict}."
+    else:
+        capped = f'"{function}({variable}, {code})"'
+        remedy = (
+            f"Give every sample derive = {{ {toml_key(variable)} = {capped} }} or {restrict}; "
+            f"in Python, use survey.assign({variable}={capped})."
+        )
+    return Notice(
+        f"{end}_code",
+        f"{variable} is {end}-coded at {code} in {_places(at_code)}, but is {further} for "
+        f"{_people(beyond.values())} in {_places(beyond)}, so the same people would get different values"
+        f"{f' of {listing(others)}' if others else ''}. {remedy}",
+    )
+
+
+def _ages(samples: Sequence[TracedSample]) -> Notice | None:
+    """Ages that some waves could not contribute, and that others do."""
+    ages = {sample: sample.age for sample in samples if sample.age is not None}
+    analysed = {sample: np.where(sample.sample.analysed, age, np.nan) for sample, age in ages.items()}
+    youngest = min((np.fmin.reduce(age, initial=np.inf) for age in analysed.values()), default=np.inf)
+    oldest = max((np.fmax.reduce(age, initial=-np.inf) for age in analysed.values()), default=-np.inf)
+    lower: dict[float, list[tuple[TracedSample, Limits]]] = {}
+    upper: dict[float, list[tuple[TracedSample, Limits]]] = {}
+    for sample in samples:
+        for limits in sample.limits:
+            if limits.ages and not limits.ages[0] <= youngest <= oldest < limits.ages[1] + 1:
+                low, high = limits.ages
+                # A map may give a value to those who were not asked, as it does for pregnancy.
+                own = analysed[sample][sample.rows_of(limits.wave)] if sample in analysed else np.empty(0)
+                if youngest < low and not (own < low).any():
+                    lower.setdefault(low, []).append((sample, limits))
+                if oldest >= high + 1 and not (own >= high + 1).any():
+                    upper.setdefault(high, []).append((sample, limits))
+    if not lower and not upper:
+        return None
+    low, high = max(lower, default=-np.inf), min(upper, default=np.inf)
+    causes = [
+        f"{_limited(found[age])} only {word} age {label(age)}"
+        for found, age, word in ((lower, low, "from"), (upper, high, "to"))
+        if found
+    ]
+    outside = {sample: (age < low) | (age >= high + 1) for sample, age in analysed.items()}
+    condition = f"age <= {label(high)}" if upper else f"age >= {label(low)}"
+    if lower and upper:
+        condition = f"{label(low)} <= {condition}"
+    return Notice(
+        "ages_differ",
+        f"{', and '.join(causes)}, but the analysis has {_people(outside.values())} of other ages from "
+        f'{_places(outside)}. These stand for different populations. Add "{condition}" to where in every sample.',
+    )
+
+
+def _limited(found: Sequence[tuple[TracedSample, Limits]]) -> str:
+    """Such as "nhanes 2017-2018 gives percent_fat"."""
+    rows = {sample: np.zeros(len(sample.sample.frame), bool) for sample, _ in found}
+    for sample, limits in found:
+        rows[sample] |= sample.rows_of(limits.wave)
+    variables = dict.fromkeys(limits.variable for _, limits in found)
+    return f"{listing(variables, most=4)} {'is' if len(variables) == 1 else 'are'} given in {_places(rows)}"
+
+
+def _instruments(samples: Sequence[TracedSample], variable: str) -> Notice | None:
+    """Waves that measured a variable by different questions or devices."""
+    users: dict[str, dict[TracedSample, np.ndarray]] = {}
+    for sample in samples:
+        for limits in sample.limits:
+            if limits.variable == variable and limits.instrument:
+                rows = sample.rows_of(limits.wave) & sample.sample.analysed
+                if rows.any():
+                    by_sample = users.setdefault(limits.instrument, {})
+                    by_sample[sample] = rows | by_sample.get(sample, False)
+    if len(users) < 2:
+        return None
+    sample, *others = {sample for by_sample in users.values() for sample in by_sample}
+    if others:
+        remedy = "Check that the samples agree on it, or leave it out of the model."
+    elif (wave := sample.provenance.wave_variable) and wave in sample.sample.variables:
+        return None
+    else:
+        remedy = "Analyse these apart" + (f", or add C({wave}) to the model." if wave else ".")
+    ways = "; ".join(f"{words} in {_places(by_sample)}" for words, by_sample in users.items())
+    return Notice("instrument_differs", f"{variable} was not measured in one way: {ways}. {remedy}")
+
+
+def declared_refusals(screened: ScreenedSample) -> Iterator[tuple[tuple[str, ...], Notice]]:
+    """The codes that a publisher's codebook calls refusals, and that the analysis takes for answers.
+
+    Each warning comes with the variables that it accounts for.
+    """
+    if not any(limits.refusals for limits in screened.survey.provenance.limits):
+        return
+    sample = TracedSample(screened)
+    for variable in dict.fromkeys(limits.variable for limits in sample.limits if limits.refusals):
+        if (values := sample.numbers(variable)) is None:
+            continue
+        words: dict[float, str] = {}
+        coded = np.zeros(len(values), bool)
+        for limits in sample.limits:
+            if limits.variable == variable:
+                words |= limits.refusals
+                coded |= sample.rows_of(limits.wave) & np.isin(values, list(limits.refusals))
+        unheeded = coded & ~np.isin(values, _codes_given_a_value(sample, variable))
+        if not unheeded.any():
+            continue
+        effect = sample.effect(variable, np.where(unheeded, np.nan, values))
+        rows = (effect.values | effect.domain) & screened.analysed
+        if not rows.any():
+            continue
+        found = listing(
+            f'{label(code)} "{words[code]}" ({_people([rows & (values == code)])})' for code in np.unique(values[rows])
+        )
+        if (real := ~coded & np.isin(values, list(words))).any():
+            remedy = (
+                f"The codes differ between waves, and in {sample.place(real)} one of them is a real value. Define "
+                f"the variable under 'variables', with each wave's codes under 'missing'."
+            )
+        else:
+            listed = ", ".join(map(label, sorted(words)))
+            remedy = f"To make them missing, give the sample missing_codes = {{ {toml_key(variable)} = [{listed}] }}."
+        message = f"In {sample.name}, {variable} has {found}, taken as real answers. {remedy}"
+        yield (variable, *effect.variables), Notice("refusal_code", message)
+
+
+def _codes_given_a_value(sample: TracedSample, variable: str) -> list[float]:
+    """The numbers in a choice that is made on the variable, as in if_else(x in [7, 9], 0, x). Its author knows them."""
+    choices = [
+        step.expression.text
+        for step in sample.provenance.derivations
+        if step.name in sample.used and variable in step.expression.variables
+    ]
+    tests = rf"if_else\(\s*{re.escape(variable)}\s*(?:==\s*(\d+)|in\s*[\[(]([\d\s,]+)[\])])\s*,"
+    return [
+        float(code)
+        for text in choices
+        for match in re.findall(tests, text)
+        for code in re.findall(r"\d+", " ".join(match))
+    ]
+
+
+def _places(rows: dict[TracedSample, np.ndarray]) -> str:
+    return " and ".join(sample.place(among) for sample, among in rows.items() if among.any())
+
+
+def _people(rows: Iterable[np.ndarray]) -> str:
+    count = sum(int(each.sum()) for each in rows)
+    return f"{count:,} {'person' if count == 1 else 'people'}"

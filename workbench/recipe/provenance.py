@@ -1,0 +1,89 @@
+"""Gathers what the maps and the publisher's codebook say about a sample's variables, for screening to use."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..data.adapter import Adapter, Request
+from ..data.harmonize import Harmonizer
+from ..data.maps import Source, Variable
+from ..design.provenance import Derivation, Limits, Provenance
+from ..errors import WorkbenchError
+from ..expressions.expression import Expression
+
+
+def provenance_of(
+    adapter: Adapter,
+    waves: Sequence[Harmonizer],
+    frames: Sequence[pd.DataFrame],
+    request: Request,
+    maps: Mapping[str, Variable],
+    own_maps: Mapping[str, Variable],
+    wanted: Collection[str],
+) -> Provenance:
+    """The provenance of the stacked frames. `own_maps` are the recipe's, and `wanted` is what it asks for by name."""
+    limits: list[Limits] = []
+    derivations: list[Derivation] = []
+    for wave in waves:
+        raw = [name for name in wanted if name not in wave.sources and name != adapter.wave_variable]
+        limits += _stated_limits(wave, raw, maps)
+        limits += _refusals(adapter, replace(request, wave=wave.wave), wave.sources, raw, own_maps)
+        for name, source in wave.sources.items():
+            # Inside its own expression a name means the raw variable, which the frame no longer holds.
+            if source.expression and name not in (expression := Expression(source.expression)).variables:
+                derivations.append(Derivation(name, expression, wave.wave))
+    numbers, names = pd.factorize(pd.Index([wave.wave for wave in waves]))
+    wave_of_row = pd.Categorical.from_codes(np.repeat(numbers, [len(frame) for frame in frames]), names)
+    if "age" in maps and "age" not in frames[0] and any(each.ages for each in limits):
+        frames = _frames_with_age(adapter, request, maps)
+    has_age = frames and all("age" in frame and frame["age"].dtype.kind in "iuf" for frame in frames)
+    age = np.concatenate([frame["age"].to_numpy(float, na_value=np.nan) for frame in frames]) if has_age else None
+    if age is not None and len(age) != len(wave_of_row):
+        age = None
+    return Provenance(wave_of_row, adapter.wave_variable, age, tuple(limits), tuple(derivations))
+
+
+def _stated_limits(wave: Harmonizer, raw: Collection[str], maps: Mapping[str, Variable]) -> Iterator[Limits]:
+    for name, source in wave.sources.items():
+        if source.has_limits:
+            yield Limits(name, wave.wave, source.top_code, source.bottom_code, source.ages, source.instrument)
+    # A raw variable has the limits of any variable that is a plain copy of it.
+    for source in (source for variable in maps.values() for source in variable.sources if source.column in raw):
+        if source.has_limits and source.covers(wave.wave) and not (source.codes or source.multiply):
+            yield Limits(str(source.column), wave.wave, source.top_code, source.bottom_code, source.ages)
+
+
+def _refusals(
+    adapter: Adapter,
+    request: Request,
+    sources: Mapping[str, Source],
+    raw: Collection[str],
+    own_maps: Mapping[str, Variable],
+) -> Iterator[Limits]:
+    """The codes of the raw variables that the recipe uses itself. An adapter's own maps have dealt with theirs."""
+    # Each variable in which codes may remain, with the raw column that it holds and what that was multiplied by.
+    holders = {name: (name, 1.0) for name in raw}
+    for name, source in sources.items():
+        if name in own_maps and source in own_maps[name].sources and not source.codes:
+            if source.column:
+                holders[name] = source.column, source.multiply or 1
+            elif source.expression:
+                holders |= {part: (part, 1) for part in Expression(source.expression).variables if part not in sources}
+    if holders:
+        columns = tuple(dict.fromkeys(column for column, _ in holders.values()))
+        found = adapter.refusal_codes(replace(request, columns=columns))
+        for name, (column, factor) in holders.items():
+            if found.get(column):
+                codes = {code * factor: words for code, words in found[column].items()}
+                yield Limits(name, request.wave, refusals=codes)
+
+
+def _frames_with_age(adapter: Adapter, request: Request, maps: Mapping[str, Variable]) -> list[pd.DataFrame]:
+    """Age is read apart from the sample, since a run that does not use it must not fail for the lack of it."""
+    request = replace(request, needs_weights=False, notices=[])
+    with suppress(WorkbenchError):
+        return [Harmonizer(adapter, wave, maps, ["age"]).load(request)[0] for wave in adapter.waves()]
+    return []
