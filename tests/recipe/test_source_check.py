@@ -1,8 +1,10 @@
+import re
 import shutil
 import socket
 
 import pytest
-from loopback import serve
+from codebooks import write_table
+from loopback import Quiet, serve
 
 from workbench.data import download
 
@@ -16,6 +18,8 @@ def site(real_data, tmp_path, empty_cache):
             copy = tmp_path / "site" / file.relative_to(real_data / "mirror")
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, copy)
+    # The real test files have no dietary table for this cycle.
+    write_table(tmp_path / "site", "2003-2004/DR1TOT_C.xpt", SEQN=[21005, 21006], DR1TKCAL=2000.0, WTDRD1=9.0)
     return tmp_path / "site"
 
 
@@ -33,8 +37,30 @@ def test_every_file_and_layout_is_reported_and_each_fault_is_named(cli, site, em
         report = " ".join(cli("data", "check", "--mirror", address, *WAVES, fails=True).stdout.split())
     assert f"FAILED SMQ_C.xpt: {address}/nhanes/2003-2004/SMQ_C.xpt: it is a web page" in report
     assert "ok WHQ_C.xpt" in report
+    assert re.search(r"skipped [^:]*smoking[^:]*: SMQ_C.xpt is lacking", report)
     assert "FAILED the person file's layout" in report
     assert not list(empty_cache.glob("[!.]*"))
+
+
+def test_with_one_file_missing_the_others_are_still_checked(cli, site):
+    (site / "mortality/NHIS_2004_MORT_2019_PUBLIC.dat").unlink()
+    for name in ("DXX_C.xpt", "L10_C.xpt.gz"):
+        (site / "nhanes/2003-2004" / name).unlink()
+    write_table(site, "2003-2004/L10_C.xpt", SEQN=[21005, 21006], LBXGH=[5.0, 999.0])
+    asked = []
+
+    class Counting(Quiet):
+        def do_GET(self):
+            asked.append(self.path)
+            super().do_GET()
+
+    with serve(site, Counting) as address:
+        report = " ".join(cli("data", "check", "--mirror", address, *WAVES, fails=True).stdout.split())
+    assert re.search(r"FAILED [^:]*hba1c[^:]*: LBXGH in 2003-2004 has codes that no rule", report)
+    assert re.search(r"skipped [^:]*total_fat[^:]*: DXX_C.xpt is lacking", report)
+    assert re.search(r"ok the design and \d+ variables: 10,122 people.*ok the design and \d+ variables: 31,043", report)
+    assert "ok the person file's layout" in report
+    assert asked.count("/nhanes/2003-2004/DXX_C.xpt") == 1
 
 
 def test_a_host_that_is_down_is_tried_once_and_every_file_is_still_listed(cli, monkeypatch):

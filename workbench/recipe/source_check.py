@@ -1,6 +1,6 @@
 """Tries the adapters on their publishers' files: every address, every layout, and every code of the maps."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,8 @@ from ..data.cache import Cache
 from ..data.harmonize import Harmonizer
 from ..data.maps import Variable, variables_for
 from ..data.remote import RemoteFile
-from ..errors import RecipeError, WorkbenchError, did_you_mean
+from ..design.survey import Survey
+from ..errors import DownloadError, RecipeError, WorkbenchError, did_you_mean
 from ..registry import Registry
 from .sample import SampleLoader
 
@@ -24,6 +25,24 @@ class Finding:
     status: str
     """ok, FAILED or skipped."""
     detail: str
+
+
+class _AskingOnce(Cache):
+    """A cache that does not ask again for a file that it could not get, however many checks need it."""
+
+    def __init__(self, root: Path, mirror: str | None) -> None:
+        super().__init__(root, mirror=mirror)
+        self._errors: dict[tuple[str, str], DownloadError] = {}
+
+    def fetch(self, remote: RemoteFile) -> Path:
+        key = remote.folder, remote.name
+        if key in self._errors:
+            raise self._errors[key]
+        try:
+            return super().fetch(remote)
+        except DownloadError as error:
+            self._errors[key] = error
+            raise
 
 
 def check_sources(
@@ -41,7 +60,7 @@ def check_sources(
     for adapter in known:
         if not waves or adapter.waves()[0] in waves:
             with TemporaryDirectory(prefix="workbench-") as folder:
-                cache = Cache(Path(folder), mirror=mirror)
+                cache = _AskingOnce(Path(folder), mirror=mirror)
                 cache.unreachable = unreachable
                 yield from _check_wave(adapter, registry, cache)
 
@@ -57,24 +76,59 @@ def _check_wave(adapter: Adapter, registry: Registry, cache: Cache) -> Iterator[
         try:
             return Finding(place, what, "ok", check())
         except WorkbenchError as error:
-            return Finding(place, what, "FAILED", error.message.removeprefix(f"Could not get {what}.\n"))
+            return failure(what, error)
+
+    def failure(what: str, error: WorkbenchError) -> Finding:
+        for name in lacking:
+            if f"Could not get {name}." in error.message:
+                return Finding(place, what, "skipped", f"{name} is lacking")
+        return Finding(place, what, "FAILED", error.message.removeprefix(f"Could not get {what}.\n"))
 
     def fetch(remote: RemoteFile) -> str:
         cache.fetch(remote)
         return cache.inputs[-1].address
 
-    def read() -> str:
+    def load(variables: Sequence[str]) -> Survey:
         options = adapter.settings()
-        loader = SampleLoader(place, {"adapter": options.pop("name"), **options}, covered, registry, Path())
-        survey = loader.load(cache).survey
-        return f"{survey.n:,} people, weighted to {survey.weights.sum():,.0f}; {survey.df:g} df"
+        loader = SampleLoader(place, {"adapter": options.pop("name"), **options}, variables, registry, Path())
+        return loader.load(cache).survey
 
-    whole = True
+    lacking: list[str] = []
     for remote in adapter.files(request):
         yield (finding := attempt(remote.name, partial(fetch, remote)))
-        whole &= finding.status == "ok"
-    for what, check in {**adapter.layout_checks(request), f"the design and {len(covered)} variables": read}.items():
-        yield attempt(what, check) if whole else Finding(place, what, "skipped", "a file is lacking")
+        if finding.status != "ok":
+            lacking.append(remote.name)
+    for what, check in adapter.layout_checks(request).items():
+        yield attempt(what, check)
+    try:
+        survey = load([])
+    except WorkbenchError as error:
+        yield failure(f"the design and {len(covered)} variables", error)
+        return
+    faults = _faults(covered, load)
+    detail = f"{survey.n:,} people, weighted to {survey.weights.sum():,.0f}; {survey.df:g} df"
+    yield Finding(place, f"the design and {len(covered) - len(faults)} variables", "ok", detail)
+    by_message: dict[str, list[str]] = {}
+    for name, fault in faults.items():
+        by_message.setdefault(fault.message, []).append(name)
+    for names in by_message.values():
+        yield failure(", ".join(names), faults[names[0]])
+
+
+def _faults(variables: Sequence[str], load: Callable[[Sequence[str]], object]) -> dict[str, WorkbenchError]:
+    """The variables that cannot be loaded, found by halving, so that one fault hides no other.
+
+    Halving also parts variables of subsamples that have no weight in common.
+    """
+    try:
+        if variables:
+            load(variables)
+    except WorkbenchError as error:
+        if len(variables) == 1:
+            return {variables[0]: error}
+        half = len(variables) // 2
+        return _faults(variables[:half], load) | _faults(variables[half:], load)
+    return {}
 
 
 def _covers(adapter: Adapter, maps: dict[str, Variable], name: str) -> bool:
