@@ -122,3 +122,21 @@ def test_a_read_only_folder_among_the_results_leaves_nothing_behind():
             assert [path.name for path in Path(parent).iterdir()] == ["run"]
 
     assert in_child(work, as_a_user) == FINISHED
+
+
+def test_an_earlier_runs_tables_are_replaced_and_the_users_are_kept(tmp_path):
+    publish(tmp_path, "record.json", {}, {"tables/table-1.csv": b"old", "tables/gone.csv": b"old"})
+    (tmp_path / "tables/mine.csv").write_bytes(b"mine")
+    publish(tmp_path, "record.json", {}, {"tables/table-1.csv": b"new"})
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("tables/*")} == {
+        "table-1.csv": b"new",
+        "mine.csv": b"mine",
+    }
+    with pytest.raises(publishing.OutputError, match="not from an earlier run"):
+        check_destination(tmp_path, "record.json", ["tables/mine.csv"])
+
+
+def test_a_file_where_a_folder_is_needed_is_refused_before_any_work(tmp_path):
+    (tmp_path / "tables").write_bytes(b"mine")
+    with pytest.raises(publishing.OutputError, match="need a folder of that name"):
+        check_destination(tmp_path, "record.json", ["tables/one.csv"])

@@ -11,7 +11,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -24,9 +24,11 @@ PROGRAM = "survey-workbench"
 MOST_LINKED = 1000
 """A folder with more entries than this is updated where it stands, with no stand-in."""
 _JOURNAL = "journal.json"
+_OUTPUT = re.compile(r"(figures/|tables/|margins/)?[\w-]+\.\w+")
+"""The only names that are ever removed, whatever a record lists."""
 
 
-def check_destination(folder: Path, record: str, names: Iterable[str] = ()) -> None:
+def check_destination(folder: Path, record: str, names: Collection[str] = ()) -> None:
     """Refuse, before any work, to replace a file that is not ours. Mends what a killed run left."""
     if folder.exists():
         with _exclusively(folder) as place:
@@ -51,7 +53,7 @@ def publish(folder: Path, record: str, facts: Mapping[str, Any], files: Mapping[
             _recover(place, scratch)
 
 
-def _replaceable(folder: Path, record: str, names: Iterable[str]) -> list[str]:
+def _replaceable(folder: Path, record: str, names: Collection[str]) -> list[str]:
     """The files that an earlier run wrote here, its record first."""
     if folder.exists() and not folder.is_dir():
         raise OutputError(f"{folder} is a file, not a folder.", "Choose another --out.")
@@ -64,7 +66,10 @@ def _replaceable(folder: Path, record: str, names: Iterable[str]) -> list[str]:
         raise OutputError(
             f"{folder / taken[0]} is not from an earlier run, so it is not replaced.", "Choose another --out."
         )
-    return [name for name in ours if re.fullmatch(r"(figures/)?\w+\.\w+", name) and (folder / name).exists()]
+    for parent in {(folder / name).parent for name in names}:
+        if parent.exists() and not parent.is_dir():
+            raise OutputError(f"{parent} is a file, and results need a folder of that name.", "Choose another --out.")
+    return [name for name in ours if _OUTPUT.fullmatch(name) and (folder / name).exists()]
 
 
 @contextmanager

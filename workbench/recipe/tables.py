@@ -1,0 +1,131 @@
+"""A recipe's `[tables.NAME]`: its keys, their checks, and its result."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from ..data.cache import Cache
+from ..errors import Notice, RecipeError, did_you_mean
+from ..estimation.plan import checked_jobs
+from ..estimation.table_plan import TableOptions, TablePlan
+from ..formula.levels import Levels
+from ..options import OneOrMany
+from ..registry import Registry
+from ..results.descriptives import tabulate
+from ..results.labels import Labels
+from ..results.table_one import Brackets, TableOne, table_one
+from .finding import has_rows
+from .sample import Sample, SampleLoader, SampleSpec
+
+_FILE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w[\w-]{0,59}", re.IGNORECASE)
+"""A name that every system allows. Windows keeps a few for its devices."""
+
+
+class TableSpec(TableOptions):
+    """The options of `describe`, and the keys that only a recipe needs."""
+
+    sample: str
+    where: OneOrMany[str] = Field(default_factory=list)
+    variance: Any = None
+    brackets: Brackets = "std_error"
+
+
+def table_file(name: str) -> str:
+    """Where a table is written, within the folder of results."""
+    return f"tables/{name}.csv"
+
+
+def check_table_names(names: Collection[str]) -> None:
+    """Refuse a name that cannot be a file's."""
+    for name in names:
+        if not _FILE_NAME.fullmatch(name):
+            raise RecipeError(
+                f"tables: {name!r} cannot be the name of a file.",
+                "Use up to 60 letters, digits, _ or -, as in table_1.",
+            )
+        if alike := [other for other in names if other != name and other.casefold() == name.casefold()]:
+            raise RecipeError(f"tables: {name} and {alike[0]} would be one file on some systems.", "Rename one.")
+
+
+@dataclass(frozen=True)
+class TableResult:
+    """A table, with the sample as that table took it."""
+
+    spec: TableSpec
+    sample: Sample
+    frame: pd.DataFrame
+    warnings: tuple[Notice, ...]
+
+    def laid_out(self, labels: Labels) -> TableOne:
+        return table_one(self.frame, labels, self.spec.brackets)
+
+    def record(self) -> dict[str, Any]:
+        """Its entry in results.json."""
+        return {
+            "sample": self.spec.sample,
+            "notes": self.frame.attrs["notes"],
+            "flow": [asdict(step) for step in self.sample.survey.flow],
+            "filled": dict(self.sample.filled),
+            "estimates": self.frame.astype(object).where(self.frame.notna(), None).to_dict("records"),
+        }
+
+
+class RecipeTable:
+    """A table that has been checked as far as it can be without data.
+
+    It loads its sample for itself. So it gets the weight of its own variables, and cannot change an analysis's.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        spec: TableSpec,
+        samples: Mapping[str, Mapping[str, Any]],
+        *,
+        levels: Levels,
+        seed: int,
+        registry: Registry,
+        folder: Path,
+    ) -> None:
+        if spec.sample not in samples:
+            raise RecipeError(f"there is no sample '{spec.sample}'.", did_you_mean(spec.sample, samples))
+        keys, variables = samples[spec.sample], spec.used_variables
+        if not has_rows(keys, registry):
+            raise RecipeError(f"the sample {spec.sample} is a summary; it has no rows to describe.")
+        self.name, self.spec = name, spec
+        own_levels = {variable: listed for variable, listed in levels.items() if variable in variables}
+        self.plan = TablePlan.of(
+            spec, spec.sample, levels=own_levels, variance=spec.variance, seed=seed, registry=registry
+        )
+        shared = SampleSpec.parse({key: keys[key] for key in ("adapter", "where") if key in keys})
+        narrowed = {**keys, "where": [*shared.where, *spec.where]}
+        self.loader = SampleLoader(spec.sample, narrowed, variables, registry, folder)
+
+    def load(self, cache: Cache) -> Sample:
+        return self.loader.load(cache, self._needed_as_numbers())
+
+    def estimate(self, sample: Sample, jobs: int) -> TableResult:
+        frame, notices = tabulate(replace(self.plan, jobs=checked_jobs(jobs)), sample.survey)
+        conditions = [step.reason for step in sample.survey.flow[1:] if step.reason != "weight is positive"]
+        domain = f", where {' and '.join(map(_bracketed, conditions))}" if conditions else ""
+        frame.attrs["notes"].insert(0, f"Sample {self.spec.sample}{domain}; {'; '.join(sample.notes)}.")
+        return TableResult(self.spec, sample, frame, (*sample.notices, *notices))
+
+    def _needed_as_numbers(self) -> set[str]:
+        """The variables that are read as their codes even if a file gives these labels."""
+        spec, levels = self.spec, self.plan.levels
+        names = {name for name, listed in levels.items() if not any(isinstance(level, str) for level in listed)}
+        if isinstance(spec.statistic, dict):
+            names |= {name for name, asked in spec.statistic.items() if asked != "total" and name not in levels}
+        if spec.standardize and spec.standardize.cuts:
+            names.add(spec.standardize.variable)
+        return names
+
+
+def _bracketed(condition: str) -> str:
+    return f"({condition})" if re.search(r"\bor\b|\|", condition) else condition
