@@ -11,6 +11,7 @@ from nhanes_maps import CYCLES, MAPS, SUFFIXES, mirrored, sources_of
 
 from workbench.data import read_table
 from workbench.expressions.expression import Expression
+from workbench_adapters.nhanes.rds import read_data_frame
 
 # A mean jumps if it moves by a tenth of a standard deviation, and by more than sampling explains.
 STANDARD_DEVIATIONS, STANDARD_ERRORS = 0.1, 3.5
@@ -36,14 +37,17 @@ def codebooks(real_data):
     """By table and variable: the ages asked, and each code or range with its words and CDC's count."""
     wanted = {(table, column) for *_, table, column in raw_sources()}
     folder = real_data / "mirror/nhanes/catalogue"
+    variables, codes = (read_data_frame(folder / f"{name}DF.rds") for name in ("variables", "codebook"))
     found = {}
-    for row in read_table(folder / "variablesDF.rds").itertuples():
-        if (key := (row.TableName, row.Variable.upper())) in wanted:
-            youngest, oldest = map(int, re.findall(r"\d+", row.Target)[:2])
+    for table, name, target in zip(variables["TableName"], variables["Variable"], variables["Target"], strict=True):
+        if (key := (table, str(name).upper())) in wanted:
+            youngest, oldest = map(int, re.findall(r"\d+", target)[:2])
             found[key] = (youngest, 150 if oldest >= 120 else oldest), []
-    for row in read_table(folder / "codebookDF.rds").drop_duplicates().itertuples():
-        if (key := (row.TableName, str(row.Variable).upper())) in wanted and row.ValueDescription != "Missing":
-            found[key][1].append((row.CodeOrValue, row.ValueDescription, int(row.Count)))
+    columns = [codes[name] for name in ("TableName", "Variable", "CodeOrValue", "ValueDescription", "Count")]
+    # The catalogue lists some tables twice.
+    for table, name, code, words, count in dict.fromkeys(zip(*columns, strict=True)):
+        if (key := (table, str(name).upper())) in wanted and words != "Missing":
+            found[key][1].append((code, words, int(count)))
     return found
 
 
