@@ -104,10 +104,10 @@ class RecipeTable:
         )
         shared = SampleSpec.parse({key: keys[key] for key in ("adapter", "where") if key in keys})
         narrowed = {**keys, "where": [*shared.where, *spec.where]}
-        self.loader = SampleLoader(spec.sample, narrowed, variables, registry, folder)
+        self.loader = SampleLoader(spec.sample, narrowed, variables, registry, folder, analyses={name: variables})
 
     def load(self, cache: Cache) -> Sample:
-        return self.loader.load(cache, self._needed_as_numbers())
+        return self.loader.load(cache, self._needed_as_numbers()).for_analysis(self.name)
 
     def estimate(self, sample: Sample, jobs: int) -> TableResult:
         frame, notices = tabulate(replace(self.plan, jobs=checked_jobs(jobs)), sample.survey)
