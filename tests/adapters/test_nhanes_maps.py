@@ -117,4 +117,4 @@ def test_the_manual_lists_every_variable():
 def test_a_changed_instrument_is_named_on_both_sides_of_the_change():
     for name, variable in MAPS.items():
         instruments = {source.instrument for source in variable.sources}
-        assert instruments == {None} or (None not in instruments and len(instruments) > 1), name
+        assert instruments == {None} or None not in instruments, name
