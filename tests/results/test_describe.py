@@ -164,6 +164,12 @@ def test_a_standardized_test_of_two_groups_is_the_squared_t_of_their_difference(
     assert table.f_statistic[0] == pytest.approx(np.diff(table.estimate)[0] ** 2 / (table.std_error**2).sum())
 
 
+def test_a_quantile_at_the_largest_value_gets_no_interval_of_zero_width(frame):
+    table, found = warned(survey(frame), "x", quantiles=[0.5, 0.9999])
+    assert table.estimate[1] == frame.x.max() and list(table.std_error.isna()) == [False, True]
+    assert "largest value" in found["no_interval"][0]
+
+
 def test_a_constant_is_not_tested(frame):
     table, found = warned(survey(frame.assign(same=3.7, none=0)), ["same", "none"], "group", test=True)
     assert table.p_value.isna().all() and len(found["not_tested"]) == 2
@@ -250,6 +256,7 @@ def test_capping_the_effective_size_only_widens_an_interval(frame):
         ({"standardize": ADULTS | {"cuts": [60, 20]}}, "must rise"),
         ({"standardize": ADULTS | {"to": [0.5, 0.5]}}, "3 groups"),
         ({"standardize": ADULTS | {"to": [0.5, 0.6, -0.1]}}, "positive"),
+        ({"standardize": ADULTS | {"to": [1, [2], 3]}}, "a list of shares"),
         ({"standardize": ADULTS | {"to": "us2010"}}, "us2000"),
         ({"standardize": ADULTS | {"variable": "group"}}, "is a category"),
         ({"standardize": {"variable": "group", "to": {"a": 1, "b": 1}}}, "no share for these levels of group: c"),
@@ -276,6 +283,13 @@ def test_table_one_shows_percentages_labels_and_marks():
     ]
     assert shown.notes[-1].startswith("* Does not meet")
     assert "\x1b" not in repr(shown) and "<b>" not in shown._repr_html_() and "<i>" not in shown._repr_html_()
+
+
+@pytest.mark.parametrize("variables", [["x", "binomial"], ["x", "group"]])
+def test_a_table_read_back_from_its_file_is_laid_out_alike(frame, tmp_path, variables):
+    table = describe(survey(frame), variables, "ordinal", overall=True, test=True)
+    table.to_csv(tmp_path / "table.csv", index=False)
+    assert table_one(pd.read_csv(tmp_path / "table.csv")).rows == table_one(table).rows
 
 
 def test_a_wide_table_one_is_continued_within_80_columns(frame):

@@ -41,6 +41,8 @@ def domain_quantiles(
     below = domain_estimates(replace(people, outcomes=values[:, None] <= quantiles[people.domain]), plan)
     critical = t_quantile(np.where(below.df > 0, below.df, np.nan), plan.options.alpha)
     half_width = critical * np.sqrt(np.maximum(np.diag(below.variance.matrix), 0))
+    # Everybody is at or below the largest value, in every replicate. R gives that an interval of no width.
+    half_width[below.values > 1 - 1e-12] = np.nan
     low, high = at(below.values - half_width).ravel(), at(below.values + half_width).ravel()
     variance = replace(below.variance, matrix=np.diag(np.nan_to_num((high - low) / (2 * critical)) ** 2))
     return CopyEstimates(quantiles.ravel(), variance, below.df), np.array([low, high])

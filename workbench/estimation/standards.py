@@ -1,9 +1,11 @@
 """Direct standardization: the groups of age, and the share of each in a standard population."""
 
 from itertools import pairwise
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from pandas.api.types import is_list_like
 from pydantic import Field, field_validator, model_validator
 
 from ..errors import listing
@@ -31,7 +33,7 @@ class Standard(Options):
         if isinstance(given, str) and given == "us2000":
             return given
         sizes = list(given.values()) if isinstance(given, dict) else given
-        if np.ndim(sizes) != 1 or np.asarray(sizes).dtype.kind not in "iuf":
+        if not (is_list_like(sizes, allow_sets=False) and all(isinstance(size, Real) for size in sizes)):
             raise ValueError(f"give 'us2000' or a list of shares, not {given!r}.")
         sizes = np.asarray(sizes, float)
         if not (np.isfinite(sizes) & (sizes > 0)).all():

@@ -172,7 +172,7 @@ class _Tabulation:
         if (unbounded := ~empty & table[["conf_low", "conf_high"]].isna().any(axis=1)).any():
             cause = "No stratum has two PSUs with such people."
             if (table["df"][unbounded] > 0).any():
-                cause = "There are too few people or PSUs to bound the quantile."
+                cause = "The quantile is too near the smallest or largest value to be bounded."
             message = f"A confidence limit is missing for {place(unbounded)}. {cause} Merge small groups."
             self.notices.append(Notice("no_interval", message))
 

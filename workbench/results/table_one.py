@@ -85,6 +85,8 @@ def table_one(
     by = list(table.columns[table.columns.get_loc("level") + 1 : table.columns.get_loc("n")])
     if table.empty or table.duplicated(["variable", "level", "statistic", "probability", *by]).any():
         raise DataError("The table is empty, or has two estimates for one cell.", "Lay out one table at a time.")
+    # A table that was read back from its CSV file has missing or numeric levels.
+    table = table.assign(level=["" if pd.isna(level) else label(level) for level in table["level"]])
     records = [row | {"group": tuple(label(row[name]) for name in by)} for row in table.to_dict("records")]
     sizes = {row["group"]: row["n"] + row["n_unknown"] for row in records}
     rows = [["People in the sample", *(f"{size:,}" for size in sizes.values()), ""]]
