@@ -5,7 +5,7 @@ from pathlib import Path
 
 from workbench.data import Cache
 
-VERSION = 3
+VERSION = 4
 """Part of the synthetic files' place in the cache. Raise it whenever they would come out differently."""
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyreadstat
 
 from .. import cdc, linkage
 from .files import died, place, write_mortality, yes_no
 from .people import draw_adults, generators, with_answers, with_measurements
+from .xport import xport
 
 SIZE = 4800
 _DRINKING_DAYS = [3, 7, 12, 20, 40, 80, 140, 230, 330]
@@ -258,13 +258,8 @@ class _Cycle:
 
     def _write(self, table: str, columns: Mapping[str, Any], rows: Any = slice(None)) -> None:
         frame = pd.DataFrame({"SEQN": self.seqn, **columns}).loc[rows]
-        frame = frame.astype(dict.fromkeys(frame.select_dtypes(["number", "bool"]), float))
         path = place(self.folder, cdc.nhanes_table(self.cycle, table))
-        try:
-            pyreadstat.write_xport(frame, str(path), table_name=path.stem, file_format_version=5)
-        except pyreadstat.ReadstatError as error:
-            # It is how pyreadstat reports a full disk.
-            raise OSError(str(error)) from error
+        path.write_bytes(xport(path.stem, frame))
 
 
 def _refused(rng: np.random.Generator, values: Any, code: int) -> np.ndarray:
