@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path, PureWindowsPath
 from typing import Any, Literal
@@ -101,6 +102,9 @@ class Ipums(Adapter):
         codebook = self._codebook(request)
         columns = {_for_design(name): name for name in codebook.variables if _for_design(name) in frame}
         own = frame[list(columns)].rename(columns=columns)
+        # Of the columns that the recipe names as labels, one that never repeats is an id, not a stratum or a PSU.
+        grouping = frozenset(name for name in request.identifiers if name in frame and not frame[name].is_unique)
+        request = replace(request, identifiers=grouping)
         return design.sampling(codebook, own, self.weight and self.weight.upper(), request)
 
     def _codebook(self, request: Request) -> Codebook:

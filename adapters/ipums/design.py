@@ -42,10 +42,9 @@ def sampling(codebook: Codebook, frame: pd.DataFrame, chosen: str | None, reques
     """The design to use where the recipe states none. `chosen` is the adapter's `weight` option."""
     collection, others = codebook.collection, weights_in(codebook)
     weight = chosen or default_weight(codebook)
-    weights_are_stated = any(column.upper() in others for column in request.columns)
-    _warn_of_repeated_people(collection, frame, weights_are_stated, request)
+    _warn_of_repeated_people(collection, frame, request)
     if weight is None:
-        if others and not weights_are_stated:
+        if others and request.needs_weights:
             message = (
                 f"The analysis is unweighted, since no weight is the default for this extract. It has "
                 f'{listing(others)}. Choose one, as in weight = "{others[0]}".'
@@ -63,16 +62,23 @@ def sampling(codebook: Codebook, frame: pd.DataFrame, chosen: str | None, reques
     if negative := int((frame[weight] < 0).sum()):
         note += f"; {negative:,} negative weights count as 0"
     strata, psu, words = _clusters(collection, frame, samples, request)
+    # A recipe's own strata or PSUs replace these.
+    if words:
+        note += f"; by default {words}" if request.identifiers else f"; {words}"
     overlaps: tuple[str, ...] = ()
     if collection == "NHIS" and "YEAR" in frame:
-        # Strata are numbered afresh in each of NHIS's designs. The adapter `nhis` has these people under other labels.
         designs = {year: nhis_design(int(year)).name for year in frame["YEAR"].unique() if year >= 1997}
-        strata = frame["YEAR"].map(designs).fillna("NHIS before 1997") + "/" + strata.astype(str)
+        if strata is not None:
+            # Strata are numbered afresh in each of NHIS's designs.
+            strata = frame["YEAR"].map(designs).fillna("NHIS before 1997") + "/" + strata.astype(str)
+        # The adapter `nhis` has these people under other labels.
         overlaps = tuple(dict.fromkeys(designs.values()))
-    return Sampling(weights / samples, strata, psu, f"IPUMS {collection}", f"{note}; {words}", overlaps)
+    return Sampling(weights / samples, strata, psu, f"IPUMS {collection}", note, overlaps)
 
 
-def _clusters(collection: str, frame: pd.DataFrame, samples: int, request: Request) -> tuple[pd.Series, pd.Series, str]:
+def _clusters(
+    collection: str, frame: pd.DataFrame, samples: int, request: Request
+) -> tuple[pd.Series | None, pd.Series | None, str]:
     """Strata, PSUs, and words for them."""
     pairs = [("STRATA", "PSU"), ("STRATA", "CLUSTER"), ("STRATAPLD", "PSUPLD")]
     # MEPS's annual strata differ from year to year, though its panels stay for two.
@@ -86,7 +92,7 @@ def _clusters(collection: str, frame: pd.DataFrame, samples: int, request: Reque
         keys = [name for name in ("YEAR", "MONTH", "SAMPLE", "SERIAL") if name in frame]
         psus, unit = pd.util.hash_pandas_object(frame[keys], index=False), "households"
     else:
-        psus, unit = pd.util.hash_pandas_object(frame, index=True), "people"
+        psus, unit = None, "people"
     has_replicates = request.patterns or any("REPWT" in column.upper() for column in request.columns)
     if not (has_replicates or request.identifiers):
         needed = {"NHIS": "STRATA and PSU", "MEPS": "STRATAPLD and PSUPLD", "USA": "STRATA and CLUSTER"}
@@ -100,12 +106,12 @@ def _clusters(collection: str, frame: pd.DataFrame, samples: int, request: Reque
             f"standard errors may be too small. {remedy}"
         )
         request.notices.append(Notice("design_not_stated", message))
-    return pd.Series(1, frame.index), psus, "replicate weights" if has_replicates else f"{unit} as PSUs, no strata"
+    return None, psus, "" if has_replicates or psus is None else "households as PSUs"
 
 
-def _warn_of_repeated_people(collection: str, frame: pd.DataFrame, weights_are_stated: bool, request: Request) -> None:
+def _warn_of_repeated_people(collection: str, frame: pd.DataFrame, request: Request) -> None:
     years = set(frame["YEAR"].unique()) if "YEAR" in frame else set()
-    if collection == "NHIS" and 2019 in years and 2020 in years and not weights_are_stated:
+    if collection == "NHIS" and 2019 in years and 2020 in years and request.needs_weights:
         message = (
             "NHIS 2020 interviewed part of 2019's adults again, so pooling the two counts those people twice. Leave "
             "one year out, or give 2020's adults the weight PARTWEIGHT in an expression under 'weights'."

@@ -185,6 +185,8 @@ def test_a_design_that_the_extract_lacks_is_warned_of(tmp_path, people):
     variables = [variable(name, 4) for name in ("YEAR", "SERIAL", "ASECWT")]
     households = read(write_extract(tmp_path, variables, people, collection="cps"), [])
     assert (codes(households), households.survey.df) == (["design_not_stated"], 23)
+    with_id = write_extract(tmp_path, [*variables, NHIS[1]], people, collection="cps")
+    assert codes(read(with_id, [], id="NHISPID")) == ["design_not_stated"]
     mixed = write_extract(tmp_path, [*variables, variable("WTFINL", 4)], people, collection="cps")
     assert "unweighted" in read(mixed, []).notices[0].message
     assert codes(read(mixed, [], weights="WTFINL", psu="SERIAL")) == []
