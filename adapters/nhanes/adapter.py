@@ -121,9 +121,15 @@ class Nhanes(Adapter):
         people = cycle.read("DEMO", ["SDMVSTRA", "SDMVPSU"])
         if self.copies:
             people = people.merge(pd.DataFrame({COPY: [1.0, 2, 3, 4, 5]}), how="cross")
+        parts = [people]
         for table, columns in located.items():
             rows = cycle.read(table, columns, self.copies)
-            people = people.merge(rows, on=["SEQN", COPY] if COPY in rows else "SEQN", how="left", validate="m:1")
+            if COPY in rows:
+                keys = ["SEQN", COPY]
+                parts.append(people[keys].merge(rows, on=keys, how="left", validate="m:1").drop(columns=keys))
+            else:
+                parts.append(rows.set_index("SEQN").reindex(people["SEQN"]).set_axis(people.index))
+        people = pd.concat(parts, axis=1)
         if wanted := linkage.linked("nhanes", request.columns, request.wave):
             people = linkage.link("nhanes", people, wanted, request)
         if request.wave == _AFTER_PANDEMIC and len(self.cycles) > 1:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -50,13 +51,15 @@ def _file(name: str) -> RemoteFile:
 
 def _variables(paths: Mapping[str, Path]) -> Iterator[CatalogueEntry]:
     """Those of the public tables that describe people. Lists of foods and pooled sera have no SEQN."""
+    # Texts and codes repeat from cycle to cycle, so each distinct one is made once.
+    tidy, people, code = cache(_tidy), cache(_people), cache(Code)
     codes = defaultdict(list)
     for name, file, value, meaning, count in _rows(
         paths["codebookDF.rds"], "Variable", "TableName", "CodeOrValue", "ValueDescription", "Count"
     ):
-        codes[name, file].append(Code(_tidy(value), _tidy(meaning), count or 0))
+        codes[name, file].append(code(tidy(value), tidy(meaning), count or 0))
     tables = {
-        file: (_tidy(label), _cycles(file, first, last))
+        file: (without_cycle(file), tidy(label), _cycles(file, first, last))
         for file, label, first, last, restriction in _rows(
             paths["tablesDF.rds"], "TableName", "Description", "BeginYear", "EndYear", "UseConstraints"
         )
@@ -67,15 +70,15 @@ def _variables(paths: Mapping[str, Path]) -> Iterator[CatalogueEntry]:
     for name, file, label, question, asked_of in variables:
         # An entry with neither label nor codes is an instruction to the interviewer, and is not in the file.
         if file in of_people and (label or (name, file) in codes):
-            table_label, cycles = tables[file]
+            table, table_label, cycles = tables[file]
             for cycle in cycles:
                 yield CatalogueEntry(
                     name=name.upper(),
-                    label=_tidy(label),
-                    question=_tidy(question),
-                    asked_of=_people(asked_of),
+                    label=tidy(label),
+                    question=tidy(question),
+                    asked_of=people(asked_of),
                     wave=cycle,
-                    table=without_cycle(file),
+                    table=table,
                     table_label=table_label,
                     file=file,
                     codes=tuple(codes.get((name, file), ())),

@@ -207,7 +207,6 @@ BY_HAND = {
 }
 
 
-@pytest.mark.r
 @pytest.mark.parametrize("case", BY_HAND)
 def test_real_cycles_agree_with_r_on_files_merged_and_weighted_by_hand(real_data, tmp_path, cdc, case):
     outcome, keys, cycles = BY_HAND[case]

@@ -69,7 +69,7 @@ def print_variable(adapter: str, catalogue: Catalogue, held: Sequence[CatalogueE
             print_text("")
             print_table(
                 ["Code", "Meaning", f"Rows in {same[-1].file}"],
-                [[code.value, code.meaning, f"{code.count:,}"] for code in same[-1].codes],
+                [[code.value, code.meaning, f"{code.rows:,}"] for code in same[-1].codes],
                 title=f"Codes in {_spans({each.wave for each in same}, all_waves)}",
                 right=[2],
             )

@@ -380,13 +380,10 @@ def _copies(root: Path, remote: RemoteFile) -> list[tuple[Path, str]]:
     """The file's copies under a folder, plain or gzipped and in any letter case, each with its plain name."""
 
     def inside(folders: list[Path], name: str) -> list[Path]:
-        return [
-            p
-            for folder in folders
-            if folder.is_dir()
-            for p in sorted(folder.iterdir())
-            if p.name.lower() == name.lower()
-        ]
+        # Names are compared before any is made a path, which matters with hundreds of files to a run.
+        name = name.lower()
+        listed = [(folder, sorted(os.listdir(folder))) for folder in folders if folder.is_dir()]  # noqa: PTH208
+        return [folder / entry for folder, entries in listed for entry in entries if entry.lower() == name]
 
     folders = [root]
     for part in remote.folder.split("/"):

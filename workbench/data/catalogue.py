@@ -1,10 +1,13 @@
 """A publisher's codebooks: every raw variable, with the tables and waves that hold it, and its codes."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from itertools import count
+from operator import attrgetter
+from typing import NamedTuple, Self
 from zipfile import BadZipFile
 
 import numpy as np
@@ -14,13 +17,12 @@ from ..fingerprint import digest
 from .cache import PARSED, Cache
 
 
-@dataclass(frozen=True)
-class Code:
+class Code(NamedTuple):
     """One line of a codebook: a value or a range of values, what it means, and how many rows have it."""
 
     value: str
     meaning: str
-    count: int
+    rows: int
 
 
 @dataclass(frozen=True)
@@ -52,18 +54,16 @@ class Catalogue:
 
     @classmethod
     def of(cls, variables: Iterable[CatalogueEntry]) -> Self:
-        numbers: dict[str, int] = {}
-
-        def number(text: str) -> int:
-            return numbers.setdefault(text.replace("\0", ""), len(numbers))
-
-        rows, codes = [], []
+        numbers: dict[str, int] = defaultdict(count().__next__)
+        texts_of = attrgetter(*_FIELDS)
+        rows: list[int] = []
+        codes: list[int] = []
         for row, variable in enumerate(variables):
-            rows.append([number(getattr(variable, field)) for field in _FIELDS])
-            codes += [(row, number(code.value), number(code.meaning), code.count) for code in variable.codes]
-        return cls(
-            list(numbers), np.array(rows, np.int32).reshape(-1, len(_FIELDS)), np.array(codes, np.int32).reshape(-1, 4)
-        )
+            rows += [numbers[text] for text in texts_of(variable)]
+            for code in variable.codes:
+                codes += row, numbers[code.value], numbers[code.meaning], code.rows
+        texts = [text.replace("\0", "") for text in numbers]
+        return cls(texts, np.array(rows, np.int32).reshape(-1, len(_FIELDS)), np.array(codes, np.int32).reshape(-1, 4))
 
     @classmethod
     def parsed_once(cls, cache: Cache, key: object, parse: Callable[[], Iterable[CatalogueEntry]]) -> Self:
@@ -131,4 +131,4 @@ class Catalogue:
 
     def _codes_of(self, row: int) -> tuple[Code, ...]:
         lines = self._codes[self._codes[:, 0] == row].tolist()
-        return tuple(Code(self._texts[value], self._texts[meaning], count) for _, value, meaning, count in lines)
+        return tuple(Code(self._texts[value], self._texts[meaning], rows) for _, value, meaning, rows in lines)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -27,13 +28,14 @@ def provenance_of(
     """The provenance of the stacked frames. `own_maps` are the recipe's, and `wanted` is what it asks for by name."""
     limits: list[Limits] = []
     derivations: list[Derivation] = []
+    parsed = cache(Expression)  # Most waves share their expressions.
     for wave in waves:
         raw = [name for name in wanted if name not in wave.sources and name != adapter.wave_variable]
         limits += _stated_limits(wave, raw, maps)
         limits += _refusals(adapter, replace(request, wave=wave.wave), wave.sources, raw, own_maps)
         for name, source in wave.sources.items():
             # Inside its own expression a name means the raw variable, which the frame no longer holds.
-            if source.expression and name not in (expression := Expression(source.expression)).variables:
+            if source.expression and name not in (expression := parsed(source.expression)).variables:
                 derivations.append(Derivation(name, expression, wave.wave))
     numbers, names = pd.factorize(pd.Index([wave.wave for wave in waves]))
     wave_of_row = pd.Categorical.from_codes(np.repeat(numbers, [len(frame) for frame in frames]), names)
