@@ -78,7 +78,9 @@ class Place(ReadOptions):
 
     def select(self, request: Request, keys: list[str]) -> pd.DataFrame:
         table = self.open(request)
-        frame = table.select([*keys, *request.columns], request.patterns)
+        # The design warns of replicate weights that a pattern misses, so it must see them.
+        missed = [name for pattern in request.patterns for name in table.numbered_like(pattern)]
+        frame = table.select([*keys, *request.columns, *missed], request.patterns)
         if absent := [key for key in keys if key not in frame]:
             raise DataError(f"{self.file_name} has no key '{absent[0]}'.", did_you_mean(absent[0], table.names))
         for name in frame.columns.intersection([*keys, *request.identifiers]):

@@ -246,3 +246,9 @@ def test_a_formula_or_levels_may_speak_of_codes():
     by_label = run("y ~ I(school == 'High')").fits["a"].params
     np.testing.assert_allclose(run("y ~ I(school == 2)").fits["a"].params, by_label)
     assert "school[T.1]" in run("y ~ school", "[levels]\nschool = [2, 1, 3]").fits["a"].params
+
+
+def test_statas_integers_are_numbers_even_if_some_are_missing(cli):
+    pd.DataFrame({"cigs": pd.array([1, None, 20], "Int32")}).to_stata("whole.dta", write_index=False)
+    shown = cli("variables", "list", "--raw", "--adapter", "file", "--option", 'path="whole.dta"').stdout
+    assert re.search(r"cigs +number +1, 20; 1 missing", shown)

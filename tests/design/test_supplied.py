@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from in_r import agree, run_in_r
+from loading import load
 from synthetic import people, survey
 
 from workbench import ReplicateWeights, Survey, calibrate, regress
+from workbench.design.replicates import left_out
 from workbench.errors import DesignError, RecipeError
 
 MODEL = "gaussian ~ x"
@@ -202,3 +204,26 @@ def test_an_engines_option_that_replicate_weights_leave_unused_is_a_warning(engi
     assert notice.code == "engine_options_unused"
     assert f"{option} = 999" in notice.message
     assert not regress(MODEL, sample, variance=engine).warnings
+
+
+@pytest.mark.parametrize("pattern", ["rep[1-30]", "rep[0-9]", "rep1*", "REP??"])
+def test_a_pattern_that_misses_replicates_is_doubted_from_python_and_from_a_file(pattern, tmp_path):
+    frame, _ = with_jackknife(people(1))
+    frame.to_csv(tmp_path / "a.csv")
+    options = {"weights": "w", "replicates": {"columns": pattern, "type": "jkn"}}
+    for sample in (
+        Survey(frame, **options),
+        load(tmp_path, ["x"], adapter="file", path=str(tmp_path / "a.csv"), **options).survey,
+    ):
+        notice = sample.design().notices[0]
+        assert (notice.code, "leaves out rep" in notice.message) == ("replicates_left_out", True)
+
+
+def test_a_jackknife_that_leaves_most_rows_alone_is_doubted():
+    frame, _ = with_jackknife(people(1))
+    assert "replicates_left_out" in codes(supplied(frame, "jkn", columns=["rep0", "rep1", "rep2", "rep3", "rep4"]))
+
+
+def test_the_full_sample_weight_and_another_series_are_not_missed_replicates():
+    columns = ["w1rep0", "w1rep1", "w1rep2", "w1rep10", "w2rep1", "w1rep"]
+    assert left_out(["w1rep1", "w1rep2"], columns) == ["w1rep10"]

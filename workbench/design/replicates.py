@@ -1,8 +1,11 @@
 """Replicate weights: those that come with a file, and the form in which engines supply their own."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import takewhile
+from string import digits
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -138,3 +141,19 @@ class ReplicateWeights(Options):
             "other": 1.0,
         }
         return (self.scale or usual[self.type]) * np.broadcast_to(self.rscales or 1.0, count)
+
+
+def left_out(taken: Sequence[str], columns: Iterable[str]) -> list[str]:
+    """The other columns of the numbered series that `taken` come from. Number 0 is usually the full-sample weight."""
+    names = [str(name).lower() for name in taken]
+    if len(names) < 2:
+        return []
+    start = _common_start(names).rstrip(digits)
+    end = _common_start([name[::-1] for name in names]).rstrip(digits)[::-1]
+    series = re.compile(f"{re.escape(start)}0*[1-9][0-9]*{re.escape(end)}")
+    return [name for name in columns if str(name).lower() not in names and series.fullmatch(str(name).lower())]
+
+
+def _common_start(names: Sequence[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in shared)

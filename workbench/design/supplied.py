@@ -1,7 +1,8 @@
 """Turns columns of replicate weights into `Replicates`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from ..errors import DesignError, Notice, listing
 from .columns import amounts
 from .design import Design
-from .replicates import Replicates, ReplicateWeights
+from .replicates import Replicates, ReplicateWeights, left_out
 from .scales import choose_scales
 
 _FLAG_CODINGS = ((0, 1), (-1, 1), (1, 2))
@@ -44,8 +45,9 @@ def with_replicates(design: Design, frame: pd.DataFrame, spec: ReplicateWeights,
     """Add the replicates that the columns of `frame` hold. A pattern never takes the `base` weight's column."""
     used = design.weights > 0
     weights = design.weights[used]
+    names = _names(frame, spec, base)
     # Successive-difference weights may be negative.
-    values = [amounts(frame, name, "replicate weight", signed=True, needed=used) for name in _names(frame, spec, base)]
+    values = [amounts(frame, name, "replicate weight", signed=True, needed=used) for name in names]
     count, note = len(values), ""
     if (from_flags := _half_sample_factors(values, used, spec)) is not None:
         columns, note = _Columns(from_flags, np.ones(len(used))), ", from half-sample flags"
@@ -60,6 +62,8 @@ def with_replicates(design: Design, frame: pd.DataFrame, spec: ReplicateWeights,
     typical = min(float(np.median(sizes)), float(np.mean(sizes)), key=lambda size: abs(size - 1))
     notices = _check_size(typical, spec, has_base=base is not None)
     scaling = choose_scales(spec, factors, count, weights)
+    others = [name for name in frame.columns if name != base]
+    incomplete = _missed_by_pattern(spec, names, others) or _rows_in_no_replicate(spec, factors, count)
     replicates = Replicates(
         f"{count} supplied replicate weights ({scaling.scheme}{note})",
         scaling.scales,
@@ -72,7 +76,7 @@ def with_replicates(design: Design, frame: pd.DataFrame, spec: ReplicateWeights,
         design,
         supplied=replicates,
         supplied_df=None if spec.df else columns.df,
-        notices=(*design.notices, *(notices or scaling.notices)),
+        notices=(*design.notices, *incomplete, *(notices or scaling.notices)),
     )
 
 
@@ -93,6 +97,34 @@ def _names(frame: pd.DataFrame, spec: ReplicateWeights, base: object) -> list[st
     if spec.rscales is not None and len(spec.rscales) not in (1, len(names)):
         raise DesignError(f"There are {len(names)} replicate weights but {len(spec.rscales)} rscales.")
     return names
+
+
+def _missed_by_pattern(spec: ReplicateWeights, names: list[str], columns: list[str]) -> tuple[Notice, ...]:
+    if not isinstance(spec.columns, str) or not (missed := left_out(names, columns)):
+        return ()
+    message = (
+        f"The pattern {spec.columns!r} takes {len(names)} replicate weights and leaves out {listing(missed, 3)}, so "
+        "standard errors may be far too small. In a pattern, [...] stands for one character, and * for any number of "
+        "them. Widen it or, if these are all that you mean, list the columns."
+    )
+    return (Notice("replicates_left_out", message),)
+
+
+def _rows_in_no_replicate(
+    spec: ReplicateWeights, factors: Callable[[int], np.ndarray], count: int
+) -> tuple[Notice, ...]:
+    """A whole jackknife deletes or doubles every row in some replicate, apart from those sampled with certainty."""
+    if spec.type not in ("jackknife", "jk1", "jk2", "jkn"):
+        return ()
+    changed = reduce(np.logical_or, (np.abs(factors(number) - 1) > 0.1 for number in range(count)))
+    if changed.mean() >= 0.5:
+        return ()
+    message = (
+        f"None of the {count} jackknife replicates drops or reweights {1 - changed.mean():.0%} of the rows, so these "
+        "add nothing to the variance. Unless they were sampled with certainty, replicate weights are missing from "
+        "'columns', and standard errors are too small."
+    )
+    return (Notice("replicates_left_out", message),)
 
 
 def _half_sample_factors(values: list[np.ndarray], used: np.ndarray, spec: ReplicateWeights) -> list[np.ndarray] | None:

@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...design.replicates import left_out
 from ...errors import DataError
 from ...files import normalized
+
+# pyreadstat gives Stata's integers as objects if any is missing.
+_NUMBERS_AS_OBJECTS = ("decimal", "integer", "floating", "mixed-integer-float")
 
 
 class Table(ABC):
@@ -47,6 +51,10 @@ class Table(ABC):
             self._parsed.update(self.read(unread.__contains__).items())
         return pd.DataFrame({wanted: self._parsed[name] for wanted, name in found.items()})
 
+    def numbered_like(self, pattern: str) -> list[str]:
+        """The columns that a pattern leaves out, though they differ only in their number from those that it takes."""
+        return left_out([name for name in self.names if fnmatchcase(name.lower(), pattern.lower())], self.names)
+
     @cached_property
     def _parsed(self) -> dict[str, pd.Series]:
         return {}
@@ -59,7 +67,7 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
             # Widened as it is, 99.9 would be 99.9000015, and miss its code.
             distinct, place = np.unique(column.to_numpy("float32", na_value=np.nan), return_inverse=True)
             frame[name] = np.where(distinct == distinct.round(), distinct, distinct.astype(str).astype(float))[place]
-        elif column.dtype == object and pd.api.types.infer_dtype(column) == "decimal":
+        elif column.dtype == object and pd.api.types.infer_dtype(column) in _NUMBERS_AS_OBJECTS:
             long = any(abs(value) > 2**53 for value in column.dropna())
             frame[name] = column.astype("str" if long else float)
         elif column.dtype.kind in "bf" or (column.dtype.kind in "iu" and not (column.abs() > 2**53).any()):
