@@ -54,3 +54,30 @@ def test_imputed_copies_keep_their_labels_and_are_counted_as_people():
     assert narrowed.imputation_labels == (0, 1, 2)
     assert [one.frame["copy"].iloc[0] for one in narrowed.copies] == [0, 1, 2]
     assert narrowed.flow[-1].unknown == sum(narrowed.lost_to_unknown().values()) == 9
+
+
+@pytest.mark.parametrize(
+    "condition",
+    ["inrange(a, 1, 5)", "a.between(1, 5)", "a %in% c(1, 2)", "a.isin([1])", "inlist(a, 1)", "inrange(a, 1, .)"],
+)
+def test_a_test_that_is_false_for_a_missing_value_counts_it_as_unknown(condition):
+    for text in (condition, f"{condition} and 1 < 2"):
+        step = Survey(EVERY_CASE).where(text).flow[1]
+        assert (step.remaining, step.unknown, step.unknown_variables) == (9, 9, ("a",))
+        assert "coalesce" not in step.reason
+
+
+@pytest.mark.parametrize(
+    ("condition", "remaining", "unknown"),
+    [
+        ("not is_missing(a)", 18, 0),
+        ("coalesce(a == 1, 0) and b != 2", 6, 3),
+        ("inlist(a, 1) and not is_missing(a)", 9, 0),
+        ("!(a %in% c(1))", 18, 0),
+        ("a %in% c(1, NA)", 18, 0),
+        ("inlist(a, 1) or inlist(b, 1)", 15, 9),
+    ],
+)
+def test_a_stated_rule_for_missing_values_is_no_loss(condition, remaining, unknown):
+    narrowed = Survey(EVERY_CASE).where(condition)
+    assert (narrowed.n, sum(narrowed.lost_to_unknown().values())) == (remaining, unknown)

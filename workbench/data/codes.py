@@ -5,6 +5,7 @@ the column has one meaning in models, and `sex == 2` can still be evaluated.
 """
 
 import ast
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from ..design.columns import label
 from ..errors import ExpressionError, Notice, RecipeError, did_you_mean
 from ..expressions.expression import Expression
+from ..expressions.syntax import quote
 from ..files import toml_key
 from .labels import refusal_notices
 
@@ -115,25 +117,44 @@ def used_as_codes(
 
     `numeric` says that the expression's own value must be a number, as a condition's or a weight's must.
     """
-    uses = list(_uses(expression._tree, numeric, frame))
+    uses = list(_uses(expression.tree, numeric, frame))
     names = [name for name in expression.variables if (name, True) in uses and companion(name) in frame]
     for name in names:
         values, codes = frame[name], frame[companion(name)]
-        remedy = f'Use its labels throughout, or set labels = {{ {toml_key(name)} = "codes" }} to use its codes.'
         if (name, False) in uses:
-            raise ExpressionError(f'"{expression.text}" uses both the labels and the codes of {name}.', remedy)
-        if isinstance(values.dtype, pd.CategoricalDtype) and pd.api.types.is_numeric_dtype(codes):
-            labels = labels_by_code(values, codes)
-            for code, text in labels.items():
-                if text.isdecimal() and int(text) != code:
-                    raise ExpressionError(
-                        f'"{expression.text}" could mean the labels or the codes of {name}, '
-                        f"whose code {label(code)} has the label '{text}'.",
-                        f"{remedy} A label is written in quotes.",
-                    )
-            if not _only_matched(name, expression._tree):
-                notices.extend(refusal_notices(name, codes, labels))
+            raise ExpressionError(f'"{expression.text}" uses both the labels and the codes of {name}.', _remedy(name))
+        refuse_numeral_labels(f'"{expression.text}"', values, codes)
+        if _has_numeric_codes(values, codes) and not _only_matched(name, expression.tree):
+            notices.extend(refusal_notices(name, codes, labels_by_code(values, codes)))
     return names
+
+
+def refuse_ambiguous(text: str, tree: ast.expr, frame: pd.DataFrame) -> None:
+    """Hold a term of a formula to the rule for expressions: a number in it must not have two readings."""
+    for name, as_number in _uses(tree, False, frame):
+        if as_number and companion(name) in frame:
+            refuse_numeral_labels(text, frame[name], frame[companion(name)])
+
+
+def refuse_numeral_labels(use: str, values: pd.Series, codes: pd.Series) -> None:
+    """Refuse to take a variable as numbers if its labels are other numbers, as haven makes of a factor of 0 and 1."""
+    if not _has_numeric_codes(values, codes):
+        return
+    name = str(values.name)
+    for code, text in labels_by_code(values, codes).items():
+        if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", str(text)) and float(text) != code:
+            raise ExpressionError(
+                f"{use} could mean the labels or the codes of {name}, whose code {label(code)} has the label '{text}'.",
+                f"{_remedy(name)} A label is written in quotes, as in {quote(name)} == '{text}'.",
+            )
+
+
+def _has_numeric_codes(values: pd.Series, codes: pd.Series) -> bool:
+    return isinstance(values.dtype, pd.CategoricalDtype) and pd.api.types.is_numeric_dtype(codes)
+
+
+def _remedy(name: str) -> str:
+    return f'Use its labels throughout, or set labels = {{ {toml_key(name)} = "codes" }} to use its codes.'
 
 
 def labels_by_code(values: pd.Series, codes: pd.Series) -> dict[Any, str]:

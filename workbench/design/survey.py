@@ -255,12 +255,12 @@ class Survey:
         wanted = list(condition.variables)
         frame = self._frame[wanted] if set(wanted) <= set(self._frame.columns) else self._frame
         truth = np.full(len(frame), np.nan)
-        truth[self.domain] = condition.truth(frame.loc[self.domain])
+        truth[self.domain] = condition.truth_with_unknowns(frame.loc[self.domain])
         lost = self._lost_at > 0
         if lost.any():
             # Rows that have already left cannot make a later condition an error; it just stays unknown for them.
             with suppress(WorkbenchError):
-                truth[lost] = condition.truth(frame.loc[lost])
+                truth[lost] = condition.truth_with_unknowns(frame.loc[lost])
         return truth
 
     def _read_mask(self, condition: np.ndarray | pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from . import equivalents, operations, syntax
 from .comparisons import Operand, compare
 from .intervals import Intervals
 from .operations import OPERATORS, Values
-from .spellings import called, is_literal
+from .spellings import called, is_literal, with_stata_tests, without_implied_false
 
 FUNCTION_NAMES = (*operations.FUNCTIONS, "cut")
 
@@ -29,6 +29,11 @@ class Expression:
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
 
+    @property
+    def tree(self) -> ast.expr:
+        """The checked syntax tree, in the workbench's own spelling. It must not be changed."""
+        return self._tree
+
     def conjuncts(self) -> list["Expression"]:
         """The conditions that a top-level `and` joins, in an order in which they can be applied one by one.
 
@@ -43,7 +48,8 @@ class Expression:
             return not later.isdisjoint(_variables(part))
 
         waiting = [part for part in parts if _may_be_undefined(part) and waits_for_a_guard(part)]
-        return [Expression(syntax.unparse(part)) for part in sorted(parts, key=lambda part: part in waiting)]
+        ordered = sorted(parts, key=lambda part: part in waiting)
+        return [Expression(syntax.unparse(with_stata_tests(part))) for part in ordered]
 
     def evaluate(self, frame: pd.DataFrame) -> pd.Series:
         """One value for each row: numbers (a condition is 1 or 0), text, or the categories of cut()."""
@@ -74,6 +80,14 @@ class Expression:
             raise ExpressionError(f"Cannot use {syntax.shorten(self.text)}: {error}.") from None
         self._refuse_undefined(values)
         return values
+
+    def truth_with_unknowns(self, frame: pd.DataFrame) -> np.ndarray:
+        """As `truth`, but unknown where the condition is false only because %in% or the like met a missing value."""
+        truth, strict = self.truth(frame), without_implied_false(self._tree)
+        if strict is None:
+            return truth
+        with np.errstate(all="ignore"):
+            return np.where((truth == 0) & pd.isna(_value(strict, frame)), np.nan, truth)
 
     def holds(self, frame: pd.DataFrame) -> np.ndarray:
         """True where the condition is known to be true."""

@@ -8,6 +8,7 @@ Values of the wrong kind raise a TypeError whose message is a clause, which `Exp
 """
 
 import ast
+import datetime
 import operator
 from collections.abc import Callable
 from functools import reduce
@@ -124,6 +125,19 @@ def _coalesce(*values: Values) -> Values:
     return reduce(lambda first, then: choose(pd.isna(first).astype(float), then, first), values)
 
 
+def _days(values: Values) -> Values:
+    """Dates as days since 1970, as R counts them. A time of day gives a fraction."""
+    codes, distinct = pd.factorize(values)
+    days = []
+    for value in distinct:
+        try:
+            moment = pd.Timestamp(value if isinstance(value, datetime.date) else datetime.datetime.fromisoformat(value))
+        except (TypeError, ValueError):
+            raise TypeError(f"days() takes dates written as 2020-01-31, not {value}") from None
+        days.append(moment.timestamp() / 86_400)
+    return np.array([*days, np.nan])[codes]
+
+
 def _all_missing(like: Values, count: int) -> Values:
     return np.full(count, None if is_text(like) else np.nan)
 
@@ -137,6 +151,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Values], int, int]] = {
     "clip": (arithmetic(np.clip), 3, 3),
     "number": (numbers, 1, 1),
     "as_numeric": (numbers, 1, 1),
+    "days": (_days, 1, 1),
     "if_else": (choose, 3, 3),
     "coalesce": (_coalesce, 2, 100),
     "is_missing": (lambda values: pd.isna(values).astype(float), 1, 1),

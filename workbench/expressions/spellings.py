@@ -1,6 +1,8 @@
 """Translates the spellings of R, Stata, pandas and patsy whose meaning is certain into the workbench's own."""
 
 import ast
+import copy
+from collections.abc import Callable
 
 from ..errors import ExpressionError
 from . import equivalents
@@ -35,6 +37,7 @@ _POSITIONS = {
 }
 _KEYWORD_SYNONYMS = {"bins": "breaks", "decimals": "digits", "include.lowest": "include_lowest"}
 _R_MISSING = ("NA", "NA_real_", "NA_integer_", "NA_character_")
+_SPELLING = "stata_spelling"
 
 
 def called(node: ast.AST) -> str:
@@ -51,6 +54,27 @@ def is_literal(node: ast.expr) -> bool:
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
         return isinstance(node.operand, ast.Constant) and isinstance(node.operand.value, int | float)
     return isinstance(node, ast.Constant)
+
+
+def without_implied_false(tree: ast.expr) -> ast.expr | None:
+    """The tree with %in%, inrange and their kin unknown for a missing value, or None if it has none of them."""
+    if not any(hasattr(node, _SPELLING) for node in ast.walk(tree)):
+        return None
+    return _replace_marked(tree, lambda node: node.args[0])
+
+
+def with_stata_tests(tree: ast.expr) -> ast.expr:
+    """The tree with %in% and its kin as inlist() and inrange(), so that its text reads back as the same tree."""
+    return _replace_marked(tree, lambda node: getattr(node, _SPELLING))
+
+
+def _replace_marked(tree: ast.expr, replacement: Callable[[ast.Call], ast.expr]) -> ast.expr:
+    class Replacer(ast.NodeTransformer):
+        def visit_Call(self, node: ast.Call) -> ast.AST:
+            return self.generic_visit(replacement(node) if hasattr(node, _SPELLING) else node)
+
+    replaced: ast.expr = Replacer().visit(copy.deepcopy(tree))
+    return replaced
 
 
 class Translator(ast.NodeTransformer):
@@ -161,7 +185,9 @@ def _membership(value: ast.expr, choices: ast.expr) -> ast.expr:
     if listed and not known:
         return call("is_missing", value)
     found = ast.Compare(value, [ast.In()], [ast.List(known, ast.Load())])
-    return call("coalesce", found, ast.Constant(int(len(known) < len(listed))))
+    if len(known) < len(listed):
+        return call("coalesce", found, ast.Constant(1))
+    return _false_if_missing(found, call("inlist", value, *known))
 
 
 def _within(value: ast.expr, low: ast.expr, high: ast.expr) -> ast.expr:
@@ -169,7 +195,15 @@ def _within(value: ast.expr, low: ast.expr, high: ast.expr) -> ast.expr:
     chain = [each for each in (low, value, high) if not _is_missing_value(each)]
     if len(chain) < 2:
         return _negated(call("is_missing", value))
-    return call("coalesce", ast.Compare(chain[0], [ast.LtE() for _ in chain[1:]], chain[1:]), ast.Constant(0))
+    test = ast.Compare(chain[0], [ast.LtE() for _ in chain[1:]], chain[1:])
+    return _false_if_missing(test, call("inrange", value, low, high))
+
+
+def _false_if_missing(test: ast.Compare, spelling: ast.Call) -> ast.expr:
+    """`coalesce(test, 0)`, marked so that it can be told from one in which the user said what missing counts as."""
+    node = call("coalesce", test, ast.Constant(0))
+    vars(node)[_SPELLING] = spelling
+    return node
 
 
 def _category(name: str, arguments: list[ast.expr], keywords: dict[str, ast.expr]) -> ast.expr:
