@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from synthetic import pair, people, survey
 
-from workbench import calibrate, regress, summarize
+from workbench import calibrate, regress, run_recipe, summarize
 from workbench.errors import DataError, WorkbenchWarning
 
 
@@ -90,3 +90,27 @@ def test_a_question_skipped_outside_the_domain_is_no_unimputed_copy():
     assert regress("gaussian ~ amount", sample.where("x > 0")).uncertainty.copies == 3
     with pytest.raises(DataError, match="unimputed"):
         regress("gaussian ~ amount", sample)
+
+
+@pytest.mark.parametrize("condition", ["pregnant != 1", "inlist(pregnant, 2)"])
+def test_the_remedy_can_be_spliced_into_a_longer_condition(frame, condition):
+    whole = f"{condition} and age > 0"
+    message = losses(regress("gaussian ~ age", survey(frame).where(whole)))[0]
+    assert "not counting those whom another condition excludes" in message
+    kept = survey(frame).where(whole.replace(condition, message.split('"')[1]))
+    assert kept.n == ((frame.pregnant != 1) & (frame.age > 0)).sum()
+
+
+def test_the_check_says_what_a_run_says(frame, cli, tmp_path):
+    frame.assign(w=1 / frame.w).to_csv(tmp_path / "people.csv")
+    (tmp_path / "recipe.toml").write_text(
+        'model = { formula = "gaussian ~ x + age^2", family = "gaussian" }\n'
+        'samples.s = { adapter = "file", path = "people.csv", weights = "w", where = "pregnant != 1" }\n'
+        'analyses.a = { method = "direct", internal = "s" }'
+    )
+    shown = cli("harmonize", "check", tmp_path / "recipe.toml")
+    for line in ("10 do not meet: pregnant != 1", "250 have no value for pregnant", "35 have no value for x"):
+        assert line in shown.stdout
+    warned = run_recipe(tmp_path / "recipe.toml").fits["a"].warnings
+    assert {notice.code for notice in warned} == {"many_unknown", "weights_like_probabilities", "power_dropped"}
+    assert all(notice.message in shown.stderr for notice in warned)

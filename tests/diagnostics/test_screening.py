@@ -296,3 +296,51 @@ def test_odd_data_raise_no_error(data, repeats, categorical):
         surveys[name] = Survey(pd.DataFrame(data.draw(st.lists(cells, min_size=1)) * repeats, columns=["x", "y"]))
     notices = screen_inputs(surveys, dict.fromkeys(surveys, ("x", "y")), categorical)
     assert all("one" in notice.message or "other" in notice.message for notice in notices)
+
+
+@pytest.mark.parametrize("expression", ["minutes / span", "minutes >= 30", "log(minutes) - age"])
+def test_a_code_is_traced_through_ratios_and_comparisons(expression):
+    assert "minutes = [7777, 9999]" in flags(survey(sitting()).assign(made=expression), ["made"])["refusal_code"]
+
+
+@pytest.mark.parametrize("count", [1, 15])
+@pytest.mark.parametrize("value", [1_000_000, -32768, 2147483647, 32767, 123456])
+@pytest.mark.parametrize("kind", ["bmi", "z-score", "yes or no"])
+def test_a_gross_value_is_flagged_even_through_a_derived_variable(kind, value, count):
+    values = CLEAN[kind](np.random.default_rng(0)).astype(float)
+    values[:count] = value
+    sample = Survey(pd.DataFrame({"x": values})).assign(high="x > 1")
+    for variable in ("x", "high"):
+        assert f"x = [{value}]" in flags(sample, [variable])["extreme_value"]
+
+
+def test_gross_values_at_both_ends_are_all_named():
+    values = np.r_[CLEAN["bmi"](np.random.default_rng(0)), -32768, 1e6, 2147483647]
+    assert "x = [-32768, 1000000, 2147483647]" in flags(pd.DataFrame({"x": values}))["extreme_value"]
+
+
+@pytest.mark.parametrize(("weight", "count"), [(999999, 4), (999999, 60), (50000, 5)])
+def test_a_few_weights_that_hold_nearly_all_the_weight_are_flagged(weight, count):
+    frame = people(0)
+    message = flags(survey(frame.assign(w=frame.w.mask(frame.index < count, weight))), ["x"])["dominant_weight"]
+    assert f"lies on {count} people" in message
+
+
+def test_skewed_weights_and_an_oversample_pass():
+    frame, rng = people(0, N), np.random.default_rng(0)
+    for weights in (rng.lognormal(8, 1.5, N), np.where(frame.index < 200, 3000, 100)):
+        assert flags(survey(frame.assign(w=weights)), ["x"]) == {}
+
+
+@pytest.mark.parametrize(
+    ("levels", "is_code"),
+    [
+        *((["never", "former", code], True) for code in ("-9", "-1", "-99", "9", "-9.0")),
+        (["0", "1-5", "-9"], True),
+        (["8", "10+", "9"], False),
+        (["0", "1+", "-1"], False),
+    ],
+)
+def test_a_code_among_words_is_flagged(levels, is_code):
+    message = flags(pd.DataFrame({"x": levels * 50})).get("refusal_code", "")
+    assert (f'x = ["{levels[-1]}"]' in message) == is_code

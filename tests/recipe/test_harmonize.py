@@ -10,6 +10,7 @@ from synthetic import people, survey
 from workbench import regress, run_recipe
 from workbench.data.cache import Cache
 from workbench.diagnostics.screening import screen, screen_inputs
+from workbench.diagnostics.terms import about_terms
 from workbench.recipe.runner import load_samples, open_recipe
 
 ONE_SAMPLE = """
@@ -93,6 +94,8 @@ def test_screening_is_quiet_on_the_bundled_recipes(request, name, source):
     recipe = open_recipe(name)
     samples = load_samples(recipe, cache)
     for plan in recipe.plans.values():
+        analysed = samples[plan.internal].survey.complete_cases(plan.internal_variables)
+        assert list(about_terms(plan.model, analysed)) == []
         variables = dict.fromkeys(plan.engines, plan.external_variables) | {plan.samples[0]: plan.internal_variables}
         assert screen_inputs({each: samples[each].survey for each in plan.engines}, variables, plan.levels) == []
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from math import isnan
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -13,6 +13,7 @@ from .shared import Demo, Mirror, Offline, PluginFiles, RecipeName, SampleName, 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..design.flow import FlowStep
     from ..design.survey import Survey
     from ..estimation.plan import Plan
 
@@ -25,7 +26,9 @@ def check(
 ) -> None:
     """Show the variables of each analysis in its samples, and flag likely slips."""
     from ..data.cache import Cache
-    from ..diagnostics.screening import screen
+    from ..diagnostics.inputs import check_analysis
+    from ..diagnostics.screening import COMPARISON_CODES, screen
+    from ..recipe.checking import within
     from ..recipe.runner import open_recipe
 
     checked, cache = open_recipe(recipe, plugin or ()), Cache(mirror=mirror, offline=offline, demo=demo)
@@ -38,10 +41,34 @@ def check(
         surveys = {name: samples[name].survey for name in variables}
         table, flags = screen(surveys, variables, categorical)
         _print_comparison(table, surveys, demo)
+        # The other flags are raised below, for the people and variables of each analysis.
+        notices += [flag for flag in flags if flag.code in COMPARISON_CODES]
+    flows: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
+    for analysis, plan in checked.plans.items():
+        data = checked.data_for(analysis, samples)
+        with within(f"analyses.{analysis}"):
+            complete, flags = check_analysis(plan, {name: cast("Survey", data[name]) for name in plan.engines})
         notices += flags
+        for name, survey in complete.items():
+            flows.setdefault((name, survey.flow), []).append(analysis)
+    _print_flows(flows)
     print_notices(dict.fromkeys(notices))
     if not notices:
         print_text("Nothing was flagged.")
+
+
+def _print_flows(flows: Mapping[tuple[str, tuple["FlowStep", ...]], list[str]]) -> None:
+    """`flows` lists the analyses that share each sample's account of who left."""
+    from ..diagnostics.losses import flow_in_words
+
+    for (sample, steps), analyses in flows.items():
+        if lines := flow_in_words(steps):
+            differs = sum(name == sample for name, _ in flows) > 1
+            place = f"{sample}, in {', '.join(analyses)}" if differs else sample
+            print_text(f"{place}: {lines[0]}")
+            for line in lines[1:]:
+                print_text(f"  {line}", hanging=4)
+            print_text("")
 
 
 def _comparisons(plans: Iterable["Plan"]) -> list[dict[str, list[str]]]:

@@ -9,6 +9,7 @@ from ..estimation.plan import Plan
 from ..estimation.rows import complete_cases
 from .losses import many_unknown
 from .screening import screen_inputs
+from .terms import about_terms
 
 
 def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
@@ -22,7 +23,19 @@ def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
     if any(factor.false_if_missing for factor in [*plan.formula.response, *plan.formula.factors]):
         for survey in surveys.values():
             flags += plan.formula.missing_value_notices(survey.frame[survey.domain])
+    if plan.internal in complete:
+        flags += about_terms(plan.model, complete[plan.internal])
     return [*flags, *(notice for survey in complete.values() for notice in many_unknown(survey))]
+
+
+def check_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> tuple[dict[str, Survey], list[Notice]]:
+    """For when no fit follows: the people whom a plan would analyse, and what a run would say of its inputs."""
+    notices = [*screen_analysis(plan, surveys), *plan.formula.notices]
+    complete = complete_cases(plan, surveys)
+    for name, survey in complete.items():
+        doubts = [doubt for each in survey.copies for doubt in each.design().notices]
+        notices += [Notice(doubt.code, f"{name}: {doubt.message}") for doubt in doubts]
+    return complete, notices
 
 
 @contextmanager

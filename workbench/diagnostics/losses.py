@@ -32,10 +32,12 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
         return
     steps = sorted(lost, key=lost.__getitem__, reverse=True)
     causes = listing(f"{' or '.join(step.unknown_variables) or step.reason} ({lost[step]:,})" for step in steps)
+    fewer_than_in_flow = total < sum(step.unknown for step in survey.flow)
+    note = ", not counting those whom another condition excludes" if fewer_than_in_flow else ""
     yield Notice(
         "many_unknown",
         f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
-        f"values of {causes}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
+        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
     )
 
 
@@ -46,9 +48,11 @@ def _remedy(step: FlowStep) -> str:
     if step.reason == f"{step.unknown_variables[0]} is known":
         to_keep = (
             f"If {names[0]} is blank because the question was skipped or does not apply, say what that counts as, "
-            f"with 'fill' or coalesce({names[0]}, ...)."
+            f"with 'fill', or with coalesce({names[0]}, ...) under 'derive' or in assign()."
         )
     else:
         tests = " or ".join(f"is_missing({name})" for name in names)
-        to_keep = f'A condition keeps only those known to meet it. To keep them, write "{tests} or {step.reason}".'
+        # The reason is the condition itself, unless the user gave one in words.
+        condition = step.reason if step.unknown_variables[0] in step.reason else "..."
+        to_keep = f'A condition keeps only those known to meet it. To keep them, write "({tests} or {condition})".'
     return f'{to_keep} If you mean to leave them out, add the condition "not is_missing({names[0]})".'

@@ -17,6 +17,8 @@ LEAST_GAP = 0.1
 SPIKE = 5
 """A code that lies among the real values must be more than this many times as common as its neighbours."""
 
+NUMERAL = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+
 # 7 to 9; 96 to 99; 995 to 999 and longer; 77, 88 and longer; 555, 666 and longer; 99.9, 999.8, 9.99 and the like.
 _HIGH_CODE = re.compile(r"[789]|9[678]|9{2,}[5-9]?|7{2,}|8{2,}|5{3,}|6{3,}|9{2,}\.9*[6-9]|9\.99+|7{2,}\.7+|8{2,}\.8+")
 _NEGATIVE_CODE = re.compile(r"-(?:[1-9]|9+[6-9]|6{2,}|7{2,}|8{2,}|9{2,}\.9+)")
@@ -32,8 +34,14 @@ _ANSWER = re.compile(rf"(?:[\[(]?-?\d+\W+)?(?:{_PHRASE})(?:\W+(?:or )?(?:{_PHRAS
 
 
 def refusal_levels(levels: Iterable[str]) -> list[str]:
-    """The levels whose whole name says that there was no answer."""
-    return [level for level in levels if _ANSWER.fullmatch(level.strip())]
+    """The levels whose whole name says that there was no answer, and those that are codes among words."""
+    names = {level: level.strip() for level in levels}
+    numbers = {level: float(name) for level, name in names.items() if NUMERAL.fullmatch(name)}
+    codes = {level for level, number in numbers.items() if is_high_code(number) or _is_negative_code(number)}
+    if any(re.search("[0-9]", level) for level in names if level not in codes):
+        # Beside levels such as "0" and "10+", a 9 or a -1 may be real.
+        codes = {level for level in codes if numbers[level] <= -7}
+    return [level for level, name in names.items() if level in codes or _ANSWER.fullmatch(name)]
 
 
 def refusal_codes(values: np.ndarray) -> list[float]:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ..design.columns import label
 from ..design.survey import Survey
 from ..errors import ModelError, Notice, WorkbenchError, listing
 from ..expressions.expression import Expression
@@ -16,15 +17,18 @@ from ..formula.levels import MAX_COLUMNS
 from ..threads import one_thread
 from . import stray_rows, warnings
 from .balance import balance, describe
+from .extremes import extreme_values
 from .limits import declared_refusals, limit_flags
 from .mismatches import Profiles, incompatibility, mismatches
-from .refusals import code_text, is_high_code, refusal_codes, refusal_levels
+from .refusals import NUMERAL, code_text, is_high_code, refusal_codes, refusal_levels
 from .screened import ScreenedSample
 
 Flag = tuple[str | None, Notice]
 """A warning, with the variable that it concerns, if any."""
 
-_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+COMPARISON_CODES = ("weight_totals_differ", "type_mismatch", "level_mismatch", "samples_differ")
+"""The flags that `screen` adds to those of `screen_inputs`."""
+
 _PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
 
@@ -105,12 +109,12 @@ def _within_sample(sample: ScreenedSample) -> Iterator[Flag]:
     for variable in dict.fromkeys([*sample.variables, *conditions]):
         if variable in declared:
             continue  # The codebook has named its codes, so they need not be guessed.
-        notices = [*_refusals(sample, variable), *_spellings(sample, variable, variable in conditions)]
+        notices = [*_unreal_values(sample, variable), *_spellings(sample, variable, variable in conditions)]
         if not notices and (source := _coded_source(sample, variable)):
             notices += _refusals(sample, source, made_into=variable)
         if not notices:
             for source in _stated_sources(sample, variable):
-                notices += _refusals(sample, source, made_into=variable)
+                notices += _unreal_values(sample, source, made_into=variable)
         yield from ((variable, notice) for notice in notices)
     for stratum in sample.survey.strata:
         if stratum not in [*sample.variables, *conditions]:
@@ -126,6 +130,29 @@ def _condition_variables(sample: ScreenedSample) -> list[str]:
         except WorkbenchError:
             continue  # This reason is given in words.
     return [name for name in names if name in sample.frame.columns]
+
+
+def _unreal_values(sample: ScreenedSample, variable: str, made_into: str | None = None) -> list[Notice]:
+    """A variable's refusal codes or, if it has none, its extreme values."""
+    return list(_refusals(sample, variable, made_into)) or list(_extremes(sample, variable, made_into))
+
+
+def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> Iterator[Notice]:
+    if (numbers := sample.measurement(variable)) is None or not (extremes := extreme_values(numbers)):
+        return
+    analysed = numbers[sample.analysed]
+    counts = {label(value): count for value in extremes if (count := np.count_nonzero(analysed == value))}
+    if not counts:
+        return
+    others = numbers[np.isfinite(numbers) & ~np.isin(numbers, extremes)]
+    found = listing(f"{value} ({_people(int(count))})" for value, count in counts.items())
+    subject = f"{made_into} is made from {variable}, which" if made_into else variable
+    yield Notice(
+        "extreme_value",
+        f"In {sample.name}, {subject} has {found}, while its other values run from {others.min():g} to "
+        f"{others.max():g}. Correct a slip, or make it missing: in a recipe, give the sample missing_codes = "
+        f"{{ {toml_key(variable)} = [{', '.join(counts)}] }}; in Python, replace it with NaN in the frame.",
+    )
 
 
 def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = None) -> Iterator[Notice]:
@@ -159,7 +186,7 @@ def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = Non
 def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
     if len(levels) > MAX_COLUMNS:
         return []
-    if not all(_NUMBER.fullmatch(level) for level in levels):
+    if not all(NUMERAL.fullmatch(level) for level in levels):
         return refusal_levels(levels)
     # The levels are numbers kept as text or as a category.
     numbers = np.array(levels, float)
@@ -243,6 +270,16 @@ def _stray_rows(sample: ScreenedSample) -> Iterator[Notice]:
                 "dominant_weight",
                 f"In {sample.name}, row {row + 1:,} holds {weights[heaviest] / weights.sum():.0%} of the weight, so "
                 "the results rest largely on it. If it is a row of totals, remove it; otherwise check its weight.",
+            )
+    elif len(heavy := stray_rows.heavy_rows(weights)):
+        rows = np.flatnonzero(survey.domain)[heavy]
+        if sample.analysed[rows].any():
+            yield Notice(
+                "dominant_weight",
+                f"In {sample.name}, {weights[heavy].sum() / weights.sum():.0%} of the weight lies on "
+                f"{_people(len(rows))} (the first is row {rows[0] + 1:,}). Their weights reach "
+                f"{weights.max():,.7g}, and no other is above {np.delete(weights, heavy).max():,.7g}. If that is a "
+                "code for a missing weight, set it to 0; otherwise check these weights.",
             )
     elif (total := stray_rows.total_row(frame, numbers)) and sample.analysed[total[0]]:
         yield Notice(

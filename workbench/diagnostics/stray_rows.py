@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
+from .refusals import code_text, refusal_codes
 
 DOMINANT_SHARE = 0.3
 """A row of totals holds half the weight, or a third if the file has subtotals too."""
+WEIGHT_GAP = 10
+"""A few rows stand apart when each weighs this many times as much as any other row."""
 ROUNDING = 0.002
 """How far, as a share of itself, a rounded total may be from the sum."""
 LEAST_COPIES = 0.005
@@ -25,6 +28,21 @@ def dominant_row(weights: np.ndarray) -> int | None:
     if len(weights) >= 50:
         return row if share >= DOMINANT_SHARE else None
     return row if len(weights) > 5 and abs(share - 0.5) < 0.01 else None
+
+
+def heavy_rows(weights: np.ndarray) -> np.ndarray:
+    """The rows whose weight is a code such as 999999, or else a few that stand apart and hold much of the weight."""
+    heaviest, nothing = weights.max(), np.empty(0, int)
+    if re.fullmatch(r"9{4,}(\.9+)?", code_text(heaviest)) and heaviest in refusal_codes(weights):
+        return np.flatnonzero(weights == heaviest)
+    if len(weights) < 50:
+        return nothing
+    few = max(3, len(weights) // 50)
+    top = np.sort(np.partition(weights, -few - 1)[-few - 1 :])
+    gaps = np.flatnonzero(top[1:] >= WEIGHT_GAP * top[:-1])
+    if len(gaps) and top[gaps[0] + 1 :].sum() >= DOMINANT_SHARE * weights.sum():
+        return np.flatnonzero(weights > top[gaps[0]])
+    return nothing
 
 
 def total_row(frame: pd.DataFrame, numbers: Mapping[str, np.ndarray]) -> tuple[int, str] | None:

@@ -1,0 +1,95 @@
+"""Warns of terms that can be fitted, but whose coefficients or standard errors would mislead."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ..design.columns import label
+from ..design.survey import Survey
+from ..errors import Notice, WorkbenchError, listing
+from ..expressions.operations import holds_numbers
+from ..expressions.syntax import quote
+from ..formula.factors import Factor
+from ..formula.levels import MAX_COLUMNS
+from ..models.model import Model
+
+Groups = tuple[np.ndarray, list[str]]
+"""Each person's group as a number, and the groups' names."""
+
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([ T]\d.*)?|\d\d?[-/.]\d\d?[-/.]\d{4}( \d.*)?|\d\d?-?[A-Za-z]{3}-?\d{4}")
+
+
+def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
+    """`survey` has been narrowed to the people whom the analysis uses. With imputed copies, the first is read."""
+    survey, factors = survey.copies[0], model.formula.factors
+    frame = survey.frame[list(dict.fromkeys(name for factor in factors for name in factor.variables))]
+    if not survey.domain.all():
+        frame = frame[survey.domain]
+    groups = {factor: found for factor in factors if (found := _groups(factor, frame, model))}
+    for factor, (_, levels) in list(groups.items()):
+        if not factor.is_variable or factor.name in model.levels or frame[factor.name].dtype == "category":
+            continue
+        if len(levels) > 2 and frame[factor.name].dtype.kind != "M" and all(map(_DATE.fullmatch, levels)):
+            yield _dates_as_text(factor.name, levels, survey)
+            del groups[factor]
+    usable = {factor: found for factor, found in groups.items() if 1 < len(found[1]) <= MAX_COLUMNS}
+    yield from _levels_in_one_psu(model, usable, survey)
+
+
+def _groups(factor: Factor, frame: pd.DataFrame, model: Model) -> Groups | None:
+    """The groups into which a category, or a number with two values, divides people. Other factors have none."""
+    if factor.stateful:
+        return None
+    # What cannot be evaluated is left for the fit to explain.
+    with suppress(WorkbenchError, TypeError):
+        values = pd.Series(factor.evaluate(frame, {}))
+        if holds_numbers(values) and factor.function != "C" and factor.name not in model.levels:
+            numbers = values.to_numpy(float, na_value=np.nan)
+            low, high = numbers.min(), numbers.max()
+            is_high = numbers == high
+            return (is_high.astype(int), [label(low), label(high)]) if (is_high | (numbers == low)).all() else None
+        codes, levels = pd.factorize(values, use_na_sentinel=False)
+        return codes, [label(level) for level in levels]
+    return None
+
+
+def _dates_as_text(variable: str, levels: list[str], survey: Survey) -> Notice:
+    name = quote(variable)
+    return Notice(
+        "dates_as_text",
+        f"In {survey.name}, {variable} holds dates as text, such as {levels[0]}, so each of its {len(levels):,} dates "
+        f"gets its own coefficient. For a slope, write {name} = \"days({name})\" under 'derive' or in assign(); it "
+        f"reads dates written as 2020-01-31. To keep the category, write C({name}).",
+    )
+
+
+def _levels_in_one_psu(model: Model, groups: dict[Factor, Groups], survey: Survey) -> Iterator[Notice]:
+    """A level's residuals sum to zero, so a level that lies in one PSU adds nothing of its own to the variance."""
+    design = survey.whole_design()
+    psu = design.psu[survey.domain]
+    found: list[str] = []
+    explained: list[set[Factor]] = []
+    for factors in dict.fromkeys(tuple(each for each in term if each in groups) for term in model.formula.terms):
+        shape = [len(groups[factor][1]) for factor in factors]
+        if not factors or np.prod(shape, dtype=float) > MAX_COLUMNS or any(each <= set(factors) for each in explained):
+            continue
+        cell = np.ravel_multi_index([groups[factor][0] for factor in factors], shape)
+        people = np.bincount(cell)
+        some_psu = np.zeros(len(people), psu.dtype)
+        some_psu[cell] = psu
+        elsewhere = np.bincount(cell, psu != some_psu[cell])
+        for lonely in np.flatnonzero((people > 0) & (elsewhere == 0) & (people < len(psu))):
+            levels = zip(factors, np.unravel_index(lonely, shape), strict=True)
+            where = " and ".join(f"{factor.name} is {groups[factor][1][level]}" for factor, level in levels)
+            who = "only 1 person" if people[lonely] == 1 else f"{people[lonely]:,} people, all in one PSU,"
+            found.append(f"{who} where {where}")
+            explained.append(set(factors))
+    if found:
+        yield Notice(
+            "level_in_one_psu",
+            f"{survey.name} has {listing(found, 4)}. The variance of such a level cannot be estimated, so the "
+            "standard errors of comparisons with it are far too small. Merge it with another level, or drop the term.",
+        )
