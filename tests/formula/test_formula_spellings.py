@@ -131,7 +131,7 @@ def test_a_factors_name_is_stable_and_reads_back(written, name):
         ("y ~ (age > 50)", "I(age >= 65)"),
         ("y ~ age^0.5", "I(...)"),
         ("y ~ I(sex = 1)", "=="),
-        ("y ~ rcs(age, 4)", "ns(x"),
+        ("y ~ pspline(age, 4)", "ns(x"),
         ("y ~ C(g, Sum)", "ref="),
         ("y ~ factor(g, labels = c('a', 'b'))", "levels="),
     ],

@@ -11,6 +11,7 @@ from ..errors import DataError, ExpressionError, ModelError, did_you_mean
 from ..expressions import operations, syntax
 from ..expressions.spellings import called
 from . import formulaic_internals
+from .restricted_spline import restricted_cubic_spline
 
 State = dict[str, dict[str, Any]]
 """What each transform learnt from the first sample that it met (knots, means), by its text."""
@@ -25,8 +26,12 @@ SETTINGS = {
     "bs": ("df", "knots", "degree", *_BOUNDS),
     "cr": ("df", "knots", *_BOUNDS),
     "ns": ("df", "knots", *_BOUNDS),
+    "rcs": ("knots",),
 }
 """The settings that each transform takes, in the order of their positions."""
+
+_RCS_KNOTS = ("parms", "nk", "nknots")
+"""What rms, Hmisc and Stata call the knots of a restricted cubic spline, or their number."""
 
 _FIXED_SETTINGS = {
     "bs": {"extrapolation": "extend"},
@@ -50,6 +55,10 @@ def settings(call: ast.Call) -> dict[str, Any]:
             f"The settings in {text} must be numbers, lists of numbers, True or False.",
             "Write them out, as in ns(age, knots=[40, 60]) or poly(age, 2, raw=True).",
         ) from None
+    if called(call) == "rcs":
+        if len(call.args) + len(call.keywords) > 2:
+            raise ExpressionError(f"{text} takes one setting: the number of knots, or a list of them.")
+        given = {"knots" if key in _RCS_KNOTS else key: value for key, value in given.items()}
     for key, value in given.items():
         if key not in allowed and fixed.get(key) != value:
             hint = did_you_mean(key, allowed) or "center(x) only centres, and scale(x) centres and scales."
@@ -62,7 +71,20 @@ def settings(call: ast.Call) -> dict[str, Any]:
             raise ExpressionError(f"The knots in {text} must be numbers.")
         # formulaic builds another basis from knots that are out of order.
         given["knots"] = sorted(knots)
+        if called(call) == "rcs":
+            given["knots"] = _rcs_knots(text, given["knots"])
     return given | fixed
+
+
+def _rcs_knots(text: str, knots: list[float]) -> int | list[float]:
+    """The knots of rcs(). As in R, a single number says how many there are to be."""
+    count = knots[0] if len(knots) == 1 else len(knots)
+    if count not in range(3, MAX_SPLINE_SIZE + 1) or len(set(knots)) < len(knots):
+        raise ExpressionError(
+            f"{text} needs from 3 to {MAX_SPLINE_SIZE} different knots.",
+            "Give their number, as in rcs(age, 4), or list them, as in rcs(age, [30, 50, 70]).",
+        )
+    return int(count) if len(knots) == 1 else knots
 
 
 def apply(call: ast.Call, values: pd.Series, state: State) -> Any:
@@ -72,7 +94,8 @@ def apply(call: ast.Call, values: pd.Series, state: State) -> Any:
         numbers = operations.numbers(operations.from_column(values))
     except TypeError:
         raise DataError(f"{text} needs numbers, but its variable holds categories.") from None
-    transform = natural_spline if called(call) == "ns" else formulaic_internals.TRANSFORMS[called(call)]
+    known: dict[str, Any] = {"ns": natural_spline, "rcs": restricted_cubic_spline, **formulaic_internals.TRANSFORMS}
+    transform = known[called(call)]
     try:
         with np.errstate(all="ignore"):
             return transform(numbers, **settings(call), _state=state.setdefault(text, {}))
@@ -113,6 +136,15 @@ def natural_spline(
     basis = splines(nearest) + (x - nearest)[:, None] * splines(nearest, nu=1)
     rotation, _ = np.linalg.qr(splines([lower, upper], nu=2).T, mode="complete")
     return np.asarray(basis @ rotation[:, 2:])
+
+
+def knots_of(call: ast.expr, state: State) -> tuple[float, ...]:
+    """The knots that a spline has in `state`, in order and with those at its bounds. Anything else has none."""
+    memory = state.get(syntax.unparse(call), {})
+    if "knots" not in memory:
+        return ()
+    knots = [*memory["knots"], *(memory[bound] for bound in _BOUNDS if bound in memory)]
+    return tuple(sorted(set(map(float, knots))))
 
 
 def state_to_json(state: Any) -> Any:
