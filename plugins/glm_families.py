@@ -19,6 +19,9 @@ class Gaussian(GLMFamily):
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return eta
 
+    def mean_slopes(self, means: np.ndarray) -> np.ndarray:
+        return np.ones_like(means)
+
     def log_likelihood(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return -((y - eta) ** 2) / 2
 
@@ -57,6 +60,9 @@ class Binomial(GLMFamily):
             np.exp(values, out=values)
         values += 1
         return np.divide(1, values, out=values)
+
+    def mean_slopes(self, means: np.ndarray) -> np.ndarray:
+        return means * (1 - means)
 
     def log_likelihood(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return y * eta - np.logaddexp(0, eta)
@@ -124,6 +130,9 @@ class _LogLink(GLMFamily):
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return np.exp(eta)
+
+    def mean_slopes(self, means: np.ndarray) -> np.ndarray:
+        return means
 
 
 class Poisson(_LogLink):

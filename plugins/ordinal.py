@@ -49,6 +49,12 @@ class Ordinal(Family):
         offset = np.zeros(len(x)) if response.offset is None else response.offset
         return OrdinalLikelihood(x, response.values.astype(int), offset, len(response.levels) - 1)
 
+    def outcome_means(self, eta: np.ndarray, own: np.ndarray) -> np.ndarray:
+        edges = np.concatenate([[-np.inf], own, [np.inf]])
+        lower, upper = edges[:-1] - eta[:, None], edges[1:] - eta[:, None]
+        # This is expit(upper) - expit(lower), written as a product so that a small probability loses no digits.
+        return expit(upper) * expit(-lower) * -np.expm1(-np.diff(edges))
+
     def ratio_of(self, response: Response) -> str:
         return "Odds"
 

@@ -11,7 +11,7 @@ from ..errors import DataError, did_you_mean
 from .factors import Factor, State
 from .formula import Formula
 from .levels import Levels, as_in_fit
-from .matrices import Column, Values, build_columns, model_matrix
+from .matrices import Column, Values, columns_and_levels, model_matrix
 from .response import build_offset
 
 
@@ -34,8 +34,8 @@ class Coding:
     @classmethod
     def of(cls, formula: Formula, rows: pd.DataFrame, levels: Levels, state: State, *, absorbs_intercept: bool) -> Self:
         """The coding of a formula in the rows that it was fitted to. The arguments are those of `build_columns`."""
-        built = build_columns(formula, {"": rows}, levels, state, absorbs_intercept=absorbs_intercept)[""]
-        return cls(formula, built.columns, built.levels, {str(name): rows[name].dtype for name in rows}, state)
+        columns, used = columns_and_levels(formula, rows, levels, state, absorbs_intercept=absorbs_intercept)
+        return cls(formula, columns, used, {str(name): dtype for name, dtype in rows.dtypes.items()}, state)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -69,15 +69,24 @@ class Coding:
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The `variables` of any frame, with the fit's types and levels. None of their values may be missing."""
         self.check_has_variables(frame)
-        typed = {name: self._typed(name, frame[name]) for name in self.variables}
+        typed = {name: self.typed_values(name, frame[name]) for name in self.variables}
         return pd.DataFrame(typed, pd.RangeIndex(len(frame)), copy=False)
+
+    def typed_values(self, variable: str, values: pd.Series | Sequence[object]) -> pd.Categorical | np.ndarray:
+        """Some values of one variable, with the fit's type and levels."""
+        self.check_variable(variable)
+        series = pd.Series(values)
+        if series.isna().any():
+            raise DataError(f"{variable} is missing among the new values.")
+        return as_in_fit(variable, series, self.types[variable])
 
     def with_values(self, rows: pd.DataFrame, values: Mapping[str, object]) -> pd.DataFrame:
         """Typed rows, with each variable in `values` set to that value for everyone."""
         rows = rows.copy(deep=False)
         for variable, value in values.items():
-            self.check_variable(variable)
-            rows[variable] = self._typed(variable, pd.Series([value])).take(np.zeros(len(rows), int))
+            if not pd.api.types.is_scalar(value):
+                raise DataError(f"{variable} can be set to one value for everyone, not to {value!r}.")
+            rows[variable] = self.typed_values(variable, [value]).take(np.zeros(len(rows), int))
         return rows
 
     def x(self, rows: pd.DataFrame) -> np.ndarray:
@@ -89,11 +98,6 @@ class Coding:
     def offset(self, rows: pd.DataFrame) -> np.ndarray | None:
         """The offset of typed rows, or None if the model has none."""
         return build_offset(self.formula, rows, self.state)
-
-    def _typed(self, variable: str, values: pd.Series) -> pd.Categorical | np.ndarray:
-        if values.isna().any():
-            raise DataError(f"{variable} is missing among the new values.")
-        return as_in_fit(variable, values, self.types[variable])
 
     def _values(self, factor: Factor, rows: pd.DataFrame) -> Values:
         values = factor.evaluate(rows, self.state)

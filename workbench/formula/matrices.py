@@ -94,13 +94,20 @@ def build_columns(
     for factor, held in first.items():
         if factor.is_variable and factor.name not in levels and isinstance(held, pd.Categorical):
             refuse_many_numbers(factor.name, held.categories)
-    columns = _columns(formula, first, absorbs_intercept)
-    used = {f.name: tuple(held.categories) for f, held in first.items() if isinstance(held, pd.Categorical)}
+    columns, used = _columns(formula, first, absorbs_intercept), _levels(first)
     built = {}
     for sample, frame in frames.items():
         in_sample = {factor: held[sample] for factor, held in values.items()}
         built[sample] = ModelColumns(columns, model_matrix(columns, in_sample, len(frame), sample), used)
     return built
+
+
+def columns_and_levels(
+    formula: Formula, rows: pd.DataFrame, levels: Levels, state: State, *, absorbs_intercept: bool
+) -> tuple[tuple[Column, ...], dict[str, tuple[str, ...]]]:
+    """The columns and levels that `build_columns` found in these rows, without the work of their model matrix."""
+    values = {factor: _evaluate(factor, {"": rows}, levels, state)[""] for factor in formula.factors}
+    return _columns(formula, values, absorbs_intercept), _levels(values)
 
 
 def model_matrix(columns: Sequence[Column], values: Mapping[Factor, Values], rows: int, sample: str) -> np.ndarray:
@@ -139,6 +146,10 @@ def _evaluate(factor: Factor, frames: Mapping[str, pd.DataFrame], levels: Levels
     if len(only := next(iter(held.values())).categories) < 2:
         raise ModelError(f"Everyone has the same level of {factor.name}, '{only[0]}'.", "Take it out of the model.")
     return held
+
+
+def _levels(values: Mapping[Factor, Values]) -> dict[str, tuple[str, ...]]:
+    return {factor.name: tuple(held.categories) for factor, held in values.items() if isinstance(held, pd.Categorical)}
 
 
 def _part(values: Values, key: str | None) -> np.ndarray:

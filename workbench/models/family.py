@@ -70,6 +70,33 @@ class Family(Plugin):
         """
         return np.ones(len(self.own_parameters(response)))
 
+    def outcome_means(self, eta: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Each row's mean outcome as (rows, 1), from its linear predictor and the family's `own` parameters.
+
+        For a categorical outcome it is each level's probability, as (rows, levels). Predictions and margins need it.
+        """
+        raise NotImplementedError
+
+    def mean_slopes(self, means: np.ndarray) -> np.ndarray | None:
+        """The derivative of `outcome_means` with respect to the linear predictor, if it follows from the means alone.
+
+        It only makes margins quicker. With None, the derivative is found numerically.
+        """
+        return None
+
+    def check_has_means(self) -> None:
+        """Refuse predictions and margins if the family has no `outcome_means`."""
+        if self.is_survival:
+            raise ModelError(
+                f"Under the family '{self.name}' a risk depends on the length of follow-up.",
+                "Use `survival` for standardized survival at given times, or `curve` for hazard ratios.",
+            )
+        if type(self).outcome_means is Family.outcome_means:
+            raise ModelError(
+                f"The family '{self.name}' does not say how its mean follows from its parameters.",
+                "Give it the method 'outcome_means'.",
+            )
+
     def ratio_of(self, response: Response) -> str | None:
         """What an exponentiated coefficient is a ratio of, such as "Odds". None if it is not to be exponentiated."""
         return None

@@ -51,6 +51,9 @@ class GLMFamily(Family):
         """The size of a large change in `eta`. It is 1 unless `eta` is in the outcome's own units."""
         return 1.0
 
+    def outcome_means(self, eta: np.ndarray, own: np.ndarray) -> np.ndarray:
+        return self.mean(eta)[:, None]
+
     def likelihood(self, x: np.ndarray, response: Response) -> Likelihood:
         return GLMLikelihood(self, x, response.values, response.offset)
 

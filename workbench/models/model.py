@@ -12,6 +12,7 @@ from ..formula.factors import State
 from ..formula.formula import Formula
 from ..formula.levels import Levels
 from ..formula.matrices import Column, Matrices, build_matrices
+from ..formula.response import Response, build_responses
 from .basis import Basis
 from .family import Family
 from .likelihood import Likelihood
@@ -52,6 +53,11 @@ class Model:
             absorbs_intercept=not self.family.has_intercept,
             categorical_outcome=self.family.has_categorical_outcome,
         )
+
+    def response(self, rows: pd.DataFrame, state: State) -> Response:
+        """The response alone, in one sample's rows."""
+        categorical = self.family.has_categorical_outcome
+        return build_responses(self.formula, {"": rows}, self.levels, state, categorical=categorical)[""]
 
     def coding(self, rows: pd.DataFrame, state: State) -> Coding:
         """How the model was coded in the `rows` that it was fitted to, so that other rows can be coded alike.

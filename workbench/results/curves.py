@@ -1,0 +1,222 @@
+"""The effect of a numeric covariate against a reference value: a dose-response curve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError, Notice, listing
+from ..formula.coding import Coding
+from ..formula.transforms import knots_of
+from ..models.glm import GLMFamily
+from ..text import Text
+from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
+from .inference import Inference, WaldTest
+from .ratios import exponentiated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .fit import Fit
+
+NEGLIGIBLE = 1e-9
+"""Among columns of length 1, a direction shorter than this is rounding error."""
+_POINTS_SHOWN = 7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve:
+    """A covariate's effect against a reference value, for people who are alike in the other covariates."""
+
+    table: pd.DataFrame
+    """A row for each value: the variable, any modifiers, estimate, std_error, df, conf_low and conf_high."""
+    variable: str
+    reference: float
+    measure: str
+    """What the estimates are, such as "Odds ratio"."""
+    is_ratio: bool
+    modifiers: tuple[str, ...]
+    """The variables that it interacts with. There is one curve for each combination of their values in `table`."""
+    knots: Mapping[str, tuple[float, ...]]
+    """The knots of each of its splines, with those at the bounds, in the units of the spline's argument."""
+    overall: WaldTest | None
+    """The test that every curve is flat."""
+    nonlinearity: WaldTest | None
+    """The test that every curve is straight on the link scale. None if it must be straight, or cannot be.
+
+    For a spline or polynomial in log(x), it tests that the curve is straight in log(x), and its `terms` say so.
+    """
+    alpha: float
+    warnings: tuple[Notice, ...]
+
+    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
+        """The curve with its pointwise band, its reference and its knots. `labels` are as in a recipe."""
+        from .margin_plots import plot_curve
+
+        return plot_curve(self, labels)
+
+    def summary(self) -> Text:
+        """The tests, the knots, a few points of each curve, and any warnings."""
+        lines = [f"{self.measure} against {self.variable} = {self.reference:g}"]
+        lines += [str(test) for test in (self.overall, self.nonlinearity) if test]
+        lines += [f"Knots of {name}: {', '.join(f'{k:.5g}' for k in knots)}" for name, knots in self.knots.items()]
+        values = self.table[self.variable].unique()
+        shown = values[np.linspace(0, len(values) - 1, _POINTS_SHOWN).round().astype(int)]
+        points = self.table[self.table[self.variable].isin(shown)].set_index([*self.modifiers, self.variable])
+        if len(points) < len(self.table):
+            lines.append(f"These are {len(points)} of the {len(self.table)} points in `table`.")
+        warnings = [f"Warning ({notice.code}): {notice.message}" for notice in self.warnings]
+        return Text.of("\n".join(lines), points[["estimate", "conf_low", "conf_high"]], *warnings)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def estimate_curve(
+    fit: Fit,
+    variable: str,
+    *,
+    reference: float | None = None,
+    at: Any = None,
+    fixed: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+) -> Curve:
+    """See `Fit.curve`. The warnings are returned, not raised."""
+    covariates = Covariates(fit.fitted)
+    _check_variable(covariates, variable)
+    indices = [index for index, column in enumerate(covariates.coding.columns) if variable in column.variables]
+    coding = covariates.coding.keep(indices)
+    chosen = covariates.quantiles(variable, [0.5])[0] if reference is None else reference
+    reference = float(covariates.fixed_values({variable: chosen}, None)[variable])
+    values = covariates.values(variable, at)
+    if at is None:
+        values = sorted({*values, reference})
+    fixed = covariates.fixed_values(fixed, variable)
+    modifiers, notices = _modifiers(covariates, coding, variable, fixed)
+    refuse_too_many(len(values) * prod(map(len, modifiers.values())))
+    settings = [dict(zip(modifiers, each, strict=True)) for each in product(*modifiers.values())]
+
+    def changes(points: Sequence[float] | np.ndarray, setting: Mapping[str, Any]) -> np.ndarray:
+        """How the variable's columns at these points differ from those at the reference."""
+        x = coding.x(coding.with_values(pd.DataFrame({variable: np.append(reference, points)}), setting))
+        return x[1:] - x[0]
+
+    inference = Inference(fit.estimate, fit.uncertainty, fit.plan.intervals)
+    own_coefficients = np.eye(len(fit.estimate))[indices]
+    contrasts = np.vstack([changes(values, setting) for setting in settings]) @ own_coefficients
+    estimates = pd.DataFrame(inference.of_contrasts(contrasts, alpha)).drop(columns="p_value")
+    if fit.ratio_of:
+        estimates = exponentiated(estimates)
+    refuse_repeated_columns([variable, *modifiers, *estimates.columns])
+    keys = pd.DataFrame([{variable: value, **setting} for setting in settings for value in values])
+
+    observed = np.unique(covariates.observed(variable))
+    tests: dict[str, WaldTest] = {}
+    for name, rows in _hypotheses(observed, [changes(observed, setting) for setting in settings]).items():
+        try:
+            tests[name] = inference.wald_test(rows @ own_coefficients, [name])
+        except ModelError as error:
+            notices.append(Notice("curve_not_tested", f"The curve has no test of {name.lower()}. {error.message}"))
+    notices += covariates.outside_range({variable: [*values, reference], **fixed}) + covariates.left_behind([variable])
+    factors = [factor for factor in coding.formula.factors if variable in factor.variables]
+    return Curve(
+        pd.concat([keys, estimates], axis=1),
+        variable,
+        reference,
+        _measure(fit),
+        is_ratio=fit.ratio_of is not None,
+        modifiers=tuple(modifiers),
+        knots={factor.name: knots for factor in factors if (knots := knots_of(factor.tree, coding.state))},
+        overall=tests.get("Any effect"),
+        nonlinearity=tests.get("Non-linearity") or tests.get("Non-linearity in its logarithm"),
+        alpha=alpha,
+        warnings=tuple(notices),
+    )
+
+
+def _check_variable(covariates: Covariates, variable: str) -> None:
+    if covariates.levels(variable) is not None:
+        raise ModelError(f"{variable} is a category in the model, so it has no curve.", "Use `margins` for its levels.")
+    if any(variable in offset.variables for offset in covariates.coding.formula.offsets):
+        raise ModelError(f"{variable} is in the offset, whose effect is assumed and not estimated.", "Use `margins`.")
+
+
+def _modifiers(
+    covariates: Covariates, coding: Coding, variable: str, fixed: Mapping[str, Any]
+) -> tuple[dict[str, list[Any]], list[Notice]]:
+    """The values to give each variable that shares a column with this one, and a warning for each that is a median."""
+    names = dict.fromkeys(name for column in coding.columns for name in column.variables if name != variable)
+    if idle := [name for name in fixed if name not in names]:
+        raise ModelError(
+            f"The curve of {variable} is the same at every value of {listing(idle)}, since they do not interact.",
+            "Leave it out of 'fixed', or put the interaction in the formula.",
+        )
+    modifiers, notices = {}, []
+    for name in names:
+        if name in fixed:
+            modifiers[name] = [fixed[name]]
+        elif levels := covariates.levels(name):
+            modifiers[name] = levels
+        elif len(distinct := np.unique(covariates.observed(name))) <= 2:
+            modifiers[name] = distinct.tolist()
+        else:
+            modifiers[name] = covariates.quantiles(name, [0.5]).tolist()
+            message = (
+                f"The effect of {variable} depends on {name}, so its curve and tests are for the median {name}, "
+                f"{modifiers[name][0]:g}. Choose a value under 'fixed', or use `margins` to average over everyone."
+            )
+            notices.append(Notice("curve_at_median", message))
+    return modifiers, notices
+
+
+def _hypotheses(points: np.ndarray, curves: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """The contrasts of the variable's coefficients that are zero if every curve is flat, and if every one is straight.
+
+    Each of `curves` holds the variable's columns at the `points`. Working from these values, and not from the terms'
+    names, serves any basis: ns() has no column that is the linear part.
+    """
+    centred = [curve - curve.mean(axis=0) for curve in curves]
+    lengths = np.linalg.norm(np.vstack(centred), axis=0)
+    lengths[lengths == 0] = 1
+    scaled = [curve / lengths for curve in centred]
+    hypotheses = {"Any effect": _row_space(np.vstack(scaled))}
+    axes = {"Non-linearity": points}
+    if points.min() > 0:
+        axes["Non-linearity in its logarithm"] = np.log(points)
+    for name, axis in axes.items():
+        line = axis - axis.mean()
+        line /= np.linalg.norm(line) or 1
+        # A line can be tested only if it is among the model's curves. Under cut(x), the only straight one is flat.
+        off_line = [line - curve @ np.linalg.lstsq(curve, line)[0] for curve in scaled if curve.any()]
+        if all(np.linalg.norm(each) < 1e-8 for each in off_line):
+            hypotheses[name] = _row_space(np.vstack([curve - np.outer(line, line @ curve) for curve in scaled]))
+            break
+    return {name: rows * lengths for name, rows in hypotheses.items() if len(rows)}
+
+
+def _row_space(matrix: np.ndarray) -> np.ndarray:
+    """Independent rows that span those of the matrix. Where single coefficients will do, each row is one of them."""
+    from scipy.linalg import qr, solve_triangular
+
+    _, triangle, order = qr(matrix, mode="economic", pivoting=True)
+    rank = np.count_nonzero(np.abs(np.diag(triangle)) > NEGLIGIBLE)
+    if not rank:
+        return matrix[:0]
+    return np.asarray(solve_triangular(triangle[:rank, :rank], triangle[:rank])[:, np.argsort(order)])
+
+
+def _measure(fit: Fit) -> str:
+    if fit.ratio_of:
+        return f"{fit.ratio_of} ratio"
+    family, probe = fit.plan.family, np.array([0.25, 2.0])
+    has_identity_link = isinstance(family, GLMFamily) and np.array_equal(family.mean(probe), probe)
+    return "Mean difference" if has_identity_link else "Difference in the linear predictor"

@@ -1,0 +1,175 @@
+"""Figures of margins and of curves."""
+
+from __future__ import annotations
+
+import ast
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ..design.columns import label
+from ..formula.factors import Factor
+from .labels import Label, Labels, variable_label
+from .plotting import COLOURS, LINES, style
+
+if TYPE_CHECKING:
+    from .curves import Curve
+    from .margins import Margins
+
+MARKERS = "osD^v"
+GREY = "#777777"
+
+
+def plot_curve(curve: Curve, labels: Mapping[str, Any] | None = None) -> Figure:
+    """See `Curve.plot`."""
+    named, table = _parsed(labels), curve.table
+    no_effect = 1 if curve.is_ratio else 0
+    with style():
+        figure, axes = _figure(3.8)
+        _draw_bands(axes, table, curve.variable, curve.modifiers, named)
+        axes.axhline(no_effect, color=GREY, linewidth=0.8, zorder=0)
+        axes.plot(curve.reference, no_effect, "o", color="black", markersize=4, label=f"Reference, {curve.reference:g}")
+        low, high = axes.get_xlim()
+        # The knots of a spline of log(x) are not in the units of the axis.
+        own = [each for name, each in curve.knots.items() if _is_spline_of(name, curve.variable)]
+        if knots := [knot for each in own for knot in each if low <= knot <= high]:
+            along_axis = axes.get_xaxis_transform()
+            axes.plot(knots, [0.02] * len(knots), "^", color=GREY, markersize=4, transform=along_axis, label="Knots")
+        if curve.is_ratio:
+            _ratio_axis(axes, "y")
+        tests = [f"{test.terms[0]}: {_p_value(test.pvalue)}" for test in (curve.overall, curve.nonlinearity) if test]
+        axes.set_title("     ".join(tests), loc="left", fontsize=9)
+        axes.set(xlabel=variable_label(curve.variable, named), ylabel=_with_interval(curve.measure, curve.alpha))
+        _legend(figure, axes)
+    return figure
+
+
+def plot_margins(margins: Margins, labels: Mapping[str, Any] | None = None) -> Figure:
+    """See `Margins.plot`."""
+    named, table, variable = _parsed(labels), margins.table, margins.variable
+    keys = [name for name in table.columns[: table.columns.get_loc("estimate")] if name != variable]
+    no_effect = 1 if margins.contrast == "ratio" else 0
+    title = [variable_label(margins.outcome, named)]
+    if variable is not None and margins.contrast:
+        title.append(f"against {_describe([variable], [table['reference'].iloc[0]], named)}")
+    if margins.fixed:
+        title.append(f"at {_describe(list(margins.fixed), list(margins.fixed.values()), named)}")
+    with style():
+        if variable is not None and margins.is_grid:
+            figure, axes = _figure(3.8)
+            _draw_bands(axes, _with_reference(table, variable, no_effect), variable, keys, named)
+            axes.set_xlabel(variable_label(variable, named))
+        else:
+            figure, axes = _figure(min(1.6 + 0.22 * len(table), 30))
+            down, within = ([variable], keys) if variable else (keys, [])
+            _draw_points(axes, table, down, within, named)
+        value_axis, rule = (axes.yaxis, axes.axhline) if margins.is_grid else (axes.xaxis, axes.axvline)
+        if margins.contrast:
+            rule(no_effect, color=GREY, linewidth=0.8, zorder=0)
+        measure = margins.measure if margins.contrast or not variable else f"Standardized {margins.measure.lower()}"
+        if margins.contrast == "ratio":
+            _ratio_axis(axes, "y" if margins.is_grid else "x")
+        elif not margins.measure.startswith("Mean"):
+            value_axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 10):zg}"))
+            measure += " (percentage points)" if margins.contrast else " (%)"
+        value_axis.set_label_text(_with_interval(measure, margins.alpha))
+        axes.set_title(textwrap.fill(", ".join(title), 60), loc="left", fontsize=9)
+        _legend(figure, axes)
+    return figure
+
+
+def _parsed(labels: Mapping[str, Any] | None) -> Labels:
+    return {name: Label.parse(given, f"labels.{name}") for name, given in (labels or {}).items()}
+
+
+def _is_spline_of(spline: str, variable: str) -> bool:
+    """Whether a spline's argument is the variable itself."""
+    match Factor.parse(spline).tree:
+        case ast.Call(args=[ast.Name(id=name), *_]):
+            return name == variable
+    return False
+
+
+def _figure(height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(6, height), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def _with_reference(table: pd.DataFrame, variable: str, no_effect: float) -> pd.DataFrame:
+    """A table of contrasts has no row for the reference, which is where its curves start."""
+    if "reference" not in table.columns[table.columns.get_loc("estimate") :]:
+        return table
+    starts = table[table[variable] == table[variable].iloc[0]].copy()
+    starts[variable] = starts["reference"]
+    starts[["estimate", "conf_low", "conf_high"]] = float(no_effect)
+    return pd.concat([starts, table], ignore_index=True)
+
+
+def _series(table: pd.DataFrame, keys: Sequence[str], labels: Labels) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the words for each combination of the keys, and its rows."""
+    if not keys:
+        yield "", table
+        return
+    for values, rows in table.groupby(list(keys), sort=False, observed=True):
+        words = _describe(keys, values, labels)
+        # matplotlib leaves out of a legend whatever begins with an underscore, as many of BRFSS's names do.
+        yield (f" {words}" if words.startswith("_") else words), rows
+
+
+def _describe(names: Sequence[str], values: Sequence[Any], labels: Labels) -> str:
+    levels = [f"{value:g}" if isinstance(value, float) and not value.is_integer() else label(value) for value in values]
+    return ", ".join(variable_label(name, labels, level) for name, level in zip(names, levels, strict=True))
+
+
+def _draw_bands(axes: Axes, table: pd.DataFrame, variable: str, keys: Sequence[str], labels: Labels) -> None:
+    for number, (words, rows) in enumerate(_series(table, keys, labels)):
+        rows, colour = rows.sort_values(variable), COLOURS[number % len(COLOURS)]
+        axes.fill_between(rows[variable], rows["conf_low"], rows["conf_high"], color=colour, alpha=0.15, linewidth=0)
+        axes.plot(rows[variable], rows["estimate"], LINES[number % len(LINES)], color=colour, label=words)
+
+
+def _draw_points(axes: Axes, table: pd.DataFrame, down: Sequence[str], keys: Sequence[str], labels: Labels) -> None:
+    """A line of the figure for each combination of `down`, and within it a point for each combination of `keys`."""
+    series = list(_series(table, keys, labels))
+    for number, (words, rows) in enumerate(series):
+        places = np.arange(len(rows)) + 0.7 * (number - (len(series) - 1) / 2) / len(series)
+        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
+        axes.hlines(places, rows["conf_low"], rows["conf_high"], color=colour)
+        axes.plot(rows["estimate"], places, marker, color=colour, markersize=4, label=words)
+    names = [textwrap.fill(words or "Everyone", 36) for words, _ in _series(series[0][1], down, labels)]
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _ratio_axis(axes: Axes, direction: str) -> None:
+    """Make the x or the y axis logarithmic, with plain numbers at its ticks."""
+    axes.set(**{f"{direction}scale": "log"})
+    axis = axes.xaxis if direction == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    if high / low < 5:
+        axis.set_major_locator(FixedLocator(list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    handles, words = axes.get_legend_handles_labels()
+    if words:
+        across = max(1, min(len(words), 80 // (8 + max(map(len, words)))))
+        figure.legend(handles, words, loc="outside lower center", ncols=across, frameon=False)
+
+
+def _with_interval(measure: str, alpha: float) -> str:
+    return f"{measure}, with {100 * (1 - alpha):g}% interval"
+
+
+def _p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"

@@ -1,0 +1,75 @@
+"""The mean outcome under a fitted model, with its derivatives and with intervals that keep to its range."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..estimation.fitted import FittedModel
+from ..estimation.statistic import STEP
+from ..formula.response import Response
+from ..models.family import Family
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeMeans:
+    """A family's means in one fit. Each row has one, or for a categorical outcome one for each level."""
+
+    family: Family
+    response: Response
+    step: float
+    """The step of a numerical derivative, in the units of the linear predictor."""
+
+    @classmethod
+    def of(cls, fitted: FittedModel) -> Self:
+        fitted.plan.family.check_has_means()
+        first = fitted.copies[0]
+        response = fitted.plan.model.response(first.rows.frame, fitted.state)
+        return cls(fitted.plan.family, response, STEP * first.estimator.alone.likelihood.scale)
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """A categorical outcome's levels under its name, for a column of a table. Empty for any other outcome."""
+        return {self.response.name: self.response.levels} if self.family.has_categorical_outcome else {}
+
+    @property
+    def word(self) -> str:
+        """What the mean is called."""
+        if self.levels:
+            return "Probability"
+        return "Risk" if self.response.is_binary else "Mean"
+
+    @np.errstate(over="ignore")
+    def at(self, eta: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """The means, as (rows, levels), from the linear predictors and the family's own parameters."""
+        return self.family.outcome_means(eta, own)
+
+    def slopes(self, eta: np.ndarray, own: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """The derivatives of the `means` in `eta` and then in each own parameter, as (1 + own, rows, levels)."""
+        if not len(own) and self._has_own_slopes and (slopes := self.family.mean_slopes(means)) is not None:
+            return slopes[None]
+        steps = self.step * np.eye(1 + len(own))
+        rises = [self.at(eta + step[0], own + step[1:]) - self.at(eta - step[0], own - step[1:]) for step in steps]
+        return np.array(rises) / (2 * self.step)
+
+    @cached_property
+    def _has_own_slopes(self) -> bool:
+        """False for a family that changes the mean of the one it subclasses, whose `mean_slopes` would be wrong."""
+        methods = {"mean", "outcome_means", "mean_slopes"}
+        return "mean_slopes" in next(vars(each) for each in type(self.family).__mro__ if methods & set(vars(each)))
+
+    @np.errstate(all="ignore")
+    def limits(self, estimate: np.ndarray, half_width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Confidence limits, taken on the logit scale for a probability and on the log scale for a positive mean."""
+        lowest, highest = (0, 1) if self.levels else self.family.outcome_range
+        either_way = np.array([-half_width, half_width])
+        limits = estimate + either_way
+        # Negative weights can take an estimate out of the range, where it keeps its symmetric interval.
+        within = (lowest < estimate) & (estimate < highest)
+        if (lowest, highest) == (0, 1):
+            limits = np.where(within, expit(logit(estimate) + either_way / (estimate * (1 - estimate))), limits)
+        elif (lowest, highest) == (0, np.inf):
+            limits = np.where(within, estimate * np.exp(either_way / estimate), limits)
+        return limits[0], limits[1]
