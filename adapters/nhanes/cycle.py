@@ -140,7 +140,8 @@ class Cycle:
         if cycles := sorted({each.wave for each in catalogue.find(column)}):
             return DataError(
                 f"{column} is in no table of {self.name}. It is in {listing(cycles, most=12)}.",
-                f"Leave the other cycles out, or look for its other names with `workbench variables search`. {newer}",
+                f"Leave the other cycles out, or look for its other names with `workbench variables search WORDS "
+                f"--raw`. {newer}",
             )
         similar = did_you_mean(column, catalogue.names(self.name))
         search = "Look for it with `workbench variables search WORDS --raw`."

@@ -231,3 +231,16 @@ def test_minutes_of_sitting_give_the_right_slope_once_the_remedy_is_pasted(real_
     (notice,) = real(real_data, tmp_path, recipe).warnings
     mended = real(real_data, tmp_path, recipe + notice.message.partition("give the sample ")[2].rstrip("."))
     assert (round(mended.fits["a"].params["PAD680"], 5), mended.warnings) == (0.00359, [])
+
+
+def test_a_built_in_variable_is_warned_of_once_and_under_the_name_that_the_recipe_uses(real_data, tmp_path):
+    recipe = """
+        model = { formula = "hba1c ~ drinking + smoking", family = "gaussian" }
+        samples.s = { adapter = "nhanes", cycles = "2007..2018" }
+        analyses.a = { method = "direct", internal = "s" }
+    """
+    found = [notice.message for notice in real(real_data, tmp_path, recipe).warnings if notice.code in CODES]
+    assert len(found) == 2
+    assert found[0].startswith("In a: drinking was not measured in one way")
+    assert "s 2007-2008 to 2015-2016" in found[0]
+    assert "smoking are given in s 2007-2008" in found[1]

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,9 @@ from ..errors import Notice, WorkbenchError, listing
 from ..expressions.expression import Expression
 from ..files import toml_key
 from .screened import ScreenedSample
+
+NEGLIGIBLE_SHARE = 0.001
+"""A code that acts only within a map, where the user cannot mend it, is not reported if it changes fewer rows."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class TracedSample:
                     self.conditions.append(condition)
         self._read = {*sample.variables, *(name for each in self.conditions for name in each.variables)}
         self.used = self.provenance.ingredients(self._read)
+        self._named = self.provenance.ingredients(self._read, through_maps=False)
         self.limits = [each for each in self.provenance.limits if each.variable in self.used]
 
     @cached_property
@@ -63,8 +68,17 @@ class TracedSample:
 
     def place(self, rows: np.ndarray) -> str:
         """The sample's name, with the waves that these rows come from."""
-        waves = [wave for wave in self._waves[rows].unique() if wave]
-        return f"{self.name} {listing(waves, most=4)}".strip()
+        present = set(self._waves[rows].unique())
+        runs = [list(run) for held, run in groupby(self._waves.categories, present.__contains__) if held]
+        spans = [f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs]
+        return f"{self.name} {', '.join(spans)}".strip()
+
+    def known_as(self, variable: str) -> list[str]:
+        """The variable if the user has named it, or else those that the user has named and a map makes from it."""
+        if variable in self._named:
+            return [variable]
+        by_maps = {step.name for step in self.provenance.derivations if step.wave is not None}
+        return [name for name in sorted(self._named & by_maps) if variable in self.provenance.ingredients([name])]
 
     def numbers(self, variable: str) -> np.ndarray | None:
         """A variable as it was read, if the analysis depends on it and it holds numbers."""
@@ -106,6 +120,10 @@ class TracedSample:
         return rows
 
 
+Rows = dict[TracedSample, np.ndarray]
+"""Some rows of each sample."""
+
+
 def _evaluated(expression: Expression, frame: pd.DataFrame, rows: np.ndarray, name: str) -> np.ndarray:
     """The expression's value in these rows, and the variable's present value in the others."""
     made = expression.evaluate(frame.loc[rows, [each for each in expression.variables if each in frame]])
@@ -128,6 +146,8 @@ def limit_flags(screened: Sequence[ScreenedSample]) -> Iterator[tuple[str, Notic
         for notice in (_coded_end(samples, variable, top=True), _coded_end(samples, variable, top=False)):
             if notice:
                 yield variable, notice
+    measured = [(sample, limits.variable) for sample in samples for limits in sample.limits if limits.instrument]
+    for variable in dict.fromkeys(name for sample, part in measured for name in sample.known_as(part)):
         if notice := _instruments(samples, variable):
             yield variable, notice
     if notice := _ages(samples):
@@ -157,7 +177,9 @@ def _coded_end(samples: Sequence[TracedSample], variable: str, top: bool) -> Not
                 if rows.any():
                     beyond[sample] = rows
                     effects.append(effect)
-        if beyond:
+        analysed = sum(int(sample.sample.analysed.sum()) for sample in samples)
+        few = sum(int(rows.sum()) for rows in beyond.values()) < NEGLIGIBLE_SHARE * analysed
+        if beyond and not (few and all(effect.through_map for effect in effects)):
             return _coded_end_notice(variable, label(code), top, at_code, beyond, effects)
     return None
 
@@ -166,14 +188,18 @@ def _coded_end_notice(
     variable: str,
     code: str,
     top: bool,
-    at_code: dict[TracedSample, np.ndarray],
-    beyond: dict[TracedSample, np.ndarray],
+    at_code: Rows,
+    beyond: Rows,
     effects: Sequence[Effect],
 ) -> Notice:
     end, further, function, sign = ("top", "higher", "min", "<") if top else ("bottom", "lower", "max", ">")
     others = [name for name in dict.fromkeys(n for effect in effects for n in effect.variables) if name != variable]
     restrict = f'where = "{variable} {sign} {code}"'
-    if any(effect.through_map or effect.domain.any() for effect in effects):
+    through_map = any(effect.through_map for effect in effects)
+    if through_map and any(sample.sample.frame[variable][sample.sample.analysed].isna().any() for sample in beyond):
+        # A condition on the variable would also drop those to whom it does not apply.
+        remedy = "Analyse these apart."
+    elif through_map or any(effect.domain.any() for effect in effects):
         remedy = f"Keep every sample short of the code with {restrict}."
     else:
         capped = f'"{function}({variable}, {code})"'
@@ -231,30 +257,35 @@ def _limited(found: Sequence[tuple[TracedSample, Limits]]) -> str:
     rows = {sample: np.zeros(len(sample.sample.frame), bool) for sample, _ in found}
     for sample, limits in found:
         rows[sample] |= sample.rows_of(limits.wave)
-    variables = dict.fromkeys(limits.variable for _, limits in found)
+    variables = dict.fromkeys(name for sample, limits in found for name in sample.known_as(limits.variable))
     return f"{listing(variables, most=4)} {'is' if len(variables) == 1 else 'are'} given in {_places(rows)}"
 
 
 def _instruments(samples: Sequence[TracedSample], variable: str) -> Notice | None:
-    """Waves that measured a variable by different questions or devices."""
-    users: dict[str, dict[TracedSample, np.ndarray]] = {}
+    """Waves that measured a variable, or what a map makes it from, by different questions or devices."""
+    parts: dict[str, dict[str, Rows]] = {}
     for sample in samples:
         for limits in sample.limits:
-            if limits.variable == variable and limits.instrument:
+            if limits.instrument and variable in sample.known_as(limits.variable):
                 rows = sample.rows_of(limits.wave) & sample.sample.analysed
                 if rows.any():
-                    by_sample = users.setdefault(limits.instrument, {})
+                    by_sample = parts.setdefault(limits.variable, {}).setdefault(limits.instrument, {})
                     by_sample[sample] = rows | by_sample.get(sample, False)
-    if len(users) < 2:
+    differing = [instruments for instruments in parts.values() if len(instruments) > 1]
+    if not differing:
         return None
-    sample, *others = {sample for by_sample in users.values() for sample in by_sample}
+    sample, *others = {sample for instruments in differing for rows in instruments.values() for sample in rows}
     if others:
         remedy = "Check that the samples agree on it, or leave it out of the model."
     elif (wave := sample.provenance.wave_variable) and wave in sample.sample.variables:
         return None
     else:
         remedy = "Analyse these apart" + (f", or add C({wave}) to the model." if wave else ".")
-    ways = "; ".join(f"{words} in {_places(by_sample)}" for words, by_sample in users.items())
+    words_by_place: dict[str, dict[str, None]] = {}
+    for instruments in differing:
+        for words, rows in instruments.items():
+            words_by_place.setdefault(_places(rows), {})[words] = None
+    ways = "; ".join(f"{' and '.join(words)} in {place}" for place, words in words_by_place.items())
     return Notice("instrument_differs", f"{variable} was not measured in one way: {ways}. {remedy}")
 
 
@@ -313,7 +344,7 @@ def _codes_given_a_value(sample: TracedSample, variable: str) -> list[float]:
     ]
 
 
-def _places(rows: dict[TracedSample, np.ndarray]) -> str:
+def _places(rows: Rows) -> str:
     return " and ".join(sample.place(among) for sample, among in rows.items() if among.any())
 
 
