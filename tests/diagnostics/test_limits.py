@@ -191,8 +191,12 @@ def test_age_in_nhanes_and_nhis_is_top_coded_differently(real_data, tmp_path):
         model = { formula = "hypertension ~ hba1c + age + sex + race + bmi_self", family = "binomial" }
         surrogates.hba1c = { predictor = "linear", from = ["diabetes", "age", "sex", "race", "bmi_self"] }
         samples.nhanes = { adapter = "nhanes", cycles = ["2017-2018"] }
-        samples.nhis = { adapter = "nhis", years = [2017] }
         analyses.a = { method = "pooled", internal = "nhanes", external = ["nhis"] }
+        [samples.nhis]
+        adapter = "nhis"
+        years = [2017]
+        # The expected slopes are for those whose height and weight are not withheld.
+        variables.bmi_self.sources = [{ expression = "703.0696 * weight_pounds / height_inches ** 2" }]
         [all_samples]
         where = "age >= 65"
     """
