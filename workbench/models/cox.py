@@ -35,7 +35,9 @@ class CoxLikelihood(Likelihood):
     def __init__(self, x: np.ndarray, response: Response, *, efron: bool) -> None:
         self.response, self.risk_sets = response, RiskSets(response, efron=efron)
         # Centring changes no result, and keeps the relative risks from overflowing.
-        self.x = _centred(x, response.strata)
+        self._columns = _centred(x, response.strata)
+        self.x = np.ascontiguousarray(self._columns.T)
+        """Sums over risk sets are quickest with each row contiguous, and products with each column so."""
         self._offset = None if response.offset is None else response.offset - response.offset.mean()
         self._x_of_events = self.x.take(self.risk_sets.events, axis=0)
 
@@ -46,7 +48,7 @@ class CoxLikelihood(Likelihood):
         return self.evaluate(parameters, weights)[0]
 
     def information(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self.evaluate(parameters, weights)[2]
+        return self.information_of(self.hazards(self.linear_predictor(parameters), weights))
 
     @np.errstate(all="ignore")
     def evaluate(self, parameters: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -54,7 +56,9 @@ class CoxLikelihood(Likelihood):
         hazards = self.hazards(eta, weights)
         # Negative weights can make a late risk set negative; the log of its size has the same derivative.
         log_likelihood = weights[events] @ eta[events] - hazards.event_weight @ np.log(np.abs(hazards.size))
-        return log_likelihood, *self.gradient_and_information(hazards, weights)
+        expected = self._expected_events(hazards)
+        gradient = weights[events] @ self._x_of_events - expected @ self.x
+        return log_likelihood, gradient, self._information(hazards, expected, hazards.event_weight)
 
     def scores(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self.score_residuals(self.hazards(self.linear_predictor(parameters), weights))
@@ -67,8 +71,7 @@ class CoxLikelihood(Likelihood):
             eta = self.linear_predictor(np.array(coefficients))
             expected = np.empty_like(eta)
             for index, row in enumerate(some_weights):
-                hazards = self.hazards(eta[index], row)
-                np.multiply(hazards.weighted_risk, self.risk_sets.sum_while_at_risk(hazards.steps), out=expected[index])
+                expected[index] = self._expected_events(self.hazards(eta[index], row))
             observed = np.array([row[self.risk_sets.events] for row in some_weights])
             gradients.append(observed @ self._x_of_events - expected @ self.x)
         return np.concatenate(gradients)
@@ -90,13 +93,13 @@ class CoxLikelihood(Likelihood):
         means = sets.sum_while_at_risk(hazards.steps[:, None] * self._means(hazards))
         distances = self.x - means / np.where(cumulative == 0, 1, cumulative)[:, None]
         expected = hazards.risk * cumulative
-        covariance = self.gradient_and_information(hazards, weights)[1] / hazards.event_weight.sum()
+        covariance = self.information_of(hazards) / hazards.event_weight.sum()
         martingale_residuals = self.response.values - expected
         return WeightExpansion(self.score_residuals(hazards), distances, expected, covariance, martingale_residuals)
 
     def linear_predictor(self, parameters: np.ndarray) -> np.ndarray:
         """Each row's eta, up to a constant in each stratum. Several rows of `parameters` give as many rows of it."""
-        eta = parameters @ self.x.T
+        eta = parameters @ self._columns
         return eta if self._offset is None else eta + self._offset
 
     @np.errstate(all="ignore")
@@ -110,23 +113,19 @@ class CoxLikelihood(Likelihood):
         return Hazards(risk, weighted_risk, event_weight, size, event_weight / size)
 
     @np.errstate(all="ignore")
-    def gradient_and_information(
-        self, hazards: Hazards, weights: np.ndarray, by_time: np.ndarray | float = 1.0
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Both are sums over the events. `by_time` multiplies each event's part, and must be alike for tied events."""
-        expected = hazards.weighted_risk * self.risk_sets.sum_while_at_risk(by_time * hazards.steps)
-        gradient = (by_time * weights[self.risk_sets.events]) @ self._x_of_events - expected @ self.x
-        means = self._means(hazards)
-        information = -(means.T * (by_time * hazards.event_weight)) @ means
-        rows_at_once = max(CACHE_CELLS // self.x.shape[1], 64)
-        for first in range(0, len(expected), rows_at_once):
-            rows = slice(first, first + rows_at_once)
-            information += (self.x[rows].T * expected[rows]) @ self.x[rows]
-        return gradient, information
+    def gradient(self, hazards: Hazards, weights: np.ndarray, by_time: np.ndarray | float = 1.0) -> np.ndarray:
+        """A sum over the events. `by_time` multiplies each event's part, and must be alike for tied events."""
+        observed = by_time * weights[self.risk_sets.events]
+        return observed @ self._x_of_events - self._expected_events(hazards, by_time) @ self.x
+
+    @np.errstate(all="ignore")
+    def information_of(self, hazards: Hazards, by_time: np.ndarray | float = 1.0) -> np.ndarray:
+        """Minus the derivative of `gradient` with respect to the parameters."""
+        return self._information(hazards, self._expected_events(hazards, by_time), by_time * hazards.event_weight)
 
     @np.errstate(all="ignore")
     def score_residuals(self, hazards: Hazards, by_time: np.ndarray | float = 1.0) -> np.ndarray:
-        """The derivative of the gradient with respect to each row's weight. `by_time` is as for the gradient."""
+        """The derivative of `gradient` with respect to each row's weight."""
         sets, means, steps = self.risk_sets, self._means(hazards), by_time * hazards.steps
         residuals = sets.sum_while_at_risk(steps[:, None] * means)
         residuals -= self.x * sets.sum_while_at_risk(steps)[:, None]
@@ -134,17 +133,41 @@ class CoxLikelihood(Likelihood):
         residuals[sets.events] += np.reshape(by_time, (-1, 1)) * (self._x_of_events - sets.mean_over_ties(means))
         return residuals
 
+    def step_derivatives(self, hazards: Hazards, multipliers: np.ndarray) -> np.ndarray:
+        """The derivative of `multipliers @ hazards.steps` with respect to each row's weight.
+
+        A row's weight lowers the step of each event for which it is at risk, and raises that of its own event.
+        """
+        sets = self.risk_sets
+        derivatives = -hazards.risk * sets.sum_while_at_risk(multipliers * hazards.steps / hazards.size)
+        derivatives[sets.events] += sets.mean_over_ties(multipliers / hazards.size)
+        return derivatives
+
+    def _expected_events(self, hazards: Hazards, by_time: np.ndarray | float = 1.0) -> np.ndarray:
+        """Each row's weight times its cumulative hazard."""
+        return hazards.weighted_risk * self.risk_sets.sum_while_at_risk(by_time * hazards.steps)
+
+    def _information(self, hazards: Hazards, expected: np.ndarray, event_weight: np.ndarray) -> np.ndarray:
+        """The weighted sum, over the events, of the columns' covariance in the risk set."""
+        means = self._means(hazards)
+        information = -(means.T * event_weight) @ means
+        rows_at_once = max(CACHE_CELLS // self.x.shape[1], 64)
+        for first in range(0, len(expected), rows_at_once):
+            rows = slice(first, first + rows_at_once)
+            information += (self._columns[:, rows] * expected[rows]) @ self._columns[:, rows].T
+        return information
+
     def _means(self, hazards: Hazards) -> np.ndarray:
         """For each event, the mean of the columns over its risk set."""
         return self.risk_sets.column_totals(self.x, hazards.weighted_risk) / hazards.size[:, None]
 
 
 def _centred(x: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
-    """The columns less their means in each stratum, with each row contiguous in memory."""
+    """The columns less their means in each stratum, as (columns, rows)."""
     if strata is None:
-        return np.subtract(x, x.mean(axis=0), order="C")
-    means = np.column_stack([np.bincount(strata, column) for column in x.T]) / np.bincount(strata)[:, None]
-    centred = np.subtract(x, means.take(strata, axis=0), order="C")
+        return np.subtract(x.T, x.mean(axis=0)[:, None], order="C")
+    means = np.array([np.bincount(strata, column) for column in x.T]) / np.bincount(strata)
+    centred = np.subtract(x.T, means.take(strata, axis=1), order="C")
     # What is left of a column that is constant in every stratum is rounding error, and must not pass for information.
-    centred[:, np.abs(centred).max(axis=0) < 1e-9 * np.abs(x).max(axis=0)] = 0
+    centred[np.abs(centred).max(axis=1) < 1e-9 * np.abs(x).max(axis=0)] = 0
     return centred

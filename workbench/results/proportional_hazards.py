@@ -1,0 +1,126 @@
+"""A design-based check of proportional hazards.
+
+It is Grambsch and Therneau's score test that a coefficient changes with time. The score gets its variance as any
+statistic of a fit does, and several columns are tested together with Rao and Scott's second-order correction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Notice, listing
+from ..estimation.fitted import FittedCopy, FittedModel
+from ..estimation.inference import f_p_value
+from ..estimation.plan import Choice
+from ..estimation.statistic import Statistic
+from ..formula.matrices import Column
+from ..models.cox import Hazards
+from .inference import Inference
+from .standardized_survival import cox_likelihood
+
+OVERALL = "All terms"
+CLEAR_FAILURE = 0.001
+"""The p-value, after allowing for the number of tests, below which a recipe's run warns."""
+
+
+@dataclass(frozen=True)
+class HazardsCheck:
+    """The table of `Fit.proportional_hazards`, and the warnings of the variance engines behind it."""
+
+    table: pd.DataFrame
+    warnings: tuple[Notice, ...]
+
+    def clear_failures(self) -> list[Notice]:
+        """A warning if the hazards are plainly not proportional."""
+        failed = self.table[self.table["p_value"] * len(self.table) < CLEAR_FAILURE]
+        if failed.empty:
+            return []
+        terms = listing(term for term in failed["term"] if term != OVERALL) or "the terms together"
+        message = (
+            f"The hazard ratios of {terms} change with time (p = {failed['p_value'].min():.1g}), so each is an average "
+            "over the follow-up, and survival curves may be off. Put a category in strata(), or shorten the follow-up."
+        )
+        return [Notice("nonproportional_hazards", message)]
+
+
+class _TrendScores(Statistic):
+    """The weighted mean, over the events, of each column's Schoenfeld residual times the rank of the event's time."""
+
+    def __init__(self, copy: FittedCopy) -> None:
+        self._likelihood = likelihood = cox_likelihood(copy, "The check of proportional hazards")
+        self._basis, sets = copy.estimator.alone.basis, likelihood.risk_sets
+        assert likelihood.response.time is not None
+        _, time = np.unique(sets.times_of_events(likelihood.response.time), return_inverse=True)
+        weight_at_time = np.bincount(time, copy.estimator.alone.weights[sets.events])
+        self._total = weight_at_time.sum()
+        self._rank = ((np.cumsum(weight_at_time) - weight_at_time / 2) / self._total - 0.5)[time]
+        """Each event's weighted mid-rank in time, from -1/2 to 1/2. It is held fixed in the variance."""
+        self._to_columns = np.linalg.inv(self._basis.transform) / self._total
+        """Turns a score in working coordinates into the mean score of the model's own columns."""
+
+    def value(self, coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self._likelihood.gradient(self._hazards(coefficients, weights), weights, self._rank) @ self._to_columns
+
+    def weight_derivatives(self, coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self._likelihood.score_residuals(self._hazards(coefficients, weights), self._rank) @ self._to_columns
+
+    def coefficient_derivatives(
+        self, coefficients: np.ndarray, weights: np.ndarray, directions: np.ndarray
+    ) -> np.ndarray:
+        information = self._likelihood.information_of(self._hazards(coefficients, weights), self._rank)
+        return -self._to_columns.T @ information @ self._basis.to_working(directions)
+
+    def model_covariance(self, working: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Up to a factor, the scores' covariance in a simple random sample, and that of the ordinary scores."""
+        hazards = self._likelihood.hazards(self._likelihood.linear_predictor(working), weights)
+        plain, once, twice = (self._likelihood.information_of(hazards, self._rank**power) for power in range(3))
+        adjusted = twice - once @ np.linalg.solve(plain, once)
+        return self._to_columns.T @ adjusted @ self._to_columns, self._to_columns.T @ plain @ self._to_columns
+
+    def _hazards(self, coefficients: np.ndarray, weights: np.ndarray) -> Hazards:
+        eta = self._likelihood.linear_predictor(self._basis.to_working(coefficients))
+        return self._likelihood.hazards(eta, weights)
+
+
+def check_proportional_hazards(
+    fitted: FittedModel, columns: Sequence[Column], variance: Choice | None = None
+) -> HazardsCheck:
+    """See `Fit.proportional_hazards`. The warnings are returned, not raised."""
+    scores, uncertainty = fitted.estimate(_TrendScores, variance)
+    inference, alone = Inference(scores, uncertainty, fitted.plan.intervals), fitted.copies[0].estimator.alone
+    model, ordinary = _TrendScores(fitted.copies[0]).model_covariance(alone.working, alone.weights)
+    tested: dict[str, list[int]] = {}
+    for index, column in enumerate(columns):
+        tested.setdefault(column.term, []).append(index)
+    rows = []
+    for term, indices in [*tested.items(), (OVERALL, list(range(len(columns))))]:
+        block = np.ix_(indices, indices)
+        contrasts = _standardized(model[block], ordinary[block]) @ np.eye(len(columns))[indices]
+        rows.append((term, *_rao_scott(inference, contrasts)))
+    table = pd.DataFrame(rows, columns=["term", "statistic", "df_num", "df_denom", "p_value"])
+    return HazardsCheck(table, tuple(dict.fromkeys(uncertainty.notices)))
+
+
+def _standardized(model: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
+    """The combinations of some scores that the `model` covariance makes uncorrelated, with variance 1.
+
+    Those that cannot vary are left out, as when all the events that bear on a column happen at one time.
+    """
+    from scipy.linalg import eigh
+
+    variances, directions = eigh(model, ordinary)
+    varies = variances > 1e-9
+    return np.asarray((directions[:, varies] / np.sqrt(variances[varies])).T)
+
+
+def _rao_scott(inference: Inference, contrasts: np.ndarray) -> tuple[float, float, float, float]:
+    """F, its degrees of freedom and its p-value. Unlike Wald's test, it needs no more PSUs than columns."""
+    covariance = contrasts @ inference.uncertainty.covariance @ contrasts.T
+    if not np.trace(covariance) > 0:
+        return np.nan, np.nan, np.nan, np.nan
+    statistic = float(np.sum((contrasts @ inference.estimate) ** 2) / np.trace(covariance))
+    numerator = float(np.trace(covariance) ** 2 / np.sum(covariance**2))
+    denominator = numerator * float(inference.df(contrasts).min())
+    return statistic, numerator, denominator, f_p_value(statistic, numerator, denominator)
