@@ -123,6 +123,7 @@ def _warn_of_repeated_people(collection: str, frame: pd.DataFrame, request: Requ
             message = (
                 f"The extract has {len(frame):,} rows for {len(frame) - repeats:,} people, as when it has a row for "
                 "each round or activity, and each row counts with the person's whole weight. For an analysis of "
-                "people, make the extract rectangular on persons, or keep one row each with 'where'."
+                "people, make the extract rectangular on persons, or keep one row each with 'where' and pass over "
+                "this warning."
             )
             request.notices.append(Notice("people_counted_twice", message))
