@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from workbench import Survey
-from workbench.diagnostics.comparability import compare_fits
+from workbench.diagnostics.comparability import TwoFits
 from workbench.errors import ModelError
 from workbench.estimation.plan import Plan
 from workbench.estimation.preparation import prepare_surrogate_model
@@ -48,7 +48,9 @@ def main() -> None:
                 plan, {"small": draw(rng, 1543, 15), "large": draw(rng, 24_000, 339, **shift)}
             )
             try:
-                rejected.append(compare_fits(model.fit_in("small"), model.fit_in("large")).p_value < 0.05)
+                rejected.append(
+                    TwoFits.independent(model.fit_in("small"), model.fit_in("large")).compare().p_value < 0.05
+                )
             except ModelError:
                 failed += 1
         print(f"{name}: {np.mean(rejected):.1%} of {len(rejected)} rejected at 5%; {failed} not fitted", flush=True)

@@ -9,7 +9,10 @@ import numpy as np
 from .design.survey import Survey
 from .diagnostics import warnings
 from .diagnostics.calibration import Diagnostics, SampleDiagnostics
+from .diagnostics.differing import samples_differ
 from .diagnostics.inputs import explained_by, screen_analysis
+from .errors import Notice
+from .estimation.differences import check_free
 from .estimation.fitted import FittedModel
 from .estimation.plan import Plan
 from .estimation.preparation import Samples, prepare
@@ -20,7 +23,7 @@ from .threads import one_thread
 class PreparedSamples:
     """An analysis's samples, screened and prepared. Plans that differ only in how they calibrate can share them.
 
-    A simulation, which screens its population once, passes `screen=False`.
+    A simulation passes `screen=False`, since it knows its samples. They then share PSUs only if their sources say so.
     """
 
     @one_thread()
@@ -29,7 +32,7 @@ class PreparedSamples:
         surveys = {name: each for name, each in samples.items() if isinstance(each, Survey)}
         self._flags = screen_analysis(plan, surveys) if screen else []
         with explained_by(self._flags):
-            self.preparation = prepare(plan, samples)
+            self.preparation = prepare(plan, samples, compare_rows=screen)
 
     def serves(self, plan: Plan, samples: Samples) -> bool:
         """Whether this is what another analysis would have prepared for itself."""
@@ -39,22 +42,31 @@ class PreparedSamples:
     def fit(self, plan: Plan, *, diagnose: bool = True) -> Fit:
         """Fit a plan that these samples serve. With `diagnose`, compare the samples and measure any gain."""
         preparation, first = self.preparation, self.preparation.copies[0]
+        notices = [*self._flags, *preparation.notices, *self._check_free(plan)]
         with explained_by(self._flags):
             fit = self._estimate(plan)
-        notices = [*self._flags, *preparation.notices, *fit.uncertainty.notices, *warnings.few_events(plan, first)]
+        notices += [*fit.uncertainty.notices, *warnings.few_events(plan, first)]
         if calibrated := fit.fitted.calibrated:
-            totals = {name: rows.design.weights.sum() for name, rows in first.rows.items()}
+            totals = {name: each.weights.sum() for name, each in calibrated[0].method.with_rows.items()}
             totals |= {name: each.weight_total for name, each in preparation.summaries.items() if each.weight_total}
-            notices += warnings.weight_totals(totals)
+            notices += warnings.weight_totals({name: totals[name] for name in totals if name not in plan.align})
             notices += warnings.negative_weights(max(each.negative_weights for each in calibrated), plan)
             if diagnose:
                 alone = self._estimate(plan.without_borrowing())
                 diagnostics = Diagnostics.of(
-                    self._sample_diagnostics, calibrated[0], fit.uncertainty, alone.uncertainty, fit.nobs
+                    self._sample_diagnostics, first, fit.fitted, fit.uncertainty, alone.uncertainty, fit.nobs
                 )
+                notices += samples_differ(plan, first, diagnostics, alone.tidy())
                 notices += warnings.from_diagnostics(diagnostics)
                 fit = replace(fit, alone=alone, _diagnostics=diagnostics)
         return replace(fit, warnings=tuple(dict.fromkeys(notices)))
+
+    def _check_free(self, plan: Plan) -> list[Notice]:
+        names = dict.fromkeys(name for each in plan.free.values() for name in each)
+        surrogate = self.preparation.copies[0].surrogate
+        if not names or surrogate is None:
+            return []
+        return check_free(names, surrogate, {name for each in self.preparation.surveys.values() for name in each.frame})
 
     def _estimate(self, plan: Plan) -> Fit:
         """The fit, with no diagnostics and only its variance engines' warnings."""

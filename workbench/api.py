@@ -8,6 +8,7 @@ from .analysis import PreparedSamples
 from .design.survey import Survey
 from .diagnostics.inputs import explained_by, screen_analysis
 from .errors import DesignError, ModelError, Notice, WorkbenchWarning
+from .estimation.differences import Terms
 from .estimation.plan import Choice, Plan
 from .estimation.preparation import prepare_surrogate_model
 from .formula.levels import Levels
@@ -76,6 +77,9 @@ def calibrate(
     distance: Choice = "greg",
     variance: Choice | None = None,
     *,
+    free: Terms | None = None,
+    align: Terms | None = None,
+    missing_stand_in: str = "drop",
     shares: Sequence[float] | Mapping[str, float] | None = None,
     negative_weights: str = "keep",
     levels: Levels | None = None,
@@ -98,10 +102,15 @@ def calibrate(
         method: `pooled`, `external` or `adaptive`.
         distance: `greg`, `raking`, `{"name": "logit", "bounds": [0.3, 3]}` or another plugin.
         variance: As in `regress`, or a dict of engines by sample name or by `internal` and `external`.
+        free: Variables, and `Intercept`, whose coefficients may differ between the surveys and so are not borrowed.
+            A dict gives them by external sample.
+        align: Terms such as `"age + sex"` on which to rake each external sample to the internal one first. It need
+            have no weights. A dict gives them by external sample.
+        missing_stand_in: `drop` an internal row that lacks a stand-in, or `keep` it with its own weight.
         shares: Each sample's relative weight in the surrogate fit, the internal one first.
         negative_weights: `keep`, or `clip` to set them to zero.
         diagnose: Compare the samples and measure the gain. Without it there are no warnings about either.
-        assume_independent: Skip the check that the samples do not overlap.
+        assume_independent: Treat the samples as independent, without looking for people or PSUs that they share.
 
     The other arguments are those of `regress`.
     """
@@ -118,7 +127,9 @@ def calibrate(
         seed=seed,
         jobs=jobs,
         registry=registry,
-    ).calibrated(method, surrogates, distance, shares, negative_weights, assume_independent)
+    ).calibrated(
+        method, surrogates, distance, shares, negative_weights, assume_independent, free, align, missing_stand_in
+    )
     fit = PreparedSamples(plan, samples).fit(plan, diagnose=diagnose)
     _warn(fit.warnings)
     return fit

@@ -10,8 +10,8 @@ from loading import loader
 
 from workbench import regress
 from workbench.data import Cache
-from workbench.design.overlap import check_independent
-from workbench.errors import DataError, DesignError, RecipeError
+from workbench.design.overlap import declared_link
+from workbench.errors import DataError, RecipeError
 
 SEX = {1: "Male", 2: "Female", 7: "Unknown-refused"}
 AGE = {age: str(age) for age in range(18, 85)} | {85: "85+", 997: "Unknown-refused"}
@@ -162,9 +162,8 @@ def test_the_recipe_chooses_years_and_weights(tmp_path, people):
 def test_years_of_one_design_are_not_independent(tmp_path, people):
     path = write_extract(tmp_path, NHIS, people)
     one, same, later = (read(path, ["BMI"], years=[year]).survey for year in (2014, 2015, 2016))
-    check_independent(one, later, ["BMI"])
-    with pytest.raises(DesignError, match="share"):
-        check_independent(one, same, ["BMI"])
+    assert declared_link(one, later, ["BMI"]) is None
+    assert declared_link(one, same, ["BMI"]).key == "labels"
 
 
 def test_pooling_nhis_2019_with_2020_is_warned_of(tmp_path, people):

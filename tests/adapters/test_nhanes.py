@@ -4,7 +4,7 @@ import pyreadstat
 import pytest
 from loading import load, loader
 
-from workbench.design.overlap import check_independent
+from workbench.design.overlap import declared_link
 from workbench.errors import DataError, DesignError, RecipeError
 
 
@@ -55,7 +55,7 @@ def test_the_prepandemic_file_counts_for_its_years_and_overlaps_2017(small):
     pooled = load(small, ["RIAGENDR"], adapter="nhanes", cycles=["2015-2016", "2017-2020"]).survey
     np.testing.assert_allclose(pooled.weights, [5] * 4 + [16] * 4)
     with pytest.raises(DesignError, match="2017-2018"):
-        check_independent(pooled, load(small, ["sex"], adapter="nhanes", cycles=["2017-2018"]).survey, [])
+        declared_link(pooled, load(small, ["sex"], adapter="nhanes", cycles=["2017-2018"]).survey, [])
 
 
 @pytest.mark.parametrize("cycle", ["1999-2000", "2001-2002", "2003-2004", "2005-2006", "2017-2018"])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from loading import load, loader
 
 from workbench.data import Field, read_fixed_width
-from workbench.design.overlap import check_independent
-from workbench.errors import DataError, DesignError, DownloadError, RecipeError
+from workbench.design.overlap import declared_link
+from workbench.errors import DataError, DownloadError, RecipeError
 from workbench_adapters.sas_layout import parse_layout
 
 
@@ -91,9 +91,8 @@ def test_years_share_psus_within_a_design_and_not_across():
     within, across = (load(None, ["age"], adapter="nhis", years=[2003, year]).survey for year in (2004, 2016))
     assert (within.df, across.df) == (one.df, 2 * one.df)
     assert within.weights.sum() == pytest.approx((one.weights.sum() + same.weights.sum()) / 2)
-    check_independent(one, later, ["age"])
-    with pytest.raises(DesignError, match="share"):
-        check_independent(one, same, ["age"])
+    assert declared_link(one, later, ["age"]) is None
+    assert declared_link(one, same, ["age"]).key == "labels"
 
 
 def test_pooling_2019_with_2020_warns_of_the_people_in_both(tmp_path, empty_cache):

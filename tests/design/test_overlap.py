@@ -4,7 +4,7 @@ import pytest
 from synthetic import people, survey
 
 from workbench import Survey
-from workbench.design.overlap import check_independent
+from workbench.design.overlap import find_link
 from workbench.errors import DesignError
 
 DISCRETE = ["binomial", "group", "high"]
@@ -22,8 +22,10 @@ CHOSEN = np.random.default_rng(0).random(len(FRAME)) < 0.2
 
 
 def codes(one, other, variables):
-    notices = check_independent(one, other, variables)
+    """The warnings, of which there is one whenever these tests' samples are linked."""
+    link, notices = find_link(one, other, variables)
     assert all("assume_independent" in notice.message for notice in notices)
+    assert (link is None) == (not notices)
     return [notice.code for notice in notices]
 
 
@@ -36,15 +38,27 @@ def as_another_file(frame, variables):
 @pytest.mark.parametrize("psu", ["psu", None])
 @pytest.mark.parametrize("variables", VARIABLES)
 @pytest.mark.parametrize("how", ["weights", "where", "rows", "file"])
-def test_a_subsample_and_its_parent_are_refused(how, variables, psu):
+def test_a_subsample_and_its_parent_are_linked_or_refused(how, variables, psu):
     subsample = {
         "weights": lambda: survey(FRAME.assign(w=FRAME["w"] ** 2 * CHOSEN), psu=psu),
         "where": lambda: survey(FRAME, psu=psu).where(CHOSEN),
         "rows": lambda: survey(FRAME[CHOSEN][["stratum", "psu", *variables]], weights=None, psu=psu),
         "file": lambda: survey(as_another_file(FRAME[CHOSEN].assign(w=FRAME["w"] * 4.93), variables), psu=psu),
     }[how]()
-    with pytest.raises(DesignError, match=r"(?s)share.*people.*assume_independent"):
-        check_independent(subsample, survey(FRAME, psu=psu), variables)
+    parent = survey(FRAME, psu=psu, name="parent")
+    if how == "file" and psu is None:
+        with pytest.raises(DesignError, match=r"(?s)share people.*'id'.*assume_independent"):
+            find_link(subsample, parent, variables)
+    else:
+        link, notices = find_link(subsample, parent, variables)
+        assert (link.contain_the_first, notices) == (("parent",), [])
+
+
+def test_samples_that_share_people_must_have_one_design():
+    with pytest.raises(DesignError, match="only parent has PSUs"):
+        find_link(survey(FRAME, psu=None).where(CHOSEN), survey(FRAME, name="parent"), ["z"])
+    with pytest.raises(DesignError, match="labelled differently"):
+        find_link(survey(FRAME, strata=None).where(CHOSEN), survey(FRAME), ["z"])
 
 
 def test_one_file_with_a_variable_defined_in_two_ways_is_a_warning():
@@ -69,12 +83,12 @@ def test_independent_draws_that_share_a_few_people_are_told_of_assume_independen
     population, rng = draw(1, 50_000), np.random.default_rng(0)
     one, other = (rng.permutation(len(population)) < 2000 for _ in range(2))
     files = [Survey(as_another_file(population[rows], ["gaussian", "z"])) for rows in (one, other)]
-    (notice,) = check_independent(*files, ["gaussian", "z"])
+    link, (notice,) = find_link(*files, ["gaussian", "z"])
+    assert link is None
     assert f"about {(one & other).sum()} of 2,000" in notice.message
     assert "assume_independent" in notice.message
     whole = Survey(population)
-    with pytest.raises(DesignError, match="assume_independent"):
-        check_independent(whole.where(one), whole.where(other), ["z"])
+    assert find_link(whole.where(one), whole.where(other), ["z"])[0].key == "position"
 
 
 @pytest.mark.parametrize("variables", VARIABLES)

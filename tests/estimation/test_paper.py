@@ -2,25 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from paper_pair import FORMULA, LEVELS, paper_pair
 
-from workbench import Survey, calibrate, regress
-
-FORMULA = "died_10y ~ age + sex + race + activity + smoking + drinking + total_fat"
-LEVELS = {
-    "sex": ["male", "female"],
-    "race": ["nh_white", "nh_black", "hispanic", "nh_other"],
-    "smoking": ["never", "former", "current"],
-    "drinking": ["none", "moderate", "heavy"],
-}
+from workbench import calibrate, regress
 
 
 def test_every_method_distance_and_engine_gives_the_expected_values(real_data):
-    nhanes, nhis, expected = (
-        pd.read_csv(real_data / f"paper/{n}.csv") for n in ("nhanes_1999_2006", "nhis_2003_2004", "expected")
-    )
-    internal, external = (
-        Survey(each, "weight", "stratum", "psu") for each in (nhanes.query("cycle == '2003-2004'"), nhis)
-    )
+    (internal, external), expected = paper_pair(real_data), pd.read_csv(real_data / "paper/expected.csv")
     groups = expected.groupby(["method", "distance", "variance"], dropna=False)
     assert len(groups) == 9
     for (method, distance, variance), rows in groups:

@@ -46,7 +46,7 @@ def test_cdc_files_give_the_papers_cohort(fat):
 def test_cdc_files_give_the_papers_estimates(fat, published):
     estimate, error = (
         each.drop("activity", level="term")
-        for each in gaps(fat.estimates[~fat.estimates.analysis.str.endswith("adaptive")], published)
+        for each in gaps(fat.estimates[~fat.estimates.analysis.str.endswith(("adaptive", "recommended"))], published)
     )
     assert estimate.max() < 0.1
     # The published pooled standard errors are the paper's approximation, which only paper_table_s2 asks for.

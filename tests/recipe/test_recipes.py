@@ -121,7 +121,7 @@ def test_a_design_that_was_left_out_is_shown(folder, cli):
 
 
 def test_one_file_as_both_samples_is_refused(folder):
-    with pytest.raises(WorkbenchError, match="share 24 PSUs"):
+    with pytest.raises(WorkbenchError, match="nothing to lend"):
         run_recipe(edited("large.csv", "small.csv"))
 
 

@@ -26,11 +26,11 @@ def print_run(run: Run) -> None:
     if calibrated:
         print_text("")
         print_table(
-            ["Analysis", "Costly term", "Estimate [95% CI]", "Gain", "Median"],
+            ["Analysis", "Costly term", "Estimate [95% CI]", "Gain"],
             [row for name, fit in calibrated.items() for row in _gains(name, fit)],
             title="What calibration gained: the variance with the internal sample alone, over the variance now. "
-            "2x is worth twice the sample. The median is over all terms.",
-            right=[2, 3, 4],
+            "2x is worth twice the sample. A term that borrowing moved by more than noise shows its direct estimate.",
+            right=[2, 3],
         )
 
 
@@ -63,10 +63,11 @@ def _print_estimates(run: Run) -> None:
 
 
 def _gains(name: str, fit: Fit) -> list[list[str]]:
-    gain, table = 1 / fit.diagnostics().gain["relative_variance"], fit.tidy().set_index("term")
+    verdict = fit.verdict()
     costly = [column.name for column in fit.columns if fit.plan.surrogates.keys() & set(column.variables)]
     rows = []
-    for term in costly:
-        estimate, low, high = map(number, table.loc[term, ["estimate", "conf_low", "conf_high"]])
-        rows.append([name, term, f"{estimate} [{low}, {high}]", f"{gain[term]:.1f}x", f"{gain.median():.1f}x"])
-    return rows or [[name, "(the outcome)", "", "", f"{gain.median():.1f}x"]]
+    for row in verdict.loc[costly or fit.terms].itertuples():
+        estimate = f"{number(row.estimate)} [{number(row.conf_low)}, {number(row.conf_high)}]"
+        gain = f"none: report {fit.plan.internal} alone" if row.report == "alone" else f"{row.gain:.1f}x"
+        rows.append([name, str(row.Index), estimate, gain])
+    return rows

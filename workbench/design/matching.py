@@ -68,10 +68,10 @@ def combined(columns: Sequence[np.ndarray]) -> np.ndarray:
     return total
 
 
-def psu_labels(survey: Survey) -> np.ndarray:
-    """A hash of the stratum and PSU labels of each row in the domain."""
-    frame = survey.frame
-    return combined([hashes(frame[name][survey.domain]) for name in dict.fromkeys([*survey.strata, *survey.psu])])
+def psu_labels(survey: Survey, rows: np.ndarray | None = None) -> np.ndarray:
+    """A hash of the stratum and PSU labels of some rows; by default, of those in the domain."""
+    frame, rows = survey.frame, survey.domain if rows is None else rows
+    return combined([hashes(frame[name][rows]) for name in dict.fromkeys([*survey.strata, *survey.psu])])
 
 
 def best_match(one: Survey, other: Survey, variables: Sequence[str]) -> Match | None:

@@ -1,4 +1,4 @@
-"""Refuses, or warns of, samples that are not independent because they share people or PSUs."""
+"""Finds out whether two samples share people or PSUs, and how their rows can then be put in one design."""
 
 from collections.abc import Sequence
 
@@ -6,63 +6,133 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, Notice
-from .matching import best_match, hashes, psu_labels
+from .joint import Key, Link, same_replicates
+from .matching import best_match, combined, hashes, psu_labels
 from .survey import Survey
 
 MOST_SHARED = 0.1
-"""Samples that seem to share more of the smaller one's people than this are refused; fewer are a warning."""
+"""Samples that seem to share more of the smaller one's people than this were drawn together; fewer are a warning."""
+NESTED = 0.95
+"""A sample lies within another if that holds at least this share of its people."""
 FEWEST_ALIGNED_ROWS = 20
 FEW_VALUES = 10
 
-_SHARED_PEOPLE = (
-    "The variances need independent samples, which a subsample and the sample that it came from are not. If they "
-    "were drawn independently and share people only by chance, set assume_independent."
-)
-_SHARED_PSUS = (
-    "The variances need independent samples. Use different cycles or surveys. If these are two surveys that reuse "
-    "stratum and PSU numbers, add the column that tells them apart to 'strata', or set assume_independent."
-)
+_BY_CHANCE = "If they were drawn independently and share people only by chance, set assume_independent."
 
 
-def check_independent(one: Survey, other: Survey, variables: Sequence[str]) -> list[Notice]:
-    """Refuse two samples that are known to overlap, and return warnings if they only might.
+def declared_link(one: Survey, other: Survey, variables: Sequence[str]) -> Link | None:
+    """The link between two samples that name a common source, or None if they share no PSU of it.
 
-    `variables` are columns of both. Their values show when the same people have come by different routes.
+    `variables` are columns of both.
     """
-    pair = f"The samples {one.name} and {other.name}"
     if common := (one.overlaps & other.sources) | (other.overlaps & one.sources):
         raise DesignError(
-            f"{pair} overlap: both hold people from {min(common)}.",
-            "The variances need independent samples. Use different cycles or surveys. If your conditions leave "
-            "nobody and no PSU in both, set assume_independent.",
+            f"The samples {one.name} and {other.name} overlap: both hold people from {min(common)}.",
+            "Their PSUs have different labels, so they cannot be put in one design. Use different cycles or surveys. "
+            "If your conditions leave nobody and no PSU in both, set assume_independent.",
         )
+    if not one.sources & other.sources:
+        return None
     one, other = one.copies[0], other.copies[0]
-    psus = _count_shared_psus(one, other)
-    if one.sources & other.sources:
-        if psus:
-            raise DesignError(f"{pair} share {psus:,} PSUs.", _SHARED_PSUS)
-        if not (one.psu and other.psu) and (people := len(one.ids.intersection(other.ids))):
-            raise DesignError(f"{pair} share {people:,} people.", _SHARED_PEOPLE)
-        return []
-    in_psus = f" They share {psus:,} PSUs." if psus else ""
-    differing = _differing_in_one_file(one, other, variables)
+    same_rows = one.whole_design() is other.whole_design() or _differing_in_one_file(one, other, variables) is not None
+    if one.psu and other.psu:
+        share = bool(_count_shared_psus(one, other))
+    elif one.replicates and other.replicates:
+        share = True
+    else:
+        share = bool((one.domain & other.domain).any() if same_rows else len(one.ids.intersection(other.ids)))
+    return _link(one, other, variables, same_rows=same_rows) if share else None
+
+
+def find_link(one: Survey, other: Survey, variables: Sequence[str]) -> tuple[Link | None, list[Notice]]:
+    """The link between two samples, from their sources or else from their rows, and warnings where it is unsure."""
+    if (link := declared_link(one, other, variables)) or one.sources & other.sources:
+        return link, []
+    one, other = one.copies[0], other.copies[0]
+    pair, differing = f"The samples {one.name} and {other.name}", _differing_in_one_file(one, other, variables)
     same_rows = differing is not None
     if same_rows and (people := int(np.count_nonzero(one.domain & other.domain))):
+        link = _link(one, other, variables, same_rows=True)
         if not differing:
-            raise DesignError(f"{pair} come from the same rows, and share {people:,} people.{in_psus}", _SHARED_PEOPLE)
-        problem = f"{pair} agree row by row in all but {differing[0]}, so they seem to share {people:,} people."
-        return [Notice("shared_people", f"{problem} {_SHARED_PEOPLE}")]
+            return link, []
+        problem = f"{pair} agree row by row in all but {differing[0]}, so they are taken to share {people:,} people."
+        return link, [Notice("shared_people", f"{problem} If they do not, set assume_independent.")]
     if not same_rows and (match := best_match(one, other, variables)):
+        if match.shared > MOST_SHARED:
+            return _link(one, other, variables, same_rows=False, nested=one.n <= other.n and match.shared > NESTED), []
         people = round(match.shared * match.rows)
         problem = f"{pair} have identical rows, and seem to share about {people:,} of {match.rows:,} people."
-        if match.shared > MOST_SHARED:
-            raise DesignError(problem + in_psus, _SHARED_PEOPLE)
-        return [Notice("shared_people", f"{problem} {_SHARED_PEOPLE}")]
-    if (psus or (one.replicates and other.replicates)) and (same_rows or _split_from_one_frame(one, other)):
-        shared = f"{psus:,} PSUs with the same labels" if psus else "replicate weights that may stand for the same PSUs"
-        message = f"{pair} are different people of one file, and have {shared}. {_SHARED_PSUS}"
-        return [Notice("shared_psus", message)]
-    return []
+        remedy = "They are analysed as independent. If they were drawn together, give both the same 'sources'."
+        return None, [Notice("shared_people", f"{problem} {remedy} {_BY_CHANCE}")]
+    psus = _count_shared_psus(one, other)
+    if (psus or _have_same_replicates(one, other)) and (same_rows or _split_from_one_frame(one, other)):
+        shared = f"{psus:,} PSUs with the same labels" if psus else "the same replicate weights"
+        message = (
+            f"{pair} are different people of one file, and have {shared}, so they are analysed as one design. To "
+            "confirm that, give both the same 'sources'. If they are two surveys that only reuse the numbers, add the "
+            "column that tells them apart to 'strata', or set assume_independent."
+        )
+        return _link(one, other, variables, same_rows=same_rows), [Notice("shared_psus", message)]
+    return None, []
+
+
+def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool, nested: bool = False) -> Link:
+    """The link between samples that are known to share people or PSUs."""
+    key = _key(one, other, variables, same_rows=same_rows)
+    if same_rows:
+        in_other, in_one = other.domain[one.domain], one.domain[other.domain]
+    else:
+        mine, theirs = _people(one, variables), _people(other, variables)
+        in_other, in_one = np.isin(mine, theirs), np.isin(theirs, mine)
+    if in_one.all():
+        raise DesignError(
+            f"Everyone in {other.name} is also in {one.name}, so it has nothing to lend.",
+            f"The internal sample is the smaller one, which has the costly variable. {_BY_CHANCE}",
+        )
+    nested = nested or bool(in_other.mean() >= NESTED)
+    return Link((str(one.name), str(other.name)), key, (str(other.name),) if nested else ())
+
+
+def _key(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool) -> Key:
+    def refuse(problem: str, remedy: str) -> DesignError:
+        message = f"The samples {one.name} and {other.name} share people or PSUs, but {problem}."
+        return DesignError(message, f"{remedy} {_BY_CHANCE}")
+
+    same_design = "Give both the strata and PSUs of the survey that they were drawn from."
+    if any(each.whole_design().replicates_only for each in (one, other)):
+        if not _have_same_replicates(one, other):
+            raise refuse("do not have the same kind of replicate weights", "Give both the survey's replicates.")
+        return "replicates"
+    if bool(one.psu) != bool(other.psu):
+        raise refuse(f"only {one.name if one.psu else other.name} has PSUs", same_design)
+    if one.psu:
+        mine, theirs = _all_psu_labels(one), _all_psu_labels(other)
+        if not (np.array_equal(mine, theirs) if same_rows else np.isin(mine, theirs).any()):
+            raise refuse("their strata and PSUs are labelled differently", same_design)
+        return "labels"
+    if same_rows:
+        return "position"
+    same_ids = np.isin(hashes(one.ids), hashes(other.ids)).sum()
+    same_people = np.isin(_people(one, variables), _people(other, variables)).sum()
+    is_stated = bool(one.id and other.id and one.sources & other.sources)
+    if not (is_stated or same_people >= max(NESTED * same_ids, 1)) or not (one.ids.is_unique and other.ids.is_unique):
+        raise refuse("nothing says which rows are the same person", "Give both an 'id', or their PSUs.")
+    return "id"
+
+
+def _people(survey: Survey, variables: Sequence[str]) -> np.ndarray:
+    """A hash of each person's id and values."""
+    frame = survey.frame
+    return combined([hashes(survey.ids), *(hashes(frame[name][survey.domain]) for name in variables)])
+
+
+def _have_same_replicates(one: Survey, other: Survey) -> bool:
+    mine, theirs = one.whole_design().supplied, other.whole_design().supplied
+    return mine is not None and theirs is not None and same_replicates([mine, theirs])
+
+
+def _all_psu_labels(survey: Survey) -> np.ndarray:
+    return psu_labels(survey, np.ones(len(survey.domain), bool))
 
 
 def _count_shared_psus(one: Survey, other: Survey) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from .design import Design
@@ -15,3 +16,5 @@ class Rows:
     """The analysis's variables, with no missing values."""
     design: Design
     ids: pd.Index
+    common_psu: np.ndarray | None = None
+    """For the internal sample and those that share its PSUs: each row's PSU, in a numbering common to them all."""

@@ -43,8 +43,8 @@ class Survey:
         id: The column that identifies a person in the calibrated weights; by default the frame's index.
         name: What messages and results call the sample.
         sources: Names of the draws of PSUs that the rows come from. Two samples that share a source and a
-            stratum and PSU label share that PSU, and are refused as a pair.
-        overlaps: Sources that hold some of the same people under other labels, and so are refused too.
+            stratum and PSU label share that PSU, and are analysed as one design.
+        overlaps: Sources that hold some of the same people under other labels. Such a pair is refused.
 
     In place of a column's name, a design argument may be one value for each row, or an R formula such as "~psu".
     """

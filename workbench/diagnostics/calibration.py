@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
+from ..estimation.calibration import effective_size
+from ..estimation.differences import free_parameters
 from ..estimation.estimators import Calibrated
+from ..estimation.fitted import FittedModel
 from ..estimation.preparation import PreparedCopy
 from ..estimation.uncertainty import Uncertainty
-from ..models.sample_fit import SampleFit
 from ..text import Text
+from .alignment import AlignmentDiagnostics
 from .balance import balance, describe
-from .comparability import Comparison, compare_fits
+from .comparability import Comparison, TwoFits
 from .predictor_quality import predictor_quality
+from .shift import shift_table
 
 EXTREME_FACTORS = (1 / 3, 3)
 
@@ -26,38 +30,48 @@ class SampleDiagnostics:
     """How the samples compare, and how well the stand-ins predict. None of it depends on the calibration."""
 
     balance: pd.DataFrame
-    """Weighted means and shares in each sample with rows, tested against the internal sample."""
-    comparisons: Mapping[str, Comparison]
-    """For each external sample, its surrogate fit against the internal one."""
+    """Weighted means and shares in each sample with rows, after any raking, tested against the internal sample."""
+    alignment: Mapping[str, AlignmentDiagnostics]
+    """For each aligned sample, its balance before and after raking, and its effective size."""
     not_compared: Mapping[str, str]
     """External samples whose surrogate model could not be compared, with the reason."""
     predictors: pd.DataFrame
     """By costly variable: the out-of-fold `r_squared`, and `partial_r_squared` beyond the other covariates."""
     stand_ins: tuple[str, ...]
     frames: Mapping[str, pd.DataFrame] = field(repr=False)
-    """Each sample's rows in the analysis, with the stand-ins."""
+    """Each sample's rows in the surrogate model, with the stand-ins."""
     base_weights: Mapping[str, np.ndarray] = field(repr=False)
+    """Those rows' weights, after any raking."""
+    pairs: Mapping[str, TwoFits] = field(repr=False)
 
     @classmethod
     def of_copy(cls, copy: PreparedCopy) -> Self:
-        surrogate, (internal, *external) = copy.surrogate, copy.surrogate_fits
+        surrogate, fits = copy.surrogate, copy.surrogate_fits
         assert surrogate is not None
-        assert isinstance(internal, SampleFit)
-        comparisons, not_compared = {}, {}
-        for fit in external:
+        assert fits is not None
+        (internal, *external), pairs, not_compared = fits.by_sample, {}, {}
+        for name in external:
             try:
-                comparisons[fit.name] = compare_fits(internal, fit)
+                pairs[name] = TwoFits.of(fits, name, copy.sources)
             except ModelError as error:
-                not_compared[fit.name] = error.message
-        descriptions = {name: describe(frame, copy.rows[name].design) for name, frame in surrogate.frames.items()}
+                not_compared[name] = error.message
+        designs = {name: rows.design for name, rows in surrogate.rows.items()}
+        designs |= {name: replace(designs[name], weights=each.weights) for name, each in fits.alignments.items()}
+        described = {name: describe(frame, designs[name]) for name, frame in surrogate.frames.items()}
         return cls(
-            balance=balance(descriptions),
-            comparisons=comparisons,
+            balance=balance(described),
+            alignment={
+                name: AlignmentDiagnostics.of(
+                    each, surrogate.rows[name], surrogate.frames[name], described[internal], described[name]
+                )
+                for name, each in fits.alignments.items()
+            },
             not_compared=not_compared,
-            predictors=predictor_quality(surrogate, copy.matrices),
+            predictors=predictor_quality(surrogate),
             stand_ins=tuple(dict.fromkeys(name for each in surrogate.stand_ins.values() for name in each.names)),
             frames=surrogate.frames,
-            base_weights={name: rows.design.weights for name, rows in copy.rows.items()},
+            base_weights={name: design.weights for name, design in designs.items()},
+            pairs=pairs,
         )
 
 
@@ -65,8 +79,15 @@ class SampleDiagnostics:
 class Diagnostics(SampleDiagnostics):
     """The diagnostics of one calibrated fit. With imputed data, all but the variances describe the first copy."""
 
+    comparisons: Mapping[str, Comparison]
+    """For each external sample, its surrogate fit against the internal one."""
+    shift: pd.DataFrame
+    """The table of `Fit.shift`."""
     gain: pd.DataFrame
-    """By term: `relative_variance` against the internal sample alone, and the `equivalent_n` that it amounts to."""
+    """By term: `relative_variance` against the internal sample alone, and the `equivalent_n` that it amounts to.
+
+    It is a gain only if the term has not shifted. `Fit.verdict` takes that into account.
+    """
     variance_shares: pd.DataFrame
     """By term, each sample's share of the variance (and that of `imputation`)."""
     weights: Mapping[str, float]
@@ -74,32 +95,48 @@ class Diagnostics(SampleDiagnostics):
 
     @classmethod
     def of(
-        cls, samples: SampleDiagnostics, calibrated: Calibrated, uncertainty: Uncertainty, alone: Uncertainty, n: int
+        cls,
+        samples: SampleDiagnostics,
+        copy: PreparedCopy,
+        fitted: FittedModel,
+        uncertainty: Uncertainty,
+        alone: Uncertainty,
+        n: int,
     ) -> Self:
         """`alone` is the uncertainty of the direct fit to the same `n` internal people."""
-        terms = pd.Index(calibrated.alone.basis.names, name="term")
+        assert copy.surrogate is not None
+        terms = pd.Index(copy.alone.basis.names, name="term")
         variances = pd.Series(np.diag(uncertainty.covariance), terms)
         relative = variances / np.diag(alone.covariance)
         parts = {name: np.diag(part.matrix) for name, part in uncertainty.parts.items()}
         if uncertainty.between is not None:
             parts["imputation"] = np.diag(uncertainty.between)
+        free = {name: free_parameters(fitted.plan.free.get(name, ()), copy.surrogate) for name in samples.pairs}
         # Several fits share the samples' diagnostics, so each takes copies that its user is free to change.
         return cls(
             balance=samples.balance.copy(),
-            comparisons=deepcopy(samples.comparisons),
+            alignment=deepcopy(samples.alignment),
             not_compared=dict(samples.not_compared),
             predictors=samples.predictors.copy(),
             stand_ins=samples.stand_ins,
             frames={name: frame.copy(deep=False) for name, frame in samples.frames.items()},
             base_weights=dict(samples.base_weights),
+            pairs=samples.pairs,
+            comparisons={name: pair.compare(free[name]) for name, pair in samples.pairs.items()},
+            shift=shift_table(terms, *fitted.shift(uncertainty), uncertainty),
             gain=pd.DataFrame({"relative_variance": relative, "equivalent_n": n / relative}),
             variance_shares=pd.DataFrame(parts, terms).div(variances, axis=0),
-            weights=_describe_weights(calibrated),
+            weights=_describe_weights(fitted.calibrated[0]),
         )
 
     def summary(self) -> Text:
-        blocks: list[str | pd.DataFrame] = ["Gain, and each sample's share of the variance"]
-        blocks.append(self.gain.join(self.variance_shares.add_suffix(" share")).rename_axis(None))
+        blocks: list[str | pd.DataFrame] = ["Shift: the calibrated estimate less the internal sample's own"]
+        blocks.append(self.shift.rename_axis(None))
+        blocks.append("Gain in the terms that have not shifted, and each sample's share of the variance")
+        gain = self.gain.mask(self.shift["shifted"], axis=0)
+        blocks.append(gain.join(self.variance_shares.add_suffix(" share")).rename_axis(None))
+        for name, aligned in self.alignment.items():
+            blocks += [f"Alignment of {name}: {aligned}", aligned.balance.set_index(["variable", "level"])]
         for name, each in self.comparisons.items():
             blocks += [f"Surrogate model against {name}: overall p = {each.p_value:.3g}", each.terms.rename_axis(None)]
         blocks += [f"Not compared with {name}. {reason}" for name, reason in self.not_compared.items()]
@@ -111,11 +148,6 @@ class Diagnostics(SampleDiagnostics):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-
-def effective_size(weights: np.ndarray) -> float:
-    """Kish's effective sample size."""
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _describe_weights(calibrated: Calibrated) -> dict[str, float]:

@@ -7,7 +7,7 @@ from ..design.survey import Survey
 from ..errors import DataError, ModelError, Notice
 from ..estimation.plan import Plan
 from ..estimation.rows import complete_cases
-from .losses import many_unknown
+from .losses import unknown_values
 from .screening import screen_inputs
 from .terms import about_terms
 
@@ -25,7 +25,10 @@ def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
             flags += plan.formula.missing_value_notices(survey.frame[survey.domain])
     if plan.internal in complete:
         flags += about_terms(plan.model, complete[plan.internal])
-    return [*flags, *(notice for survey in complete.values() for notice in many_unknown(survey))]
+    for_borrowing = [name for name in plan.internal_variables if name not in plan.formula.variables]
+    for name, survey in complete.items():
+        flags += unknown_values(survey, for_borrowing if name == plan.internal else ())
+    return flags
 
 
 def check_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> tuple[dict[str, Survey], list[Notice]]:

@@ -1,6 +1,6 @@
 """Accounts for the people who left an analysis, and warns when many left only because a value was unknown."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from ..design.flow import FlowStep
 from ..design.survey import Survey
@@ -9,6 +9,8 @@ from ..expressions.syntax import quote
 
 MOST_LOST = 0.1
 """The share of the eligible people that unknown values may remove with no warning."""
+MOST_LOST_TO_BORROWING = 0.02
+"""The same for the internal people whom a direct fit would have kept."""
 
 
 def flow_in_words(steps: Sequence[FlowStep]) -> list[str]:
@@ -56,3 +58,16 @@ def _remedy(step: FlowStep) -> str:
         condition = step.reason if step.unknown_variables[0] in step.reason else "..."
         to_keep = f'A condition keeps only those known to meet it. To keep them, write "({tests} or {condition})".'
     return f'{to_keep} If you mean to leave them out, add the condition "not is_missing({names[0]})".'
+
+
+def unknown_values(survey: Survey, for_borrowing: Collection[str]) -> Iterator[Notice]:
+    """The warning about the people lost to unknown values. Only borrowing needs the variables `for_borrowing`."""
+    steps = {f"{name} is known": name for name in for_borrowing}
+    lost = {steps[step.reason]: count for step, count in survey.lost_to_unknown().items() if step.reason in steps}
+    total, many = sum(lost.values()), next(many_unknown(survey), None)
+    keep = f'To keep those who lack only {listing(lost)}, set missing_stand_in = "keep".'
+    if many is not None:
+        yield Notice(many.code, f"{many.message} {keep}") if total else many
+    elif total > MOST_LOST_TO_BORROWING * (total + survey.n):
+        problem = f"Borrowing leaves out {total:,} of {total + survey.n:,} people whom {survey.name} alone would have."
+        yield Notice("stand_in_missing", f"{problem} {keep}")

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
-from ..formula.matrices import Matrices
 from ..surrogates.stand_ins import StandIn
 from ..surrogates.surrogate_model import SurrogateModel
 
 
-def predictor_quality(surrogate: SurrogateModel, outcome: Matrices) -> pd.DataFrame:
-    """One row for each costly variable. `outcome` holds the outcome model's columns in the internal sample."""
+def predictor_quality(surrogate: SurrogateModel) -> pd.DataFrame:
+    """One row for each costly variable."""
     rows = {}
     for variable, stand_in in surrogate.stand_ins.items():
-        r_squared, partial = _r_squared(stand_in, surrogate, outcome) if stand_in.names else (np.nan, np.nan)
+        r_squared, partial = _r_squared(stand_in, surrogate) if stand_in.names else (np.nan, np.nan)
         rows[variable] = {
             "predictor": stand_in.choice.predictor.name,
             "stand_ins": ", ".join(stand_in.names),
@@ -25,7 +24,7 @@ def predictor_quality(surrogate: SurrogateModel, outcome: Matrices) -> pd.DataFr
     return pd.DataFrame.from_dict(rows, "index").rename_axis("variable")
 
 
-def _r_squared(stand_in: StandIn, surrogate: SurrogateModel, outcome: Matrices) -> tuple[float, float]:
+def _r_squared(stand_in: StandIn, surrogate: SurrogateModel) -> tuple[float, float]:
     """The out-of-fold R-squared, and the partial R-squared beyond the cheap covariates, on which the gain depends."""
     internal = surrogate.plan.internal
     weights = surrogate.rows[internal].design.weights
@@ -35,7 +34,10 @@ def _r_squared(stand_in: StandIn, surrogate: SurrogateModel, outcome: Matrices) 
     with suppress(ModelError):
         errors = targets - np.column_stack(stand_in.out_of_fold())
         r_squared = 1 - weights @ np.sum(errors**2, axis=1) / _residual_sum_of_squares(targets, weights, constant)
-    cheap = outcome.x[:, [surrogate.stand_ins.keys().isdisjoint(column.variables) for column in outcome.columns]]
+    costly = {*surrogate.stand_ins, *(name for each in surrogate.stand_ins.values() for name in each.names)}
+    costly -= set(surrogate.plan.outcome_model.formula.variables) - set(surrogate.stand_ins)
+    matrices = surrogate.first_matrices
+    cheap = matrices.x[:, [costly.isdisjoint(column.variables) for column in matrices.columns]]
     stand_ins = pd.get_dummies(surrogate.frames[internal][list(stand_in.names)]).to_numpy(float)
     before = _residual_sum_of_squares(targets, weights, constant, cheap)
     after = _residual_sum_of_squares(targets, weights, constant, cheap, stand_ins)

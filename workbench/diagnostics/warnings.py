@@ -5,18 +5,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..errors import Notice, listing
+from ..estimation.alignment import LEAST_KEPT
 from ..estimation.plan import Plan
 from ..estimation.preparation import PreparedCopy
 from ..formula.levels import is_category
 from ..text import number
-from .balance import ALPHA
 from .calibration import Diagnostics
 
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1
-WORTH_NAMING = 0.05
-"""Once a warning is raised, the terms that differ at this looser level are named in it."""
 TOTALS_RATIO = 1.5
 """Weight totals further apart than this cannot describe one population."""
 LOSS_IN_ONE_TERM = 1.25
@@ -54,7 +52,8 @@ def weight_totals(totals: Mapping[str, float]) -> Iterator[Notice]:
         yield Notice(
             "weight_totals_differ",
             f"The weights add up to {sizes}, so the samples cannot describe one population. Check the conditions, "
-            "implied decimals, rescaled weights, and that pooled years' weights were divided by their number.",
+            "implied decimals, rescaled weights, and that pooled years' weights were divided by their number. "
+            "For a cohort with no weights, or another population, use 'align'.",
         )
 
 
@@ -71,7 +70,14 @@ def negative_weights(count: int, plan: Plan) -> Iterator[Notice]:
 
 
 def from_diagnostics(diagnostics: Diagnostics) -> Iterator[Notice]:
-    yield from _samples_differ(diagnostics)
+    for name, each in diagnostics.alignment.items():
+        if each.effective_n_after < LEAST_KEPT * each.effective_n_before:
+            yield Notice(
+                "poor_overlap",
+                f"Raking {name} leaves an effective size of {each.effective_n_after:,.0f}, from "
+                f"{each.effective_n_before:,.0f}, to match its {each.furthest_terms}. A few people carry the result. "
+                "Narrow both samples to the people whom both cover, or use the method 'adaptive'.",
+            )
     for name, reason in diagnostics.not_compared.items():
         yield Notice("not_compared", f"The surrogate model could not be compared with {name}'s. {reason}")
     for variable, share in diagnostics.predictors["partial_r_squared"].items():
@@ -90,28 +96,3 @@ def from_diagnostics(diagnostics: Diagnostics) -> Iterator[Notice]:
             f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. With few PSUs this can be "
             "chance. If the external sample is small, prefer the method 'adaptive' or 'pooled' to 'external'.",
         )
-
-
-def _samples_differ(diagnostics: Diagnostics) -> Iterator[Notice]:
-    table = diagnostics.balance
-    internal = table["sample"].iloc[0]
-    ours = table[table["sample"] == internal].set_index(["variable", "level"])["mean"]
-    for name in dict.fromkeys([*diagnostics.comparisons, *diagnostics.not_compared]):
-        found = []
-        for variable, rows in table[(table["sample"] == name) & table["differs"]].groupby("variable", sort=False):
-            row = rows.loc[rows["difference"].abs().idxmax()]
-            means = ours[variable, row["level"]], row["mean"]
-            shown = [f"{mean:.0%}" if row["level"] else number(mean) for mean in means]
-            found.append(f"{variable} ({row['level'] or 'mean'} {shown[0]} against {shown[1]})")
-        if comparison := diagnostics.comparisons.get(name):
-            terms = comparison.terms["p_adjusted"].sort_values()
-            if comparison.p_value < ALPHA or terms.iloc[0] < ALPHA:
-                clear = terms.index[terms < WORTH_NAMING]
-                which = listing(clear) if len(clear) else f"most of all {comparison.terms['p_value'].idxmin()}"
-                found.append(f"the surrogate model's coefficients ({which}; overall p = {comparison.p_value:.2g})")
-        if found:
-            yield Notice(
-                "samples_differ",
-                f"{internal} and {name} differ in {listing(found)}. Calibration is biased if the surveys differ in "
-                "population or measurement. Check the harmonization, and report the internal fit beside this one.",
-            )

@@ -85,3 +85,8 @@ def _inverse_root(matrices: np.ndarray, least: float = 0.0) -> tuple[np.ndarray,
     values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0, neginf=0))
     regular = values[:, 0] > np.maximum(1e-13 * values[:, -1], least)
     return (vectors / np.sqrt(np.where(regular[:, None], values, np.inf))[:, None, :]).swapaxes(1, 2), regular
+
+
+def effective_size(weights: np.ndarray) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))

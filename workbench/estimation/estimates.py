@@ -1,14 +1,15 @@
 """A vector of estimates, with all that a variance engine needs to know about it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from ..models.refitting import Failures
 from .estimators import Estimator, Linearization
-from .methods.method import ReplicateBatch
 from .statistic import Statistic
+from .surrogate_fits import ReplicateBatch
 
 
 class Estimates(ABC):
@@ -75,3 +76,56 @@ class FitEstimates(Estimates):
         at, scale = (estimator.coefficients, estimator.weights), estimator.alone.likelihood.scale
         by_working_coefficient = statistic.coefficient_derivatives(*at, scale * transform) / scale
         return estimator.effects_on(by_working_coefficient) + statistic.weight_derivatives(*at)
+
+
+class Difference(Estimates):
+    """A calibrated fit's estimates less those of the direct fit to the same `internal` rows."""
+
+    def __init__(self, calibrated: Estimates, direct: Estimates, internal: str) -> None:
+        self._calibrated, self._direct, self._internal = calibrated, direct, internal
+        self.values = calibrated.values - direct.values
+        self.values_per_replicate = calibrated.values_per_replicate
+
+    def influence(self, sample: str) -> np.ndarray:
+        influence = self._calibrated.influence(sample)
+        return influence - self._direct.influence(sample) if sample == self._internal else influence
+
+    def summary_variance(self, sample: str) -> np.ndarray:
+        return self._calibrated.summary_variance(sample)
+
+    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        calibrated, failures = self._calibrated.replicate(weights)
+        if self._internal not in weights:
+            return calibrated - self._direct.values, failures
+        direct, failed = self._direct.replicate(weights)
+        return calibrated - direct, failures | failed
+
+
+class Together(Estimates):
+    """Some estimates as seen from one design that holds the rows of several samples, one sample after another.
+
+    `sizes` gives each sample's number of rows. The influence and the replicates are the whole design's.
+    """
+
+    def __init__(self, estimates: Estimates, sizes: Mapping[str, int]) -> None:
+        self._estimates, self._sizes = estimates, sizes
+        self.values, self.values_per_replicate = estimates.values, estimates.values_per_replicate
+
+    def influence(self, sample: str) -> np.ndarray:
+        return np.vstack([self._estimates.influence(name) for name in self._sizes])
+
+    def summary_variance(self, sample: str) -> np.ndarray:
+        return self._estimates.summary_variance(sample)
+
+    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        (batch,) = weights.values()
+        return self._estimates.replicate(split_rows(batch, self._sizes))
+
+    def as_published(self) -> Estimates:
+        published = self._estimates.as_published()
+        return self if published is self._estimates else Together(published, self._sizes)
+
+
+def split_rows(batch: np.ndarray, sizes: Mapping[str, int]) -> dict[str, np.ndarray]:
+    """Replicate weights for the rows of several samples, as a batch for each."""
+    return dict(zip(sizes, np.split(batch, np.cumsum(list(sizes.values()))[:-1], axis=1), strict=True))

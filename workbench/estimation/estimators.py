@@ -17,7 +17,8 @@ from ..models.refitting import Failures, Refitter
 from ..models.sample_fit import SampleFit
 from .calibration import solve_calibration
 from .distance import Distance
-from .methods.method import Method, ReplicateBatch
+from .methods.method import Method
+from .surrogate_fits import ReplicateBatch
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class Calibrated(Estimator):
 
     @property
     def values_per_replicate(self) -> int:
-        return self._scores.size
+        return max([self._scores.size, *(each.terms.size for each in self.method.surrogate_fits.alignments.values())])
 
     def as_published(self) -> Self:
         method = self.method.as_published()

@@ -1,7 +1,8 @@
 """The second half of an analysis: its estimators, which a fit keeps so that further estimates can get a variance."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -9,15 +10,17 @@ import numpy as np
 from ..design.rows import Rows
 from ..design.survey import Survey
 from ..formula.factors import State
+from ..surrogates.surrogate_model import SurrogateModel
 from ..threads import one_thread
-from .estimates import FitEstimates
+from .differences import free_directions, free_parameters
+from .estimates import Difference, FitEstimates
 from .estimators import Calibrated, Direct, Estimator
 from .methods import METHODS
 from .plan import Choice, Plan, parse_engines
 from .preparation import Preparation, PreparedCopy
 from .statistic import Statistic
 from .uncertainty import Uncertainty
-from .variance import Sources, uncertainty_of
+from .variance import Source, uncertainty_of, variance_from
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class FittedCopy:
     rows: Rows
     survey: Survey
     """The internal sample, whose domain is those rows. It also has the variables that the model does not use."""
-    sources: Sources
+    sources: Sequence[Source]
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class FittedModel:
     copies: Sequence[FittedCopy]
     state: State
     """The outcome model's knots and centres."""
+    free: Mapping[str, Sequence[str]]
+    """By external sample, the surrogate model's coefficients that are not borrowed from it."""
 
     @classmethod
     def of(cls, plan: Plan, preparation: Preparation) -> Self:
@@ -49,10 +54,13 @@ class FittedModel:
         labels = internal.imputation_labels or range(1, count + 1)
         surveys = internal.copies if internal.imputation else [internal] * count
         copies = [
-            FittedCopy(label, _estimator(plan, copy), copy.rows[plan.internal], survey, copy.sources(plan.samples))
+            FittedCopy(label, _estimator(plan, copy), copy.rows[plan.internal], survey, _sources(plan, copy))
             for label, survey, copy in zip(labels, surveys, preparation.copies, strict=True)
         ]
-        return cls(plan, copies, preparation.state)
+        surrogate = preparation.copies[0].surrogate
+        names = surrogate.basis.names if surrogate else ()
+        free = {sample: list(compress(names, each)) for sample, each in _free(plan, surrogate).items()}
+        return cls(plan, copies, preparation.state, free)
 
     @property
     def calibrated(self) -> list[Calibrated]:
@@ -69,16 +77,48 @@ class FittedModel:
             statistic: Makes the statistic for one imputed copy.
             variance: The variance engines, if they are not to be the plan's.
         """
-        plan = self.plan
-        if variance is not None:
-            with_rows = [name for name in plan.samples if name in plan.engines]
-            plan = replace(plan, engines=parse_engines(variance, with_rows, plan.registry))
-            for name, design in self.copies[0].sources.designs.items():
-                plan.engine(name, design).check(design)
+        plan = self.with_engines(variance)
         copies = [
             (FitEstimates(copy.estimator, statistic(copy) if statistic else None), copy.sources) for copy in self.copies
         ]
         return np.mean([estimates.values for estimates, _ in copies], axis=0), uncertainty_of(copies, plan)
+
+    @one_thread()
+    def shift(self, own: Uncertainty) -> tuple[np.ndarray, Uncertainty]:
+        """The calibrated coefficients less the direct ones, with their uncertainty: equation (21).
+
+        `own` is the uncertainty of the coefficients. An independent external sample has the same part in both.
+        """
+        shifts, parts = [], []
+        for copy in self.copies:
+            direct = FitEstimates(Direct(copy.estimator.alone))
+            shift = Difference(FitEstimates(copy.estimator), direct, self.plan.internal)
+            shifts.append(shift.values)
+            parts.append({**own.parts, copy.sources[0].name: variance_from(copy.sources[0], shift, self.plan)})
+        return np.mean(shifts, axis=0), Uncertainty.of_copies(shifts, parts)
+
+    def with_engines(self, variance: Choice | None) -> Plan:
+        """The plan, with other variance engines if any are given."""
+        if variance is None:
+            return self.plan
+        with_rows = [name for name in self.plan.samples if name in self.plan.engines]
+        plan = replace(self.plan, engines=parse_engines(variance, with_rows, self.plan.registry))
+        for source in self.copies[0].sources:
+            if source.design is not None:
+                plan.engine(list(source.sizes), source.design).check(source.design)
+        return plan
+
+
+def _sources(plan: Plan, copy: PreparedCopy) -> Sequence[Source]:
+    return copy.sources if plan.external else [Source.of_rows({plan.internal: copy.alone.design})]
+
+
+def _free(plan: Plan, surrogate: SurrogateModel | None) -> dict[str, np.ndarray]:
+    """For each external sample that has free parameters, whether each of the surrogate model's is one."""
+    if surrogate is None:
+        return {}
+    free = {sample: free_parameters(names, surrogate) for sample, names in plan.free.items()}
+    return {sample: is_free for sample, is_free in free.items() if is_free.any()}
 
 
 def _estimator(plan: Plan, copy: PreparedCopy) -> Estimator:
@@ -86,5 +126,8 @@ def _estimator(plan: Plan, copy: PreparedCopy) -> Estimator:
     direct = Direct(copy.alone)
     if plan.distance is None:
         return direct
-    method = METHODS[plan.method](copy.surrogate_fits, plan.shares)
+    assert copy.surrogate_fits is not None
+    basis = copy.surrogate_fits.internal.basis
+    free = {sample: free_directions(is_free, basis) for sample, is_free in _free(plan, copy.surrogate).items()}
+    method = METHODS[plan.method](copy.surrogate_fits, free, plan.shares)
     return Calibrated(copy.alone, method, plan.distance, clip=plan.clip)

@@ -16,6 +16,7 @@ from ..models.family import Family, find_family
 from ..models.model import Model
 from ..registry import Registry, installed
 from ..surrogates.choices import StandInChoice, SurrogatePlan, parse_choices
+from .differences import Terms, parse_align, parse_free
 from .distance import Distance
 from .engine import VarianceEngine
 from .methods import METHODS
@@ -43,8 +44,14 @@ class Plan:
     shares: tuple[float, ...] | None = None
     clip: bool = False
     """Whether negative calibrated weights are set to zero."""
+    free: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By external sample, the names whose surrogate coefficients may differ from the internal sample's."""
+    align: Mapping[str, Formula] = field(default_factory=dict)
+    """By external sample, the terms on which it is raked to the internal sample."""
+    keeps_missing_stand_ins: bool = False
+    """Whether an internal row stays, with its own weight, when it lacks a variable that only borrowing needs."""
     assume_independent: bool = False
-    """Whether to skip the check that the samples do not overlap."""
+    """Whether to treat the samples as independent, without looking for people or PSUs that they share."""
     seed: int = 0
     jobs: int = 1
     registry: Registry = field(default_factory=installed, repr=False, compare=False)
@@ -101,26 +108,35 @@ class Plan:
         shares: Sequence[float] | Mapping[str, float] | None = None,
         negative_weights: str = "keep",
         assume_independent: bool = False,
+        free: Terms | None = None,
+        align: Terms | None = None,
+        missing_stand_in: str = "drop",
     ) -> Self:
         """This plan with the arguments that `calibrate` adds to those of `regress`."""
         _check_one_of("method", method, list(METHODS))
         _check_one_of("negative_weights", negative_weights, ("keep", "clip"))
+        _check_one_of("missing_stand_in", missing_stand_in, ("drop", "keep"))
         if not self.external:
             raise ModelError(f"The method '{method}' needs an external sample.")
         summaries = [name for name in self.external if name not in self.engines]
         METHODS[method].check(self.external, summaries, has_shares=shares is not None)
+        plan = self.with_surrogates(surrogates)
+        costly = [name for name in plan.surrogates if name not in plan.external_variables]
         return replace(
-            self.with_surrogates(surrogates),
+            plan,
             method=method,
             distance=self.registry.create("distance", distance),
             shares=None if shares is None else _parse_shares(shares, self.samples),
             clip=negative_weights == "clip",
             assume_independent=assume_independent,
+            free=parse_free(free, self.external),
+            align=parse_align(align, self.external, summaries, costly),
+            keeps_missing_stand_ins=missing_stand_in == "keep",
         )
 
     def without_borrowing(self) -> Self:
         """The plan of the direct fit to the same internal rows."""
-        return replace(self, method="direct", samples=(self.internal,), distance=None)
+        return replace(self, method="direct", samples=(self.internal,), distance=None, free={})
 
     @property
     def internal(self) -> str:
@@ -147,25 +163,38 @@ class Plan:
 
     @property
     def external_variables(self) -> tuple[str, ...]:
-        """The variables that an external sample must have."""
+        """The variables that every external sample must have."""
         return self.surrogate_plan.external_variables
 
     @property
     def internal_variables(self) -> tuple[str, ...]:
         """The variables that the internal sample must have."""
-        return tuple(dict.fromkeys([*self.formula.variables, *self.external_variables]))
+        aligned_on = [name for formula in self.align.values() for name in formula.variables]
+        return tuple(dict.fromkeys([*self.formula.variables, *self.external_variables, *aligned_on]))
 
     def variables_of(self, sample: str) -> tuple[str, ...]:
-        return self.internal_variables if sample == self.internal else self.external_variables
+        if sample == self.internal:
+            return self.internal_variables
+        aligned_on = self.align[sample].variables if sample in self.align else ()
+        return tuple(dict.fromkeys([*self.external_variables, *aligned_on]))
 
-    def engine(self, sample: str, design: Design) -> VarianceEngine:
-        """The sample's variance engine. By default it is the supplied replicate weights, or else linearization."""
+    def required_in(self, sample: str) -> tuple[str, ...]:
+        """The variables that must be known for a person of this sample to be analysed."""
+        keeps = self.keeps_missing_stand_ins and sample == self.internal
+        return self.formula.variables if keeps else self.variables_of(sample)
+
+    def engine(self, samples: Sequence[str], design: Design) -> VarianceEngine:
+        """The variance engine of a sample, or of several that share a design: the first that one of them was given.
+
+        By default it is the supplied replicate weights, or else linearization.
+        """
         default = "linearization" if design.supplied is None else "replicate_weights"
-        return self.engines[sample] or self.registry.create("variance", default)
+        chosen = next(filter(None, (self.engines[name] for name in samples)), None)
+        return chosen or self.registry.create("variance", default)
 
     def is_prepared_like(self, other: Self) -> bool:
         """Whether the two plans differ only in what comes after each sample's own fits."""
-        later = ("method", "distance", "shares", "clip", "intervals")
+        later = ("method", "distance", "shares", "clip", "free", "intervals")
         return replace(self, **{key: getattr(other, key) for key in later}) == other
 
 

@@ -7,19 +7,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from ..design.overlap import check_independent
+from ..design.design import Design
+from ..design.joint import Link, merge_links, on_common_psus
+from ..design.overlap import declared_link, find_link
 from ..design.rows import Rows
 from ..design.survey import Survey
 from ..errors import DesignError, Notice, WorkbenchError
 from ..formula.factors import State
 from ..formula.matrices import Matrices
-from ..models.sample_fit import AnyFit, ReportedFit, SampleFit
+from ..models.padded import Padded
+from ..models.sample_fit import AnyFit, SampleFit
 from ..summaries.matching import check_distinct, match, shared_state
 from ..summaries.summary import Summary
 from ..surrogates.surrogate_model import SurrogateModel
+from .alignment import Alignment
 from .plan import Plan
-from .rows import complete_cases, rows_of_each_copy
-from .variance import Sources
+from .rows import CopyRows, complete_cases, rows_of_each_copy
+from .surrogate_fits import SurrogateFits
+from .variance import Source
 
 Samples = Mapping[str, Survey | Summary]
 """An analysis's samples, under their names in its plan."""
@@ -34,15 +39,10 @@ class PreparedCopy:
     """The outcome model's columns and response in the internal sample."""
     alone: SampleFit
     """The outcome model's fit to the internal sample alone."""
+    sources: Sequence[Source]
+    """The independent sources of variance when all the samples are used, the internal sample's first."""
     surrogate: SurrogateModel | None = None
-    surrogate_fits: Sequence[AnyFit] = ()
-    """Each sample's own fit of the surrogate model, the internal one first."""
-
-    def sources(self, samples: Sequence[str]) -> Sources:
-        """The sources of variance in an analysis that uses these samples."""
-        summaries = [fit for fit in self.surrogate_fits if isinstance(fit, ReportedFit) and fit.name in samples]
-        designs = {name: rows.design for name, rows in self.rows.items() if name in samples}
-        return Sources(designs, {fit.name: fit.df for fit in summaries})
+    surrogate_fits: SurrogateFits | None = None
 
 
 @dataclass(frozen=True)
@@ -58,28 +58,35 @@ class Preparation:
     notices: Sequence[Notice]
 
 
-def prepare(plan: Plan, samples: Samples) -> Preparation:
-    """Do all that does not depend on the plan's method, distance or shares."""
+def prepare(plan: Plan, samples: Samples, *, compare_rows: bool = True) -> Preparation:
+    """Do all that does not depend on the plan's method, distance, shares or free terms.
+
+    Without `compare_rows`, samples share PSUs only if their `sources` say so.
+    """
     summaries = {name: replace(each, name=name) for name, each in samples.items() if isinstance(each, Summary)}
     surveys = complete_cases(plan, {name: each for name, each in samples.items() if isinstance(each, Survey)})
-    notices: list[Notice] = list(plan.formula.notices)
-    if not plan.assume_independent:
-        for one, other in combinations(surveys.values(), 2):
-            notices += check_independent(one, other, plan.external_variables)
+    links, notices = _links(plan, surveys, compare_rows=compare_rows)
+    notices += [notice for formula in (plan.formula, *plan.align.values()) for notice in formula.notices]
     # Every copy takes the first one's knots and centres, or Rubin's rules would average unlike coefficients.
     state, copies = dict(plan.state), []
-    for rows, level_notices in rows_of_each_copy(plan, surveys):
-        notices += level_notices
-        notices += [notice for name, each in rows.items() for notice in _check_design(plan, name, each)]
-        copy = _fit_outcome_model(plan, rows, state)
+    for rows in rows_of_each_copy(plan, surveys):
+        notices += rows.notices
+        notices += [each for name, own in rows.analysed.items() for each in _check_design(plan, {name: own.design})]
+        shared = [_shared_designs(plan, link, rows) for link in links]
+        copy = _fit_outcome_model(plan, rows.analysed, _sources(plan, rows, shared, summaries), state)
         if plan.surrogates:
-            copy, surrogate_notices = _with_surrogate_fits(plan, copy, summaries)
-            notices += surrogate_notices
+            containing = [name for link in links if link.samples[0] == plan.internal for name in link.contain_the_first]
+            surrogate = SurrogateModel.build(
+                plan.surrogate_plan, _with_common_psus(plan, rows, shared), shared_state(summaries.values())
+            )
+            fits, summary_notices = _surrogate_fits(plan, surrogate, rows, summaries)
+            copy = replace(copy, surrogate=surrogate, surrogate_fits=replace(fits, containing=tuple(containing)))
+            notices += [*surrogate.notices, *summary_notices]
         copies.append(copy)
     if any(copy.alone.basis.names != copies[0].alone.basis.names for copy in copies):
         raise DesignError("The imputed copies do not all have the same levels.", "Merge the rare levels.")
-    if not plan.assume_independent:
-        check_distinct(copies[0].surrogate_fits)
+    if copies[0].surrogate_fits and not plan.assume_independent:
+        check_distinct(list(copies[0].surrogate_fits.by_sample.values()))
     return Preparation(surveys, summaries, copies, state, notices)
 
 
@@ -87,47 +94,101 @@ def prepare_surrogate_model(plan: Plan, surveys: Mapping[str, Survey]) -> Surrog
     """The surrogate model in some of the plan's samples, without the outcome model: all that a summary needs."""
     if any(survey.imputation for survey in surveys.values()):
         raise DesignError("A summary cannot be made or requested for a sample with imputed copies.")
-    rows, _ = next(rows_of_each_copy(plan, complete_cases(plan, surveys)))
-    return SurrogateModel.build(plan.surrogate_plan, rows)
+    return SurrogateModel.build(
+        plan.surrogate_plan, next(rows_of_each_copy(plan, complete_cases(plan, surveys))).complete
+    )
 
 
-def _fit_outcome_model(plan: Plan, rows: Mapping[str, Rows], state: State) -> PreparedCopy:
+def _links(plan: Plan, surveys: Mapping[str, Survey], *, compare_rows: bool) -> tuple[list[Link], list[Notice]]:
+    """The groups of samples that share PSUs."""
+    links, notices = [], []
+    for one, other in () if plan.assume_independent else combinations(surveys.values(), 2):
+        if compare_rows:
+            link, doubts = find_link(one, other, plan.external_variables)
+            notices += doubts
+        else:
+            link = declared_link(one, other, plan.external_variables)
+        if link is not None:
+            links.append(link)
+    return merge_links(links, plan.samples), notices
+
+
+def _shared_designs(plan: Plan, link: Link, rows: CopyRows) -> dict[str, Design]:
+    renumbered = on_common_psus([rows.surveys[name] for name in link.samples], link.key)
+    designs = dict(zip(link.samples, renumbered, strict=True))
+    _check_design(plan, designs)
+    return designs
+
+
+def _sources(
+    plan: Plan, rows: CopyRows, shared: Sequence[Mapping[str, Design]], summaries: Mapping[str, Summary]
+) -> list[Source]:
+    sources = []
+    for name in plan.samples:
+        if name in summaries:
+            sources.append(Source({name: 0}, None, summaries[name].df))
+            continue
+        designs = next((each for each in shared if name in each), {name: rows.analysed[name].design})
+        if name == next(iter(designs)):
+            sources.append(Source.of_rows(designs))
+    return sources
+
+
+def _with_common_psus(plan: Plan, rows: CopyRows, shared: Sequence[Mapping[str, Design]]) -> dict[str, Rows]:
+    """The complete rows, with the PSUs marked that the internal sample shares."""
+    psus = {name: design.psu for each in shared if plan.internal in each for name, design in each.items()}
+    if psus:
+        psus[plan.internal] = psus[plan.internal][rows.is_complete]
+    return {name: replace(each, common_psu=psus.get(name)) for name, each in rows.complete.items()}
+
+
+def _fit_outcome_model(plan: Plan, rows: Mapping[str, Rows], sources: Sequence[Source], state: State) -> PreparedCopy:
     model, name = plan.model, plan.internal
     design, matrices = rows[name].design, model.matrices({name: rows[name].frame}, state)[name]
     try:
         model.family.check_response(matrices.response)
         basis = model.basis(matrices, design.weights)
-        return PreparedCopy(rows, matrices, SampleFit(name, design, model.likelihood(matrices, basis), basis))
+        return PreparedCopy(rows, matrices, SampleFit(name, design, model.likelihood(matrices, basis), basis), sources)
     except WorkbenchError as error:
         raise error.at(f"The model in {name}") from None
 
 
-def _with_surrogate_fits(
-    plan: Plan, copy: PreparedCopy, summaries: Mapping[str, Summary]
-) -> tuple[PreparedCopy, list[Notice]]:
-    surrogate = SurrogateModel.build(plan.surrogate_plan, copy.rows, shared_state(summaries.values()))
-    internal = surrogate.fit_in(plan.internal)
-    fits: list[AnyFit] = [internal]
-    notices = list(surrogate.notices)
+def _surrogate_fits(
+    plan: Plan, surrogate: SurrogateModel, rows: CopyRows, summaries: Mapping[str, Summary]
+) -> tuple[SurrogateFits, list[Notice]]:
+    internal, design = surrogate.fit_in(plan.internal), rows.analysed[plan.internal].design
+    if not rows.is_complete.all():
+        internal = replace(internal, design=design, likelihood=Padded(internal.likelihood, rows.is_complete))
+    fits: dict[str, AnyFit] = {plan.internal: internal}
+    alignments, notices = {}, []
     for name in plan.external:
         if name in summaries:
-            reported, summary_notices = match(summaries[name], surrogate, internal)
-            fits.append(reported)
+            fits[name], summary_notices = match(summaries[name], surrogate, internal)
             notices += summary_notices
-        else:
-            fits.append(surrogate.fit_in(name, near=internal))
-    return replace(copy, surrogate=surrogate, surrogate_fits=fits), notices
+            continue
+        fits[name] = fit = surrogate.fit_in(name, near=internal)
+        if name in plan.align:
+            pair = {each: rows.complete[each] for each in (plan.internal, name)}
+            raking = plan.registry.create("distance", "raking")
+            alignments[name] = Alignment.of(
+                plan.align[name], plan.levels, pair, design.weights, rows.is_complete, raking
+            )
+            fits[name] = replace(fit, design=replace(fit.design, weights=alignments[name].weights))
+    sizes = {name: len(each.design.weights) for name, each in rows.complete.items()}
+    return SurrogateFits(fits, sizes, alignments), notices
 
 
-def _check_design(plan: Plan, name: str, rows: Rows) -> list[Notice]:
-    """Refuse a design that cannot give a variance, and return any doubts about one that can."""
-    design = rows.design
+def _check_design(plan: Plan, designs: Mapping[str, Design]) -> list[Notice]:
+    """Refuse a design, of one sample or shared by several, that cannot give a variance. Return any doubts about it."""
+    source = Source.of_rows(designs)
+    design = source.design
+    assert design is not None
     try:
         if not design.replicates_only:
             design.stratum_factors()
         if design.df < 1:
             raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
-        plan.engine(name, design).check(design)
+        plan.engine(list(designs), design).check(design)
     except WorkbenchError as error:
-        raise error.at(f"Sample {name}") from None
-    return [Notice(doubt.code, f"{name}: {doubt.message}") for doubt in design.notices]
+        raise error.at(f"Sample {source.name}") from None
+    return [Notice(doubt.code, f"{source.name}: {doubt.message}") for doubt in design.notices]

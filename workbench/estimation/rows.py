@@ -1,7 +1,7 @@
 """From surveys to the rows that an analysis uses."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,13 +22,27 @@ def complete_cases(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Surve
     for name, survey in surveys.items():
         survey, variables = survey.named(name), plan.variables_of(name)
         _check_variables(survey, variables, is_external=name != plan.internal)
-        narrowed[name] = survey.complete_cases(variables)
+        narrowed[name] = survey.complete_cases(plan.required_in(name))
     if plan.internal in surveys:
         check_level_keys(plan.levels, plan.formula, columns)
     return narrowed
 
 
-def rows_of_each_copy(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[tuple[dict[str, Rows], list[Notice]]]:
+@dataclass(frozen=True)
+class CopyRows:
+    """The rows of all the samples in one imputed copy."""
+
+    surveys: Mapping[str, Survey]
+    """Each sample's copy, whose domain is the people who are analysed."""
+    analysed: Mapping[str, Rows]
+    complete: Mapping[str, Rows]
+    """Those who have all that borrowing needs. They differ only if internal rows with no stand-in are kept."""
+    is_complete: np.ndarray
+    """For each analysed row of the first sample, whether it is among the complete ones."""
+    notices: Sequence[Notice]
+
+
+def rows_of_each_copy(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[CopyRows]:
     """Yield all the samples' rows once for each imputed copy. A sample that has no copies serves every one."""
     copies = {name: survey.copies for name, survey in surveys.items()}
     count = max(map(len, copies.values()))
@@ -36,10 +50,25 @@ def rows_of_each_copy(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[tup
         sizes = listing(f"{name} has {len(each)}" for name, each in copies.items())
         raise DataError(f"The samples have different numbers of imputed copies: {sizes}.")
     for index in range(count):
-        chosen = {name: each[index % len(each)] for name, each in copies.items()}
-        columns = {name: _columns(survey, plan.variables_of(name)) for name, survey in chosen.items()}
-        frames, notices = share_levels(columns, plan.levels)
-        yield {name: _rows(survey, frames[name]) for name, survey in chosen.items()}, notices
+        yield _rows_of_one_copy(plan, {name: each[index % len(each)] for name, each in copies.items()})
+
+
+def _rows_of_one_copy(plan: Plan, surveys: Mapping[str, Survey]) -> CopyRows:
+    first, narrowed = next(iter(surveys)), dict(surveys)
+    if plan.keeps_missing_stand_ins:
+        narrowed[first] = surveys[first].complete_cases(plan.variables_of(first))
+    columns = {name: _columns(survey, plan.variables_of(name)) for name, survey in narrowed.items()}
+    frames, notices = share_levels(columns, plan.levels)
+    complete = {name: _rows(survey, frames[name]) for name, survey in narrowed.items()}
+    is_complete = narrowed[first].domain[surveys[first].domain]
+    if is_complete.all():
+        return CopyRows(surveys, complete, complete, is_complete, notices)
+    everyone = share_levels({first: _columns(surveys[first], plan.required_in(first))}, plan.levels)[0][first]
+    for name, values in everyone.items():
+        # The other samples can decide the order of the levels, and it must not depend on who is kept.
+        if is_category(values) and set(values.cat.categories) == set(frames[first][name].cat.categories):
+            everyone[name] = values.cat.reorder_categories(frames[first][name].cat.categories)
+    return CopyRows(surveys, complete | {first: _rows(surveys[first], everyone)}, complete, is_complete, notices)
 
 
 def _columns(survey: Survey, variables: Sequence[str]) -> dict[str, pd.Series]:

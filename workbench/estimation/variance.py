@@ -1,52 +1,65 @@
 """The variance of any estimates, across all the samples and imputed copies.
 
-The samples are independent, so their parts add up, as in equation (9). Each sample's engine gives its part from the
-influence values or the replicates of `estimates.py`. What depends on the method, such as the pooled variance, is in
-the method's own `influence`, in `methods/`.
+The parts of independent samples add up, as in equation (9); samples that share PSUs make one part. An engine gives
+each part from the influence values or the replicates of `estimates.py`. What depends on the method, such as the
+pooled variance, is in the method's own `influence`, in `methods/`.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ..design.design import Design
+from ..design.joint import stacked
 from ..errors import PluginError
 from .engine import Contribution, Variance
-from .estimates import Estimates
+from .estimates import Estimates, Together
 from .plan import Plan
 from .uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
-class Sources:
-    """The independent sources of sampling variance in one imputed copy of an analysis."""
+class Source:
+    """One independent source of sampling variance: a sample, or several that share PSUs."""
 
-    designs: Mapping[str, Design]
-    """The design of each sample that has rows."""
-    summary_df: Mapping[str, float]
-    """The degrees of freedom of each sample that is known only by its summary."""
+    sizes: Mapping[str, int]
+    """Each of its samples, with its number of rows. A summary has none."""
+    design: Design | None
+    """The design of all those rows, one sample after another. A summary has none."""
+    df: float
+
+    @classmethod
+    def of_rows(cls, designs: Mapping[str, Design]) -> Self:
+        """From the designs of one sample, or of several whose PSUs have a common numbering."""
+        design = stacked(list(designs.values())) if len(designs) > 1 else next(iter(designs.values()))
+        return cls({name: len(each.weights) for name, each in designs.items()}, design, design.df)
+
+    @property
+    def name(self) -> str:
+        return " and ".join(self.sizes)
 
 
-def uncertainty_of(copies: Sequence[tuple[Estimates, Sources]], plan: Plan) -> Uncertainty:
+def uncertainty_of(copies: Sequence[tuple[Estimates, Sequence[Source]]], plan: Plan) -> Uncertainty:
     """The uncertainty of estimates that were made once in each imputed copy, by the plan's engines."""
-    parts = [_parts(estimates, sources, plan) for estimates, sources in copies]
+    parts = [
+        {source.name: variance_from(source, estimates, plan) for source in sources} for estimates, sources in copies
+    ]
     return Uncertainty.of_copies([estimates.values for estimates, _ in copies], parts)
 
 
-def _parts(estimates: Estimates, sources: Sources, plan: Plan) -> dict[str, Variance]:
-    parts = {}
-    for position, name in enumerate(plan.samples):
-        if name in sources.summary_df:
-            parts[name] = Variance(
-                estimates.summary_variance(name), sources.summary_df[name], "its reported covariance"
-            )
-        elif name in sources.designs:
-            design = sources.designs[name]
-            engine = plan.engine(name, design)
-            part = engine.variance(Contribution(name, design, estimates, position, plan.seed, plan.jobs))
-            square = (len(estimates.values),) * 2
-            if not (isinstance(part, Variance) and np.shape(part.matrix) == square and np.isfinite(part.matrix).all()):
-                raise PluginError(f"The engine '{engine.name}' must return a Variance with a finite {square} matrix.")
-            parts[name] = part
-    return parts
+def variance_from(
+    source: Source, estimates: Estimates, plan: Plan, contribution: Callable[..., Contribution] = Contribution
+) -> Variance:
+    """The part of the estimates' covariance that is due to one source."""
+    if source.design is None:
+        return Variance(estimates.summary_variance(source.name), source.df, "its reported covariance")
+    engine, position = plan.engine(list(source.sizes), source.design), plan.samples.index(next(iter(source.sizes)))
+    if len(source.sizes) > 1:
+        estimates = Together(estimates, source.sizes)
+    part = engine.variance(contribution(source.name, source.design, estimates, position, plan.seed, plan.jobs))
+    square = (len(estimates.values),) * 2
+    if not (isinstance(part, Variance) and np.shape(part.matrix) == square and np.isfinite(part.matrix).all()):
+        raise PluginError(f"The engine '{engine.name}' must return a Variance with a finite {square} matrix.")
+    return part if len(source.sizes) == 1 else replace(part, description=f"{part.description} in their shared design")

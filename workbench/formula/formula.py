@@ -29,11 +29,15 @@ class Formula:
 
     def __str__(self) -> str:
         left = _call("Surv", self.response) if len(self.response) > 1 else "".join(f.written for f in self.response)
+        return f"{left} ~ {self.right_side}"
+
+    @property
+    def right_side(self) -> str:
         right = [":".join(factor.written for factor in term) for term in self.terms]
         right = [*([] if self.intercept else ["0"]), *right, *(offset.written for offset in self.offsets)]
         if self.strata:
             right.append(_call("strata", self.strata))
-        return f"{left} ~ {' + '.join(right) or '1'}"
+        return " + ".join(right) or "1"
 
     @property
     def factors(self) -> tuple[Factor, ...]:

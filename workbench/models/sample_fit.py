@@ -69,6 +69,19 @@ class SampleFit:
         influence *= self.weights[:, None]
         return influence
 
+    def beyond(self, directions: np.ndarray | None) -> np.ndarray:
+        """The matrix that removes, from a change in the working coefficients, what `directions` can account for.
+
+        It projects in the metric of the information. With no directions it is the identity, and with all it is zero.
+        """
+        identity = np.eye(len(self.basis.names))
+        if directions is None:
+            return identity
+        if directions.shape[1] == len(identity):
+            return np.zeros_like(identity)
+        weighted = directions.T @ self.information
+        return np.asarray(identity - directions @ np.linalg.solve(weighted @ directions, weighted))
+
     def refit(self, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
         """The working coefficients under each row of `weights`."""
         return self._refitter.refit({0: weights})

@@ -11,6 +11,7 @@ from ..data.cache import Cache
 from ..data.credentials import hide_credentials
 from ..design.survey import Survey
 from ..errors import RecipeError, WorkbenchError, did_you_mean
+from ..estimation.differences import INTERCEPT
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..files import read_toml
@@ -20,7 +21,15 @@ from .finding import find_recipe, has_rows, read_recipe
 from .sample import Sample, SampleLoader
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 
-_CALIBRATION_KEYS = ("distance", "shares", "negative_weights", "assume_independent")
+_CALIBRATION_KEYS = (
+    "distance",
+    "shares",
+    "free",
+    "align",
+    "missing_stand_in",
+    "negative_weights",
+    "assume_independent",
+)
 
 
 @contextmanager
@@ -50,6 +59,9 @@ class Recipe:
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
         self._drop_unused_keys(needed)
+        if self.spec.primary is not None and self.spec.primary not in self.plans:
+            message = f"'primary' names '{self.spec.primary}', which is no analysis."
+            raise RecipeError(message, did_you_mean(self.spec.primary, self.plans))
         with within("simulation"):
             self._check_simulation(needed)
         loaders = {}
@@ -62,9 +74,17 @@ class Recipe:
         plans = {name: plan for name, plan in self.plans.items() if sample in plan.samples}
         by_analysis = {name: plan.variables_of(sample) for name, plan in plans.items()}
         variables = [variable for each in by_analysis.values() for variable in each]
+        # Reading a name is what tells a variable that the model lacks from a misspelling.
+        variables += [name for plan in plans.values() if sample == plan.internal for name in _free_but_unused(plan)]
         formulas = [plan.formula for plan in plans.values()]
         terms = [factor.tree for each in formulas for factor in (*each.response, *each.factors, *each.offsets)]
         return SampleLoader(sample, table, variables, self.registry, self.path.parent, terms, by_analysis)
+
+    @property
+    def primary(self) -> str | None:
+        """The analysis to lead with: the one that the recipe names, or the first calibrated one, or the first."""
+        calibrated = [name for name, plan in self.plans.items() if plan.external]
+        return self.spec.primary or next(iter(calibrated or self.plans), None)
 
     def load(self, sample: str, cache: Cache) -> Sample:
         if sample in self.spec.simulation.samples and sample not in self.spec.samples:
@@ -119,7 +139,12 @@ class Recipe:
         used = {variable: table for variable, table in surrogates.items() if variable in variables or variable in own}
         calibration = {key: getattr(analysis, key) for key in _CALIBRATION_KEYS if getattr(analysis, key) is not None}
         # With none in the model, the plan's error names one that is not.
-        return _with_own_levels(plan.calibrated(analysis.method, used or surrogates, **calibration))
+        plan = plan.calibrated(analysis.method, used or surrogates, **calibration)
+        if "free" not in self._own.get("analyses", {}).get(name, {}):
+            # An inherited name that this model lacks is no mistake of this recipe's.
+            unused = _free_but_unused(plan)
+            plan = replace(plan, free={k: tuple(n for n in names if n not in unused) for k, names in plan.free.items()})
+        return _with_own_levels(plan)
 
     def _drop_unused_keys(self, analysed: Collection[str]) -> None:
         """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
@@ -154,8 +179,14 @@ class Recipe:
 
 def _names_in(plan: Plan) -> list[str]:
     """The variables and factors of an analysis, and the names that its predictions would take."""
-    factors = [factor.name for factor in plan.formula.factors]
+    factors = [factor.name for formula in (plan.formula, *plan.align.values()) for factor in formula.factors]
     return [*plan.internal_variables, *factors, *(f"{name}_predicted" for name in plan.surrogates)]
+
+
+def _free_but_unused(plan: Plan) -> list[str]:
+    """The names under `free` that could be variables, but are none of this analysis's."""
+    used = (INTERCEPT, *_names_in(plan))
+    return [name for names in plan.free.values() for name in names if name.isidentifier() and name not in used]
 
 
 def _with_own_levels(plan: Plan) -> Plan:

@@ -48,7 +48,24 @@ def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
         conditions = [each for part in (base, own) for each in _as_list(part.get("where", []))]
         return merge(base, own) | ({"where": conditions} if conditions else {})
 
-    return table | {"samples": {name: inherited(name, ()) for name in samples}}
+    analyses = {"analyses": _like_each_other(table["analyses"])} if "analyses" in table else {}
+    return table | {"samples": {name: inherited(name, ()) for name in samples}} | analyses
+
+
+def _like_each_other(analyses: object) -> dict[str, Any]:
+    """The analyses, each with the keys of the one that it is `like`."""
+    tables = _table(analyses, "analyses")
+
+    def inherited(name: str, within: tuple[str, ...]) -> dict[str, Any]:
+        if name in within:
+            raise RecipeError(f"These analyses are like each other in a circle: {', '.join(within)}.")
+        if name not in tables:
+            message = f"analyses.{within[-1]} is like '{name}', which is no analysis."
+            raise RecipeError(message, did_you_mean(name, tables))
+        own = dict(_table(tables[name], f"analyses.{name}"))
+        return merge(inherited(str(own.pop("like")), (*within, name)), own) if "like" in own else own
+
+    return {name: inherited(name, ()) for name in tables}
 
 
 def has_rows(sample: Mapping[str, Any], registry: Registry) -> bool:
@@ -70,6 +87,8 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
             "distance",
             "variance",
             "replicates",
+            "free",
+            "align",
         ):
             merged[key] = value
         else:
@@ -105,14 +124,25 @@ def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[
                 f"'drop' names '{name}', which is no analysis of {parent.stem}.", did_you_mean(name, analyses)
             )
         del analyses[name]
+    dropped = [*dropped, *_drop_those_like(dropped, _table(base.get("analyses", {}), "analyses"))]
     _forget_what_no_longer_applies(base, table, dropped)
     return merge(base, table)
+
+
+def _drop_those_like(dropped: list[str], analyses: dict[str, Any]) -> list[str]:
+    """Remove the analyses that are like a dropped one, and return their names."""
+    alike = [name for name, each in analyses.items() if _table(each, f"analyses.{name}").get("like") in dropped]
+    for name in alike:
+        del analyses[name]
+    return [*alike, *_drop_those_like(alike, analyses)] if alike else []
 
 
 def _forget_what_no_longer_applies(base: dict[str, Any], own: Mapping[str, Any], dropped: list[str]) -> None:
     """An inherited key is no mistake of the recipe that extends it, so one that it has made pointless goes."""
     if "family" in _table(own.get("model", {}), "model") and own["model"]["family"] != "cox":
         _table(base.get("model", {}), "model").pop("ties", None)
+    if base.get("primary") in dropped:
+        del base["primary"]
     if "analyses" in (simulation := _table(base.get("simulation", {}), "simulation")):
         simulation["analyses"] = [name for name in _as_list(simulation["analyses"]) if name not in dropped]
 

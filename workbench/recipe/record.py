@@ -102,6 +102,7 @@ def _record(run: Run) -> dict[str, Any]:
             }
             for name, sample in run.samples.items()
         },
+        "primary": run.recipe.primary,
         "analyses": {name: _analysis(fit) for name, fit in run.fits.items()},
         "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
@@ -131,7 +132,19 @@ def _analysis(fit: Fit) -> dict[str, Any]:
             "surrogates": {name: each.settings() for name, each in fit.plan.surrogates.items()},
             "shares": dict(fit.shares),
             "predictors": diagnostics.predictors.to_dict("index"),
-            "relative_variance": diagnostics.gain["relative_variance"].to_dict(),
+            "relative_variance": diagnostics.gain["relative_variance"].mask(diagnostics.shift["shifted"]).to_dict(),
+            "verdict": fit.verdict().to_dict("index"),
+            "free": fit.free,
+            "align": {
+                name: {
+                    "terms": fit.plan.align[name].right_side,
+                    "effective_n_before": each.effective_n_before,
+                    "effective_n_after": each.effective_n_after,
+                    "balance": each.balance.to_dict("records"),
+                }
+                for name, each in diagnostics.alignment.items()
+            },
+            "missing_stand_in": "keep" if fit.plan.keeps_missing_stand_ins else "drop",
             "weights": dict(diagnostics.weights),
             "comparability_p": {name: each.p_value for name, each in diagnostics.comparisons.items()},
         }

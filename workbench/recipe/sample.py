@@ -56,6 +56,7 @@ class SampleSpec(Options):
     replicates: ReplicateWeights | None = None
     imputation: str | None = None
     id: str | None = None
+    sources: OneOrMany[str] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -279,7 +280,7 @@ class SampleLoader:
             imputation=spec.imputation or (own[0].imputation if own else None),
             id=spec.id or self.adapter.id_variable,
             name=self.name,
-            sources=[design.source for design in own],
+            sources=[*spec.sources, *(design.source for design in own)],
             overlaps=[other for design in own for other in design.overlaps],
         )
         for condition in spec.where:

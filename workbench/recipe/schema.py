@@ -27,10 +27,15 @@ class AnalysisSpec(Options):
     distance: Any = None
     variance: Any = None
     shares: Any = None
+    free: Any = None
+    align: Any = None
+    missing_stand_in: Literal["drop", "keep"] | None = None
     negative_weights: Literal["keep", "clip"] | None = None
     assume_independent: bool | None = None
     model: ModelSpec = ModelSpec()
     surrogates: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    # This is resolved before validation. It is named here so that a misspelling gets a suggestion.
+    like: None = None
 
     @field_validator("method")
     @classmethod
@@ -81,6 +86,7 @@ class RecipeSpec(Options):
     format_version: Literal[1] = 1
     title: str = ""
     description: str = ""
+    primary: str | None = None
     seed: int = Field(0, ge=0)
     model: ModelSpec = ModelSpec()
     levels: dict[str, list[Any]] = Field(default_factory=dict)

@@ -80,8 +80,14 @@ def gain(name: str, fit: Fit, labels: Labels) -> Table:
     rows = [
         [
             term_label(column, labels)[0],
-            f"{found.gain['relative_variance'][column.name]:.2f}",
-            f"{found.gain['equivalent_n'][column.name]:,.0f}",
+            *(
+                ["shifted", "no gain"]
+                if found.shift["shifted"][column.name]
+                else [
+                    f"{found.gain['relative_variance'][column.name]:.2f}",
+                    f"{found.gain['equivalent_n'][column.name]:,.0f}",
+                ]
+            ),
             *(f"{share:.0%}" for share in found.variance_shares.loc[column.name]),
         ]
         for column in fit.columns
@@ -117,7 +123,7 @@ def surrogate_fits(internal: str, external: str, comparison: Comparison) -> Tabl
             f"{number(row.internal)} ({number(row.internal_se)})",
             f"{number(row.external)} ({number(row.external_se)})",
             f"{row.p_value:.2g}",
-            f"{row.p_adjusted:.2g}",
+            f"{row.p_adjusted:.2g}".replace("nan", "free"),
         ]
         for row in comparison.terms.itertuples()
     ]

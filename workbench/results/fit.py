@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..design.flow import FlowStep
 from ..diagnostics.calibration import Diagnostics
+from ..diagnostics.shift import shift_table
 from ..errors import ModelError, Notice, did_you_mean
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
@@ -175,6 +176,44 @@ class Fit:
             A table like that of `tidy`, with one row for each number.
         """
         return derived_estimates(self.fitted, self.terms, function, variance, alpha)
+
+    def shift(self) -> pd.DataFrame:
+        """How far borrowing moved each coefficient. If the surveys agree, that is only noise.
+
+        Returns:
+            By term: the calibrated `estimate` less the internal sample's own, with its `std_error`, `df` and
+            `p_value`; the bias that this test would find four times in five, as `detectable`; and whether the term
+            has `shifted`, which is that its p-value is under 0.05.
+        """
+        if self._diagnostics is not None:
+            return self._diagnostics.shift.copy()
+        if not self.fitted.calibrated:
+            raise ModelError("A direct fit borrows nothing, so it has no shift.")
+        return shift_table(self.terms, *self.fitted.shift(self.uncertainty), self.uncertainty)
+
+    def verdict(self) -> pd.DataFrame:
+        """Which estimate of each term to report, and what borrowing gained.
+
+        Returns:
+            By term: `report`, which is "alone" for a term that has shifted and otherwise "calibrated"; the `estimate`,
+            `conf_low` and `conf_high` to report; the `shift`, with its `p_value` and the `detectable` bias; and the
+            `gain`, which is the variance alone over the variance now. It is missing for a term that has shifted.
+        """
+        diagnostics, columns = self.diagnostics(), ["estimate", "conf_low", "conf_high"]
+        assert self.alone is not None
+        shift = diagnostics.shift
+        calibrated, alone = (fit.tidy().set_index("term")[columns] for fit in (self, self.alone))
+        table = calibrated.mask(shift["shifted"], alone, axis=0)
+        table.insert(0, "report", np.where(shift["shifted"], "alone", "calibrated"))
+        gain = (1 / diagnostics.gain["relative_variance"]).mask(shift["shifted"])
+        return table.assign(
+            shift=shift["estimate"], p_value=shift["p_value"], detectable=shift["detectable"], gain=gain
+        )
+
+    @property
+    def free(self) -> dict[str, list[str]]:
+        """For each external sample with free terms, the surrogate model's coefficients that were not borrowed."""
+        return {name: list(terms) for name, terms in self.fitted.free.items()}
 
     def diagnostics(self) -> Diagnostics:
         """The gain, the samples' comparability, the weights and the predictors of a calibrated fit."""

@@ -133,6 +133,13 @@ class StandIn:
         for name, rows in self._rows.items():
             rng = np.random.default_rng([self._plan.seed, int(name == self._plan.internal)])
             folds[name] = rows.design.deal(count, rng, rows.design.occupied)[rows.design.psu]
+        # A PSU that is in several samples is in one fold, so that a person has the same stand-in in all of them.
+        if (ours := self._internal.common_psu) is not None:
+            own_fold = pd.Series(folds[self._plan.internal], ours).groupby(level=0).first()
+            for name, rows in self._rows.items():
+                if rows.common_psu is not None:
+                    shared = own_fold.reindex(rows.common_psu, fill_value=-1).to_numpy()
+                    folds[name] = np.where(shared >= 0, shared, folds[name])
         return folds
 
     def _fit_folds(self, target: np.ndarray) -> tuple[Rule, ...]:

@@ -1,39 +1,58 @@
 """The methods `external` and `adaptive`, which average the samples' own fits and so can work from summaries."""
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ...errors import ModelError, RecipeError
 from ...models.refitting import Failures
-from .method import Method, ReplicateBatch
+from ..surrogate_fits import ReplicateBatch
+from .method import Method
 
 
 class Averaging(Method):
-    """The target is the average in equation (5), and its influence is equation (11). The shares are held fixed."""
+    """The target is the average in equation (5), or (18) with free terms, and its influence is equation (11).
+
+    The shares are held fixed.
+    """
 
     def fit_target(self) -> np.ndarray:
-        # A sample with no share is never fitted, so it does not matter whether it could be.
-        return np.sum([share * self.fits[name].working for name, share in self.shares.items() if share], axis=0)
+        return np.sum([effect @ self.fits[name].working for name, effect in self._effects.items()], axis=0)
 
-    def influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
-        fit, share = self.with_rows[sample], self.shares[sample]
-        return fit.influence_on(share * sensitivity) if share else np.zeros((len(fit.weights), len(sensitivity)))
+    def own_influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
+        fit = self.with_rows[sample]
+        if sample not in self._effects:
+            return np.zeros((len(fit.weights), len(sensitivity)))
+        return fit.influence_on(sensitivity @ self._effects[sample])
 
-    def summary_variance(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
-        effect = self.shares[sample] * sensitivity
-        return effect @ self.fits[sample].covariance @ effect.T
+    def effect_of_summary(self, sample: str) -> np.ndarray:
+        return self._effects.get(sample, np.zeros((len(self.target),) * 2))
 
-    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+    def refit_target(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         targets = self.target[None]
         failures: Failures = {}
         for sample, batch in weights.items():
-            if share := self.shares[sample]:
+            if sample in self._effects:
                 fit = self.with_rows[sample]
                 refitted, failed = fit.refit(batch)
-                targets = targets + share * (refitted - fit.working)
+                targets = targets + (refitted - fit.working) @ self._effects[sample].T
                 failures |= failed
         return targets, failures
+
+    def borrowed(self, sample: str) -> np.ndarray:
+        """The matrix that keeps, of an external fit's difference from the internal one, what is to be borrowed."""
+        return self.internal.beyond(self.free.get(sample))
+
+    @cached_property
+    def _effects(self) -> dict[str, np.ndarray]:
+        """The matrix by which each sample's coefficients enter the target.
+
+        A sample that has no effect is left out and never fitted, so it does not matter whether it could be.
+        """
+        external = {name: share * self.borrowed(name) for name, share in list(self.shares.items())[1:]}
+        effects = {self.internal.name: self.internal.beyond(None) - sum(external.values()), **external}
+        return {name: effect for name, effect in effects.items() if effect.any()}
 
 
 class External(Averaging):
@@ -60,9 +79,23 @@ class Adaptive(Averaging):
     description = "averaged over the samples' own fits (an extension of Lu and Wang's method)"
 
     def default_shares(self) -> np.ndarray:
-        """Equation (6): inversely proportional to the trace of the internal information times a fit's covariance."""
-        traces = np.array([np.sum(self.internal.information * fit.covariance) for fit in self.fits.values()])
-        is_census = traces == 0
+        """Equation (6): inversely proportional to the trace of the internal information times a fit's covariance.
+
+        With free terms, each external sample is compared with the internal one on the terms that it lends.
+        """
+        fits, (internal, *external) = self.surrogate_fits, self.fits
+        traces = np.array([[self._trace(name, other) for name in (internal, other)] for other in external])
+        lends = np.array([self.borrowed(name).any() for name in external])
         # A census has no sampling variance, so it takes the whole share.
-        precisions = is_census.astype(float) if is_census.any() else 1 / traces
+        is_census = np.array([(traces[lends, 0] == 0).any(), *(lends & (traces[:, 1] == 0))])
+        if is_census.any():
+            return is_census / is_census.sum()
+        relative = np.divide(traces[:, 0], traces[:, 1], out=np.zeros(len(external)), where=lends)
+        # A sample that contains the internal one has all that the internal one knows of the surrogate model.
+        precisions = np.array([0.0 if fits.containing and relative.any() else 1.0, *relative])
         return precisions / precisions.sum()
+
+    def _trace(self, sample: str, external: str) -> float:
+        borrowed = self.borrowed(external)
+        covariance = borrowed @ self.surrogate_fits.covariance(sample) @ borrowed.T
+        return float(np.sum(self.internal.information * covariance))

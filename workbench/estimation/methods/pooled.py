@@ -1,15 +1,18 @@
 """The method `pooled`: one fit of the surrogate model to the rows of all the samples."""
 
 import copy
-from collections.abc import Collection, Sequence
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...errors import ModelError, listing
+from ...models.basis import Basis
 from ...models.equations import Part, ScoreEquations
 from ...models.refitting import Failures, Refitter
-from .method import Method, ReplicateBatch
+from ...models.reparameterized import Reparameterized
+from ..surrogate_fits import ReplicateBatch
+from .method import Method
 
 
 class Pooled(Method):
@@ -26,30 +29,34 @@ class Pooled(Method):
             )
 
     def default_shares(self) -> np.ndarray:
-        """Each sample's share of the people."""
-        sizes = np.array([len(fit.weights) for fit in self.with_rows.values()])
+        """Each sample's share of the people. Those of an internal sample that lies within another count only there."""
+        sizes = np.array(list(self.surrogate_fits.sizes.values()))
+        # Free terms can be estimated only from the internal sample, so then it must keep its share.
+        if any(name not in self.free for name in self.surrogate_fits.containing):
+            sizes[0] = 0
         return sizes / sizes.sum()
 
     def fit_target(self) -> np.ndarray:
-        try:
-            return self._equations.solve_near(lambda: self.internal.working)
-        except ModelError as error:
-            raise error.at("The surrogate model in the pooled samples") from None
+        return self._solution[: self._size]
 
-    def influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
+    def own_influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
         """Equation (10): a row's weight, times its sample's share, times C P^-1 u*."""
-        fit = self.with_rows[sample]
-        effect_of_score = self.shares[sample] * np.linalg.solve(self.information, sensitivity.T)
-        influence = fit.likelihood.scores_times(self.target, fit.weights, effect_of_score)
-        influence *= fit.weights[:, None]
+        part = self._parts[sample]
+        with_free_terms = np.pad(sensitivity, [(0, 0), (0, len(self._solution) - self._size)])
+        effect_of_score = part.share * np.linalg.solve(self.information, with_free_terms.T)
+        influence = part.likelihood.scores_times(self._solution, part.weights, effect_of_score)
+        influence *= part.weights[:, None]
         return influence
 
-    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+    def refit_target(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         samples = list(self.with_rows)
-        return self._refitter.refit({samples.index(sample): batch for sample, batch in weights.items()})
+        refitted, failures = self._refitter.refit({samples.index(sample): batch for sample, batch in weights.items()})
+        return refitted[:, : self._size], failures
 
     def as_published(self) -> Method:
-        """The paper takes the pooled information P to be the internal sample's, J."""
+        """The paper takes the pooled information P to be the internal sample's, J. It has no free terms."""
+        if self.free:
+            return self
         published = copy.copy(self)
         published.information = self.internal.likelihood.information(self.target, self.internal.weights)
         return published
@@ -57,13 +64,54 @@ class Pooled(Method):
     @cached_property
     def information(self) -> np.ndarray:
         """P: the surrogate model's information in the pooled samples, at the target."""
-        return self._equations.information(self.target)
+        return self._equations.information(self._solution)
+
+    @property
+    def _size(self) -> int:
+        return len(self.internal.basis.names)
+
+    @cached_property
+    def _solution(self) -> np.ndarray:
+        """The target, and then each external sample's extra coefficients for its free terms."""
+        extra = sum(directions.shape[1] for directions in self.free.values())
+        try:
+            return self._equations.solve_near(lambda: np.pad(self.internal.working, (0, extra)))
+        except ModelError as error:
+            raise error.at("The surrogate model in the pooled samples") from None
+
+    @cached_property
+    def _mappings(self) -> dict[str, np.ndarray]:
+        """Equation (17): for each sample, the matrix that gives its own coefficients from all the parameters."""
+        return {
+            sample: np.hstack(
+                [
+                    np.eye(self._size),
+                    *(each if name == sample else np.zeros_like(each) for name, each in self.free.items()),
+                ]
+            )
+            for sample in self.with_rows
+        }
+
+    @cached_property
+    def _parts(self) -> dict[str, Part]:
+        return {
+            name: Part(
+                Reparameterized(fit.likelihood, self._mappings[name]) if self.free else fit.likelihood,
+                fit.weights,
+                self.shares[name],
+            )
+            for name, fit in self.with_rows.items()
+        }
 
     @cached_property
     def _equations(self) -> ScoreEquations:
-        parts = [Part(fit.likelihood, fit.weights, self.shares[name]) for name, fit in self.with_rows.items()]
-        return ScoreEquations(parts, self.internal.basis.terms_along)
+        return ScoreEquations(list(self._parts.values()), partial(_terms_along, self.internal.basis, self._mappings))
 
     @cached_property
     def _refitter(self) -> Refitter:
-        return Refitter(self._equations, self.target)
+        return Refitter(self._equations, self._solution)
+
+
+def _terms_along(basis: Basis, mappings: Mapping[str, np.ndarray], direction: np.ndarray) -> list[str]:
+    """The terms that move with the parameters, in the sample where they move most."""
+    return basis.terms_along(max((mapping @ direction for mapping in mappings.values()), key=np.linalg.norm))

@@ -1,0 +1,117 @@
+"""Words the warning that two samples differ, with the line that would stop borrowing what differs."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from ..errors import Notice, listing
+from ..estimation.differences import INTERCEPT, free_parameters, names_of
+from ..estimation.inference import holm
+from ..estimation.plan import Plan
+from ..estimation.preparation import PreparedCopy
+from ..formula.factors import Factor
+from ..formula.formula import Formula
+from ..surrogates.surrogate_model import SurrogateModel
+from ..text import number
+from .balance import ALPHA
+from .calibration import Diagnostics
+
+WORTH_NAMING = 0.05
+"""Once a warning is raised, the terms that differ at this looser level are named in it."""
+
+
+def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alone: pd.DataFrame) -> Iterator[Notice]:
+    """One warning for each external sample that differs in something borrowed. `alone` is the direct fit's `tidy`."""
+    surrogate = copy.surrogate
+    assert surrogate is not None
+    shift = diagnostics.shift
+    adjusted = pd.Series(holm(shift["p_value"].to_numpy()), shift.index)
+    lenders = [name for name in plan.external if not free_parameters(plan.free.get(name, ()), surrogate).all()]
+    evidence = {name: _evidence(name, plan, surrogate, diagnostics) for name in lenders}
+    # A shift is the work of all the external samples, so it is laid to those that differ in other ways, if any do.
+    differing = [name for name in lenders if evidence[name][0]] or (lenders if adjusted.min() < ALPHA else [])
+    moved = [column for column in plan.model.parameters(copy.matrices) if adjusted[column.name] < WORTH_NAMING]
+    for name in differing:
+        found, suspects, unbalanced = evidence[name]
+        suspects += [variable for column in moved for variable in column.variables]
+        sentences = [f"{plan.internal} and {name} differ{f' in {listing(found)}' if found else ''}."]
+        if shifted := list(shift.index[shift["shifted"]]):
+            sentences.append(
+                f"Borrowing moves {listing(shifted)} by more than noise, so report {plan.internal}'s own "
+                f"{_own_estimates(shifted, alone)}."
+            )
+        sentences += _remedies(name, plan, surrogate, suspects, unbalanced)
+        yield Notice("samples_differ", " ".join(sentences))
+
+
+def _evidence(
+    sample: str, plan: Plan, surrogate: SurrogateModel, diagnostics: Diagnostics
+) -> tuple[list[str], list[str], list[str]]:
+    """What differs, in words; the names under `free` that would cover it; and the variables that are unbalanced."""
+    table, free = diagnostics.balance, plan.free.get(sample, ())
+    ours = table[table["sample"] == plan.internal].set_index(["variable", "level"])["mean"]
+    found, suspects, unbalanced = [], [], []
+    for variable, rows in table[(table["sample"] == sample) & table["differs"]].groupby("variable", sort=False):
+        names = _names_that_cover(str(variable), surrogate)
+        if INTERCEPT in free and (variable in free or set(names) <= set(free)):
+            continue
+        row = rows.loc[rows["difference"].abs().idxmax()]
+        means = ours[variable, row["level"]], row["mean"]
+        shown = [f"{mean:.0%}" if row["level"] else number(mean) for mean in means]
+        found.append(f"{variable} ({row['level'] or 'mean'} {shown[0]} against {shown[1]})")
+        suspects += names
+        unbalanced.append(str(variable))
+    if comparison := diagnostics.comparisons.get(sample):
+        adjusted = comparison.terms["p_adjusted"].dropna().sort_values()
+        if comparison.p_value < ALPHA or adjusted.iloc[0] < ALPHA:
+            clear = list(adjusted.index[adjusted < WORTH_NAMING])
+            likeliest = clear or [comparison.terms["p_value"][adjusted.index].idxmin()]
+            which = listing(clear) if clear else f"most of all {likeliest[0]}"
+            found.append(f"the surrogate model's coefficients ({which}; overall p = {comparison.p_value:.2g})")
+            suspects += [names_of(each, surrogate)[0] for each in surrogate.parameters if each.name in likeliest]
+    return found, suspects, unbalanced
+
+
+def _names_that_cover(variable: str, surrogate: SurrogateModel) -> list[str]:
+    """The names to free if a variable is measured differently. A difference in the outcome needs only the intercept."""
+    formula = surrogate.plan.outcome_model.formula
+    costly = [name for name, each in surrogate.stand_ins.items() if variable in (*each.names, *each.choice.sources)]
+    covariates = {name for factor in formula.factors for name in factor.variables}
+    return [name for name in dict.fromkeys([*costly, variable]) if name in covariates]
+
+
+def _remedies(
+    sample: str, plan: Plan, surrogate: SurrogateModel, suspects: Sequence[str], unbalanced: Sequence[str]
+) -> Iterator[str]:
+    # A covariate that is measured differently moves the intercept too.
+    free = list(dict.fromkeys([INTERCEPT, *plan.free.get(sample, ()), *suspects]))
+    if free_parameters(free, surrogate).all():
+        yield f"If they measure differently, nothing here can be borrowed: use {plan.internal} alone."
+    else:
+        yield f"If they measure differently, borrow only the rest, with {_line('free', free, sample, plan)}."
+    if covariates := [name for name in unbalanced if name in plan.variables_of(sample) and _is_cheap(name, plan)]:
+        aligned = plan.align.get(sample, Formula((), ()))
+        added = [(Factor.of_variable(name),) for name in covariates]
+        terms = Formula((), tuple(dict.fromkeys([*aligned.terms, *added]))).right_side
+        yield f"If they measure alike but cover different people, use {_line('align', terms, sample, plan)}."
+
+
+def _is_cheap(variable: str, plan: Plan) -> bool:
+    """Whether a variable is neither an outcome nor the source of an outcome's stand-in."""
+    outcomes = plan.formula.outcome_variables
+    stand_ins = [source for name in outcomes if name in plan.surrogates for source in plan.surrogates[name].sources]
+    return variable not in outcomes and (variable not in stand_ins or variable in plan.formula.variables)
+
+
+def _line(key: str, value: object, sample: str, plan: Plan) -> str:
+    """A line of a recipe. With several external samples, it is this one's entry."""
+    place = key if len(plan.external) == 1 else f"{key}.{sample}"
+    return f"{place} = {json.dumps(value, ensure_ascii=False)}"
+
+
+def _own_estimates(terms: Sequence[str], alone: pd.DataFrame) -> str:
+    if len(terms) > 1:
+        return "estimates of them"
+    row = alone.set_index("term").loc[terms[0]]
+    return f"estimate, {number(row['estimate'])} ({number(row['conf_low'])} to {number(row['conf_high'])})"
