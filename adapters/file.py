@@ -83,7 +83,7 @@ class Place(ReadOptions):
         frame = table.select([*keys, *request.columns, *missed], request.patterns)
         if absent := [key for key in keys if key not in frame]:
             raise DataError(f"{self.file_name} has no key '{absent[0]}'.", did_you_mean(absent[0], table.names))
-        for name in frame.columns.intersection([*keys, *request.identifiers]):
+        for name in frame.columns.intersection([*keys, *request.identifiers, *request.categories]):
             if pair := table.merged.get(str(table.find(name))):
                 message = f"{name} has both {pair[0]} and {pair[1]}, which were read as one number."
                 request.notices.append(Notice("merged_labels", f"{message} If they differ, list it under 'text'."))

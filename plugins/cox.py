@@ -26,7 +26,13 @@ class Cox(Family):
         if response.levels:
             super().check_response(response)
         if not response.is_binary:
-            raise DataError(f"The event must be 0 or 1, but it runs from {event.min():g} to {event.max():g}.")
+            remedy = f"Say which code is the event, as in Surv(time, {response.name} == 1)."
+            if np.isin(event, (1, 2)).all():
+                remedy = (
+                    f"R reads 1 as censored and 2 as the event; for that, write Surv(time, {response.name} == 2). "
+                    f"If 1 means yes and 2 no, write Surv(time, {response.name} == 1)."
+                )
+            raise DataError(f"The event must be 0 or 1, but it runs from {event.min():g} to {event.max():g}.", remedy)
         if time.min() < 0:
             raise DataError(f"Follow-up time is negative in {int((time < 0).sum()):,} rows.")
         if response.entry is not None:

@@ -252,3 +252,48 @@ def test_statas_integers_are_numbers_even_if_some_are_missing(cli):
     pd.DataFrame({"cigs": pd.array([1, None, 20], "Int32")}).to_stata("whole.dta", write_index=False)
     shown = cli("variables", "list", "--raw", "--adapter", "file", "--option", 'path="whole.dta"').stdout
     assert re.search(r"cigs +number +1, 20; 1 missing", shown)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        *("I(flag == 1) ~ age", "y ~ I(flag == 1)", "y ~ number(dose)", "dose ~ age", "y ~ C(flag == 1)"),
+        *("y ~ flag + I(flag == 1):age", "y ~ I(flag == 1 and health == 'Good')"),
+    ],
+)
+def test_a_formula_refuses_a_number_that_could_be_a_label_or_a_code(formula):
+    frame = CODED.assign(flag=1.0 + (CODED.id % 7 < 3), dose=1 + CODED.id % 3)
+    labels = LABELS | {"flag": {1: "0", 2: "1"}, "dose": {1: "0.5", 2: "2.5", 3: "7.5"}}
+    pyreadstat.write_dta(frame, "data.dta", variable_value_labels=labels)
+    with pytest.raises(WorkbenchError, match="could mean the labels or the codes"):
+        run(formula)
+
+
+def test_labels_that_are_numerals_can_be_quoted_or_set_aside():
+    frame = CODED.assign(flag=1.0 + (CODED.id % 7 < 3))
+    pyreadstat.write_dta(frame, "data.dta", variable_value_labels={"flag": {1: "0", 2: "1"}})
+    difference = frame.y[frame.flag == 2].mean() - frame.y[frame.flag == 1].mean()
+    for term in ("I(flag == '1')", "C(flag)", "flag"):
+        assert run(f"y ~ {term}").fits["a"].params.iloc[1] == pytest.approx(difference)
+    as_codes = run("y ~ I(flag == 1)", 'labels = { flag = "codes" }')
+    assert as_codes.fits["a"].params.iloc[1] == pytest.approx(-difference)
+
+
+def test_codes_that_merge_inside_a_category_are_named():
+    CODED.assign(icd=["250.1", "250.10", "401"] * 40).to_csv("data.csv")
+    assert [each.code for each in run("y ~ C(icd)", path="data.csv").warnings] == ["merged_labels"]
+    assert run("y ~ icd", path="data.csv").warnings == []
+    assert len(run("y ~ C(icd)", 'text = ["icd"]', "data.csv").fits["a"].params) == 3
+
+
+def test_a_fill_that_makes_a_new_level_of_text_is_doubted():
+    CODED.assign(smoke=["never", "former", None] * 40).to_csv("data.csv")
+    (warning,) = run("y ~ smoke", 'fill = { smoke = "nevr" }', "data.csv").warnings
+    assert (warning.code, "Did you mean 'never'?" in warning.message) == ("new_level", True)
+    for keys in ('fill = { smoke = "never" }', "derive = { smoke = \"coalesce(smoke, 'skipped')\" }"):
+        assert run("y ~ smoke", keys, "data.csv").warnings == []
+
+
+def test_a_warning_says_its_place_once():
+    CODED.to_csv("data.csv")
+    assert run("y ~ bmi", path="data.csv").warnings[0].message.startswith("In s, bmi has 996")

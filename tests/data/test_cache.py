@@ -134,3 +134,10 @@ def test_the_demo_never_uses_real_files_and_names_cannot_escape(site):
             use(Cache(demo=True))
     with pytest.raises(RecipeError, match="within the cache"):
         RemoteFile("../up", "data.csv", [])
+
+
+def test_a_users_own_address_gets_remedies_that_can_be_followed(site):
+    own = RemoteFile("survey", "data.csv", ["http://127.0.0.1/data.csv?token=abc"], "0" * 64)
+    with pytest.raises(DownloadError, match="from the address that you gave") as error:
+        Cache(offline=True).fetch(own)
+    assert not any(part in error.value.hint for part in ("--demo", "***", "abc"))

@@ -233,3 +233,53 @@ def test_any_text_gives_our_error_or_a_formula_that_reads_back(terms):
         assert error.message
     else:
         assert parse_formula(str(formula)) == formula
+
+
+@pytest.mark.parametrize(
+    "left", ["y - x", "log(span) - log(years)", "y + x", "y / span", "-y", "y^2", "y - 1", "y * y"]
+)
+def test_arithmetic_on_the_outcome_is_refused_with_a_form_that_computes_it(left):
+    with pytest.raises(ExpressionError, match="one outcome") as error:
+        parse_formula(f"{left} ~ age")
+    outcome = error.value.hint.partition("as in ")[2].partition(" ~")[0]
+    computed = survey(FRAME.assign(made=FRAME.eval(left.replace("^", "**"))))
+    same_fit(regress(f"{outcome} ~ age", SAMPLE), regress("made ~ age", computed))
+
+
+@pytest.mark.parametrize(
+    ("right", "words"),
+    [
+        ("age - 50", r"I\(age - 50\)"),
+        ("(age - 0.5):x", "0.5 among its terms"),
+        ("age - offset(log(span))", r"Write \+ offset\(log\(span\)\)"),
+        ("age - (x + offset(span))", "minus sign"),
+        ("x %in% (group + age)", "a:b:c"),
+    ],
+)
+def test_no_part_of_a_formula_is_dropped_in_silence(right, words):
+    with pytest.raises(ExpressionError, match=words):
+        parse_formula(f"y ~ {right}")
+
+
+@pytest.mark.parametrize(
+    ("right", "as_in_r"),
+    [("a %in% b", "a:b"), ("a + b %in% c", "a + b:c"), ("a * b %in% c", "a + b:c + a:b:c"), ("a:b %in% c", "a:b:c")],
+)
+def test_nesting_adds_no_main_effect(right, as_in_r):
+    assert parse_formula(f"y ~ {right}") == parse_formula(f"y ~ {as_in_r}")
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "words"),
+    [
+        ("y ~ C(group, ref=2)", "gaussian", "Write ref='b' for the level in position 2"),
+        ("y ~ C(race - 1, ref=2)", "gaussian", "ref='2' for the level of that name, or ref='1' for"),
+        ("answer ~ x", "binomial", r"as in I\(answer == 'Yes'\) ~"),
+        ("poisson ~ x + offset(years)", "poisson", r"offset\(log\(years\)\)"),
+        ("Surv(time, status) ~ x", "cox", r"Surv\(time, status == 2\)"),
+    ],
+)
+def test_a_remedy_names_what_was_meant(formula, family, words):
+    answer = pd.Categorical.from_codes(1 - FRAME.binomial.astype(int), ["Yes", "No"])
+    with pytest.raises((DataError, ModelError), match=words):
+        regress(formula, survey(FRAME.assign(answer=answer, status=FRAME.event + 1)), family)

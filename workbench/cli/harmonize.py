@@ -30,6 +30,7 @@ def check(
     from ..diagnostics.screening import COMPARISON_CODES, screen
     from ..recipe.checking import within
     from ..recipe.runner import open_recipe
+    from .results import print_flows
 
     checked, cache = open_recipe(recipe, plugin or ()), Cache(mirror=mirror, offline=offline, demo=demo)
     comparisons = _comparisons(checked.plans.values())
@@ -51,24 +52,10 @@ def check(
         notices += flags
         for name, survey in complete.items():
             flows.setdefault((name, survey.flow), []).append(analysis)
-    _print_flows(flows)
+    print_flows(flows)
     print_notices(dict.fromkeys(notices))
     if not notices:
         print_text("Nothing was flagged.")
-
-
-def _print_flows(flows: Mapping[tuple[str, tuple["FlowStep", ...]], list[str]]) -> None:
-    """`flows` lists the analyses that share each sample's account of who left."""
-    from ..diagnostics.losses import flow_in_words
-
-    for (sample, steps), analyses in flows.items():
-        if lines := flow_in_words(steps):
-            differs = sum(name == sample for name, _ in flows) > 1
-            place = f"{sample}, in {', '.join(analyses)}" if differs else sample
-            print_text(f"{place}: {lines[0]}")
-            for line in lines[1:]:
-                print_text(f"  {line}", hanging=4)
-            print_text("")
 
 
 def _comparisons(plans: Iterable["Plan"]) -> list[dict[str, list[str]]]:

@@ -1,7 +1,9 @@
 """A run's results in the terminal."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 
+from ..design.flow import FlowStep
 from ..diagnostics.losses import flow_in_words
 from ..recipe.runner import Run
 from ..results.fit import Fit, distinct_flows
@@ -20,7 +22,7 @@ def print_run(run: Run) -> None:
         for name, s in run.samples.items()
     ]
     print_table(["Sample", "People", "df", "Design"], rows, right=[1, 2])
-    _print_flows(run)
+    print_flows(distinct_flows(run.fits))
     _print_estimates(run)
     calibrated = {name: fit for name, fit in run.fits.items() if fit.alone is not None}
     if calibrated:
@@ -34,8 +36,8 @@ def print_run(run: Run) -> None:
         )
 
 
-def _print_flows(run: Run) -> None:
-    flows = distinct_flows(run.fits)
+def print_flows(flows: Mapping[tuple[str, tuple[FlowStep, ...]], Sequence[str]]) -> None:
+    """`flows` lists the analyses that share each sample's account of who left."""
     for (sample, steps), analyses in flows.items():
         if lines := flow_in_words(steps):
             differs = sum(name == sample for name, _ in flows) > 1

@@ -47,6 +47,8 @@ class Request:
     """Add the labels of each column that is returned as codes. The core then makes it a category if it is one."""
     needs_weights: bool = True
     """False if the adapter's weights will not be used, as when a recipe gives its own. They may then be NaN."""
+    categories: frozenset[str] = frozenset()
+    """Columns that a model treats as categories, even if they hold numbers."""
 
 
 @dataclass(frozen=True)

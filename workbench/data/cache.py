@@ -267,10 +267,14 @@ class Cache:
                 if self.mirror and not self._served
                 else {"--offline": "it is not in the cache"}
             )
-        source = f" from {hide_credentials(remote.urls[0])}" if remote.urls else ""
+        source = f" from {remote.urls[0]}" if remote.urls else ""
+        if hide_credentials(remote.urls[:1]) != remote.urls[:1]:
+            source = " from the address that you gave (its login and query are hidden here)"
+        # A file with a stated hash is one particular real file, and so has no synthetic form.
+        demo = "" if remote.sha256 else "\nOr try synthetic data with --demo."
         raise DownloadError(
             "\n".join([f"Could not get {remote.name}.", *(f"{place}: {why}." for place, why in failures.items())]),
-            f"Fetch it by hand{source} and put it in {home} as {remote.name}\nOr try synthetic data with --demo.",
+            f"Fetch it by hand{source} and put it in {home} as {remote.name}{demo}",
         )
 
     def _transfer(self, address: str, staged: Path, name: str, sha256: str | None) -> str:

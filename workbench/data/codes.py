@@ -14,7 +14,8 @@ import pandas as pd
 from ..design.columns import label
 from ..errors import ExpressionError, Notice, RecipeError, did_you_mean
 from ..expressions.expression import Expression
-from ..expressions.syntax import quote
+from ..expressions.spellings import called
+from ..expressions.syntax import quote, unparse
 from ..files import toml_key
 from .labels import refusal_notices
 
@@ -129,11 +130,13 @@ def used_as_codes(
     return names
 
 
-def refuse_ambiguous(text: str, tree: ast.expr, frame: pd.DataFrame) -> None:
+def refuse_ambiguous(term: ast.expr, frame: pd.DataFrame) -> None:
     """Hold a term of a formula to the rule for expressions: a number in it must not have two readings."""
-    for name, as_number in _uses(tree, False, frame):
+    # C(x) takes x as it is, whatever its labels.
+    inner = term.args[0] if isinstance(term, ast.Call) and called(term) == "C" else term
+    for name, as_number in _uses(inner, False, frame):
         if as_number and companion(name) in frame:
-            refuse_numeral_labels(text, frame[name], frame[companion(name)])
+            refuse_numeral_labels(unparse(term), frame[name], frame[companion(name)])
 
 
 def refuse_numeral_labels(use: str, values: pd.Series, codes: pd.Series) -> None:

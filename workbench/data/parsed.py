@@ -38,7 +38,7 @@ def parsed_once(adapter: Adapter, request: Request, rules: object, parse: Callab
         return parse()
     cache = request.cache
     asked = [request.wave, request.patterns, sorted(request.as_codes), sorted(request.identifiers), cache.demo]
-    asked += [request.needs_weights]
+    asked += [request.needs_weights, sorted(request.categories)]
     key = digest(code_of(type(adapter).__module__), versions(_LIBRARIES), adapter.settings(), asked, rules)
     path = cache.root / PARSED / f"{key[:40]}.npz"
     if stored := _read(path):

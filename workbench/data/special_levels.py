@@ -77,7 +77,7 @@ def withheld_notices(
 
 
 def _tree(text: str) -> ast.expr:
-    return Expression(text)._tree
+    return Expression(text).tree
 
 
 def _sources_used(maps: Mapping[str, Variable], waves: Sequence[str], wanted: Iterable[str]) -> dict[str, list[Source]]:

@@ -190,5 +190,5 @@ def _check_design(plan: Plan, designs: Mapping[str, Design]) -> list[Notice]:
             raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
         plan.engine(list(designs), design).check(design)
     except WorkbenchError as error:
-        raise error.at(f"Sample {source.name}") from None
+        raise error.at(f"The design of {source.name}") from None
     return [Notice(doubt.code, f"{source.name}: {doubt.message}") for doubt in design.notices]

@@ -163,9 +163,12 @@ def with_reference(name: str, values: pd.Categorical, reference: str | float) ->
     if isinstance(reference, bool):
         wanted = wanted if wanted in levels else str(int(reference))
     elif not isinstance(reference, str) and (wanted not in levels or levels.index(wanted) + 1 != reference):
+        readings = [f"ref={wanted!r} for the level of that name"] if wanted in levels else []
+        if reference in range(1, len(levels) + 1):
+            readings.append(f"ref={levels[int(reference) - 1]!r} for the level in position {wanted}")
         raise ModelError(
             f"In {name}, the reference {wanted} could be a level or a position among the levels {listing(levels)}.",
-            f"Write the level in quotes, as in ref='{wanted if wanted in levels else levels[-1]}'.",
+            f"Write {', or '.join(readings) or 'the name of a level, in quotes'}. A labelled code goes by its label.",
         )
     if wanted not in levels:
         raise DataError(f"Nobody has the reference level '{wanted}' of {name}.", did_you_mean(wanted, levels))

@@ -26,6 +26,8 @@ def read_terms(text: str) -> tuple[list[Term], list[Term], tuple[Notice, ...]]:
         raise ExpressionError(f"The formula has {len(text):,} characters; the limit is {syntax.MAX_LENGTH:,}.")
     algebra, factors = _set_factors_aside(text)
     _refuse_other_habits(text, algebra, factors)
+    _refuse_arithmetic_outcome(text, algebra, factors)
+    algebra = _nesting_as_interaction(text, algebra)
     try:
         written = formulaic_internals.operations(algebra)
         if _most_terms(written) > MAX_TERMS:
@@ -39,6 +41,7 @@ def read_terms(text: str) -> tuple[list[Term], list[Term], tuple[Notice, ...]]:
             "Join terms with +, and put arithmetic and comparisons inside I(...), as in I(age >= 65).",
         ) from None
     left, right = ([_term(names, factors) for names in side] for side in sides)
+    _refuse_ignored_parts(text, written, factors, [*left, *right])
     return left, sorted(right, key=len), _dropped_powers(written, factors)
 
 
@@ -105,6 +108,46 @@ def _refuse_other_habits(text: str, algebra: str, factors: Mapping[str, Factor])
             f"{formula} uses '.' for all other variables, which would include the weights and the design.",
             'List the covariates, as in "outcome ~ age + sex".',
         )
+
+
+def _refuse_arithmetic_outcome(text: str, algebra: str, factors: Mapping[str, Factor]) -> None:
+    """R computes the left side. The algebra of terms would instead read `y - x` as just y."""
+    left = algebra.partition("~")[0]
+    if left.strip() and not _PLACEHOLDER.fullmatch(left.strip("() \t\r\n")):
+        raise ExpressionError(
+            f"The formula {syntax.shorten(text)} must have one outcome.",
+            f"Put arithmetic inside I(...), as in I({_restore(' '.join(left.split()), factors)}) ~ ...",
+        )
+
+
+def _nesting_as_interaction(text: str, algebra: str) -> str:
+    """In R, `a %in% b` is a:b. formulaic would add b itself."""
+    if re.search(r"%in%\s*\(", algebra):
+        raise ExpressionError(
+            f"The formula {syntax.shorten(text)} has brackets after %in%.",
+            "Write a:b:c for R's a %in% (b + c).",
+        )
+    return algebra.replace("%in%", ":")
+
+
+def _refuse_ignored_parts(
+    text: str, written: Operation | str, factors: Mapping[str, Factor], terms: list[Term]
+) -> None:
+    """Refuse a number or an offset after a minus sign, which would remove a term and subtract nothing."""
+    for node in written.walk() if isinstance(written, Operation) else ():
+        if isinstance(node, Operation):
+            for operand in node.operands[:1] if node.symbol in _POWERS else node.operands:
+                if isinstance(operand, str) and operand not in (*factors, "0", "1"):
+                    raise ExpressionError(
+                        f"The formula {syntax.shorten(text)} has {operand} among its terms.",
+                        "Put arithmetic inside I(...), as in I(age - 50).",
+                    )
+    for factor in factors.values():
+        if factor.function == "offset" and not any(factor in term for term in terms):
+            raise ExpressionError(
+                f"The formula {syntax.shorten(text)} has a minus sign before {factor.written}. R ignores that sign.",
+                f"Write + {factor.written} for R's model. To subtract it, put the sign inside, as in + offset(-x).",
+            )
 
 
 def _stata_interaction(algebra: str, factors: Mapping[str, Factor]) -> str:

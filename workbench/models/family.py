@@ -13,6 +13,8 @@ from ..plugin import Plugin
 from ..registry import Registry
 from .likelihood import Likelihood
 
+_EVENT = re.compile(r"yes|y|true|dead|died|deceased|case|event|positive", re.IGNORECASE)
+
 
 class Family(Plugin):
     """A kind of regression. It owns the coding of its response, its parameters' names, its likelihood and its words.
@@ -44,9 +46,11 @@ class Family(Plugin):
         """Raise a `WorkbenchError` if the family cannot model this response."""
         # Which level is the event is never guessed: the wrong guess would turn every sign.
         if response.levels and not (response.levels_are_listed and len(response.levels) == 2):
+            events = [level for level in response.levels if _EVENT.fullmatch(level)] or response.levels[:2]
+            examples = " or ".join(f"I({response.name} == {level!r})" for level in events)
             raise DataError(
                 f"The outcome {response.name} holds categories: {listing(response.levels)}.",
-                f"Say which is the event, as in I({response.name} == {response.levels[-1]!r}) ~ ..., or list its two "
+                f"Say which is the event, as in {examples} ~ ..., or list its two "
                 "levels under 'levels' with the event second. For ordered categories there is the family 'ordinal'.",
             )
         (lowest, highest), low, high = self.outcome_range, response.values.min(), response.values.max()

@@ -17,6 +17,9 @@ from .basis import Basis
 from .family import Family
 from .likelihood import Likelihood
 
+WIDEST_LOG_OFFSET = 25
+"""On a log scale, offsets this far apart would make one person's rate 70 billion times another's."""
+
 
 @dataclass(frozen=True)
 class Model:
@@ -79,4 +82,16 @@ class Model:
 
     def likelihood(self, matrices: Matrices, basis: Basis) -> Likelihood:
         self.family.check_response(matrices.response)
+        self._check_offset(matrices.response)
         return self.family.likelihood(basis.working_columns(matrices.x), matrices.response)
+
+    def _check_offset(self, response: Response) -> None:
+        """Refuse an exposure that was given as the offset without its log."""
+        offset = response.offset
+        if offset is None or not self.family.ratio_of(response):
+            return
+        if offset.min() >= 0 and np.ptp(offset) > WIDEST_LOG_OFFSET:
+            raise ModelError(
+                f"The offset runs from {offset.min():g} to {offset.max():g}, which is too wide for a log scale.",
+                "For a time at risk or another exposure, take its log, as in offset(log(years)).",
+            )

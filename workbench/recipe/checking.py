@@ -92,7 +92,8 @@ class Recipe:
         if sample not in self.loaders:
             raise RecipeError(f"No analysis uses a sample '{sample}'.", did_you_mean(sample, self.loaders))
         with within(f"samples.{sample}"):
-            return self.loaders[sample].load(cache, self.outcomes)
+            categories = {name for plan in self.plans.values() for name in plan.model.marked_as_categories}
+            return self.loaders[sample].load(cache, self.outcomes, categories)
 
     @property
     def outcomes(self) -> set[str]:

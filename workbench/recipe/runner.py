@@ -42,8 +42,17 @@ class Run:
         for name, notices in [*raised, *((name, fit.warnings) for name, fit in self.fits.items())]:
             for notice in notices:
                 places.setdefault(notice, []).append(name)
-        placed = [Notice(notice.code, f"In {', '.join(names)}: {notice.message}") for notice, names in places.items()]
+        placed = [Notice(notice.code, self._placed(notice.message, names)) for notice, names in places.items()]
         return [*([SYNTHETIC] if self.synthetic else []), *self.recipe.registry.problems, *placed]
+
+    def _placed(self, message: str, names: list[str]) -> str:
+        """The message with the samples or analyses that raised it, unless it already says all there is to say."""
+        openings = tuple(start for name in self.samples for start in (f"In {name},", f"{name}:", f"{name} loses"))
+        if message.startswith(openings):
+            return message if set(self.fits) <= set(names) else f"{message} This concerns {', '.join(names)}."
+        if message.startswith("In "):
+            return f"{', '.join(names)}: {message}"
+        return f"In {', '.join(names)}: {message}"
 
 
 def run_recipe(

@@ -28,6 +28,7 @@ from ..design.replicates import ReplicateWeights
 from ..design.survey import PsuColumns, Survey
 from ..errors import Notice, RecipeError, did_you_mean
 from ..expressions.expression import Expression
+from ..expressions.syntax import quote
 from ..options import OneOrMany, Options
 from ..registry import Registry
 from ..summaries.summary import Summary
@@ -104,6 +105,8 @@ class Sample:
     def with_codes(self, variables: Iterable[str]) -> "Sample":
         """The sample with these variables as their codes, for an analysis that needs them as numbers."""
         changed = {name: self.codes[name].array for name in variables if name in self.codes}
+        for name in changed:
+            codes.refuse_numeral_labels("The model", self.survey.frame[name], self.codes[name])
         return replace(self, data=self.survey.assign(**changed)) if changed else self
 
 
@@ -124,7 +127,7 @@ class SampleLoader:
         terms: Sequence[ast.expr] = (),
         analyses: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        self.name, self._folder = name, folder
+        self.name, self._folder, self._terms = name, folder, terms
         self.spec = spec = SampleSpec.parse({k: v for k, v in table.items() if k in SampleSpec.model_fields})
         options = {key: value for key, value in table.items() if key not in SampleSpec.model_fields}
         known = [option.alias or key for key, option in registry.find("adapter", spec.adapter).model_fields.items()]
@@ -171,8 +174,8 @@ class SampleLoader:
     def unit(self, variable: str) -> str:
         return self._maps[variable].unit if variable in self._maps and variable not in self.spec.derive else ""
 
-    def load(self, cache: Cache, outcomes: Iterable[str] = ()) -> Sample:
-        """`outcomes` are read as numbers even if their values have labels."""
+    def load(self, cache: Cache, outcomes: Iterable[str] = (), categories: Iterable[str] = ()) -> Sample:
+        """`outcomes` are read as numbers even if their values have labels. `categories` are so even if numbers."""
         spec, outcomes = self.spec, list(outcomes)
         if not self.adapter.has_rows:
             summary = replace(self.adapter.summary(Request((), cache, self._folder)), name=self.name)
@@ -190,6 +193,7 @@ class SampleLoader:
             as_codes=frozenset(coded),
             identifiers=identifiers,
             needs_weights=not spec.weights,
+            categories=frozenset(categories),
         )
         request.notices.extend(self._notices)
         frames, designs, weighted = self._read(request)
@@ -200,6 +204,8 @@ class SampleLoader:
         for name in filter(self._derive.__contains__, self._order):
             provenance = provenance.deriving(name, self._derive[name], frame)
         unknown = self._fill_and_derive(frame, request.notices)
+        for term in self._terms:
+            codes.refuse_ambiguous(term, frame)
         made: list[tuple[np.ndarray, Sample]] = []
 
         def with_weights_of(designs: Designs) -> Sample:
@@ -325,6 +331,7 @@ class SampleLoader:
                     codes.make_missing(frame, name, spec.missing_codes[name])
             if name in spec.fill:
                 unknown[name] = frame[name].isna().to_numpy()
+                notices += _new_level_notices(frame[name], spec.fill[name])
                 codes.assign(
                     frame, name, *_fill_with_codes(frame[name], frame.get(codes.companion(name)), spec.fill[name])
                 )
@@ -408,6 +415,19 @@ def _fill_with_codes(
     if level not in values.cat.categories:
         values = values.cat.add_categories([level])
     return values.fillna(level), its_codes.fillna(value)
+
+
+def _new_level_notices(values: pd.Series, value: float | str) -> list[Notice]:
+    """Text does not list its levels as a category does, so a word that nobody has may or may not be a slip."""
+    if not (isinstance(values.dtype, pd.StringDtype) and isinstance(value, str) and values.hasnans):
+        return []
+    if value in (levels := list(values.dropna().unique())) or not levels:
+        return []
+    message = (
+        f"'fill' gives {values.name} the level {value!r}, which nobody else has. {did_you_mean(value, levels)} "
+        f"If a new level is meant, write coalesce({quote(str(values.name))}, {value!r}) under 'derive' instead."
+    )
+    return [Notice("new_level", message)]
 
 
 def _check_fill(variable: object, value: float | str, levels: list[str]) -> None:
