@@ -1,7 +1,6 @@
 """Times a table of 500 domain means against R's `svyby` and svy. Each starts from its own kind of data frame."""
 
 import subprocess
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -14,8 +13,7 @@ from inputs import DESIGN, frames, survey
 from peers import Answer
 from speed import Row, _against, timed
 
-from workbench.errors import WorkbenchWarning
-from workbench.results.describe import describe
+from workbench import describe
 
 CELLS = 500
 R_SCRIPT = """
@@ -76,9 +74,3 @@ def _in_svy(frame: pd.DataFrame) -> Callable[[], Answer]:
         return np.array([each.est for each in found]), np.array([each.se for each in found])
 
     return work
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", WorkbenchWarning)
-    for row in measure():
-        print(" | ".join(row.values()))

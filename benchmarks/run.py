@@ -11,13 +11,14 @@ import warnings
 from importlib.metadata import version
 from tempfile import TemporaryDirectory
 
+import descriptives
 import scale
 import speed
 from inputs import REAL
 
 from workbench.errors import WorkbenchWarning
 
-PARTS = {"fits": speed.fits, "commands": speed.commands, "scale": scale.measure}
+PARTS = {"fits": speed.fits, "commands": speed.commands, "tables": descriptives.measure, "scale": scale.measure}
 
 
 def main() -> None:

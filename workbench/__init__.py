@@ -6,6 +6,7 @@ from ._lazy import lazy_names
 
 if TYPE_CHECKING:
     from .api import calibrate as calibrate
+    from .api import describe as describe
     from .api import regress as regress
     from .api import summarize as summarize
     from .data.adapter import Adapter as Adapter
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from .results.fit import Fit as Fit
     from .results.fit import compare as compare
     from .results.forest import plot_fits as plot_fits
+    from .results.table_one import table_one as table_one
     from .simulation.runner import Simulation as Simulation
     from .simulation.runner import simulate as simulate
     from .summaries.file import read_summary as read_summary
@@ -48,7 +50,7 @@ if TYPE_CHECKING:
 __all__, __getattr__ = lazy_names(
     __name__,
     {
-        ".api": ["calibrate", "regress", "summarize"],
+        ".api": ["calibrate", "describe", "regress", "summarize"],
         ".data.adapter": ["Adapter", "Request", "Sampling"],
         ".design.design": ["Design"],
         ".design.replicates": ["ReplicateWeights", "Replicates"],
@@ -68,6 +70,7 @@ __all__, __getattr__ = lazy_names(
         ".registry": ["Registry"],
         ".results.fit": ["Fit", "compare"],
         ".results.forest": ["plot_fits"],
+        ".results.table_one": ["table_one"],
         ".simulation.runner": ["Simulation", "simulate"],
         ".summaries.file": ["read_summary", "write_summary"],
         ".summaries.summary": ["Summary"],

@@ -10,13 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from synthetic import people, survey
 
-from workbench import Survey, Variance, VarianceEngine, WorkbenchError, regress
+from workbench import Survey, Variance, VarianceEngine, WorkbenchError, describe, regress, table_one
 from workbench.estimation import domains
 from workbench.estimation.quantiles import weighted_quantiles
 from workbench.estimation.shares import korn_graubard, presentation_standards
 from workbench.estimation.standards import US_2000, Standard
-from workbench.results.describe import describe
-from workbench.results.table_one import table_one
 
 NUMBERS = ["estimate", "std_error", "df", "conf_low", "conf_high"]
 ADULTS = {"variable": "years", "cuts": [20, 40, 60], "to": "us2000"}

@@ -5,7 +5,7 @@ import pytest
 from in_r import run_in_r
 from synthetic import people, survey
 
-from workbench.results.describe import describe
+from workbench import describe
 
 US_2000 = {"variable": "years", "cuts": [20, 40, 60], "to": "us2000"}
 LINEARIZED = "des <- design()"

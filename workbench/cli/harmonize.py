@@ -24,12 +24,12 @@ app = group("Screen and compare a recipe's samples, and export one.")
 def check(
     recipe: RecipeName, demo: Demo = False, mirror: Mirror = None, offline: Offline = False, plugin: PluginFiles = None
 ) -> None:
-    """Show the variables of each analysis in its samples, and flag likely slips."""
+    """Show the variables of each analysis and table in its samples, and flag likely slips."""
     from ..data.cache import Cache
     from ..diagnostics.inputs import check_analysis
     from ..diagnostics.screening import COMPARISON_CODES, screen
     from ..recipe.checking import within
-    from ..recipe.runner import open_recipe
+    from ..recipe.runner import load_table_samples, open_recipe
     from .results import print_flows
 
     checked, cache = open_recipe(recipe, plugin or ()), Cache(mirror=mirror, offline=offline, demo=demo)
@@ -53,6 +53,12 @@ def check(
         for name, survey in complete.items():
             flows.setdefault((name, survey.flow), []).append(analysis)
     print_flows(flows)
+    for name, sample in load_table_samples(checked, cache).items():
+        plan = checked.tables[name].plan
+        surveys = {plan.sample: sample.survey}
+        table, flags = screen(surveys, plan.options.used_variables, list(plan.levels))
+        _print_comparison(table, surveys, demo)
+        notices += [*sample.notices, *flags]
     print_notices(dict.fromkeys(notices))
     if not notices:
         print_text("Nothing was flagged.")

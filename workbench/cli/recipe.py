@@ -25,6 +25,7 @@ def run(
 ) -> None:
     """Fetch, harmonize, calibrate and print."""
     from ..recipe.runner import run_recipe
+    from ..recipe.tables import table_file
     from .results import print_run
 
     out = out or default_out(recipe, demo)
@@ -33,7 +34,10 @@ def run(
     )
     print_run(result)
     print_notices(result.warnings)
-    print_text(f"Wrote {'report.html, ' * report}estimates.csv, results.json and weights.csv to {out}", stderr=True)
+    written = ["report.html"] if report else []
+    written += map(table_file, result.tables)
+    written += ["estimates.csv", "results.json", "weights.csv"] if result.fits else ["results.json"]
+    print_text(f"Wrote {', '.join(written[:-1])} and {written[-1]} to {out}", stderr=True)
 
 
 @app.command("list")
@@ -64,7 +68,9 @@ def check(recipe: RecipeName, plugin: PluginFiles = None) -> None:
 
     checked = open_recipe(recipe, plugin or ())
     print_text(f"No mistakes found in {checked.name}. Samples: {', '.join(checked.loaders)}.")
-    print_text(f"Analyses: {', '.join(checked.plans)}.")
+    for heading, names in (("Analyses", checked.plans), ("Tables", checked.tables)):
+        if names:
+            print_text(f"{heading}: {', '.join(names)}.")
     print_text("The columns of data files are checked when it runs.")
 
 
@@ -96,8 +102,10 @@ def fetch(
 ) -> None:
     """Fetch and read every file that a recipe needs."""
     from ..data.cache import Cache
-    from ..recipe.runner import load_samples, open_recipe
+    from ..recipe.runner import load_samples, load_table_samples, open_recipe
 
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
-    load_samples(open_recipe(recipe, plugin or ()), cache)
+    checked = open_recipe(recipe, plugin or ())
+    load_samples(checked, cache)
+    load_table_samples(checked, cache)
     print_table(["File", "Origin"], [(each.name, each.origin) for each in cache.inputs])

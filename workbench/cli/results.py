@@ -16,6 +16,11 @@ def print_run(run: Run) -> None:
     print_text(f"{title}{' (SYNTHETIC DATA)' if run.synthetic else ''}", style="bold")
     if origins := Counter(each.origin for each in run.inputs):
         print_text("Files by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
+    for name, table in run.table_results.items():
+        print_text(f"\n{name}", style="bold")
+        print_text(table.laid_out(run.recipe.spec.labels).text(console().width))
+    if not run.fits:
+        return
     print_text("")
     rows = [
         (name, f"{s.data.n:,}" if s.data.n else "", f"{s.data.df:,.10g}", "; ".join(s.notes))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..design.survey import Survey
 from ..errors import DesignError, Notice, RecipeError, WorkbenchError, did_you_mean
-from ..estimation.rows import _check_variables
+from ..estimation.rows import check_variables
 from ..estimation.standards import US_2000
 from ..estimation.table_plan import TablePlan
 from .losses import MOST_LOST, many_unknown
@@ -22,7 +22,7 @@ OLDEST_EXPECTED = 75
 
 def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
     """Refuse variables and designs that cannot be described, and return the warnings about those that can."""
-    _check_variables(survey, plan.options.used_variables, is_external=False)
+    check_variables(survey, plan.options.used_variables, is_external=False)
     for name in plan.levels:
         # Its variable would silently stay a number.
         if name not in survey.frame.columns:

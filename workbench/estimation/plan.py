@@ -76,7 +76,7 @@ class Plan:
     ) -> Self:
         """The plan of a direct fit, from the arguments of `regress`. `summaries` names the samples with no rows."""
         registry = registry or installed()
-        model = Model(parse_formula(formula), find_family(family, ties, registry), _parse_levels(levels))
+        model = Model(parse_formula(formula), find_family(family, ties, registry), parse_levels(levels))
         _check_one_of("intervals", intervals, ("t", "normal"))
         if not (isinstance(seed, int | np.integer) and seed >= 0):
             raise RecipeError("'seed' must be a whole number, 0 or more.")
@@ -218,7 +218,7 @@ def parse_engines(
     return {name: None if choice is None else registry.create("variance", choice) for name, choice in chosen.items()}
 
 
-def _parse_levels(levels: Levels | None) -> Levels:
+def parse_levels(levels: Levels | None) -> Levels:
     for name, listed in (levels or {}).items():
         if isinstance(listed, str) or len(listed) < 2:
             raise RecipeError(f"The levels of {name} must be a list of at least two, the reference first.")

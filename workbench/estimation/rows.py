@@ -21,7 +21,7 @@ def complete_cases(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Surve
     narrowed = {}
     for name, survey in surveys.items():
         survey, variables = survey.named(name), plan.variables_of(name)
-        _check_variables(survey, variables, is_external=name != plan.internal)
+        check_variables(survey, variables, is_external=name != plan.internal)
         narrowed[name] = survey.complete_cases(plan.required_in(name))
     if plan.internal in surveys:
         check_level_keys(plan.levels, plan.formula, columns)
@@ -84,7 +84,7 @@ def _sort_keys(frame: pd.DataFrame) -> list[np.ndarray]:
     return [(values.cat.codes if is_category(values) else values).to_numpy() for _, values in frame.items()]
 
 
-def _check_variables(survey: Survey, variables: Sequence[str], *, is_external: bool) -> None:
+def check_variables(survey: Survey, variables: Sequence[str], *, is_external: bool) -> None:
     frame = survey.frame
     for variable in variables:
         if variable not in frame.columns:

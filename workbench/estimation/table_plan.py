@@ -11,7 +11,7 @@ from ..formula.levels import Levels
 from ..options import OneOrMany, Options
 from ..registry import Registry, installed
 from .engine import VarianceEngine
-from .plan import _parse_levels, checked_jobs, parse_engines
+from .plan import checked_jobs, parse_engines, parse_levels
 from .standards import Standard
 
 StatisticName = Literal["mean", "total", "quantile"]
@@ -108,7 +108,7 @@ class TablePlan:
         registry = registry or installed()
         engine = parse_engines(variance, [sample], registry)[sample]
         seed = _Seed.parse({"seed": seed}).seed
-        return cls(options, sample, _parse_levels(levels), engine, seed, checked_jobs(jobs), registry)
+        return cls(options, sample, parse_levels(levels), engine, seed, checked_jobs(jobs), registry)
 
     def engine(self, design: Design) -> VarianceEngine:
         """The variance engine. By default it is the supplied replicate weights, or else linearization."""

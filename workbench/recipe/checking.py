@@ -20,6 +20,7 @@ from ..summaries.summary import Summary
 from .finding import find_recipe, has_rows, read_recipe
 from .sample import Sample, SampleLoader
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
+from .tables import RecipeTable, check_table_names
 
 _CALIBRATION_KEYS = (
     "distance",
@@ -42,7 +43,7 @@ def within(place: str) -> Iterator[None]:
 
 
 class Recipe:
-    """A recipe that has been read and checked. `plans` holds its analyses, and `loaders` the samples they use."""
+    """A recipe that has been read and checked. `plans` holds its analyses, and `loaders` the samples in use."""
 
     def __init__(self, recipe: str | Path, registry: Registry) -> None:
         self.path, self.registry = find_recipe(recipe, registry), registry
@@ -68,11 +69,34 @@ class Recipe:
         for name, table in self.spec.samples.items():
             with within(f"samples.{name}"):
                 loaders[name] = self._loader(name, table)
-        self.loaders = {name: loader for name, loader in loaders.items() if name in needed}
+        described = {table.sample for table in self.spec.tables.values()}
+        self.loaders = {name: loader for name, loader in loaders.items() if name in needed or name in described}
+        self.tables = self._tables()
+
+    def _tables(self) -> dict[str, RecipeTable]:
+        spec, tables = self.spec, {}
+        check_table_names(spec.tables)
+        for name, table in spec.tables.items():
+            with within(f"tables.{name}"):
+                tables[name] = RecipeTable(
+                    name,
+                    table,
+                    spec.samples,
+                    levels=spec.levels,
+                    seed=spec.seed,
+                    registry=self.registry,
+                    folder=self.path.parent,
+                )
+        return tables
 
     def _loader(self, sample: str, table: Mapping[str, Any]) -> SampleLoader:
         plans = {name: plan for name, plan in self.plans.items() if sample in plan.samples}
         by_analysis = {name: plan.variables_of(sample) for name, plan in plans.items()}
+        if not plans:
+            # A table loads its sample for itself. This loader serves only to check and export such a sample.
+            by_analysis = {
+                name: tuple(each.used_variables) for name, each in self.spec.tables.items() if each.sample == sample
+            }
         variables = [variable for each in by_analysis.values() for variable in each]
         # Reading a name is what tells a variable that the model lacks from a misspelling.
         variables += [name for plan in plans.values() if sample == plan.internal for name in _free_but_unused(plan)]
@@ -90,7 +114,7 @@ class Recipe:
         if sample in self.spec.simulation.samples and sample not in self.spec.samples:
             raise RecipeError(f"The sample {sample} is only simulated.", f"Give it data under [samples.{sample}].")
         if sample not in self.loaders:
-            raise RecipeError(f"No analysis uses a sample '{sample}'.", did_you_mean(sample, self.loaders))
+            raise RecipeError(f"No analysis or table uses a sample '{sample}'.", did_you_mean(sample, self.loaders))
         with within(f"samples.{sample}"):
             categories = {name for plan in self.plans.values() for name in plan.model.marked_as_categories}
             return self.loaders[sample].load(cache, self.outcomes, categories)
@@ -111,7 +135,7 @@ class Recipe:
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
-        unused = {"simulation"} - self.spec.model_fields_set
+        unused = {"simulation", "tables"} - self.spec.model_fields_set
         keys = self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
         return keys | {"samples": hide_credentials(keys["samples"])}
 
@@ -150,11 +174,16 @@ class Recipe:
     def _drop_unused_keys(self, analysed: Collection[str]) -> None:
         """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
         names, kept = [name for plan in self.plans.values() for name in _names_in(plan)], {}
+        described = [name for table in self.spec.tables.values() for name in table.used_variables]
         for key in ("surrogates", "levels", "labels"):
+            known = names if key == "surrogates" else [*names, *described]
+            users = "model or table" if described and key != "surrogates" else "model"
             for variable in self._own.get(key, {}):
-                if variable not in names:
-                    raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, names))
-            kept[key] = {variable: value for variable, value in getattr(self.spec, key).items() if variable in names}
+                if variable not in known:
+                    raise RecipeError(
+                        f"{key}.{variable}: no {users} uses this variable.", did_you_mean(variable, known)
+                    )
+            kept[key] = {variable: value for variable, value in getattr(self.spec, key).items() if variable in known}
         if draws := self.spec.simulation.samples:
             own = self._own.get("simulation", {}).get("samples", {})
             draws = {name: draw for name, draw in draws.items() if name in analysed or name in own}

@@ -119,11 +119,13 @@ def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[
             sample["maps"] = [str(resolve_path(parent.parent, str(file))) for file in _as_list(sample["maps"])]
     dropped = _as_list(table.pop("drop", []))
     for name in dropped:
-        if name not in (analyses := _table(base.get("analyses", {}), "analyses")):
+        analyses, tables = (_table(base.get(key, {}), key) for key in ("analyses", "tables"))
+        if name not in analyses and name not in tables:
             raise RecipeError(
-                f"'drop' names '{name}', which is no analysis of {parent.stem}.", did_you_mean(name, analyses)
+                f"'drop' names '{name}', which is no analysis or table of {parent.stem}.",
+                did_you_mean(name, [*analyses, *tables]),
             )
-        del analyses[name]
+        del (analyses if name in analyses else tables)[name]
     dropped = [*dropped, *_drop_those_like(dropped, _table(base.get("analyses", {}), "analyses"))]
     _forget_what_no_longer_applies(base, table, dropped)
     return merge(base, table)

@@ -17,6 +17,7 @@ from ..files import csv_text
 from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
 from ..report.contents import Contents
+from .tables import table_file
 
 if TYPE_CHECKING:
     from ..data.cache import Input
@@ -31,10 +32,12 @@ SYNTHETIC = Notice("synthetic_data", "The data are synthetic. No result of this 
 
 
 def write_outputs(run: Run, folder: Path, report: bool) -> None:
-    weights = pd.concat([_weights(name, fit) for name, fit in run.fits.items()], ignore_index=True)
+    tables = {table_file(name): table for name, table in run.tables.items()}
+    if run.fits:
+        weights = pd.concat([_weights(name, fit) for name, fit in run.fits.items()], ignore_index=True)
+        tables |= zip(TABLES, (run.estimates, weights), strict=True)
     mark = {"data": "synthetic"} if run.synthetic else {}
-    tables = zip(TABLES, (run.estimates, weights), strict=True)
-    files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables}, _record(run)
+    files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}, _record(run)
     if report:
         from ..report.page import Report
 
@@ -65,6 +68,7 @@ def _report_contents(run: Run, software: dict[str, str]) -> Contents:
         seed=spec.seed,
         versions=software,
         inputs=run.inputs,
+        tables={name: table.laid_out(spec.labels) for name, table in run.table_results.items()},
     )
 
 
@@ -104,6 +108,7 @@ def _record(run: Run) -> dict[str, Any]:
         },
         "primary": run.recipe.primary,
         "analyses": {name: _analysis(fit) for name, fit in run.fits.items()},
+        "tables": {name: table.record() for name, table in run.table_results.items()},
         "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
         **provenance(run.recipe.registry, run.inputs),

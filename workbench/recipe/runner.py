@@ -1,7 +1,7 @@
 """Runs a recipe. Its analyses take the same path as those of the Python API; it has no statistics of its own."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +16,7 @@ from ..results.fit import Fit
 from .checking import Recipe, within
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
 from .sample import Sample
+from .tables import TableResult, table_file
 
 
 @dataclass(frozen=True)
@@ -27,19 +28,31 @@ class Run:
     fits: Mapping[str, Fit]
     inputs: tuple[Input, ...]
     synthetic: bool
+    table_results: Mapping[str, TableResult] = field(default_factory=dict)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each of the recipe's tables, as `describe` gives it."""
+        return {name: result.frame for name, result in self.table_results.items()}
 
     @property
     def estimates(self) -> pd.DataFrame:
         """The table of `estimates.csv`."""
+        if not self.fits:
+            return pd.DataFrame(
+                columns=["analysis", "term", "estimate", "std_error", "df", "conf_low", "conf_high", "p_value"]
+            )
         table = pd.concat({name: fit.tidy() for name, fit in self.fits.items()}, names=["analysis", None])
         return table.reset_index(0).reset_index(drop=True)
 
     @property
     def warnings(self) -> list[Notice]:
-        """Every warning, each saying which samples or analyses it concerns."""
+        """Every warning, each saying which samples, analyses or tables it concerns."""
         places: dict[Notice, list[str]] = {}
         raised = [(name, sample.notices) for name, sample in self.samples.items()]
-        for name, notices in [*raised, *((name, fit.warnings) for name, fit in self.fits.items())]:
+        raised += [(name, fit.warnings) for name, fit in self.fits.items()]
+        raised += [(name, table.warnings) for name, table in self.table_results.items()]
+        for name, notices in raised:
             for notice in notices:
                 places.setdefault(notice, []).append(name)
         placed = [Notice(notice.code, self._placed(notice.message, names)) for notice, names in places.items()]
@@ -69,10 +82,11 @@ def run_recipe(
     """Run a bundled recipe or a recipe file. The output files are written only if `out` is given."""
     checked = open_recipe(recipe, plugins)
     if out is not None:
-        check_destination(Path(out), RECORD, TABLES)
+        check_destination(Path(out), RECORD, [*(TABLES if checked.plans else ()), *map(table_file, checked.tables)])
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
     samples = load_samples(checked, cache)
-    run = Run(checked, samples, _fit_all(checked, samples, jobs), tuple(cache.inputs), demo)
+    tables = _estimate_tables(checked, load_table_samples(checked, cache), jobs)
+    run = Run(checked, samples, _fit_all(checked, samples, jobs), tuple(cache.inputs), demo, tables)
     if out is not None:
         write_outputs(run, Path(out), report)
     return run
@@ -92,6 +106,14 @@ def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> dict[s
     return fits
 
 
+def _estimate_tables(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> dict[str, TableResult]:
+    results = {}
+    for name, table in recipe.tables.items():
+        with within(f"tables.{name}"):
+            results[name] = table.estimate(samples[name], jobs)
+    return results
+
+
 def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recipe:
     files = list(plugins)
     return Recipe(recipe, Registry(files) if files else installed())
@@ -99,5 +121,15 @@ def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recip
 
 def load_samples(recipe: Recipe, cache: Cache) -> dict[str, Sample]:
     """Every sample that an analysis uses. One that is only simulated is refused before any is fetched."""
-    unreal = [name for plan in recipe.plans.values() for name in plan.samples if name not in recipe.loaders]
-    return {name: recipe.load(name, cache) for name in [*unreal, *recipe.loaders]}
+    analysed = [name for plan in recipe.plans.values() for name in plan.samples]
+    unreal = [name for name in analysed if name not in recipe.loaders]
+    return {name: recipe.load(name, cache) for name in [*unreal, *recipe.loaders] if name in analysed}
+
+
+def load_table_samples(recipe: Recipe, cache: Cache) -> dict[str, Sample]:
+    """Under each table's name, its sample with its own variables, weights and domain."""
+    samples = {}
+    for name, table in recipe.tables.items():
+        with within(f"tables.{name}"):
+            samples[name] = table.load(cache)
+    return samples

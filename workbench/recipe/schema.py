@@ -8,6 +8,7 @@ from ..errors import did_you_mean
 from ..estimation.methods import METHODS
 from ..options import OneOrMany, Options
 from ..results.labels import Label
+from .tables import TableSpec
 
 MOST_REPLICATES = 100_000
 Count = Annotated[int, Field(ge=2, le=10_000_000, strict=True)]
@@ -93,8 +94,15 @@ class RecipeSpec(Options):
     surrogates: dict[str, dict[str, Any]] = Field(default_factory=dict)
     labels: dict[str, Label] = Field(default_factory=dict)
     samples: dict[str, dict[str, Any]] = Field(min_length=1)
-    analyses: dict[str, AnalysisSpec] = Field(min_length=1)
+    analyses: dict[str, AnalysisSpec] = Field(default_factory=dict)
+    tables: dict[str, TableSpec] = Field(default_factory=dict)
     simulation: SimulationSpec = SimulationSpec()
     # These are resolved before validation. They are named here so that a misspelling gets a suggestion.
     extends: None = None
     all_samples: None = None
+
+    @model_validator(mode="after")
+    def _asks_for_something(self) -> Self:
+        if not self.analyses and not self.tables:
+            raise ValueError("'analyses' or 'tables' is required. Add an [analyses.NAME] or a [tables.NAME].")
+        return self

@@ -1,13 +1,14 @@
 """What a report is made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..data.cache import Input
 from ..design.survey import Survey
 from ..errors import Notice
 from ..results.fit import Fit
 from ..results.labels import Labels
+from ..results.table_one import TableOne
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,4 @@ class Contents:
     seed: int
     versions: Mapping[str, str]
     inputs: Sequence[Input]
+    tables: Mapping[str, TableOne] = field(default_factory=dict)

@@ -28,18 +28,14 @@ class Report:
         self.files: dict[str, bytes] = {}
         calibrated = {name: fit for name, fit in contents.fits.items() if fit.alone is not None}
         imputed = {name: fit for name, fit in contents.fits.items() if fit.uncertainty.copies > 1}
-        results = tables.results(contents.fits, self._labels, contents.synthetic)
-        plot = forest(contents.fits, self._labels)
-        wide = self._figure("forest", plot, "Squares are direct fits, and circles calibrated ones.")
-        arrange(plot, list(contents.fits), across=1)
-        narrow = render(plot, ["svg"], contents.synthetic)["svg"]
+        forest_plot, results = self._results() if contents.fits else (None, [])
         environment = Environment(
             loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True, undefined=StrictUndefined
         )
         page = environment.get_template("report.html").render(
             contents=contents,
-            forest=wide | {"narrow": _address(narrow)},
-            results=results.pieces() + (tables.missing_information(imputed, self._labels).pieces() if imputed else []),
+            forest=forest_plot,
+            results=results + (tables.missing_information(imputed, self._labels).pieces() if imputed else []),
             gains=[tables.gain(name, fit, self._labels) for name, fit in calibrated.items()],
             comparisons=list(self._comparisons(calibrated)),
             costly=list(self._costly(calibrated)),
@@ -48,9 +44,19 @@ class Report:
             methods={name: methods.paragraph(fit) for name, fit in contents.fits.items()},
             citation=methods.CITATION,
         )
+        self.files["report.html"] = page.encode()
+
+    def _results(self) -> tuple[dict[str, str], list[tables.Table]]:
+        """The analyses' forest plot and table, which is also written as Markdown and LaTeX."""
+        contents = self._contents
+        results = tables.results(contents.fits, self._labels, contents.synthetic)
+        plot = forest(contents.fits, self._labels)
+        wide = self._figure("forest", plot, "Squares are direct fits, and circles calibrated ones.")
+        arrange(plot, list(contents.fits), across=1)
+        narrow = render(plot, ["svg"], contents.synthetic)["svg"]
         latex = "\n".join(piece.latex() for piece in results.pieces(2))
-        texts = {"report.html": page, "results.md": results.markdown(), "results.tex": latex}
-        self.files |= {name: text.encode() for name, text in texts.items()}
+        self.files |= {"results.md": results.markdown().encode(), "results.tex": latex.encode()}
+        return wide | {"narrow": _address(narrow)}, results.pieces()
 
     def _axis(self, variable: str) -> str:
         unit = self._contents.units.get(variable)

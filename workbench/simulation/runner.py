@@ -75,6 +75,8 @@ def simulate(
     if is_paper and (demo or list(plugins)):
         raise SimulationError("The paper's study reads no data and no plugins.", "Drop --demo and --plugin.")
     checked = None if is_paper else open_recipe(recipe, plugins)
+    if checked is not None and not checked.plans:
+        raise SimulationError(f"{checked.name} has only tables.", "Add an analysis to simulate.")
     for part in only:
         if part not in (parts := PARTS if checked is None else checked.plans):
             raise SimulationError(f"The study has no part '{part}'.", did_you_mean(part, parts))

@@ -1,13 +1,11 @@
-"""Built-in variables alone give the prevalences that NCHS published."""
-
-import warnings
+"""Built-in variables and `describe` give the NHANES prevalences that NCHS published."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from loading import load
 
-from workbench import regress
+from workbench import describe
 
 MEASURES = {
     "Obesity": "obese",
@@ -34,19 +32,16 @@ CONDITIONS = {
     "race Non-Hispanic White": "race == 'nh_white'",
     "not pregnant": "not pregnant",
 }
-US_2000 = np.array([0.396579, 0.371795, 0.231626])
-CYCLES = ["1999-2000", "2001-2002", "2003-2004", "2005-2006", "2007-2008", "2009-2010", "2015-2016", "2017-2018"]
-CYCLES += ["2021-2023"]
+AGE_ADJUSTED = {"variable": "age", "cuts": [20, 40, 60], "to": "us2000"}
+CYCLES = [f"{year}-{year + 1}" for year in (*range(1999, 2011, 2), 2015, 2017)] + ["2021-2023"]
 
 
 def prevalence(survey, variable, domain):
     """The percentage, its standard error and the number of people."""
     parts = [part for part in domain.replace(";", ",").split(", ") if not part.endswith(" All")]
     survey = survey.where(" and ".join(CONDITIONS[part] for part in parts if part != "age-adjusted"))
-    formula, shares = ("0 + age_group", US_2000) if "age-adjusted" in parts else ("1", np.ones(1))
-    with warnings.catch_warnings(action="ignore"):
-        fit = regress(f"{variable} ~ {formula}", survey, family="gaussian")
-    return 100 * shares @ fit.params, 100 * np.sqrt(shares @ fit.cov_params().to_numpy() @ shares), fit.nobs
+    (row,) = describe(survey, variable, standardize=AGE_ADJUSTED if "age-adjusted" in parts else None).itertuples()
+    return 100 * row.estimate, 100 * row.std_error, row.n
 
 
 @pytest.mark.parametrize("cycle", CYCLES)
@@ -58,8 +53,7 @@ def test_every_published_prevalence_is_reproduced_with_its_standard_error(real_d
         # No weight is named: each group's variables must bring the one that NCHS used.
         variables = [*{MEASURES[measure]: None for measure in rows.measure}, "age", "sex", "race", "pregnant"]
         variables += ["mexican_american", *(["nh_asian"] if cycle > "2011" else [])]
-        groups = {"age_group": "if_else(age < 40, 'a', if_else(age < 60, 'b', 'c'))"}
-        sample = load(real_data / "mirror", variables, adapter="nhanes", cycles=[cycle], derive=groups)
+        sample = load(real_data / "mirror", variables, adapter="nhanes", cycles=[cycle])
         assert weight in sample.notes[0]
         for row in rows.itertuples():
             estimate, error, n = prevalence(sample.survey, MEASURES[row.measure], row.domain)
