@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from .data.credentials import hide_credentials
+from .credentials import hide_credentials
 from .errors import RecipeError, did_you_mean
 
 T = TypeVar("T")

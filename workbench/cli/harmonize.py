@@ -54,9 +54,9 @@ def check(
             flows.setdefault((name, survey.flow), []).append(analysis)
     print_flows(flows)
     for name, sample in load_table_samples(checked, cache).items():
-        plan = checked.tables[name].plan
-        surveys = {plan.sample: sample.survey}
-        table, flags = screen(surveys, plan.options.used_variables, list(plan.levels))
+        table_plan = checked.tables[name].plan
+        surveys = {table_plan.sample: sample.survey}
+        table, flags = screen(surveys, table_plan.options.used_variables, list(table_plan.levels))
         _print_comparison(table, surveys, demo)
         notices += [*sample.notices, *flags]
     print_notices(dict.fromkeys(notices))

@@ -36,6 +36,7 @@ def print_simulation(result: Simulation) -> None:
 def _print_recipe(result: Simulation) -> None:
     table = result.tables["simulation"]
     print_text(f"SD is the estimates' standard deviation. {_MEANINGS}")
+    print_text("Shifted is how often borrowing moved the term by more than noise; 5% is chance.")
     for scenario, draws in result.scenarios.items():
         print_text("")
         if len(result.scenarios) > 1:
@@ -45,12 +46,14 @@ def _print_recipe(result: Simulation) -> None:
             rows = rows.assign(in_sd=rows["bias"] / rows["std_deviation"])
             columns = [_texts(rows["in_sd"], 2), *(_column(rows, name) for name in list(_MEASURES)[1:])]
             headers = ["Term", "SD", "Bias/SD", *(heading for heading, _ in list(_MEASURES.values())[1:])]
+            if rows["shifted_pct"].notna().any():
+                columns, headers = [*columns, _texts(rows["shifted_pct"], 0)], [*headers, "Shifted %"]
             print_text("")
             print_table(
-                headers,
+                [header.replace(" ", "\n") for header in headers],
                 zip(rows["term"], map(number, rows["std_deviation"]), *columns, strict=True),
                 title=f"{analysis}: {rows['samples'].iloc[0]:,} samples, {rows['failed'].iloc[0]:,} failed",
-                right=range(1, 6),
+                right=range(1, len(headers)),
             )
     _print_errors(table[table["relative_variance"] != 1] if (table["relative_variance"] != 1).any() else table)
 

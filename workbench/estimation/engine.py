@@ -117,7 +117,7 @@ class VarianceEngine(Plugin):
     kind = "variance"
 
     def check(self, design: Design) -> None:
-        """Raise a `WorkbenchError` if the engine cannot serve this design. It is called before any fitting."""
+        """Raise a `WorkbenchError` if the engine cannot serve this design. It is called before `variance`."""
 
     @abstractmethod
     def variance(self, sample: Contribution) -> Variance:

@@ -53,9 +53,9 @@ class FitEstimates(Estimates):
         return self._estimator.summary_variance(sample, self._linearization)
 
     def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
-        replication = self._estimator.replicate(weights)
         if self._statistic is None:
-            return replication.coefficients, replication.failures
+            return self._estimator.replicate_coefficients(weights)
+        replication = self._estimator.replicate(weights)
         values = np.array(list(map(self._statistic.value, replication.coefficients, replication.weights)))
         undefined = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
         return values, dict.fromkeys(undefined, "The estimate is undefined.") | replication.failures

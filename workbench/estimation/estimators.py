@@ -8,6 +8,7 @@ import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Self
 
 import numpy as np
@@ -75,6 +76,11 @@ class Estimator(ABC):
     def replicate(self, weights: ReplicateBatch) -> Replication:
         """Repeat the whole estimation under a batch of replicate weights."""
 
+    def replicate_coefficients(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        """The coefficients alone of `replicate`."""
+        replication = self.replicate(weights)
+        return replication.coefficients, replication.failures
+
     @property
     def values_per_replicate(self) -> int:
         """How many numbers one replicate needs in memory, besides its weights."""
@@ -122,6 +128,7 @@ class Calibrated(Estimator):
     def __init__(self, alone: SampleFit, method: Method, distance: Distance, *, clip: bool = False) -> None:
         self.alone, self.method, self.distance, self.clip = alone, method, distance, clip
         self._surrogate = method.internal.likelihood
+        self._remembered: dict[tuple[bytes, ...], tuple[np.ndarray, Failures]] = {}
         self._scores = self._surrogate.scores(method.target, alone.weights)
         """u*: each internal row's score in the surrogate model, at the target."""
         calibration = solve_calibration(self._scores[None], alone.weights[None], distance)
@@ -163,6 +170,16 @@ class Calibrated(Estimator):
         working, failed_fits = self._refitter.refit({0: final})
         # Where several steps failed, the earliest gives the reason.
         return Replication(working @ self.alone.basis.transform.T, final, failed_fits | unmet | failed_targets)
+
+    def replicate_coefficients(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        """The internal sample's replicates are remembered, since the shift needs the same ones again."""
+        if self.alone.name not in weights:
+            return super().replicate_coefficients(weights)
+        key = tuple(sha256(np.ascontiguousarray(batch).data).digest() for batch in weights.values())
+        if key not in self._remembered:
+            self._remembered[key] = super().replicate_coefficients(weights)
+        coefficients, failures = self._remembered[key]
+        return coefficients, dict(failures)
 
     @property
     def values_per_replicate(self) -> int:

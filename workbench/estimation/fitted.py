@@ -9,6 +9,7 @@ import numpy as np
 
 from ..design.rows import Rows
 from ..design.survey import Survey
+from ..errors import WorkbenchError
 from ..formula.factors import State
 from ..surrogates.surrogate_model import SurrogateModel
 from ..threads import one_thread
@@ -50,6 +51,7 @@ class FittedModel:
     @classmethod
     def of(cls, plan: Plan, preparation: Preparation) -> Self:
         """Estimate the target, calibrate the weights to it, and fit the outcome model, in each copy."""
+        _check_engines(plan, _sources(plan, preparation.copies[0]))
         internal, count = preparation.surveys[plan.internal], len(preparation.copies)
         labels = internal.imputation_labels or range(1, count + 1)
         surveys = internal.copies if internal.imputation else [internal] * count
@@ -103,10 +105,17 @@ class FittedModel:
             return self.plan
         with_rows = [name for name in self.plan.samples if name in self.plan.engines]
         plan = replace(self.plan, engines=parse_engines(variance, with_rows, self.plan.registry))
-        for source in self.copies[0].sources:
-            if source.design is not None:
-                plan.engine(list(source.sizes), source.design).check(source.design)
+        _check_engines(plan, self.copies[0].sources)
         return plan
+
+
+def _check_engines(plan: Plan, sources: Sequence[Source]) -> None:
+    for source in sources:
+        if source.design is not None:
+            try:
+                plan.engine(list(source.sizes), source.design).check(source.design)
+            except WorkbenchError as error:
+                raise error.at(f"The design of {source.name}") from None
 
 
 def _sources(plan: Plan, copy: PreparedCopy) -> Sequence[Source]:

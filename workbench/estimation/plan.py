@@ -194,7 +194,7 @@ class Plan:
 
     def is_prepared_like(self, other: Self) -> bool:
         """Whether the two plans differ only in what comes after each sample's own fits."""
-        later = ("method", "distance", "shares", "clip", "free", "intervals")
+        later = ("method", "distance", "shares", "clip", "free", "engines", "intervals")
         return replace(self, **{key: getattr(other, key) for key in later}) == other
 
 

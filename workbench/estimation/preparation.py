@@ -59,7 +59,7 @@ class Preparation:
 
 
 def prepare(plan: Plan, samples: Samples, *, compare_rows: bool = True) -> Preparation:
-    """Do all that does not depend on the plan's method, distance, shares or free terms.
+    """Do all that does not depend on the plan's method, distance, shares, free terms or engines.
 
     Without `compare_rows`, samples share PSUs only if their `sources` say so.
     """
@@ -71,8 +71,8 @@ def prepare(plan: Plan, samples: Samples, *, compare_rows: bool = True) -> Prepa
     state, copies = dict(plan.state), []
     for rows in rows_of_each_copy(plan, surveys):
         notices += rows.notices
-        notices += [each for name, own in rows.analysed.items() for each in _check_design(plan, {name: own.design})]
-        shared = [_shared_designs(plan, link, rows) for link in links]
+        notices += [each for name, own in rows.analysed.items() for each in _check_design({name: own.design})]
+        shared = [_shared_designs(link, rows) for link in links]
         copy = _fit_outcome_model(plan, rows.analysed, _sources(plan, rows, shared, summaries), state)
         if plan.surrogates:
             containing = [name for link in links if link.samples[0] == plan.internal for name in link.contain_the_first]
@@ -113,10 +113,10 @@ def _links(plan: Plan, surveys: Mapping[str, Survey], *, compare_rows: bool) -> 
     return merge_links(links, plan.samples), notices
 
 
-def _shared_designs(plan: Plan, link: Link, rows: CopyRows) -> dict[str, Design]:
+def _shared_designs(link: Link, rows: CopyRows) -> dict[str, Design]:
     renumbered = on_common_psus([rows.surveys[name] for name in link.samples], link.key)
     designs = dict(zip(link.samples, renumbered, strict=True))
-    _check_design(plan, designs)
+    _check_design(designs)
     return designs
 
 
@@ -178,7 +178,7 @@ def _surrogate_fits(
     return SurrogateFits(fits, sizes, alignments), notices
 
 
-def _check_design(plan: Plan, designs: Mapping[str, Design]) -> list[Notice]:
+def _check_design(designs: Mapping[str, Design]) -> list[Notice]:
     """Refuse a design, of one sample or shared by several, that cannot give a variance. Return any doubts about it."""
     source = Source.of_rows(designs)
     design = source.design
@@ -188,7 +188,6 @@ def _check_design(plan: Plan, designs: Mapping[str, Design]) -> list[Notice]:
             design.stratum_factors()
         if design.df < 1:
             raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
-        plan.engine(list(designs), design).check(design)
     except WorkbenchError as error:
         raise error.at(f"The design of {source.name}") from None
     return [Notice(doubt.code, f"{source.name}: {doubt.message}") for doubt in design.notices]

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..credentials import hide_credentials
 from ..data.cache import Cache
-from ..data.credentials import hide_credentials
 from ..design.survey import Survey
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.differences import INTERCEPT
@@ -202,9 +202,15 @@ class Recipe:
             for name in names:
                 if name not in known:
                     raise RecipeError(f"there is no {what} '{name}'.", did_you_mean(name, known))
-        for draw in spec.samples.values():
-            for size in draw.size:
-                Expression(size)
+        for name, draw in spec.samples.items():
+            for text in draw.expressions:
+                Expression(text)
+            for other in filter(None, draw.within):
+                if other == name or other not in analysed or any(spec.samples.get(other, DrawSpec()).within):
+                    raise RecipeError(
+                        f"{name} cannot be drawn within '{other}'.",
+                        "Name another analysed sample, which is itself drawn from the population.",
+                    )
 
 
 def _names_in(plan: Plan) -> list[str]:

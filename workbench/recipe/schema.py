@@ -60,6 +60,24 @@ class DrawSpec(Options):
     psus: OneOrMany[Count] = Field(default_factory=list)
     strata: OneOrMany[Annotated[int, Field(ge=1, strict=True)]] = Field(default_factory=list)
     size: OneOrMany[str] = Field(default_factory=list)
+    withhold_weights: OneOrMany[bool] = Field(default_factory=list)
+    distort: list[dict[str, str]] = Field(default_factory=list)
+    within: OneOrMany[str] = Field(default_factory=list)
+
+    @field_validator("distort", mode="before")
+    @classmethod
+    def _one_table_or_many(cls, value: object) -> object:
+        return [value] if isinstance(value, dict) else value
+
+    @model_validator(mode="after")
+    def _a_subsample_has_no_design_of_its_own(self) -> Self:
+        if any(self.within) and (self.psus or self.strata):
+            raise ValueError("a sample drawn 'within' another has that one's PSUs and strata.")
+        return self
+
+    @property
+    def expressions(self) -> list[str]:
+        return [*self.size, *(text for table in self.distort for text in table.values())]
 
     def scenarios(self) -> list[dict[str, Any]]:
         given = {key: values for key, values in self if values}

@@ -1,19 +1,21 @@
 """Makes a study from a recipe's analyses and its `[simulation]` table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..data.cache import Cache
-from ..errors import Notice, RecipeError
+from ..design.overlap import declared_link
+from ..design.survey import Survey
+from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..recipe.checking import Recipe, within
 from ..recipe.sample import SampleLoader
 from ..recipe.schema import DrawSpec
 from ..summaries.summary import Summary
-from .sampling import Draw, Population
+from .sampling import NOISE, Draw, Population, distorted, subsample
 from .study import Study
 
 
@@ -23,26 +25,58 @@ def recipe_study(recipe: Recipe, only: Sequence[str], cache: Cache, seed: int) -
     chosen = only or recipe.spec.simulation.analyses or recipe.plans
     plans = {name: _with_rows(recipe.plans[name], notices) for name in chosen}
     population, description = _population(recipe, list(plans.values()), cache, notices)
-    draws = {}
-    for name in dict.fromkeys(name for plan in plans.values() for name in plan.samples):
+    names = list(dict.fromkeys(name for plan in plans.values() for name in plan.samples))
+    given = recipe.spec.simulation.samples
+    names += [other for name in names if name in given for other in given[name].within if other]
+    draws: dict[str, list[Draw]] = {}
+    for name in dict.fromkeys(names):
         with within(f"simulation.samples.{name}"):
             draws[name] = _draws(recipe, name, population, cache)
-            for draw in draws[name]:
-                # A design that cannot be drawn is a mistake to report now, not a failed sample.
-                drawn = population.sample(draw, np.random.default_rng(seed)).n
-                if draw.psus and not draw.strata and population.cluster is None and population.stratum.any():
-                    message = f"The population has no PSUs, so {name}'s are formed at random, across its strata."
-                    notices.append(Notice("strata_unused", f"{message} Leave out 'psus' to draw by the strata."))
-                if drawn < 0.95 * draw.n:
-                    message = (
-                        f"The population's PSUs are too small for {name}: about {drawn:,} of {draw.n:,} are drawn."
-                    )
-                    notices.append(Notice("small_clusters", f"{message} Draw more PSUs, or set replace = true."))
+    for name, own in draws.items():
+        with within(f"simulation.samples.{name}"):
+            for index in range(max(map(len, draws.values()))):
+                draw = own[index % len(own)]
+                parent = draws[draw.within][index % len(draws[draw.within])] if draw.within else None
+                notices += _try_draw(name, draw, parent, population, seed)
+    notices += _unsimulated_links(recipe, plans.values(), draws, cache)
     count = max(map(len, draws.values()))
     scenarios = {
         str(index + 1): {name: each[index % len(each)] for name, each in draws.items()} for index in range(count)
     }
     return Study(population, scenarios, plans, seed), description, list(dict.fromkeys(notices))
+
+
+def _try_draw(name: str, draw: Draw, parent: Draw | None, population: Population, seed: int) -> Iterator[Notice]:
+    """Draw a sample once. A design that cannot be drawn is a mistake to report now, and not a failed sample."""
+    rng = np.random.default_rng(seed)
+    survey = population.sample(draw, rng) if parent is None else subsample(population.sample(parent, rng), draw, rng)
+    for variable, _ in draw.distort:
+        if variable not in population.frame:
+            raise RecipeError(
+                f"'distort' names '{variable}', which no analysis uses.", did_you_mean(variable, population.frame)
+            )
+    distorted(survey, draw, rng)
+    if draw.psus and not draw.strata and population.cluster is None and population.stratum.any():
+        message = f"The population has no PSUs, so {name}'s are formed at random, across its strata."
+        yield Notice("strata_unused", f"{message} Leave out 'psus' to draw by the strata.")
+    if survey.n < 0.95 * draw.n:
+        message = f"The population's PSUs are too small for {name}: about {survey.n:,} of {draw.n:,} are drawn."
+        yield Notice("small_clusters", f"{message} Draw more PSUs, or set replace = true.")
+
+
+def _unsimulated_links(
+    recipe: Recipe, plans: Iterable[Plan], draws: Mapping[str, Sequence[Draw]], cache: Cache
+) -> Iterator[Notice]:
+    """Warn where a real internal sample shares PSUs with an external one, and its simulated one does not."""
+    given = recipe.spec.simulation.samples
+    pairs = {(plan.internal, name) for plan in plans for name in plan.external if not plan.assume_independent}
+    for pair in sorted(pairs):
+        if any(given.get(name, DrawSpec()).n for name in pair) or any(draw.within for draw in draws[pair[0]]):
+            continue
+        one, other = (recipe.load(name, cache).data for name in pair)
+        if isinstance(one, Survey) and isinstance(other, Survey) and declared_link(one, other, ()):
+            problem = f"{pair[0]} and {pair[1]} share PSUs, but are simulated as independent."
+            yield Notice("drawn_apart", f'{problem} If one is a subsample, give it within = "{pair[1]}".')
 
 
 def _with_rows(plan: Plan, notices: list[Notice]) -> Plan:
@@ -61,12 +95,13 @@ def _population(recipe: Recipe, plans: list[Plan], cache: Cache, notices: list[N
     if name not in recipe.spec.samples:
         raise RecipeError(f"The sample {name} has no data to draw from.", "Name a 'population' under [simulation].")
     variables = [variable for plan in plans for variable in plan.internal_variables]
-    sizes = {size for each in spec.samples.values() for size in each.size}
-    wanted = [variable for size in sorted(sizes) for variable in Expression(size).variables]
+    texts = {text for each in spec.samples.values() for text in each.expressions}
+    wanted = [name for text in sorted(texts) for name in Expression(text).variables if name not in NOISE]
     variables = list(dict.fromkeys([*variables, *wanted]))
     with within(f"The population {name}"):
         read = [variable for variable in variables if variable != "design_weight"]
-        loader = SampleLoader(name, recipe.spec.samples[name], read, recipe.registry, recipe.path.parent)
+        terms = [factor.tree for plan in plans for factor in (*plan.formula.response, *plan.formula.factors)]
+        loader = SampleLoader(name, recipe.spec.samples[name], read, recipe.registry, recipe.path.parent, terms)
         sample = loader.load(cache, recipe.outcomes)
         survey = sample.survey.copies[0]
     notices += sample.notices
@@ -90,7 +125,11 @@ def _draws(recipe: Recipe, name: str, population: Population, cache: Cache) -> l
     real = None if given.n else _real_design(recipe, name, cache)
     draws = []
     for keys in given.scenarios():
+        keys |= {"distort": tuple(keys.get("distort", {}).items()), "within": keys.get("within") or None}
         draw = Draw(**keys) if real is None else replace(real, **keys)
+        if draw.within:
+            draws.append(replace(draw, psus=None, strata=None))
+            continue
         if real is not None and "strata" not in keys:
             own = population.cluster is not None or (population.stratum.any() and not draw.psus)
             draw = replace(draw, strata=None if own else min(real.strata or 1, (draw.psus or draw.n) // 2))

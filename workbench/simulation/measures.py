@@ -52,6 +52,8 @@ class Cell:
             coverage_pct=_mean(100.0 * covered),
             relative_variance=self.relative_variance("estimate", "alone"),
             bias=_mean(estimate - truth),
+            relative_mse=_ratio((estimate - truth) ** 2, (self.values["alone"] - truth) ** 2),
+            shifted_pct=_mean(100.0 * self.values.get("shifted", np.full(estimate.shape, np.nan))),
         ).assign(truth=truth, std_deviation=np.sqrt(_mean(spread)[0]), mean_std_error=_mean(error)[0])
 
     def tabulate(self, **measures: Measure) -> pd.DataFrame:

@@ -12,6 +12,8 @@ from ..expressions.expression import Expression
 
 Rng = np.random.Generator
 _WEIGHT, _STRATUM, _PSU = "(weight)", "(stratum)", "(psu)"
+NOISE = ("random_uniform", "random_normal")
+"""The names under which a distortion finds random numbers, one for each person."""
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,20 @@ class Draw:
     """Strata formed at random, which set only the degrees of freedom. None keeps the population's own."""
     size: str | None = None
     """An expression to which a person's chance is proportional, within their cluster or stratum."""
+    withhold_weights: bool = False
+    """Whether everyone gets the same weight, as volunteers do, so that nothing makes up for `size`."""
+    distort: tuple[tuple[str, str], ...] = ()
+    """Variables, each with the expression that the sample records in its place."""
+    within: str | None = None
+    """The sample of which this one is a subsample. It keeps that one's strata and PSUs."""
 
     def __str__(self) -> str:
-        parts = [f"{self.n:,} people", f"{self.psus:,} PSUs" if self.psus else "no clusters"]
+        clusters = f"{self.psus:,} PSUs" if self.psus else "no clusters"
+        parts = [f"{self.n:,} people", f"within {self.within}" if self.within else clusters]
         parts += [f"{self.strata:,} strata"] if self.strata and self.strata > 1 else []
-        return ", ".join(parts + ([f"chances proportional to {self.size}"] if self.size else []))
+        parts += [f"chances proportional to {self.size}"] if self.size else []
+        parts += ["weights withheld"] if self.withhold_weights else []
+        return ", ".join([*parts, *(f"{name} recorded as {text}" for name, text in self.distort)])
 
 
 class Population:
@@ -58,6 +69,7 @@ class Population:
         return Survey(self.frame.assign(**{_WEIGHT: self.weights}), _WEIGHT)
 
     def sample(self, draw: Draw, rng: Rng) -> Survey:
+        """A sample as it is drawn, before any distortion."""
         own_strata = draw.strata is None and (draw.psus is None or self.cluster is not None)
         if draw.psus and self.cluster is not None:
             groups = self._clusters
@@ -70,14 +82,18 @@ class Population:
             group_weight, counts = np.ones(len(chosen)), self._spread(draw.n, groups.sizes, "people")
         members, group = groups.members(chosen)
         measure = np.ones(len(members)) if draw.size is None else self._measure(draw.size)[members]
+        if draw.withhold_weights:
+            # A row that stands for more people is more likely to give a volunteer.
+            measure = measure * self.weights[members]
         picked, expected = (_with_replacement if self.replace else _systematic)(measure, group, counts, rng)
         rows, group = members[picked], group[picked]
         if draw.psus and self.cluster is not None:
             unit = group
         else:
             unit = rng.permutation(len(rows)) % (draw.psus or len(rows))
+        weights = self.weights[rows] * group_weight[group] / expected
         design = {
-            _WEIGHT: self.weights[rows] * group_weight[group] / expected,
+            _WEIGHT: np.full(len(rows), self.weights.sum() / len(rows)) if draw.withhold_weights else weights,
             _STRATUM: group_stratum[group] if own_strata else unit % (draw.strata or 1),
             _PSU: unit,
         }
@@ -114,10 +130,7 @@ class Population:
 
     def _measure(self, expression: str) -> np.ndarray:
         if expression not in self._measures:
-            values = pd.to_numeric(Expression(expression).evaluate(self.frame), errors="coerce").to_numpy(float)
-            if wrong := int((~(np.isfinite(values) & (values > 0))).sum()):
-                raise DesignError(f"The size '{expression}' is missing or not positive for {wrong:,} people.")
-            self._measures[expression] = values
+            self._measures[expression] = _measure_of(expression, self.frame)
         return self._measures[expression]
 
     @cached_property
@@ -136,6 +149,36 @@ class Population:
     @cached_property
     def _everyone(self) -> "_Groups":
         return _Groups(np.zeros(len(self.frame), int))
+
+
+def subsample(parent: Survey, draw: Draw, rng: Rng) -> Survey:
+    """A second phase of sampling, without replacement. The parent's rows that are not drawn get a weight of 0."""
+    frame = parent.frame
+    if draw.n >= len(frame):
+        raise DesignError(f"{draw.n:,} people cannot be a subsample of the {len(frame):,} in {draw.within}.")
+    measure = np.ones(len(frame)) if draw.size is None else _measure_of(draw.size, frame)
+    picked, chances = _systematic(measure, np.zeros(len(frame), int), np.array([draw.n]), rng)
+    weights = np.zeros(len(frame))
+    weights[picked] = parent.weights[picked] / (draw.n / len(frame) if draw.withhold_weights else chances)
+    subsampled = Survey(frame.assign(**{_WEIGHT: weights}), _WEIGHT, _STRATUM, parent.psu or None)
+    subsampled.sources = parent.sources
+    return subsampled
+
+
+def distorted(survey: Survey, draw: Draw, rng: Rng) -> Survey:
+    """The sample as it is recorded. Every expression sees the true values, and random numbers of its own."""
+    changed = {}
+    for name, text in draw.distort:
+        noise = dict(zip(NOISE, (rng.random(len(survey.domain)), rng.normal(size=len(survey.domain))), strict=True))
+        changed[name] = Expression(text).evaluate(survey.frame.assign(**noise)).array
+    return survey.assign(**changed) if changed else survey
+
+
+def _measure_of(expression: str, frame: pd.DataFrame) -> np.ndarray:
+    values = pd.to_numeric(Expression(expression).evaluate(frame), errors="coerce").to_numpy(float)
+    if wrong := int((~(np.isfinite(values) & (values > 0))).sum()):
+        raise DesignError(f"The size '{expression}' is missing or not positive for {wrong:,} people.")
+    return np.asarray(values)
 
 
 class _Groups:

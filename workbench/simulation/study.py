@@ -20,7 +20,7 @@ from ..progress import no_progress
 from ..registry import Registry
 from ..results.fit import Fit
 from ..threads import one_thread
-from .sampling import Draw, Population
+from .sampling import Draw, Population, distorted, subsample
 
 Outcome = dict[str, Any]
 """One analysis of one replicate, as JSON holds it: its `failure`, or lists by term and its `warnings`."""
@@ -59,10 +59,7 @@ class Study:
         models = {name: (str(plan.formula), repr(plan.family)) for name, plan in plans.items()}
         fitted = {model: Truth.of(plans[name], population) for model, name in {m: n for n, m in models.items()}.items()}
         self.truths = {name: fitted[model] for name, model in models.items()}
-        # The samples are drawn independently, even where they happen to share people.
-        self.plans = {
-            name: replace(plan, state=self.truths[name].state, assume_independent=True) for name, plan in plans.items()
-        }
+        self.plans = {name: replace(plan, state=self.truths[name].state) for name, plan in plans.items()}
 
     @property
     def registry(self) -> Registry:
@@ -92,15 +89,26 @@ class Study:
         return None
 
     def extras(self, scenario: str, name: str, fit: Fit) -> dict[str, np.ndarray]:
-        """Further estimates that a subclass records."""
-        return {}
+        """Further values to record for each term. By default, whether the test of a shift rejects."""
+        return {"shifted": fit.shift()["shifted"].to_numpy(float)} if fit.plan.external else {}
 
     def replicate(self, number: int) -> Replicate:
         seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
 
+        def rng(name: str, *stream: int) -> np.random.Generator:
+            return np.random.default_rng([self.seed, number, zlib.crc32(name.encode()), *stream])
+
         @cache
-        def sample(name: str, draw: Draw) -> Survey:
-            return self.population.sample(draw, np.random.default_rng([self.seed, number, zlib.crc32(name.encode())]))
+        def drawn(name: str, draw: Draw) -> Survey:
+            return self.population.sample(draw, rng(name))
+
+        @cache
+        def sample(name: str, draw: Draw, parent: Draw | None) -> Survey:
+            if parent is None:
+                survey = drawn(name, replace(draw, distort=()))
+            else:
+                survey = subsample(drawn(str(draw.within), replace(parent, distort=())), draw, rng(name))
+            return distorted(survey, draw, rng(name, 1))
 
         outcomes: Replicate = {scenario: {} for scenario in self.scenarios}
         earlier: list[PreparedSamples] = []
@@ -108,7 +116,9 @@ class Study:
             for (scenario, draws), (name, plan) in product(self.scenarios.items(), self.plans.items()):
                 plan = replace(plan, seed=seed)
                 try:
-                    samples = {each: sample(each, draws[each]) for each in plan.samples}
+                    samples = {
+                        each: sample(each, draws[each], draws.get(draws[each].within or "")) for each in plan.samples
+                    }
                     prepared = already_prepared(plan, samples, earlier)
                     if prepared is None:
                         earlier.append(prepared := PreparedSamples(plan, samples, screen=False))

@@ -11,8 +11,8 @@ from loading import loader
 from loopback import reply, scripted, serve
 from synthetic import people
 
+from workbench.credentials import hide_credentials
 from workbench.data import Cache, RemoteFile
-from workbench.data.credentials import hide_credentials
 from workbench.errors import WorkbenchError
 
 DATA = b"x,w\n1,2\n3,4\n"
