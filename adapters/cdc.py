@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from workbench.data import Cache, RemoteFile
+from workbench.data import RemoteFile
 
 NCHS = "https://ftp.cdc.gov/pub/Health_Statistics/NCHS"
 
@@ -86,10 +86,3 @@ def nhis_layout(year: int, part: str) -> RemoteFile:
 def mortality_file(survey: str, wave: str) -> RemoteFile:
     name = f"{survey.upper()}_{wave.replace('-', '_')}_MORT_2019_PUBLIC.dat"
     return RemoteFile("mortality", name, [f"{NCHS}/datalinkage/linked_mortality/{name}"])
-
-
-def prepare_demo(cache: Cache, survey: str, wave: str) -> None:
-    """Under --demo, see that this wave's synthetic files exist."""
-    from . import demo
-
-    demo.prepare_demo(cache, survey, wave)

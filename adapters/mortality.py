@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from workbench import Adapter, Request
 
 from . import linkage
-from .cdc import NHANES_CYCLES, prepare_demo
+from .cdc import NHANES_CYCLES
+from .demo import prepare_demo
 
 
 class Mortality(Adapter):

@@ -8,7 +8,8 @@ from workbench import Request
 from workbench.data import Catalogue, CatalogueEntry, Table
 from workbench.errors import DataError, DownloadError, RecipeError, did_you_mean, listing
 
-from ..cdc import NHANES_CYCLES, prepare_demo
+from ..cdc import NHANES_CYCLES
+from ..demo import prepare_demo
 from .catalogue import open_catalogue
 from .tables import table_file, without_cycle
 

@@ -86,7 +86,8 @@ BUNDLED = sorted(path.stem for path in (Path(__file__).parents[2] / "recipes").g
     ("name", "source"),
     [
         *((name, "demo") for name in BUNDLED if name != "paper_table_s2"),  # The authors' files have no synthetic form.
-        *(pytest.param(name, "mirror", marks=pytest.mark.real_data) for name in BUNDLED),
+        # The real test files lack most of the NHIS years of the recipe on mortality.
+        *(pytest.param(name, "mirror", marks=pytest.mark.real_data) for name in BUNDLED if "mortality" not in name),
     ],
 )
 def test_screening_is_quiet_on_the_bundled_recipes(request, name, source):

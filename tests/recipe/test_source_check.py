@@ -1,12 +1,14 @@
 import re
 import shutil
 import socket
+import zipfile
 
 import pytest
 from codebooks import write_table
 from loopback import Quiet, serve
 
-from workbench.data import download
+from workbench.data import download, read_fixed_width, read_member
+from workbench_adapters.sas_layout import parse_layout
 
 WAVES = ["--wave", "2003-2004", "--wave", "2004"]
 
@@ -20,6 +22,14 @@ def site(real_data, tmp_path, empty_cache):
             shutil.copyfile(file, copy)
     # The real test files have no dietary table for this cycle.
     write_table(tmp_path / "site", "2003-2004/DR1TOT_C.xpt", SEQN=[21005, 21006], DR1TKCAL=2000.0, WTDRD1=9.0)
+    # Nor have they a family file, so one is made with a record for each adult.
+    folder = tmp_path / "site/nhis/2004"
+    layout = parse_layout((folder / "samadult.sas").read_text("latin-1"))
+    keys = {name: layout.fields[name] for name in ("HHX", "FMX")}
+    families = read_fixed_width(read_member(folder / "samadult.zip", ".dat"), keys).drop_duplicates()
+    (folder / "familyxx.sas").write_text("INPUT\n HHX 1 - 6 FMX 7 - 8 RAT_CAT 9 - 10;")
+    with zipfile.ZipFile(folder / "familyxx.zip", "w") as archive:
+        archive.writestr("familyxx.dat", "".join(f"{hhx:06.0f}{fmx:02.0f}08\n" for hhx, fmx in families.to_numpy()))
     return tmp_path / "site"
 
 
