@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .recipe.runner import Run as Run
     from .recipe.runner import run_recipe as run_recipe
     from .registry import Registry as Registry
+    from .results.curves import Curve as Curve
     from .results.fit import Fit as Fit
     from .results.fit import compare as compare
     from .results.forest import plot_fits as plot_fits
@@ -68,6 +69,7 @@ __all__, __getattr__ = lazy_names(
         ".plugin": ["Plugin"],
         ".recipe.runner": ["Run", "run_recipe"],
         ".registry": ["Registry"],
+        ".results.curves": ["Curve"],
         ".results.fit": ["Fit", "compare"],
         ".results.forest": ["plot_fits"],
         ".results.table_one": ["table_one"],

@@ -11,11 +11,11 @@ _FUNCTIONS = {
     ("cbind",): "A model has one outcome, with one row for each person: write event ~ ..., or Surv(time, event) ~ ....",
     ("tt", "tvc"): "An effect cannot change with time here. For a baseline hazard in each group, add strata(g).",
     ("cluster", "frailty"): "Clusters belong to the survey's design: give them as 'psu'.",
-    ("rcs", "s", "pspline", "mkspline"): "For a restricted (natural) cubic spline, write ns(x, df=3).",
+    ("s", "pspline", "mkspline"): "For a restricted (natural) cubic spline, write rcs(x, 4) or ns(x, df=3).",
     ("interaction",): "Write an interaction as C(a):C(b), or as C(a) * C(b) with its main effects.",
     ("ordered", "as.ordered", "Categorical", "as.character", "droplevels"): "In a formula, C(x) makes a category.",
     ("standardize",): "In a formula, write scale(x).",
-    ("C", "I", "ns", "bs", "cr", "poly", "center", "scale", "offset", "strata"): (
+    ("C", "I", "ns", "rcs", "bs", "cr", "poly", "center", "scale", "offset", "strata"): (
         "It belongs in a model's formula. For an expression, use the variable itself."
     ),
     ("is_missing", "coalesce", "missing"): (

@@ -18,6 +18,7 @@ from ..files import read_toml
 from ..registry import Registry
 from ..summaries.summary import Summary
 from .finding import find_recipe, has_rows, read_recipe
+from .margins import applicable
 from .sample import Sample, SampleLoader
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 from .tables import RecipeTable, check_table_names
@@ -59,6 +60,10 @@ class Recipe:
             needed.setdefault(analysis.internal, []).extend(plan.internal_variables)
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
+        requests = {
+            key: applicable(key, getattr(self.spec, key), self._own, self.plans) for key in ("margins", "curves")
+        }
+        self.spec = self.spec.model_copy(update=requests)
         self._drop_unused_keys(needed)
         if self.spec.primary is not None and self.spec.primary not in self.plans:
             message = f"'primary' names '{self.spec.primary}', which is no analysis."
@@ -100,6 +105,10 @@ class Recipe:
         variables = [variable for each in by_analysis.values() for variable in each]
         # Reading a name is what tells a variable that the model lacks from a misspelling.
         variables += [name for plan in plans.values() if sample == plan.internal for name in _free_but_unused(plan)]
+        # A margin's groups are read, but take no part in the choice of its analysis's weights.
+        for margin in self.spec.margins.values():
+            if self.plans[margin.analysis].internal == sample:
+                variables += margin.by
         formulas = [plan.formula for plan in plans.values()]
         terms = [factor.tree for each in formulas for factor in (*each.response, *each.factors, *each.offsets)]
         return SampleLoader(sample, table, variables, self.registry, self.path.parent, terms, by_analysis)
@@ -136,6 +145,7 @@ class Recipe:
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
         unused = {"simulation", "tables"} - self.spec.model_fields_set
+        unused = {"simulation", "margins", "curves"} - self.spec.model_fields_set
         keys = self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
         return keys | {"samples": hide_credentials(keys["samples"])}
 
@@ -175,6 +185,7 @@ class Recipe:
         """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
         names, kept = [name for plan in self.plans.values() for name in _names_in(plan)], {}
         described = [name for table in self.spec.tables.values() for name in table.used_variables]
+        described += [name for margin in self.spec.margins.values() for name in margin.by]
         for key in ("surrogates", "levels", "labels"):
             known = names if key == "surrogates" else [*names, *described]
             users = "model or table" if described and key != "surrogates" else "model"
@@ -183,6 +194,11 @@ class Recipe:
                     raise RecipeError(
                         f"{key}.{variable}: no {users} uses this variable.", did_you_mean(variable, known)
                     )
+        groups = [name for margin in self.spec.margins.values() for name in margin.by]
+        for key, known in (("surrogates", names), ("levels", names), ("labels", [*names, *groups])):
+            for variable in self._own.get(key, {}):
+                if variable not in known:
+                    raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, known))
             kept[key] = {variable: value for variable, value in getattr(self.spec, key).items() if variable in known}
         if draws := self.spec.simulation.samples:
             own = self._own.get("simulation", {}).get("samples", {})

@@ -38,10 +38,12 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
         tables |= zip(TABLES, (run.estimates, weights), strict=True)
     mark = {"data": "synthetic"} if run.synthetic else {}
     files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}, _record(run)
+    files |= run.margins_and_curves.tables(mark)
     if report:
         from ..report.page import Report
 
         files |= Report(_report_contents(run, record["versions"])).files
+        files |= run.margins_and_curves.figures(run.recipe.spec.labels, run.synthetic)
     publish(folder, RECORD, record, files)
 
 
@@ -109,6 +111,7 @@ def _record(run: Run) -> dict[str, Any]:
         "primary": run.recipe.primary,
         "analyses": {name: _analysis(fit) for name, fit in run.fits.items()},
         "tables": {name: table.record() for name, table in run.table_results.items()},
+        **run.margins_and_curves.record(),
         "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
         **provenance(run.recipe.registry, run.inputs),

@@ -12,8 +12,10 @@ from ..errors import Notice
 from ..estimation.plan import checked_jobs
 from ..publishing import check_destination
 from ..registry import Registry, installed
+from ..results.curves import Curve
 from ..results.fit import Fit
 from .checking import Recipe, within
+from .margins import MarginsAndCurves
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
 from .sample import Sample
 from .tables import TableResult, table_file
@@ -29,11 +31,22 @@ class Run:
     inputs: tuple[Input, ...]
     synthetic: bool
     table_results: Mapping[str, TableResult] = field(default_factory=dict)
+    margins_and_curves: MarginsAndCurves = field(default_factory=MarginsAndCurves)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each of the recipe's tables, as `describe` gives it."""
         return {name: result.frame for name, result in self.table_results.items()}
+
+    @property
+    def margins(self) -> dict[str, pd.DataFrame]:
+        """The table of each [margins.NAME], as `Fit.margins` gives it."""
+        return {name: each.table.copy() for name, each in self.margins_and_curves.margins.items()}
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        """Each [curves.NAME], as `Fit.curve` gives it."""
+        return dict(self.margins_and_curves.curves)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -52,7 +65,7 @@ class Run:
         raised = [(name, sample.notices) for name, sample in self.samples.items()]
         raised += [(name, fit.warnings) for name, fit in self.fits.items()]
         raised += [(name, table.warnings) for name, table in self.table_results.items()]
-        for name, notices in raised:
+        for name, notices in [*raised, *self.margins_and_curves.warnings]:
             for notice in notices:
                 places.setdefault(notice, []).append(name)
         placed = [Notice(notice.code, self._placed(notice.message, names)) for notice, names in places.items()]
@@ -86,7 +99,9 @@ def run_recipe(
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
     samples = load_samples(checked, cache)
     tables = _estimate_tables(checked, load_table_samples(checked, cache), jobs)
-    run = Run(checked, samples, _fit_all(checked, samples, jobs), tuple(cache.inputs), demo, tables)
+    fits = _fit_all(checked, samples, jobs)
+    margins_and_curves = MarginsAndCurves.of(checked.spec.margins, checked.spec.curves, fits)
+    run = Run(checked, samples, fits, tuple(cache.inputs), demo, tables, margins_and_curves)
     if out is not None:
         write_outputs(run, Path(out), report)
     return run

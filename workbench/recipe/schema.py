@@ -8,6 +8,7 @@ from ..errors import did_you_mean
 from ..estimation.methods import METHODS
 from ..options import OneOrMany, Options
 from ..results.labels import Label
+from .margins import CurveSpec, MarginSpec
 from .tables import TableSpec
 
 MOST_REPLICATES = 100_000
@@ -114,6 +115,8 @@ class RecipeSpec(Options):
     samples: dict[str, dict[str, Any]] = Field(min_length=1)
     analyses: dict[str, AnalysisSpec] = Field(default_factory=dict)
     tables: dict[str, TableSpec] = Field(default_factory=dict)
+    margins: dict[str, MarginSpec] = Field(default_factory=dict)
+    curves: dict[str, CurveSpec] = Field(default_factory=dict)
     simulation: SimulationSpec = SimulationSpec()
     # These are resolved before validation. They are named here so that a misspelling gets a suggestion.
     extends: None = None

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,19 @@ import pandas as pd
 from ..design.flow import FlowStep
 from ..diagnostics.calibration import Diagnostics
 from ..diagnostics.shift import shift_table
-from ..errors import ModelError, Notice, did_you_mean
+from ..errors import ModelError, Notice, WorkbenchWarning, did_you_mean
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
 from ..estimation.uncertainty import Uncertainty
 from ..formula.matrices import Column
 from ..text import Text
 from . import display
+from .curves import Curve, estimate_curve
 from .derived import derived_estimates
 from .inference import Inference, WaldTest
+from .margins import estimate_margins
+from .predictions import predictions
+from .ratios import exponentiated_coefficients
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,9 +124,17 @@ class Fit:
         """Columns 0 and 1 hold the limits, as in statsmodels."""
         return self.tidy(alpha).set_index("term")[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row a term: estimate, std_error, df, conf_low, conf_high and p_value."""
-        return self._inference.table(self.terms, alpha)
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """One row a term: estimate, std_error, df, conf_low, conf_high and p_value.
+
+        With `exponentiate` they are odds, rate or hazard ratios, as the column `measure` says. `std_error` is then
+        the ratio's own, as in Stata, and `log_std_error` is the coefficient's, which R's broom reports.
+        """
+        if not exponentiate:
+            return self._inference.table(self.terms, alpha)
+        table, notices = exponentiated_coefficients(self, alpha)
+        _warn(notices)
+        return table
 
     def inference(self, contrasts: np.ndarray, alpha: float = 0.05) -> dict[str, np.ndarray]:
         """The columns of `tidy` as arrays, for each row of `contrasts`."""
@@ -155,6 +168,88 @@ class Fit:
             raise ModelError("A Wald test needs at least one term.")
         contrasts = np.eye(len(self.columns))[list(chosen)]
         return self._inference.wald_test(contrasts, [self.terms[index] for index in chosen])
+
+    def predict(self, frame: Any = None, *, scale: str = "response", alpha: float = 0.05) -> pd.DataFrame:
+        """The mean outcome of people with each row's covariates, with its standard error and confidence limits.
+
+        Args:
+            frame: A table, or a dict of values or of lists. By default it is the fit's own rows.
+            scale: `response`, or `link` for the linear predictor.
+            alpha: 0.05 gives 95% intervals.
+
+        Returns:
+            A table with the frame's index. A row that lacks a covariate gets missing values. For a categorical
+            outcome each row is repeated, once for each level.
+        """
+        table, notices = predictions(self, frame, scale, alpha)
+        _warn(notices)
+        return table
+
+    def margins(
+        self,
+        variable: str | None = None,
+        at: Any = None,
+        by: str | Sequence[str] | None = None,
+        contrast: str | None = None,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        variance: Choice | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Standardized risks or means: the population's mean outcome had everyone the same value of a variable.
+
+        Args:
+            variable: The covariate to set. With none, the result is the overall mean.
+            at: Its values. By default they are a category's levels, or a grid for a number.
+            by: One or more variables, within whose groups the margins are averaged.
+            contrast: `difference` or `ratio`, of each value against the first.
+            fixed: Other covariates to set for everyone, such as `{"age": 50}`.
+            variance: The variance engines, as in `calibrate`. By default they are the fit's own.
+            alpha: 0.05 gives 95% intervals.
+
+        Returns:
+            A table of the variable, any groups, estimate, std_error, df, conf_low and conf_high. Contrasts also have
+            p_value and reference.
+        """
+        margins = estimate_margins(
+            self.fitted, variable, at=at, by=by, contrast=contrast, fixed=fixed, variance=variance, alpha=alpha
+        )
+        _warn(margins.warnings)
+        return margins.table
+
+    def plot_margins(
+        self, variable: str | None = None, *, labels: Mapping[str, Any] | None = None, **arguments: Any
+    ) -> Figure:
+        """A figure of `margins`, which takes the same arguments. `labels` are as in a recipe."""
+        margins = estimate_margins(self.fitted, variable, **arguments)
+        _warn(margins.warnings)
+        return margins.plot(labels)
+
+    def curve(
+        self,
+        variable: str,
+        reference: float | None = None,
+        *,
+        at: Any = None,
+        fixed: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> Curve:
+        """A numeric covariate's effect against a reference value, as a ratio if the family has one.
+
+        Args:
+            variable: A covariate that enters as a spline, a polynomial, a line or any other function.
+            reference: By default, the weighted median.
+            at: The values to compare with it. By default they are a grid from the 1st percentile to the 99th.
+            fixed: Values for the variables that it interacts with. By default there is a curve for each level of a
+                category, and a number is held at its median.
+            alpha: 0.05 gives 95% intervals.
+
+        Returns:
+            The curve, with its `table`, `knots`, tests `overall` and `nonlinearity`, and `plot()`.
+        """
+        curve = estimate_curve(self, variable, reference=reference, at=at, fixed=fixed, alpha=alpha)
+        _warn(curve.warnings)
+        return curve
 
     def derive(
         self,
@@ -248,6 +343,11 @@ class Fit:
         copies = zip(self.fitted.copies, values, strict=True)
         series = {copy.label: pd.Series(each, copy.rows.ids, name=name, copy=True) for copy, each in copies}
         return next(iter(series.values())) if len(series) == 1 else pd.concat(series, names=["imputation"])
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)
 
 
 def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from ..options import Options
 if TYPE_CHECKING:
     from .fit import Fit
 
-BASES = ("poly", "bs", "cr", "ns")
+BASES = ("poly", "bs", "cr", "ns", "rcs")
 """The columns of these describe a curve together, and mean nothing one by one."""
 
 
