@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from .results.fit import Fit as Fit
     from .results.fit import compare as compare
     from .results.forest import plot_fits as plot_fits
+    from .results.replicate_weights import CalibratedReplicates as CalibratedReplicates
+    from .results.subgroups import Subgroups as Subgroups
     from .results.table_one import table_one as table_one
     from .simulation.runner import Simulation as Simulation
     from .simulation.runner import simulate as simulate
@@ -72,6 +74,8 @@ __all__, __getattr__ = lazy_names(
         ".results.curves": ["Curve"],
         ".results.fit": ["Fit", "compare"],
         ".results.forest": ["plot_fits"],
+        ".results.replicate_weights": ["CalibratedReplicates"],
+        ".results.subgroups": ["Subgroups"],
         ".results.table_one": ["table_one"],
         ".simulation.runner": ["Simulation", "simulate"],
         ".summaries.file": ["read_summary", "write_summary"],

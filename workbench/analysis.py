@@ -1,23 +1,74 @@
 """Carries out a plan from its samples to a `Fit`. The Python API, recipes and simulations all come through here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from .design.joint import Link
 from .design.survey import Survey
 from .diagnostics import warnings
 from .diagnostics.calibration import Diagnostics, SampleDiagnostics
 from .diagnostics.differing import samples_differ
 from .diagnostics.inputs import explained_by, screen_analysis
-from .errors import Notice
+from .diagnostics.terms import about_terms
+from .errors import Notice, WorkbenchError, listing
 from .estimation.differences import check_free
 from .estimation.fitted import FittedModel
 from .estimation.plan import Plan
-from .estimation.preparation import Samples, prepare
+from .estimation.preparation import Samples, find_links, prepare
+from .estimation.subgroups import joint_uncertainty, subgroups_of, without_constants
 from .results.fit import Fit
+from .results.subgroups import Subgroups
 from .threads import one_thread
+
+
+def analyse(
+    plan: Plan, samples: Samples, earlier: list["PreparedSamples"], *, diagnose: bool = True
+) -> Fit | Subgroups:
+    """Carry out a plan, whose `where` has been applied to the samples.
+
+    It takes what it can from the `earlier` analyses, and adds its own prepared samples to them.
+    """
+    if plan.domain_variables:
+        internal = samples[plan.internal]
+        assert isinstance(internal, Survey)
+        plan = without_constants(plan, internal)
+    if plan.by is not None:
+        return _by_subgroup(plan, _surveys(samples), diagnose=diagnose)
+    prepared = already_prepared(plan, samples, earlier)
+    if prepared is None:
+        earlier.append(prepared := PreparedSamples(plan, samples))
+    return prepared.fit(plan, diagnose=diagnose)
+
+
+def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], *, diagnose: bool) -> Subgroups:
+    by = str(plan.by)
+    surveys = {name: survey.named(name).complete_cases([by]) for name, survey in surveys.items()}
+    # Everyone together is screened once, and sets the knots and centres, so that the coefficients can be compared.
+    whole = PreparedSamples(plan, surveys)
+    shared = [*whole.flags, *whole.doubts, *whole.preparation.notices]
+    plan, fits, levels = replace(plan, state=whole.preparation.state), {}, []
+    for level, narrowed in subgroups_of(plan, whole.preparation.surveys):
+        try:
+            with explained_by(whole.flags):
+                prepared = PreparedSamples(plan, narrowed, screen=False, links=whole.links)
+                fit = prepared.fit(plan, diagnose=diagnose)
+        except WorkbenchError as error:
+            raise error.at(f"Where {by} is {level}") from None
+        own = [*about_terms(plan.model, narrowed[plan.internal]), *fit.warnings]
+        fits[level] = replace(fit, warnings=tuple(notice for notice in own if notice not in shared))
+        levels.append(prepared.preparation.copies[0].matrices.levels)
+    differing = {name for name in levels[0] if any(each[name] != levels[0][name] for each in levels)}
+    columns = [column for fit in fits.values() for column in fit.columns]
+    unlike = dict.fromkeys(each.term for each in columns if differing & {factor.name for factor, _ in each.parts})
+    with one_thread():
+        uncertainty = joint_uncertainty([fit.fitted for fit in fits.values()])
+    if unlike:
+        message = f"The subgroups are not compared in {listing(unlike)}, since some subgroup lacks one of its levels."
+        shared.append(Notice("not_tested", message))
+    return Subgroups(by, fits, uncertainty, list(unlike), tuple(dict.fromkeys(shared)))
 
 
 class PreparedSamples:
@@ -27,12 +78,15 @@ class PreparedSamples:
     """
 
     @one_thread()
-    def __init__(self, plan: Plan, samples: Samples, *, screen: bool = True) -> None:
+    def __init__(
+        self, plan: Plan, samples: Samples, *, screen: bool = True, links: Sequence[Link] | None = None
+    ) -> None:
         self._plan, self._samples = plan, dict(samples)
-        surveys = {name: each for name, each in samples.items() if isinstance(each, Survey)}
-        self._flags = screen_analysis(plan, surveys) if screen else []
-        with explained_by(self._flags):
-            self.preparation = prepare(plan, samples, compare_rows=screen)
+        surveys = _surveys(samples)
+        self.flags = screen_analysis(plan, surveys) if screen else []
+        with explained_by(self.flags):
+            self.links, self.doubts = find_links(plan, surveys, compare_rows=screen) if links is None else (links, [])
+            self.preparation = prepare(plan, samples, self.links)
 
     def serves(self, plan: Plan, samples: Samples) -> bool:
         """Whether this is what another analysis would have prepared for itself."""
@@ -42,8 +96,8 @@ class PreparedSamples:
     def fit(self, plan: Plan, *, diagnose: bool = True) -> Fit:
         """Fit a plan that these samples serve. With `diagnose`, compare the samples and measure any gain."""
         preparation, first = self.preparation, self.preparation.copies[0]
-        notices = [*self._flags, *preparation.notices, *self._check_free(plan)]
-        with explained_by(self._flags):
+        notices = [*self.flags, *self.doubts, *preparation.notices, *self._check_free(plan)]
+        with explained_by(self.flags):
             fit = self._estimate(plan)
         notices += [*fit.uncertainty.notices, *warnings.few_events(plan, first)]
         if calibrated := fit.fitted.calibrated:
@@ -96,3 +150,7 @@ class PreparedSamples:
 def already_prepared(plan: Plan, samples: Samples, candidates: Iterable[PreparedSamples]) -> PreparedSamples | None:
     """The first of the candidates that serves this analysis, if any does."""
     return next((each for each in candidates if each.serves(plan, samples)), None)
+
+
+def _surveys(samples: Samples) -> dict[str, Survey]:
+    return {name: each for name, each in samples.items() if isinstance(each, Survey)}

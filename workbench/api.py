@@ -2,41 +2,49 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 
-from .analysis import PreparedSamples
+from .analysis import analyse
 from .design.survey import Survey
 from .diagnostics.inputs import explained_by, screen_analysis
 from .errors import DesignError, ModelError, Notice, WorkbenchWarning
 from .estimation.differences import Terms
 from .estimation.plan import Choice, Plan
 from .estimation.preparation import prepare_surrogate_model
+from .estimation.subgroups import check_domain_variables, in_domain
 from .estimation.table_plan import TableOptions, TablePlan
 from .formula.levels import Levels
 from .registry import Registry
 from .results.descriptives import tabulate
 from .results.fit import Fit
+from .results.subgroups import Subgroups
 from .summaries.matching import summary_of
 from .summaries.summary import Summary
 
 External = Survey | Summary
 
 
-def regress(
+@overload
+def regress(formula: str, survey: Survey, family: Choice = ..., *, by: None = ..., **options: Any) -> Fit: ...
+@overload
+def regress(formula: str, survey: Survey, family: Choice = ..., *, by: str, **options: Any) -> Subgroups: ...
+def regress(  # type: ignore[misc]
     formula: str,
     survey: Survey,
     family: Choice = "gaussian",
     *,
     variance: Choice | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
     levels: Levels | None = None,
     intervals: str = "t",
     ties: str | None = None,
     seed: int = 0,
     jobs: int = 1,
     registry: Registry | None = None,
-) -> Fit:
+) -> Fit | Subgroups:
     """Fit a survey-weighted regression to one sample.
 
     Args:
@@ -45,6 +53,8 @@ def regress(
         family: `gaussian`, `binomial`, `probit`, `poisson`, `gamma`, `ordinal`, `cox` or another plugin.
         variance: An engine's name, a dict of its name and options, or an instance. By default
             `linearization`, or `replicate_weights` for a survey that has them.
+        where: One or more conditions that narrow every sample. A covariate that they make constant is left out.
+        by: A variable. The model is fitted in each of its levels, and the result is `Subgroups` in place of a `Fit`.
         levels: For any categorical variable, its levels with the reference first.
         intervals: `t`, on the design's degrees of freedom, or `normal`.
         ties: For `cox`: `efron` (the default) or `breslow`.
@@ -62,16 +72,22 @@ def regress(
         intervals=intervals,
         levels=levels,
         variance=variance,
+        where=where,
+        by=by,
         seed=seed,
         jobs=jobs,
         registry=registry,
     )
-    fit = PreparedSamples(plan, samples).fit(plan)
+    fit = analyse(plan, _in_domain(plan, samples), [])
     _warn(fit.warnings)
     return fit
 
 
-def calibrate(
+@overload
+def calibrate(formula: str, internal: Survey, *arguments: Any, by: None = ..., **options: Any) -> Fit: ...
+@overload
+def calibrate(formula: str, internal: Survey, *arguments: Any, by: str, **options: Any) -> Subgroups: ...
+def calibrate(  # type: ignore[misc]
     formula: str,
     internal: Survey,
     external: External | Sequence[External] | Mapping[str, External],
@@ -86,6 +102,8 @@ def calibrate(
     missing_stand_in: str = "drop",
     shares: Sequence[float] | Mapping[str, float] | None = None,
     negative_weights: str = "keep",
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
     levels: Levels | None = None,
     intervals: str = "t",
     ties: str | None = None,
@@ -94,7 +112,7 @@ def calibrate(
     diagnose: bool = True,
     assume_independent: bool = False,
     registry: Registry | None = None,
-) -> Fit:
+) -> Fit | Subgroups:
     """Fit a regression to the internal sample, with its weights calibrated to external samples.
 
     Args:
@@ -128,13 +146,15 @@ def calibrate(
         intervals=intervals,
         levels=levels,
         variance=variance,
+        where=where,
+        by=by,
         seed=seed,
         jobs=jobs,
         registry=registry,
     ).calibrated(
         method, surrogates, distance, shares, negative_weights, assume_independent, free, align, missing_stand_in
     )
-    fit = PreparedSamples(plan, samples).fit(plan, diagnose=diagnose)
+    fit = analyse(plan, _in_domain(plan, samples), [], diagnose=diagnose)
     _warn(fit.warnings)
     return fit
 
@@ -258,6 +278,14 @@ def _name_samples(
         name = key or sample.name or role
         samples[f"{name}_{len(samples)}" if name in samples else name] = sample
     return samples
+
+
+def _in_domain(plan: Plan, samples: Mapping[str, External]) -> Mapping[str, External]:
+    if not plan.domain_variables:
+        return samples
+    surveys = {name: each.named(name) for name, each in samples.items() if isinstance(each, Survey)}
+    check_domain_variables(plan, surveys)
+    return {name: in_domain(plan, survey) for name, survey in surveys.items()}
 
 
 def _summaries(samples: Mapping[str, External]) -> list[str]:

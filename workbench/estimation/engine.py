@@ -75,9 +75,22 @@ class Contribution:
         notices = (self._report_failures(reasons, len(replicates)),) if reasons else ()
         return Variance(replicates.covariance(np.concatenate(changes)), df, replicates.description, notices)
 
-    def _each_batch(self, replicates: Replicates) -> Iterator[tuple[np.ndarray, Failures]]:
+    def batches(self, replicates: Replicates) -> list[np.ndarray]:
+        """The replicates' numbers, in groups small enough to be computed at once."""
         sizes = self._estimates.values_per_replicate, len(self.design.weights), len(self.design.psu_stratum)
-        batches = replicates.blocks(max(sizes))
+        return replicates.blocks(max(sizes))
+
+    def replicate_weights(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
+        """These replicates' weights. One that has nobody left is given the full weights, and counts as failed."""
+        design, multipliers = self.design, np.asarray(replicates.multipliers(numbers), float)
+        weights = multipliers.copy() if replicates.by_row else multipliers.take(design.psu, axis=1)
+        weights *= design.weights
+        empty = ~(multipliers if replicates.by_row else multipliers[:, design.occupied]).any(axis=1)
+        weights[empty] = design.weights
+        return weights, dict.fromkeys(np.flatnonzero(empty).tolist(), "Nobody is left in the domain.")
+
+    def _each_batch(self, replicates: Replicates) -> Iterator[tuple[np.ndarray, Failures]]:
+        batches = self.batches(replicates)
         if self._jobs == 1 or len(batches) < 2:
             yield from (self._changes(replicates, numbers) for numbers in batches)
             return
@@ -88,18 +101,13 @@ class Contribution:
 
     def _changes(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
         """How far each of these replicates moves the estimates. One that fails takes its linearized value."""
-        design, multipliers = self.design, np.asarray(replicates.multipliers(numbers), float)
-        weights = multipliers.copy() if replicates.by_row else multipliers.take(design.psu, axis=1)
-        weights *= design.weights
-        # A replicate that has nobody left is computed with the full weights, and then counted as failed.
-        empty = ~(multipliers if replicates.by_row else multipliers[:, design.occupied]).any(axis=1)
-        weights[empty] = design.weights
+        weights, empty = self.replicate_weights(replicates, numbers)
         estimates, failures = self._estimates.replicate({self.name: weights})
-        weights[empty] = 0
-        failures |= dict.fromkeys(np.flatnonzero(empty).tolist(), "Nobody is left in the domain.")
+        weights[list(empty)] = 0
+        failures |= empty
         changes = estimates - self._estimates.values
         if failed := list(failures):
-            changes[failed] = (weights[failed] / design.weights - 1) @ self.influence
+            changes[failed] = (weights[failed] / self.design.weights - 1) @ self.influence
         return changes, failures
 
     def _report_failures(self, reasons: list[str], count: int) -> Notice:

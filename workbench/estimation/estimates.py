@@ -1,7 +1,7 @@
 """A vector of estimates, with all that a variance engine needs to know about it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -119,13 +119,13 @@ class Together(Estimates):
 
     def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         (batch,) = weights.values()
-        return self._estimates.replicate(split_rows(batch, self._sizes))
+        return self._estimates.replicate(dict(zip(self._sizes, split_rows(batch, self._sizes.values()), strict=True)))
 
     def as_published(self) -> Estimates:
         published = self._estimates.as_published()
         return self if published is self._estimates else Together(published, self._sizes)
 
 
-def split_rows(batch: np.ndarray, sizes: Mapping[str, int]) -> dict[str, np.ndarray]:
-    """Replicate weights for the rows of several samples, as a batch for each."""
-    return dict(zip(sizes, np.split(batch, np.cumsum(list(sizes.values()))[:-1], axis=1), strict=True))
+def split_rows(batch: np.ndarray, sizes: Iterable[int]) -> list[np.ndarray]:
+    """Replicate weights for several sets of rows, as a batch for each."""
+    return np.split(batch, np.cumsum(list(sizes))[:-1], axis=1)

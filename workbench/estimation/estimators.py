@@ -6,7 +6,7 @@ under replicate weights.
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
 from typing import Self
@@ -160,16 +160,20 @@ class Calibrated(Estimator):
         return self.method.summary_variance(sample, linearization.sensitivity)
 
     def replicate(self, weights: ReplicateBatch) -> Replication:
-        count = len(next(iter(weights.values())))
         targets, failed_targets = self.method.replicate(weights)
         base = weights.get(self.alone.name, self.alone.weights[None])
+        replication = self.recalibrate(targets, base, len(next(iter(weights.values()))))
+        # Where several steps failed, the earliest gives the reason.
+        return replace(replication, failures=replication.failures | failed_targets)
+
+    def recalibrate(self, targets: np.ndarray, base: np.ndarray, count: int) -> Replication:
+        """Calibrate and fit `count` times. A single row of `targets`, or of `base` weights, serves every time."""
         scores = np.broadcast_to(self._surrogate.batch_scores(targets, base), (count, *self._scores.shape))
         calibration = solve_calibration(scores, base, self.distance)
         unmet = dict.fromkeys(np.flatnonzero(~calibration.solved).tolist(), self._unmet_constraints().message)
         final = base * self._clipped(calibration.factors)
         working, failed_fits = self._refitter.refit({0: final})
-        # Where several steps failed, the earliest gives the reason.
-        return Replication(working @ self.alone.basis.transform.T, final, failed_fits | unmet | failed_targets)
+        return Replication(working @ self.alone.basis.transform.T, final, failed_fits | unmet)
 
     def replicate_coefficients(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         """The internal sample's replicates are remembered, since the shift needs the same ones again."""

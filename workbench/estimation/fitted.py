@@ -119,7 +119,7 @@ def _check_engines(plan: Plan, sources: Sequence[Source]) -> None:
 
 
 def _sources(plan: Plan, copy: PreparedCopy) -> Sequence[Source]:
-    return copy.sources if plan.external else [Source.of_rows({plan.internal: copy.alone.design})]
+    return copy.sources if plan.external else [Source({plan.internal: copy.alone.design})]
 
 
 def _free(plan: Plan, surrogate: SurrogateModel | None) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..design.design import Design
 from ..errors import ModelError, RecipeError, did_you_mean, listing
+from ..expressions.expression import Expression
 from ..formula.factors import State
 from ..formula.formula import Formula, parse_formula
 from ..formula.levels import Levels
@@ -37,6 +38,10 @@ class Plan:
     levels: Levels = field(default_factory=dict)
     engines: Mapping[str, VarianceEngine | None] = field(default_factory=dict)
     """The variance engine of each sample that has rows. None stands for the default, which depends on its design."""
+    where: tuple[str, ...] = ()
+    """Conditions that narrow every sample for this analysis alone."""
+    by: str | None = None
+    """The variable for each of whose levels the model is fitted."""
     method: str = "direct"
     surrogates: Mapping[str, StandInChoice] = field(default_factory=dict)
     """How each costly variable gets its stand-in."""
@@ -70,6 +75,8 @@ class Plan:
         intervals: str = "t",
         levels: Levels | None = None,
         variance: Choice | None = None,
+        where: str | Sequence[str] | None = None,
+        by: str | None = None,
         seed: int = 0,
         jobs: int = 1,
         registry: Registry | None = None,
@@ -84,6 +91,7 @@ class Plan:
             raise ModelError(f"The sample {repeated[0]} is used twice.", "The samples must be independent.")
         if samples[0] in summaries:
             raise ModelError(f"The internal sample {samples[0]} is a summary; it must have rows.")
+        conditions = _parse_domain(where, by, model.formula, summaries)
         return cls(
             model.formula,
             model.family,
@@ -91,6 +99,8 @@ class Plan:
             intervals=intervals,
             levels=model.levels,
             engines=parse_engines(variance, [name for name in samples if name not in summaries], registry),
+            where=conditions,
+            by=by,
             seed=int(seed),
             jobs=checked_jobs(jobs),
             registry=registry,
@@ -122,6 +132,11 @@ class Plan:
         METHODS[method].check(self.external, summaries, has_shares=shares is not None)
         plan = self.with_surrogates(surrogates)
         costly = [name for name in plan.surrogates if name not in plan.external_variables]
+        if lacking := [name for name in self.domain_variables if name in costly]:
+            raise ModelError(
+                f"'where' and 'by' narrow every sample, but {lacking[0]} is costly, so only {self.internal} has it.",
+                "Put it in the model as an interaction instead.",
+            )
         return replace(
             plan,
             method=method,
@@ -171,6 +186,12 @@ class Plan:
         """The variables that the internal sample must have."""
         aligned_on = [name for formula in self.align.values() for name in formula.variables]
         return tuple(dict.fromkeys([*self.formula.variables, *self.external_variables, *aligned_on]))
+
+    @property
+    def domain_variables(self) -> tuple[str, ...]:
+        """The variables of `where` and `by`, which every sample must have."""
+        named = [name for condition in self.where for name in Expression(condition).variables]
+        return tuple(dict.fromkeys([*named, *filter(None, [self.by])]))
 
     def variables_of(self, sample: str) -> tuple[str, ...]:
         if sample == self.internal:
@@ -223,6 +244,25 @@ def parse_levels(levels: Levels | None) -> Levels:
         if isinstance(listed, str) or len(listed) < 2:
             raise RecipeError(f"The levels of {name} must be a list of at least two, the reference first.")
     return {name: list(listed) for name, listed in (levels or {}).items()}
+
+
+def _parse_domain(
+    where: str | Sequence[str] | None, by: str | None, formula: Formula, summaries: Collection[str]
+) -> tuple[str, ...]:
+    """Check `where` and `by`, and return the conditions."""
+    conditions = [where] if isinstance(where, str) else [] if where is None else list(where)
+    if not all(isinstance(condition, str) for condition in conditions):
+        raise RecipeError("'where' must be an expression, or a list of them.", "For a mask, use Survey.where.")
+    if not isinstance(by, str | None):
+        raise RecipeError("'by' must be the name of one variable.", "To cross two, first derive one that holds both.")
+    if by in formula.outcome_variables:
+        raise ModelError(f"'by' cannot be the outcome, {by}.")
+    if summaries and (conditions or by):
+        raise ModelError(
+            f"'{'by' if by else 'where'}' narrows every sample, but {listing(summaries)} is a summary.",
+            "Ask for a summary of the same people, and narrow the internal sample itself.",
+        )
+    return tuple(Expression(condition).text for condition in conditions)
 
 
 def _parse_shares(shares: Sequence[float] | Mapping[str, float], samples: Sequence[str]) -> tuple[float, ...]:

@@ -58,15 +58,14 @@ class Preparation:
     notices: Sequence[Notice]
 
 
-def prepare(plan: Plan, samples: Samples, *, compare_rows: bool = True) -> Preparation:
+def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
     """Do all that does not depend on the plan's method, distance, shares, free terms or engines.
 
-    Without `compare_rows`, samples share PSUs only if their `sources` say so.
+    `links` are the groups of samples that share PSUs.
     """
     summaries = {name: replace(each, name=name) for name, each in samples.items() if isinstance(each, Summary)}
     surveys = complete_cases(plan, {name: each for name, each in samples.items() if isinstance(each, Survey)})
-    links, notices = _links(plan, surveys, compare_rows=compare_rows)
-    notices += [notice for formula in (plan.formula, *plan.align.values()) for notice in formula.notices]
+    notices = [notice for formula in (plan.formula, *plan.align.values()) for notice in formula.notices]
     # Every copy takes the first one's knots and centres, or Rubin's rules would average unlike coefficients.
     state, copies = dict(plan.state), []
     for rows in rows_of_each_copy(plan, surveys):
@@ -99,10 +98,12 @@ def prepare_surrogate_model(plan: Plan, surveys: Mapping[str, Survey]) -> Surrog
     )
 
 
-def _links(plan: Plan, surveys: Mapping[str, Survey], *, compare_rows: bool) -> tuple[list[Link], list[Notice]]:
-    """The groups of samples that share PSUs."""
+def find_links(plan: Plan, surveys: Mapping[str, Survey], *, compare_rows: bool) -> tuple[list[Link], list[Notice]]:
+    """The groups of samples that share PSUs. Without `compare_rows`, only their `sources` can show that."""
+    if plan.assume_independent or len(surveys) < 2:
+        return [], []
     links, notices = [], []
-    for one, other in () if plan.assume_independent else combinations(surveys.values(), 2):
+    for one, other in combinations(complete_cases(plan, surveys).values(), 2):
         if compare_rows:
             link, doubts = find_link(one, other, plan.external_variables)
             notices += doubts
@@ -126,11 +127,11 @@ def _sources(
     sources = []
     for name in plan.samples:
         if name in summaries:
-            sources.append(Source({name: 0}, None, summaries[name].df))
+            sources.append(Source({}, summaries[name]))
             continue
         designs = next((each for each in shared if name in each), {name: rows.analysed[name].design})
         if name == next(iter(designs)):
-            sources.append(Source.of_rows(designs))
+            sources.append(Source(designs))
     return sources
 
 
@@ -180,7 +181,7 @@ def _surrogate_fits(
 
 def _check_design(designs: Mapping[str, Design]) -> list[Notice]:
     """Refuse a design, of one sample or shared by several, that cannot give a variance. Return any doubts about it."""
-    source = Source.of_rows(designs)
+    source = Source(designs)
     design = source.design
     assert design is not None
     try:

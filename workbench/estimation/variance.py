@@ -5,15 +5,16 @@ each part from the influence values or the replicates of `estimates.py`. What de
 pooled variance, is in the method's own `influence`, in `methods/`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
 from ..design.design import Design
 from ..design.joint import stacked
 from ..errors import PluginError
+from ..summaries.summary import Summary
 from .engine import Contribution, Variance
 from .estimates import Estimates, Together
 from .plan import Plan
@@ -24,21 +25,36 @@ from .uncertainty import Uncertainty
 class Source:
     """One independent source of sampling variance: a sample, or several that share PSUs."""
 
-    sizes: Mapping[str, int]
-    """Each of its samples, with its number of rows. A summary has none."""
-    design: Design | None
-    """The design of all those rows, one sample after another. A summary has none."""
-    df: float
+    designs: Mapping[str, Design]
+    """The design of each of its samples, whose PSUs have a common numbering. A summary has none."""
+    summary: Summary | None = None
 
-    @classmethod
-    def of_rows(cls, designs: Mapping[str, Design]) -> Self:
-        """From the designs of one sample, or of several whose PSUs have a common numbering."""
-        design = stacked(list(designs.values())) if len(designs) > 1 else next(iter(designs.values()))
-        return cls({name: len(each.weights) for name, each in designs.items()}, design, design.df)
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Each of its samples, with its number of rows."""
+        if self.summary is not None:
+            return {str(self.summary.name): 0}
+        return {name: len(design.weights) for name, design in self.designs.items()}
 
     @property
     def name(self) -> str:
         return " and ".join(self.sizes)
+
+    @cached_property
+    def design(self) -> Design | None:
+        """The design of all its rows, one sample after another."""
+        designs = list(self.designs.values())
+        return stacked(designs) if len(designs) > 1 else next(iter(designs), None)
+
+    @property
+    def df(self) -> float:
+        whole = self.summary or self.design
+        assert whole is not None
+        return whole.df
+
+    def view(self, estimates: Estimates) -> Estimates:
+        """The estimates, with their influence and replicates in the rows of `design`."""
+        return Together(estimates, self.sizes) if len(self.designs) > 1 else estimates
 
 
 def uncertainty_of(copies: Sequence[tuple[Estimates, Sequence[Source]]], plan: Plan) -> Uncertainty:
@@ -49,16 +65,14 @@ def uncertainty_of(copies: Sequence[tuple[Estimates, Sequence[Source]]], plan: P
     return Uncertainty.of_copies([estimates.values for estimates, _ in copies], parts)
 
 
-def variance_from(
-    source: Source, estimates: Estimates, plan: Plan, contribution: Callable[..., Contribution] = Contribution
-) -> Variance:
+def variance_from(source: Source, estimates: Estimates, plan: Plan) -> Variance:
     """The part of the estimates' covariance that is due to one source."""
     if source.design is None:
         return Variance(estimates.summary_variance(source.name), source.df, "its reported covariance")
     engine, position = plan.engine(list(source.sizes), source.design), plan.samples.index(next(iter(source.sizes)))
-    if len(source.sizes) > 1:
-        estimates = Together(estimates, source.sizes)
-    part = engine.variance(contribution(source.name, source.design, estimates, position, plan.seed, plan.jobs))
+    part = engine.variance(
+        Contribution(source.name, source.design, source.view(estimates), position, plan.seed, plan.jobs)
+    )
     square = (len(estimates.values),) * 2
     if not (isinstance(part, Variance) and np.shape(part.matrix) == square and np.isfinite(part.matrix).all()):
         raise PluginError(f"The engine '{engine.name}' must return a Variance with a finite {square} matrix.")

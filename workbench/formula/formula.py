@@ -1,6 +1,6 @@
 """Model formulas: an outcome, terms, offsets and strata, made of checked factors. Nothing in them is executed."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
@@ -52,6 +52,16 @@ class Formula:
     def variables(self) -> tuple[str, ...]:
         """Every variable, the outcome first."""
         return _variables([*self.response, *self.factors, *self.offsets, *self.strata])
+
+    def without(self, constants: Collection[object]) -> Self:
+        """The formula for people who all have one value of each of these variables: `sex * age` becomes `age`."""
+
+        def varying(factors: Iterable[Factor]) -> tuple[Factor, ...]:
+            return tuple(factor for factor in factors if not all(name in constants for name in factor.variables))
+
+        terms = {frozenset(kept): kept for kept in map(varying, self.terms)}
+        intercept = terms.pop(frozenset(), None) is not None or self.intercept
+        return replace(self, terms=tuple(terms.values()), intercept=intercept, strata=varying(self.strata))
 
     def substitute(self, stand_ins: Mapping[str, Sequence[str]], whole: Iterable[str] = ()) -> Self:
         """The formula with each variable replaced by each of its stand-ins. With none, its terms go.

@@ -1,6 +1,7 @@
 """A recipe, checked as far as it can be before any file is fetched."""
 
 import ast
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -96,7 +97,7 @@ class Recipe:
 
     def _loader(self, sample: str, table: Mapping[str, Any]) -> SampleLoader:
         plans = {name: plan for name, plan in self.plans.items() if sample in plan.samples}
-        by_analysis = {name: plan.variables_of(sample) for name, plan in plans.items()}
+        by_analysis = {name: (*plan.variables_of(sample), *plan.domain_variables) for name, plan in plans.items()}
         if not plans:
             # A table loads its sample for itself. This loader serves only to check and export such a sample.
             by_analysis = {
@@ -115,9 +116,12 @@ class Recipe:
 
     @property
     def primary(self) -> str | None:
-        """The analysis to lead with: the one that the recipe names, or the first calibrated one, or the first."""
-        calibrated = [name for name, plan in self.plans.items() if plan.external]
-        return self.spec.primary or next(iter(calibrated or self.plans), None)
+        """The analysis to lead with: the one that the recipe names, or the first calibrated one, or the first.
+
+        One with `by` comes last.
+        """
+        ranked = sorted(self.plans, key=lambda name: (self.plans[name].by is not None, not self.plans[name].external))
+        return self.spec.primary or next(iter(ranked), None)
 
     def load(self, sample: str, cache: Cache) -> Sample:
         if sample in self.spec.simulation.samples and sample not in self.spec.samples:
@@ -140,7 +144,7 @@ class Recipe:
         plan = self.plans[analysis]
         numbers = _needed_as_numbers(plan) - self.outcomes
         own = {name: samples[name].for_analysis(analysis) for name in plan.samples if name in samples}
-        return {name: sample.with_codes(numbers).data for name, sample in own.items()}
+        return {name: sample.where(plan.where).with_codes(numbers).data for name, sample in own.items()}
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
@@ -161,6 +165,9 @@ class Recipe:
         if analysis.model.family not in (None, spec.model.family) and not analysis.model.ties:
             model.pop("ties", None)
         options = model | {"variance": analysis.variance, "levels": spec.levels, "seed": spec.seed}
+        options |= {"where": analysis.where, "by": analysis.by}
+        if analysis.replicate_weights and (analysis.by or not re.fullmatch(r"[\w-]+", name, re.ASCII)):
+            raise RecipeError("'replicate_weights' needs an analysis with no 'by', whose name can name a file.")
         summaries = [each for each in samples if not has_rows(spec.samples.get(each, {}), self.registry)]
         plan = Plan.direct(samples=samples, summaries=summaries, registry=self.registry, **options)
         if analysis.method == "direct":
@@ -232,7 +239,12 @@ class Recipe:
 def _names_in(plan: Plan) -> list[str]:
     """The variables and factors of an analysis, and the names that its predictions would take."""
     factors = [factor.name for formula in (plan.formula, *plan.align.values()) for factor in formula.factors]
-    return [*plan.internal_variables, *factors, *(f"{name}_predicted" for name in plan.surrogates)]
+    return [
+        *plan.internal_variables,
+        *plan.domain_variables,
+        *factors,
+        *(f"{name}_predicted" for name in plan.surrogates),
+    ]
 
 
 def _free_but_unused(plan: Plan) -> list[str]:

@@ -41,6 +41,8 @@ class _Request(Options):
         """Refuse a request whose analysis, or one of whose covariates, is not there."""
         if self.analysis not in plans:
             raise RecipeError(f"there is no analysis '{self.analysis}'.", did_you_mean(self.analysis, plans))
+        if plans[self.analysis].by:
+            raise RecipeError(f"{self.analysis} has 'by', so it is several fits.", "Use an analysis with 'where'.")
         formula = plans[self.analysis].formula
         covariates = [name for factor in (*formula.factors, *formula.offsets) for name in factor.variables]
         for name in [*([] if self.variable is None else [self.variable]), *self.fixed]:

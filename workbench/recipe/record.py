@@ -36,9 +36,15 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
     if run.fits:
         weights = pd.concat([_weights(name, fit) for name, fit in run.fits.items()], ignore_index=True)
         tables |= zip(TABLES, (run.estimates, weights), strict=True)
+    if run.subgroups:
+        tests = pd.concat({name: each.tests() for name, each in run.subgroups.items()}, names=["analysis"])
+        tables["subgroup_tests.csv"] = tests.reset_index()
     mark = {"data": "synthetic"} if run.synthetic else {}
     files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}, _record(run)
     files |= run.margins_and_curves.tables(mark)
+    for name, replicates in run.replicate_weights.items():
+        written = replicates.files(name, synthetic=run.synthetic)
+        files |= {f"replicate_weights/{file}": text.encode() for file, text in written.items()}
     if report:
         from ..report.page import Report
 
@@ -111,6 +117,10 @@ def _record(run: Run) -> dict[str, Any]:
         "primary": run.recipe.primary,
         "analyses": {name: _analysis(fit) for name, fit in run.fits.items()},
         "tables": {name: table.record() for name, table in run.table_results.items()},
+        "subgroups": {
+            name: {"by": each.by, "levels": list(each), "tests": each.tests().to_dict("index")}
+            for name, each in run.subgroups.items()
+        },
         **run.margins_and_curves.record(),
         "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
@@ -123,6 +133,7 @@ def _analysis(fit: Fit) -> dict[str, Any]:
         "method": fit.method,
         "formula": str(fit.plan.formula),
         "family": fit.family,
+        "where": list(fit.plan.where),
         "n": dict(fit.sizes),
         "events": fit.events,
         "terms": fit.terms,

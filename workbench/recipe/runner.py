@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..analysis import PreparedSamples, already_prepared
+from ..analysis import PreparedSamples, analyse
 from ..data.cache import Cache, Input
 from ..errors import Notice
 from ..estimation.plan import checked_jobs
@@ -14,6 +14,8 @@ from ..publishing import check_destination
 from ..registry import Registry, installed
 from ..results.curves import Curve
 from ..results.fit import Fit
+from ..results.replicate_weights import CalibratedReplicates
+from ..results.subgroups import Subgroups
 from .checking import Recipe, within
 from .margins import MarginsAndCurves
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
@@ -32,6 +34,10 @@ class Run:
     synthetic: bool
     table_results: Mapping[str, TableResult] = field(default_factory=dict)
     margins_and_curves: MarginsAndCurves = field(default_factory=MarginsAndCurves)
+    subgroups: Mapping[str, Subgroups] = field(default_factory=dict)
+    """The analyses that have `by`. Their fits are also among `fits`, under names such as "by_sex: female"."""
+    replicate_weights: Mapping[str, CalibratedReplicates] = field(default_factory=dict)
+    """Those of the analyses that ask for them."""
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -64,6 +70,8 @@ class Run:
         places: dict[Notice, list[str]] = {}
         raised = [(name, sample.notices) for name, sample in self.samples.items()]
         raised += [(name, fit.warnings) for name, fit in self.fits.items()]
+        raised += [(name, each.own_warnings) for name, each in self.subgroups.items()]
+        raised += [(name, each.warnings) for name, each in self.replicate_weights.items()]
         raised += [(name, table.warnings) for name, table in self.table_results.items()]
         for name, notices in [*raised, *self.margins_and_curves.warnings]:
             for notice in notices:
@@ -99,26 +107,43 @@ def run_recipe(
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
     samples = load_samples(checked, cache)
     tables = _estimate_tables(checked, load_table_samples(checked, cache), jobs)
-    fits = _fit_all(checked, samples, jobs)
+    fits, subgroups = _fit_all(checked, samples, jobs)
     margins_and_curves = MarginsAndCurves.of(checked.spec.margins, checked.spec.curves, fits)
-    run = Run(checked, samples, fits, tuple(cache.inputs), demo, tables, margins_and_curves)
+    replicates = _replicate_weights(checked, fits)
+    run = Run(checked, samples, fits, tuple(cache.inputs), demo, tables, margins_and_curves, subgroups, replicates)
     if out is not None:
         write_outputs(run, Path(out), report)
     return run
 
 
-def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> dict[str, Fit]:
-    """Fit each analysis. Those that differ only in how they calibrate share their prepared samples."""
+def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> tuple[dict[str, Fit], dict[str, Subgroups]]:
+    """Every fit, and the analyses that have `by`. Those that differ only in how they calibrate share their samples."""
     fits: dict[str, Fit] = {}
+    subgroups = {}
     earlier: list[PreparedSamples] = []
     for name, plan in recipe.plans.items():
-        plan, data = replace(plan, jobs=checked_jobs(jobs)), recipe.data_for(name, samples)
         with within(f"analyses.{name}"):
-            prepared = already_prepared(plan, data, earlier)
-            if prepared is None:
-                earlier.append(prepared := PreparedSamples(plan, data))
-            fits[name] = prepared.fit(plan)
-    return fits
+            result = analyse(replace(plan, jobs=checked_jobs(jobs)), recipe.data_for(name, samples), earlier)
+        if isinstance(result, Subgroups):
+            subgroups[name] = result
+            fits |= {subgroup_name(name, level): fit for level, fit in result.items()}
+        else:
+            fits[name] = result
+    return fits, subgroups
+
+
+def _replicate_weights(recipe: Recipe, fits: Mapping[str, Fit]) -> dict[str, CalibratedReplicates]:
+    replicates = {}
+    for name, analysis in recipe.spec.analyses.items():
+        if analysis.replicate_weights:
+            with within(f"analyses.{name}"):
+                replicates[name] = CalibratedReplicates.of(fits[name].fitted, None)
+    return replicates
+
+
+def subgroup_name(analysis: str, level: str) -> str:
+    """The name, among a run's fits, of one subgroup of an analysis with `by`."""
+    return f"{analysis}: {level}"
 
 
 def _estimate_tables(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> dict[str, TableResult]:

@@ -102,6 +102,17 @@ class Sample:
             raise RecipeError(f"The sample {self.data.name} is a summary; it has no rows.")
         return self.data
 
+    def where(self, conditions: Sequence[str]) -> "Sample":
+        """The sample in a narrower domain, with each labelled variable read as a condition needs it."""
+        if not conditions:
+            return self
+        survey, notices = self.survey, list(self.notices)
+        frame = survey.frame.assign(**{codes.companion(name): each.array for name, each in self.codes.items()})
+        for condition in conditions:
+            survey = _where(survey, condition, frame, notices)
+        as_they_were = {name: frame[name].array for name in self.codes}
+        return replace(self, data=survey.assign(**as_they_were), notices=tuple(dict.fromkeys(notices)))
+
     def with_codes(self, variables: Iterable[str]) -> "Sample":
         """The sample with these variables as their codes, for an analysis that needs them as numbers."""
         changed = {name: self.codes[name].array for name in variables if name in self.codes}

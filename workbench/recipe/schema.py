@@ -26,6 +26,10 @@ class AnalysisSpec(Options):
     method: str
     internal: str
     external: OneOrMany[str] = Field(default_factory=list)
+    label: str | None = None
+    where: OneOrMany[str] = Field(default_factory=list)
+    by: str | None = None
+    replicate_weights: bool = False
     distance: Any = None
     variance: Any = None
     shares: Any = None

@@ -38,6 +38,8 @@ def _choose(recipe: Recipe, analysis: str | None, sample: str | None) -> Plan:
     plans = {
         name: plan for name, plan in recipe.plans.items() if plan.surrogates and sample in (None, *plan.samples[1:])
     }
+    # A summary serves only an analysis of the whole sample.
+    plans = {name: plan for name, plan in plans.items() if not plan.domain_variables}
     if not plans:
         external = [name for plan in recipe.plans.values() for name in plan.samples[1:]]
         raise RecipeError(

@@ -26,6 +26,7 @@ from .inference import Inference, WaldTest
 from .margins import estimate_margins
 from .predictions import predictions
 from .ratios import exponentiated_coefficients
+from .replicate_weights import CalibratedReplicates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -271,6 +272,20 @@ class Fit:
             A table like that of `tidy`, with one row for each number.
         """
         return derived_estimates(self.fitted, self.terms, function, variance, alpha)
+
+    def replicate_weights(self, variance: Choice | None = None) -> CalibratedReplicates:
+        """Replicate weights for the internal rows that carry every sample's variance, for use in R or Stata.
+
+        Args:
+            variance: The engines whose replicates to use, as in `calibrate`. By default they are the fit's own, with
+                the jackknife in place of linearization.
+
+        Returns:
+            The `weights` and their `scales`. Its `write(folder)` saves them, with scripts that declare the design.
+        """
+        replicates = CalibratedReplicates.of(self.fitted, variance)
+        _warn(replicates.warnings)
+        return replicates
 
     def shift(self) -> pd.DataFrame:
         """How far borrowing moved each coefficient. If the surveys agree, that is only noise.

@@ -15,11 +15,12 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from .labels import Label, Labels, effects
+from .labels import Label, Labels, effects, variable_label
 from .plotting import COLOURS, style
 
 if TYPE_CHECKING:
     from .fit import Fit
+    from .subgroups import Subgroups
 
 
 def plot_fits(fits: Mapping[str, Fit], labels: Mapping[str, Any] | None = None) -> Figure:
@@ -28,12 +29,33 @@ def plot_fits(fits: Mapping[str, Fit], labels: Mapping[str, Any] | None = None) 
     return forest(fits, parsed)
 
 
-def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
-    """One panel a term, each on its own axis, so that terms of any scale can be read together."""
+def plot_subgroups(subgroups: Subgroups, labels: Mapping[str, Any] | None = None) -> Figure:
+    """A forest plot of the subgroups, with each term's p-value for a difference between them."""
+    parsed = {name: Label.parse(given, f"labels.{name}") for name, given in (labels or {}).items()}
+    fits = {variable_label(subgroups.by, parsed, level): fit for level, fit in subgroups.items()}
+    p_values = subgroups.tests()["p_value"].dropna()
+    notes = {
+        column.name: "p < 0.001" if p_values[column.term] < 0.001 else f"p = {p_values[column.term]:.2g}"
+        for fit in fits.values()
+        for column in fit.columns
+        if column.term in p_values
+    }
+    figure = forest(fits, parsed, notes=notes)
+    figure.supxlabel(
+        f"{figure.get_supxlabel()}; p tests that the subgroups differ", y=0.08 / figure.get_figheight(), fontsize=9
+    )
+    return figure
+
+
+def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3, notes: Mapping[str, str] | None = None) -> Figure:
+    """One panel a term, each on its own axis, so that terms of any scale can be read together.
+
+    `notes` are short words to stand in the corner of each term's panel.
+    """
     panels, names = list(effects(fits, labels).groupby(["term", "measure"], sort=False)), list(fits)
     with style():
         figure = Figure()
-        for (_, measure), rows in panels:
+        for (term, measure), rows in panels:
             axes, ratio = figure.add_axes((0, 0, 1, 1)), measure != "Coefficient"
             for row in rows.itertuples():
                 direct, place = fits[row.analysis].method == "direct", names.index(row.analysis)
@@ -44,7 +66,15 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3) -> Figure:
             axes.add_artist(Line2D([float(ratio)] * 2, axes.get_ylim(), color="#999999", linewidth=0.8, zorder=0))
             reach = np.append(rows[["low", "high"]].to_numpy(), ratio)
             _value_axis(axes, reach[np.isfinite(reach)].min(), reach[np.isfinite(reach)].max(), ratio)
-            axes.set_title(textwrap.fill(rows["label"].iloc[0], 32), loc="left", y=1, fontsize=9, fontweight="bold")
+            axes.set_title(
+                textwrap.fill(rows["label"].iloc[0], 22 if notes else 32),
+                loc="left",
+                y=1,
+                fontsize=9,
+                fontweight="bold",
+            )
+            if notes and term in notes:
+                axes.set_title(notes[term], loc="right", y=1, fontsize=8, color="#555555")
         figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
     arrange(figure, names, across)
     return figure

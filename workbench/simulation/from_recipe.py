@@ -8,7 +8,7 @@ import numpy as np
 from ..data.cache import Cache
 from ..design.overlap import declared_link
 from ..design.survey import Survey
-from ..errors import Notice, RecipeError, did_you_mean
+from ..errors import Notice, RecipeError, did_you_mean, listing
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..recipe.checking import Recipe, within
@@ -23,6 +23,12 @@ def recipe_study(recipe: Recipe, only: Sequence[str], cache: Cache, seed: int) -
     """The study, a description of its population, and any warnings."""
     notices: list[Notice] = []
     chosen = only or recipe.spec.simulation.analyses or recipe.plans
+    if split := [name for name in chosen if recipe.plans[name].by]:
+        message = f"{listing(split)} cannot be simulated, since it has 'by'. Simulate each subgroup with 'where'."
+        chosen = [name for name in chosen if name not in split]
+        if not chosen:
+            raise RecipeError(message)
+        notices.append(Notice("not_simulated", message))
     plans = {name: _with_rows(recipe.plans[name], notices) for name in chosen}
     population, description = _population(recipe, list(plans.values()), cache, notices)
     names = list(dict.fromkeys(name for plan in plans.values() for name in plan.samples))
@@ -94,7 +100,7 @@ def _population(recipe: Recipe, plans: list[Plan], cache: Cache, notices: list[N
     name = spec.population or min(recipe.plans.values(), key=lambda plan: not plan.surrogates).samples[0]
     if name not in recipe.spec.samples:
         raise RecipeError(f"The sample {name} has no data to draw from.", "Name a 'population' under [simulation].")
-    variables = [variable for plan in plans for variable in plan.internal_variables]
+    variables = [variable for plan in plans for variable in (*plan.internal_variables, *plan.domain_variables)]
     texts = {text for each in spec.samples.values() for text in each.expressions}
     wanted = [name for text in sorted(texts) for name in Expression(text).variables if name not in NOISE]
     variables = list(dict.fromkeys([*variables, *wanted]))

@@ -15,6 +15,7 @@ from ..design.survey import Survey
 from ..errors import ModelError, WorkbenchError, listing
 from ..estimation.plan import Plan
 from ..estimation.preparation import prepare
+from ..estimation.subgroups import in_domain, without_constants
 from ..fingerprint import code_of, digest, versions
 from ..progress import no_progress
 from ..registry import Registry
@@ -40,10 +41,10 @@ class Truth:
 
     @classmethod
     def of(cls, plan: Plan, population: Population) -> Self:
-        name = "the population"
-        plan = replace(plan, samples=(name,), engines={name: None}, surrogates={})
+        name, census = "the population", in_domain(plan, population.census())
+        plan = replace(plan, samples=(name,), engines={name: None}, surrogates={}, align={})
         with one_thread():
-            preparation = prepare(plan, {name: population.census()})
+            preparation = prepare(plan, {name: census}, [])
             fit = preparation.copies[0].alone
             inverse = fit.basis.transform @ np.linalg.solve(fit.information, fit.basis.transform.T)
         return cls(fit.basis.names, fit.coefficients, inverse, preparation.state)
@@ -56,7 +57,11 @@ class Study:
         self, population: Population, scenarios: Mapping[str, Mapping[str, Draw]], plans: Mapping[str, Plan], seed: int
     ) -> None:
         self.population, self.scenarios, self.seed = population, scenarios, seed
-        models = {name: (str(plan.formula), repr(plan.family)) for name, plan in plans.items()}
+        plans = {
+            name: without_constants(plan, in_domain(plan, population.census())) if plan.where else plan
+            for name, plan in plans.items()
+        }
+        models = {name: (str(plan.formula), repr(plan.family), plan.where) for name, plan in plans.items()}
         fitted = {model: Truth.of(plans[name], population) for model, name in {m: n for n, m in models.items()}.items()}
         self.truths = {name: fitted[model] for name, model in models.items()}
         self.plans = {name: replace(plan, state=self.truths[name].state) for name, plan in plans.items()}
@@ -119,6 +124,7 @@ class Study:
                     samples = {
                         each: sample(each, draws[each], draws.get(draws[each].within or "")) for each in plan.samples
                     }
+                    samples = {each: in_domain(plan, survey) for each, survey in samples.items()}
                     prepared = already_prepared(plan, samples, earlier)
                     if prepared is None:
                         earlier.append(prepared := PreparedSamples(plan, samples, screen=False))

@@ -1,0 +1,108 @@
+"""Replicates of the internal sample's final weights, which carry the variance of every sample."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..design.replicates import Replicates
+from ..errors import ModelError, Notice
+from ..models.refitting import Failures
+from .engine import MOST_FAILED, Contribution, Variance
+from .estimates import FitEstimates, split_rows
+from .estimators import Calibrated, Estimator, Replication
+from .fitted import FittedCopy
+from .plan import Plan
+from .variance import Source
+
+MOST_WEIGHTS = 50_000_000
+"""The most rows times replicates."""
+SUMMARY_STEP = 0.1
+"""A summary's replicates move its coefficients by this many standard errors."""
+
+
+@dataclass(frozen=True)
+class FinalReplicates:
+    """The replicates that are due to one source of variance."""
+
+    source: str
+    description: str
+    weights: np.ndarray
+    """As (replicates, internal rows)."""
+    scales: np.ndarray
+    notices: tuple[Notice, ...] = ()
+
+
+def final_replicates(copy: FittedCopy, plan: Plan) -> Iterator[FinalReplicates]:
+    """For each source, its engine's replicates, or the jackknife's if its engine has none."""
+    room = MOST_WEIGHTS // len(copy.estimator.weights)
+    asked = [None if source.design is None else _replicates_of(source, copy, plan) for source in copy.sources]
+    if (count := sum(len(each[1]) for each in asked if each)) > room:
+        raise ModelError(
+            f"{count:,} replicates of {len(copy.estimator.weights):,} people are over {MOST_WEIGHTS:,} weights.",
+            'Ask for fewer, as with variance = {name = "jackknife", groups = 100}.',
+        )
+    for source, each in zip(copy.sources, asked, strict=True):
+        yield _of_summary(source, copy.estimator) if each is None else _of_rows(source, copy.estimator, *each)
+
+
+class _Asked(Contribution):
+    """Notes the replicates that an engine asks for, and computes nothing."""
+
+    replicates: Replicates | None = None
+
+    def linearized(self, *, pooled_information: bool = True) -> Variance:
+        return Variance(np.zeros((len(self._estimates.values),) * 2), self.design.df, "")
+
+    def replicated(self, replicates: Replicates) -> Variance:
+        self.replicates = replicates
+        return self.linearized()
+
+
+def _replicates_of(source: Source, copy: FittedCopy, plan: Plan) -> tuple[Contribution, Replicates]:
+    assert source.design is not None
+    position = plan.samples.index(next(iter(source.sizes)))
+    asked = _Asked(source.name, source.design, source.view(FitEstimates(copy.estimator)), position, plan.seed)
+    plan.engine(list(source.sizes), source.design).variance(asked)
+    if asked.replicates is None:
+        plan.registry.create("variance", "jackknife").variance(asked)
+    assert asked.replicates is not None
+    return asked, asked.replicates
+
+
+def _of_rows(source: Source, estimator: Estimator, sample: Contribution, replicates: Replicates) -> FinalReplicates:
+    batches = []
+    failures: Failures = {}
+    for numbers in sample.batches(replicates):
+        base, empty = sample.replicate_weights(replicates, numbers)
+        replication = estimator.replicate(dict(zip(source.sizes, split_rows(base, source.sizes.values()), strict=True)))
+        batches.append(replication.weights)
+        failures |= {int(numbers[index]): why for index, why in (replication.failures | empty).items()}
+    whole = FinalReplicates(source.name, replicates.description, np.concatenate(batches), replicates.scales)
+    return _without_failed(whole, failures)
+
+
+def _of_summary(source: Source, estimator: Estimator) -> FinalReplicates:
+    """One replicate along each axis of the variance that the summary gives the target."""
+    assert isinstance(estimator, Calibrated)
+    target = estimator.method.target
+    variances, axes = np.linalg.eigh(estimator.method.summary_variance(source.name, np.eye(len(target))))
+    steps = SUMMARY_STEP * (axes * np.sqrt(variances.clip(min=0))).T
+    replication: Replication = estimator.recalibrate(target + steps, estimator.alone.weights[None], len(steps))
+    scales = np.full(len(steps), SUMMARY_STEP**-2)
+    whole = FinalReplicates(source.name, "steps along its reported covariance", replication.weights, scales)
+    return _without_failed(whole, replication.failures)
+
+
+def _without_failed(whole: FinalReplicates, failures: Failures) -> FinalReplicates:
+    if not failures:
+        return whole
+    count = len(whole.scales)
+    problem = f"{len(failures):,} of {count:,} replicates of {whole.source} failed. {next(iter(failures.values()))}"
+    if len(failures) > MOST_FAILED * count:
+        raise ModelError(problem, "Merge sparse categories, or widen any bounds.")
+    kept = ~np.isin(np.arange(count), list(failures))
+    scales = whole.scales[kept] * whole.scales.sum() / whole.scales[kept].sum()
+    fate = "They are left out and the others' scales are raised, so standard errors from these weights are rough."
+    notice = Notice("failed_replicates", f"{problem} {fate}")
+    return replace(whole, weights=whole.weights[kept], scales=scales, notices=(notice,))

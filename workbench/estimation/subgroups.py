@@ -1,0 +1,125 @@
+"""Narrows an analysis to a domain or splits it into subgroups, and finds the covariance between the subgroups' fits."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..design.joint import stacked
+from ..design.survey import Survey
+from ..errors import ModelError, RecipeError
+from ..expressions.expression import Expression
+from ..formula.levels import shared_category
+from ..models.refitting import Failures
+from .estimates import Estimates, FitEstimates, split_rows
+from .fitted import FittedModel
+from .plan import Plan
+from .rows import check_variables
+from .surrogate_fits import ReplicateBatch
+from .uncertainty import Uncertainty
+from .variance import Source, uncertainty_of
+
+MOST_SUBGROUPS = 30
+
+
+def check_domain_variables(plan: Plan, surveys: Mapping[str, Survey]) -> None:
+    for name, survey in surveys.items():
+        if lacking := [each for each in plan.domain_variables if each not in survey.frame and name != plan.internal]:
+            raise RecipeError(
+                f"{name} has no variable '{lacking[0]}', so it cannot be narrowed as {plan.internal} is.",
+                "'where' and 'by' apply to every sample, since the samples must describe the same people.",
+            )
+        check_variables(survey.named(name), plan.domain_variables, is_external=False)
+
+
+def in_domain(plan: Plan, survey: Survey) -> Survey:
+    """The survey narrowed by the plan's `where`."""
+    return reduce(Survey.where, plan.where, survey)
+
+
+def without_constants(plan: Plan, internal: Survey) -> Plan:
+    """The plan without `by`'s variable, or any that `where` has made constant, since they have no coefficient."""
+    frame, named = internal.frame, [name for each in plan.where for name in Expression(each).variables]
+    constant = {name for name in named if frame[name][internal.domain].nunique() == 1} | ({plan.by} - {None})
+    constant -= set(plan.surrogates)
+    if not constant:
+        return plan
+    align = {name: formula.without(constant) for name, formula in plan.align.items()}
+    surrogates = {
+        name: replace(each, sources=_others(each.sources, constant)) if each.learns else each
+        for name, each in plan.surrogates.items()
+    }
+    return replace(
+        plan,
+        formula=plan.formula.without(constant),
+        surrogates=surrogates,
+        align={name: formula for name, formula in align.items() if formula.terms},
+        free={name: _others(names, constant) for name, names in plan.free.items()},
+    )
+
+
+def subgroups_of(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[tuple[str, dict[str, Survey]]]:
+    """Each level of `by`, with the samples narrowed to it. Their domains are complete in that variable."""
+    by = str(plan.by)
+    values = {name: survey.frame[by][survey.domain] for name, survey in surveys.items()}
+    if not 2 <= (count := values[plan.internal].nunique()) <= MOST_SUBGROUPS:
+        raise ModelError(
+            f"'by' needs from 2 to {MOST_SUBGROUPS} groups, but {by} has {count:,} in {plan.internal}.",
+            "Group a measurement first, with cut() under 'derive' or in assign().",
+        )
+    coded = shared_category(by, values, plan.levels.get(by))
+    for code, level in enumerate(coded[plan.internal].categories):
+        narrowed = {}
+        for name, survey in surveys.items():
+            members = np.zeros(len(survey.domain), bool)
+            members[survey.domain] = coded[name].codes == code
+            narrowed[name] = survey.where(members, f"{by} is {level}")
+        yield level, narrowed
+
+
+def joint_uncertainty(models: Sequence[FittedModel]) -> Uncertainty:
+    """The uncertainty of the subgroups' coefficients, one subgroup after another. They have PSUs in common."""
+    copies = []
+    for each in zip(*(model.copies for model in models), strict=True):
+        sources = []
+        sizes: dict[str, list[int]] = {}
+        for same in zip(*(copy.sources for copy in each), strict=True):
+            sources.append(Source({name: stacked([one.designs[name] for one in same]) for name in same[0].designs}))
+            sizes |= {name: [one.sizes[name] for one in same] for name in same[0].designs}
+        copies.append((_SideBySide([FitEstimates(copy.estimator) for copy in each], sizes), sources))
+    return uncertainty_of(copies, models[0].plan)
+
+
+class _SideBySide(Estimates):
+    """The estimates of several subgroups. `sizes` gives, for each sample, each subgroup's number of rows."""
+
+    def __init__(self, groups: Sequence[Estimates], sizes: Mapping[str, Sequence[int]]) -> None:
+        self._groups, self._sizes = groups, sizes
+        self.values = np.concatenate([group.values for group in groups])
+        self.values_per_replicate = max(group.values_per_replicate for group in groups)
+
+    def influence(self, sample: str) -> np.ndarray:
+        return np.asarray(block_diag(*(group.influence(sample) for group in self._groups)))
+
+    def summary_variance(self, sample: str) -> np.ndarray:
+        return np.asarray(block_diag(*(group.summary_variance(sample) for group in self._groups)))
+
+    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
+        parts = {name: split_rows(batch, self._sizes[name]) for name, batch in weights.items()}
+        values = []
+        failures: Failures = {}
+        for index, group in enumerate(self._groups):
+            found, failed = group.replicate({name: each[index] for name, each in parts.items()})
+            values.append(found)
+            failures |= failed
+        return np.hstack(values), failures
+
+    def as_published(self) -> Estimates:
+        published = [group.as_published() for group in self._groups]
+        return self if published == list(self._groups) else _SideBySide(published, self._sizes)
+
+
+def _others(names: Sequence[str], left_out: Collection[object]) -> tuple[str, ...]:
+    return tuple(name for name in names if name not in left_out)

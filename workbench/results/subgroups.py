@@ -1,0 +1,127 @@
+"""One fit for each level of a variable, with tests that their effects differ."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError, Notice, did_you_mean, listing
+from ..estimation.uncertainty import Uncertainty
+from ..text import Text
+from .fit import Fit
+from .inference import Inference, WaldTest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subgroups(Mapping[str, Fit]):
+    """The fits of an analysis with `by`, under the variable's levels. They have the same knots and centres."""
+
+    by: str
+    fits: Mapping[str, Fit]
+    uncertainty: Uncertainty
+    """That of all the fits' coefficients, one fit after another."""
+    unlike: Collection[str]
+    """The formula's terms that cannot be compared, because some subgroup lacks one of their levels."""
+    own_warnings: tuple[Notice, ...]
+    """Those that concern all the subgroups."""
+
+    def __getitem__(self, level: object) -> Fit:
+        return self.fits[str(level)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Every warning. One about a single subgroup says which."""
+        own = [
+            Notice(notice.code, f"Where {self.by} is {level}: {notice.message}")
+            for level, fit in self.fits.items()
+            for notice in fit.warnings
+        ]
+        return (*self.own_warnings, *own)
+
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """The tables of `Fit.tidy` in one, with the level in a column named for the variable."""
+        tables = {level: fit.tidy(alpha, exponentiate=exponentiate) for level, fit in self.fits.items()}
+        return pd.concat(tables, names=[self.by, None]).reset_index(0, allow_duplicates=True).reset_index(drop=True)
+
+    def test(self, terms: str | Sequence[str] | None = None) -> WaldTest:
+        """Test that some effects are the same in every subgroup, allowing for the PSUs that the subgroups share.
+
+        Args:
+            terms: Coefficients, or terms of the formula such as `race`. By default, all but the intercept.
+        """
+        names = self._terms if terms is None else [terms] if isinstance(terms, str) else list(terms)
+        columns = next(iter(self.fits.values())).columns
+        chosen: dict[str, None] = {}
+        for name in names:
+            found = [column for column in columns if name in (column.name, column.term)]
+            if not found:
+                raise ModelError(f"The model has no term '{name}'.", did_you_mean(name, self._terms))
+            if found[0].term in self.unlike:
+                raise ModelError(f"{name} cannot be compared, since some subgroup lacks one of its levels.")
+            chosen |= dict.fromkeys(column.name for column in found)
+        if not chosen:
+            raise ModelError("No term is in every subgroup's model.")
+        places = pd.MultiIndex.from_tuples([(level, term) for level, fit in self.fits.items() for term in fit.terms])
+        each, (first, *others) = pd.DataFrame(np.eye(len(places)), places), self.fits
+        contrasts = np.array([each.loc[level, name] - each.loc[first, name] for level in others for name in chosen])
+        estimate = np.concatenate([fit.estimate for fit in self.fits.values()])
+        return Inference(estimate, self.uncertainty, self.fits[first].plan.intervals).wald_test(contrasts, list(chosen))
+
+    def tests(self) -> pd.DataFrame:
+        """`test` for each term of the formula: statistic, df_num, df_denom and p_value.
+
+        They are missing for a term that has more coefficients to compare than the design has degrees of freedom.
+        """
+        rows: dict[str, dict[str, Any]] = {}
+        for term in self._terms:
+            rows[term] = {}
+            with suppress(ModelError):
+                rows[term] = asdict(self.test(term))
+        table = pd.DataFrame(
+            list(rows.values()), pd.Index(rows, name="term"), ["statistic", "df_num", "df_denom", "pvalue"]
+        )
+        return table.rename(columns={"pvalue": "p_value"}).astype(float)
+
+    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
+        """A forest plot, with each term's test that the subgroups differ. `labels` are as in a recipe."""
+        from .forest import plot_subgroups
+
+        return plot_subgroups(self, labels)
+
+    def summary(self, alpha: float = 0.05) -> Text:
+        """Each subgroup's coefficients, the tests that they differ, and any warnings."""
+        blocks: list[str | pd.DataFrame] = [str(next(iter(self.fits.values())).plan.formula)]
+        for level, fit in self.fits.items():
+            table = fit.tidy(alpha).set_index("term").rename_axis(None)
+            blocks += [f"{self.by} is {level}: n = {fit.nobs:,}", table]
+            if fit.alone is not None and len(shifted := table.index[fit.shift()["shifted"]]):
+                blocks.append(f"Borrowing moved {listing(shifted)} by more than noise; see this fit's verdict().")
+        blocks += [f"Do the effects differ by {self.by}?", self.tests().rename_axis(None)]
+        return Text.of(*blocks, *(f"Warning ({notice.code}): {notice.message}" for notice in self.warnings))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @property
+    def _terms(self) -> list[str]:
+        """The formula's terms that can be compared. The intercept is one only if it is all that there is."""
+        columns = next(iter(self.fits.values())).columns
+        effects = [column.term for column in columns if column.parts] or [column.term for column in columns]
+        return [term for term in dict.fromkeys(effects) if term not in self.unlike]
