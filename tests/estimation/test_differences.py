@@ -1,5 +1,7 @@
 """Free terms, alignment, a missing stand-in that is kept, and the shift."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from scipy import stats
 from synthetic import FAMILIES, outcome, pair, people, survey
 
 from workbench import Survey, calibrate, regress, summarize
-from workbench.errors import CalibrationError, ModelError, RecipeError
+from workbench.errors import CalibrationError, ModelError, RecipeError, WorkbenchWarning
 
 METHODS = ["pooled", "external", "adaptive"]
 EVERYTHING = ["Intercept", "x", "age", "group"]
@@ -229,10 +231,19 @@ def test_a_prevalence_that_is_measured_differently_cannot_be_borrowed():
     found = calibrate("gaussian ~ 1", internal, external.assign(gaussian="gaussian - 1"), {"gaussian": "gaussian"})
     words = message(found, "samples_differ")
     assert "nothing here can be borrowed" in words
-    assert f"own estimate, {found.alone.params['Intercept']:.3g}" in words
+    assert f"own figure, {found.alone.params['Intercept']:.3g}" in words
 
 
 def test_losing_a_few_people_to_borrowing_is_a_warning():
     frame = people(1)
     found = fit("binomial", survey(frame.assign(z=frame["z"].mask(np.arange(600) < 20))), pair()[1])
     assert "leaves out 20 of 600" in message(found, "stand_in_missing")
+
+
+def test_a_margin_that_borrowing_moved_is_a_warning():
+    internal, external = pair()
+    higher = external.assign(gaussian="gaussian + 1")
+    with pytest.warns(WorkbenchWarning, match="estimates_shifted"):
+        fit("gaussian", internal, higher).margins("group")
+    with warnings.catch_warnings(action="error"):
+        calibrate("gaussian ~ x + group", internal, higher, {"x": "z"}, free="Intercept").margins("group")

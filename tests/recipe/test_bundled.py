@@ -116,3 +116,19 @@ def test_the_options_differ_little_except_without_a_predictor(real_data):
     assert len(fits) == 7
     assert all(fit.bse["total_fat"] < 0.7 * alone for fit in fits.values())
     assert fits["linear"].diagnostics().predictors.r_squared["total_fat"] > 0.8
+
+
+def test_obesity_is_not_borrowed(real_data):
+    run = run_recipe("nhanes_nhis_obesity", mirror=real_data / "mirror")
+    (warning,) = run.warnings
+    assert "report nhanes's own figure, 42.7% (39.0% to 46.3%)" in warning.message
+    assert "nothing here can be borrowed" in warning.message
+    assert run.fits["borrowing"].params.item() < 0.39
+    assert run.fits["intercept_free"].params.item() == pytest.approx(0.427, abs=0.0005)
+
+
+def test_the_fasting_subsample_gains_from_its_own_survey_in_all_but_glucose(real_data):
+    fit = run_recipe("nhanes_glucose_nested", mirror=real_data / "mirror").fits["two_phase"]
+    assert (fit.sizes, list(fit.uncertainty.parts)) == ({"fasting": 2248, "examined": 5140}, ["fasting and examined"])
+    relative = fit.diagnostics().gain["relative_variance"]
+    np.testing.assert_allclose(relative[["sex[T.female]", "bmi", "fasting_glucose"]], [0.5, 0.5, 1], atol=0.06)

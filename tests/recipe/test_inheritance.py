@@ -65,3 +65,14 @@ def test_a_recipe_can_state_that_its_samples_are_independent(recipe):
     with pytest.raises(DesignError):
         run_recipe(recipe(text))
     assert run_recipe(recipe(text + "analyses.borrowing.assume_independent = true")).fits["borrowing"].nobs == 600
+
+
+def test_an_analysis_goes_with_the_one_that_it_is_like(recipe):
+    checked = open_recipe(recipe('extends = "nhanes_nhis_fat"\ndrop = ["nhis_pooled"]'))
+    assert "nhis_recommended" not in checked.plans
+    assert checked.primary == "nhanes_pooled"
+
+
+def test_an_inherited_free_variable_that_the_model_lacks_is_passed_over(recipe):
+    checked = open_recipe(recipe('extends = "nhanes_nhis_fat"\nmodel.formula = "died_10y ~ age + total_fat"'))
+    assert checked.plans["nhis_recommended"].free == {"nhis": ("Intercept",)}

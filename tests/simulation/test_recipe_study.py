@@ -210,3 +210,38 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     with socket.socket() as closed, pytest.raises(SimulationError, match="No Dask scheduler answers"):
         closed.bind(("127.0.0.1", 0))
         simulate(recipe(), scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def planted(tmp_path, internal, external, analysis=""):
+    """The measures, by term, of 40 samples from a population in which y rises by 1 with x."""
+    rng = np.random.default_rng(0)
+    x, age = rng.normal(size=(2, 20_000))
+    pd.DataFrame({"x": x, "age": age, "y": x + age + rng.normal(size=len(x))}).to_csv(tmp_path / "all.csv")
+    (tmp_path / "planted.toml").write_text(
+        'model = {formula = "y ~ x", family = "gaussian"}\nsurrogates.x.from = "x"\n'
+        'samples.all = {adapter = "file", path = "all.csv"}\n'
+        f'[analyses.a]\nmethod = "external"\ninternal = "small"\nexternal = "large"\n{analysis}\n'
+        f'[simulation]\npopulation = "all"\nsamples.small = {{n = 200, {internal}}}\n'
+        f"samples.large = {{n = 2000, psus = 40, {external}}}\n"
+    )
+    return simulate(tmp_path / "planted.toml", replicates=40).tables["simulation"].set_index("term")
+
+
+def test_a_distortion_gives_the_bias_that_it_should(tmp_path):
+    found = planted(tmp_path, "psus = 20", 'distort = {x = "x + random_normal"}').loc["x"]
+    assert found["bias"] == pytest.approx(-0.5, abs=0.03)
+    assert found["shifted_pct"] > 80
+
+
+@pytest.mark.parametrize(("analysis", "bias"), [("", 0.3), ('align = "age"', 0)])
+def test_withheld_weights_bias_a_sample_until_it_is_aligned(tmp_path, analysis, bias):
+    found = planted(tmp_path, "psus = 20", 'size = "exp(0.3 * age)", withhold_weights = true', analysis)
+    assert found.loc["Intercept", "bias"] == pytest.approx(bias, abs=0.04)
+
+
+def test_a_sample_within_another_is_analysed_with_it(tmp_path):
+    nested, apart = (
+        planted(tmp_path, 'within = "large"', "strata = 4", line) for line in ("", "assume_independent = true")
+    )
+    np.testing.assert_allclose(nested["std_deviation"], apart["std_deviation"])
+    assert nested.loc["x", "mean_std_error"] != apart.loc["x", "mean_std_error"]

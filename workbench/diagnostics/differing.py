@@ -12,6 +12,7 @@ from ..estimation.plan import Plan
 from ..estimation.preparation import PreparedCopy
 from ..formula.factors import Factor
 from ..formula.formula import Formula
+from ..models.glm import GLMFamily
 from ..surrogates.surrogate_model import SurrogateModel
 from ..text import number
 from .balance import ALPHA
@@ -36,10 +37,10 @@ def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alo
         found, suspects, unbalanced = evidence[name]
         suspects += [variable for column in moved for variable in column.variables]
         sentences = [f"{plan.internal} and {name} differ{f' in {listing(found)}' if found else ''}."]
-        if shifted := list(shift.index[shift["shifted"]]):
+        if moved:
             sentences.append(
-                f"Borrowing moves {listing(shifted)} by more than noise, so report {plan.internal}'s own "
-                f"{_own_estimates(shifted, alone)}."
+                f"Borrowing moves {listing(column.name for column in moved)} by more than noise, so report "
+                f"{plan.internal}'s own {_own_estimate(plan, copy, alone)}."
             )
         sentences += _remedies(name, plan, surrogate, suspects, unbalanced)
         yield Notice("samples_differ", " ".join(sentences))
@@ -110,8 +111,10 @@ def _line(key: str, value: object, sample: str, plan: Plan) -> str:
     return f"{place} = {json.dumps(value, ensure_ascii=False)}"
 
 
-def _own_estimates(terms: Sequence[str], alone: pd.DataFrame) -> str:
-    if len(terms) > 1:
-        return "estimates of them"
-    row = alone.set_index("term").loc[terms[0]]
-    return f"estimate, {number(row['estimate'])} ({number(row['conf_low'])} to {number(row['conf_high'])})"
+def _own_estimate(plan: Plan, copy: PreparedCopy, alone: pd.DataFrame) -> str:
+    """The words for the direct fit. A model of a mean or a prevalence has one figure, which is given."""
+    if plan.formula.terms or plan.formula.offsets or not isinstance(plan.family, GLMFamily):
+        return "estimates there"
+    means = plan.family.mean(alone[["estimate", "conf_low", "conf_high"]].to_numpy()[0])
+    estimate, low, high = (f"{mean:.1%}" if copy.matrices.response.is_binary else number(mean) for mean in means)
+    return f"figure, {estimate} ({low} to {high})"

@@ -1,11 +1,15 @@
 """How far borrowing moved each estimate, and whether that is more than noise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..estimation.inference import t_p_value, t_quantile
+from ..errors import Notice
+from ..estimation.fitted import FittedCopy, FittedModel
+from ..estimation.inference import holm, t_p_value, t_quantile
+from ..estimation.plan import Choice
+from ..estimation.statistic import Statistic
 from ..estimation.uncertainty import Uncertainty
 
 SHIFT_ALPHA = 0.05
@@ -30,3 +34,21 @@ def shift_table(terms: Sequence[object], shift: np.ndarray, of_shift: Uncertaint
         "shifted": p_value < SHIFT_ALPHA,
     }
     return pd.DataFrame(columns, pd.Index(terms, name="term"))
+
+
+def shifted_estimates(
+    fitted: FittedModel, statistic: Callable[[FittedCopy], Statistic], variance: Choice | None, own: Uncertainty
+) -> list[Notice]:
+    """Warn if borrowing moved any estimate that follows from a fit, such as a risk, by more than noise."""
+    if not fitted.calibrated:
+        return []
+    shift, uncertainty = fitted.shift(own, statistic, variance)
+    adjusted = holm(shift_table(range(len(shift)), shift, uncertainty, own)["p_value"].to_numpy())
+    if adjusted.min() >= SHIFT_ALPHA:
+        return []
+    message = (
+        f"Borrowing moved {(adjusted < SHIFT_ALPHA).sum()} of these {len(shift)} estimates by more than noise (Holm's "
+        f"p = {adjusted.min():.2g}). Report those of {fitted.plan.internal} alone, or free what differs. A risk or a "
+        "mean rests on the intercept."
+    )
+    return [Notice("estimates_shifted", message)]

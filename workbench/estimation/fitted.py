@@ -86,17 +86,25 @@ class FittedModel:
         return np.mean([estimates.values for estimates, _ in copies], axis=0), uncertainty_of(copies, plan)
 
     @one_thread()
-    def shift(self, own: Uncertainty) -> tuple[np.ndarray, Uncertainty]:
-        """The calibrated coefficients less the direct ones, with their uncertainty: equation (21).
+    def shift(
+        self,
+        own: Uncertainty,
+        statistic: Callable[[FittedCopy], Statistic] | None = None,
+        variance: Choice | None = None,
+    ) -> tuple[np.ndarray, Uncertainty]:
+        """The calibrated estimates less the direct ones, with their uncertainty: equation (21).
 
-        `own` is the uncertainty of the coefficients. An independent external sample has the same part in both.
+        `own` is what `estimate` gave for the same arguments. An independent external sample has the same part in both.
         """
-        shifts, parts = [], []
+        plan, shifts, parts = self.with_engines(variance), [], []
         for copy in self.copies:
-            direct = FitEstimates(Direct(copy.estimator.alone))
-            shift = Difference(FitEstimates(copy.estimator), direct, self.plan.internal)
+            calibrated, direct = (
+                FitEstimates(each.estimator, statistic(each) if statistic else None)
+                for each in (copy, replace(copy, estimator=Direct(copy.estimator.alone)))
+            )
+            shift = Difference(calibrated, direct, plan.internal)
             shifts.append(shift.values)
-            parts.append({**own.parts, copy.sources[0].name: variance_from(copy.sources[0], shift, self.plan)})
+            parts.append({**own.parts, copy.sources[0].name: variance_from(copy.sources[0], shift, plan)})
         return np.mean(shifts, axis=0), Uncertainty.of_copies(shifts, parts)
 
     def with_engines(self, variance: Choice | None) -> Plan:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.columns import label
+from ..diagnostics.shift import shifted_estimates
 from ..errors import DataError, ModelError, Notice, did_you_mean, listing
 from ..estimation.fitted import FittedCopy, FittedModel
 from ..estimation.plan import Choice
@@ -103,6 +104,7 @@ def estimate_margins(
         refuse_repeated_columns([*table.columns, "reference"])
         table["reference"] = settings[0][str(variable)]
     notices += [*covariates.outside_range(varied | fixed), *covariates.left_behind([*varied, *fixed])]
+    notices += shifted_estimates(fitted, statistic, variance, uncertainty)
     return Margins(
         table,
         variable,
