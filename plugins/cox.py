@@ -16,6 +16,7 @@ class Cox(Family):
     other_names = ("cox", "coxph", "svycoxph", "stcox")
     description = "Cox"
     is_survival = True
+    takes_strata_and_entry = True
     has_intercept = False
     has_events = True
     ties: Literal["efron", "breslow"] = Field("efron", description="How tied event times are treated.")

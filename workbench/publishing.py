@@ -24,7 +24,7 @@ PROGRAM = "survey-workbench"
 MOST_LINKED = 1000
 """A folder with more entries than this is updated where it stands, with no stand-in."""
 _JOURNAL = "journal.json"
-_OUTPUT = re.compile(r"(figures/|tables/|margins/|curves/|replicate_weights/)?[\w-]+\.\w+")
+_OUTPUT = re.compile(r"(figures/|tables/|margins/|curves/|survival/|replicate_weights/)?[\w-]+\.\w+")
 """The only names that are ever removed, whatever a record lists."""
 
 

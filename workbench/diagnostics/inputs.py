@@ -20,7 +20,7 @@ def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
         {name: plan.variables_of(name) for name in surveys},
         plan.model.marked_as_categories,
     )
-    if any(factor.false_if_missing for factor in [*plan.formula.response, *plan.formula.factors]):
+    if any(factor.false_if_missing for factor in [*plan.formula.response, *plan.formula.factors, *plan.formula.strata]):
         for survey in surveys.values():
             flags += plan.formula.missing_value_notices(survey.frame[survey.domain])
     if plan.internal in complete:

@@ -119,7 +119,10 @@ class Translator(ast.NodeTransformer):
             return node
         arguments = list(node.args)
         keywords = {_KEYWORD_SYNONYMS.get(str(each.arg), str(each.arg)): each.value for each in node.keywords}
-        for parameter in _POSITIONS.get(name, ())[len(arguments) :]:
+        positions = _POSITIONS.get(name, ())
+        if name == "Surv" and len(arguments) + len(keywords) == 3:
+            positions = ("time", "time2", "event")
+        for parameter in positions[len(arguments) :]:
             if parameter not in keywords:
                 break
             arguments.append(keywords.pop(parameter))

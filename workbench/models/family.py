@@ -29,6 +29,8 @@ class Family(Plugin):
     """The adjective for a methods section, as in "a logistic regression". By default it is the name."""
     is_survival: ClassVar[bool] = False
     """Whether the outcome is written `Surv(time, event)`."""
+    takes_strata_and_entry: ClassVar[bool] = False
+    """Whether a survival family's likelihood allows for `response.strata` and `response.entry`."""
     has_intercept: ClassVar[bool] = True
     """False if thresholds or a baseline hazard take the intercept's place, so that the columns have none."""
     has_categorical_outcome: ClassVar[bool] = False

@@ -36,6 +36,8 @@ class Model:
                 f"The family '{family.name}' does not go with the outcome in \"{formula}\".",
                 "Write Surv(time, event) ~ ... with the family 'cox', and one outcome with the others.",
             )
+        if (formula.strata or len(formula.response) == 3) and not family.takes_strata_and_entry:
+            raise ModelError(f"The family '{family.name}' takes neither strata() nor delayed entry.", "Use 'cox'.")
         has_a_constant = formula.intercept if family.has_intercept else family.has_categorical_outcome
         if not formula.terms and not has_a_constant:
             raise ModelError(f'The model "{formula}" has no terms to estimate.')
@@ -44,7 +46,7 @@ class Model:
     def marked_as_categories(self) -> list[str]:
         """The variables that are categories even if they hold numbers, because of `levels` or of `C()`."""
         marked = [factor.arguments()[0].name for factor in self.formula.factors if factor.function == "C"]
-        return [*self.levels, *marked]
+        return [*self.levels, *marked, *(factor.name for factor in self.formula.strata if factor.is_variable)]
 
     def matrices(self, frames: Mapping[str, pd.DataFrame], state: State) -> dict[str, Matrices]:
         """Each sample's columns and response. The first sample sets any knots and centres that `state` lacks."""

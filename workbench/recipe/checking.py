@@ -62,7 +62,8 @@ class Recipe:
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
         requests = {
-            key: applicable(key, getattr(self.spec, key), self._own, self.plans) for key in ("margins", "curves")
+            key: applicable(key, getattr(self.spec, key), self._own, self.plans)
+            for key in ("margins", "curves", "survival")
         }
         self.spec = self.spec.model_copy(update=requests)
         self._drop_unused_keys(needed)
@@ -148,8 +149,8 @@ class Recipe:
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
-        unused = {"simulation", "tables"} - self.spec.model_fields_set
-        unused = {"simulation", "margins", "curves"} - self.spec.model_fields_set
+        unused = {key for key in ("tables", "margins", "curves", "survival") if not getattr(self.spec, key)}
+        unused |= {"simulation"} - self.spec.model_fields_set
         keys = self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
         return keys | {"samples": hide_credentials(keys["samples"])}
 
@@ -263,8 +264,8 @@ def _needed_as_numbers(plan: Plan) -> set[str]:
     formula, levels = plan.formula, plan.levels
     names = {factor.name for factor in formula.response} - set(levels)
     names |= {name for name, listed in levels.items() if not any(isinstance(level, str) for level in listed)}
-    by_themselves = {factor.name for factor in formula.factors if factor.is_variable}
-    for factor in (*formula.response, *formula.factors, *formula.offsets):
+    by_themselves = {factor.name for factor in (*formula.factors, *formula.strata) if factor.is_variable}
+    for factor in (*formula.response, *formula.factors, *formula.offsets, *formula.strata):
         holds_text = any(isinstance(getattr(node, "value", None), str) for node in ast.walk(factor.tree))
         if not (factor.is_variable or factor.function == "C" or holds_text):
             names |= set(factor.variables) - by_themselves

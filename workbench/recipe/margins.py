@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self
 
 import pandas as pd
 from pydantic import Field, field_validator
@@ -73,10 +73,14 @@ class CurveSpec(_Request):
     reference: float | None = None
 
 
+class _Checkable(Protocol):
+    def check_applies(self, plans: Mapping[str, Plan]) -> None: ...
+
+
 def applicable(
-    key: str, requests: Mapping[str, _Request], own: Mapping[str, Any], plans: Mapping[str, Plan]
+    key: str, requests: Mapping[str, _Checkable], own: Mapping[str, Any], plans: Mapping[str, Plan]
 ) -> dict[str, Any]:
-    """The requests under `margins` or `curves`, checked without data. `own` is the recipe without what it inherits.
+    """The requests under a key such as `margins`, checked without data. `own` is the recipe less what it inherits.
 
     An inherited request that no longer applies, as when its analysis is dropped, is no mistake and is left out.
     """

@@ -42,6 +42,7 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
     mark = {"data": "synthetic"} if run.synthetic else {}
     files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}, _record(run)
     files |= run.margins_and_curves.tables(mark)
+    files |= run.survival_results.tables(mark)
     for name, replicates in run.replicate_weights.items():
         written = replicates.files(name, synthetic=run.synthetic)
         files |= {f"replicate_weights/{file}": text.encode() for file, text in written.items()}
@@ -50,6 +51,7 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
 
         files |= Report(_report_contents(run, record["versions"])).files
         files |= run.margins_and_curves.figures(run.recipe.spec.labels, run.synthetic)
+        files |= run.survival_results.figures(run.recipe.spec.labels, run.synthetic)
     publish(folder, RECORD, record, files)
 
 
@@ -122,6 +124,7 @@ def _record(run: Run) -> dict[str, Any]:
             for name, each in run.subgroups.items()
         },
         **run.margins_and_curves.record(),
+        **run.survival_results.record(),
         "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
         **provenance(run.recipe.registry, run.inputs),

@@ -20,6 +20,7 @@ from .checking import Recipe, within
 from .margins import MarginsAndCurves
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
 from .sample import Sample
+from .survival import SurvivalResults
 from .tables import TableResult, table_file
 
 
@@ -34,6 +35,7 @@ class Run:
     synthetic: bool
     table_results: Mapping[str, TableResult] = field(default_factory=dict)
     margins_and_curves: MarginsAndCurves = field(default_factory=MarginsAndCurves)
+    survival_results: SurvivalResults = field(default_factory=SurvivalResults)
     subgroups: Mapping[str, Subgroups] = field(default_factory=dict)
     """The analyses that have `by`. Their fits are also among `fits`, under names such as "by_sex: female"."""
     replicate_weights: Mapping[str, CalibratedReplicates] = field(default_factory=dict)
@@ -55,6 +57,11 @@ class Run:
         return dict(self.margins_and_curves.curves)
 
     @property
+    def survival(self) -> dict[str, pd.DataFrame]:
+        """The table of each [survival.NAME], as `Fit.survival` gives it."""
+        return {name: each.table.copy() for name, each in self.survival_results.survival.items()}
+
+    @property
     def estimates(self) -> pd.DataFrame:
         """The table of `estimates.csv`."""
         if not self.fits:
@@ -73,7 +80,7 @@ class Run:
         raised += [(name, each.own_warnings) for name, each in self.subgroups.items()]
         raised += [(name, each.warnings) for name, each in self.replicate_weights.items()]
         raised += [(name, table.warnings) for name, table in self.table_results.items()]
-        for name, notices in [*raised, *self.margins_and_curves.warnings]:
+        for name, notices in [*raised, *self.margins_and_curves.warnings, *self.survival_results.warnings]:
             for notice in notices:
                 places.setdefault(notice, []).append(name)
         placed = [Notice(notice.code, self._placed(notice.message, names)) for notice, names in places.items()]
@@ -108,9 +115,18 @@ def run_recipe(
     samples = load_samples(checked, cache)
     tables = _estimate_tables(checked, load_table_samples(checked, cache), jobs)
     fits, subgroups = _fit_all(checked, samples, jobs)
-    margins_and_curves = MarginsAndCurves.of(checked.spec.margins, checked.spec.curves, fits)
-    replicates = _replicate_weights(checked, fits)
-    run = Run(checked, samples, fits, tuple(cache.inputs), demo, tables, margins_and_curves, subgroups, replicates)
+    run = Run(
+        checked,
+        samples,
+        fits,
+        tuple(cache.inputs),
+        demo,
+        table_results=tables,
+        margins_and_curves=MarginsAndCurves.of(checked.spec.margins, checked.spec.curves, fits),
+        survival_results=SurvivalResults.of(checked.spec.survival, fits),
+        subgroups=subgroups,
+        replicate_weights=_replicate_weights(checked, fits),
+    )
     if out is not None:
         write_outputs(run, Path(out), report)
     return run

@@ -9,6 +9,7 @@ from ..estimation.methods import METHODS
 from ..options import OneOrMany, Options
 from ..results.labels import Label
 from .margins import CurveSpec, MarginSpec
+from .survival import SurvivalSpec
 from .tables import TableSpec
 
 MOST_REPLICATES = 100_000
@@ -121,6 +122,7 @@ class RecipeSpec(Options):
     tables: dict[str, TableSpec] = Field(default_factory=dict)
     margins: dict[str, MarginSpec] = Field(default_factory=dict)
     curves: dict[str, CurveSpec] = Field(default_factory=dict)
+    survival: dict[str, SurvivalSpec] = Field(default_factory=dict)
     simulation: SimulationSpec = SimulationSpec()
     # These are resolved before validation. They are named here so that a misspelling gets a suggestion.
     extends: None = None

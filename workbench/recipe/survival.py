@@ -38,6 +38,8 @@ class SurvivalSpec(Options):
             raise RecipeError(f"there is no analysis '{self.analysis}'.", did_you_mean(self.analysis, plans))
         plan = plans[self.analysis]
         formula = plan.formula
+        if plan.by:
+            raise RecipeError(f"{self.analysis} has 'by', so it is several fits.", "Use an analysis with 'where'.")
         if not plan.family.is_survival:
             raise RecipeError(f"{self.analysis} is not a Cox model.", "For risks after other models, use [margins].")
         known = [name for factor in (*formula.factors, *formula.offsets, *formula.strata) for name in factor.variables]

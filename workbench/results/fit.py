@@ -25,8 +25,10 @@ from .derived import derived_estimates
 from .inference import Inference, WaldTest
 from .margins import estimate_margins
 from .predictions import predictions
+from .proportional_hazards import check_proportional_hazards
 from .ratios import exponentiated_coefficients
 from .replicate_weights import CalibratedReplicates
+from .survival import estimate_survival
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -324,6 +326,57 @@ class Fit:
     def free(self) -> dict[str, list[str]]:
         """For each external sample with free terms, the surrogate model's coefficients that were not borrowed."""
         return {name: list(terms) for name, terms in self.fitted.free.items()}
+
+    def survival(
+        self,
+        variable: str | None = None,
+        *,
+        times: float | Sequence[float],
+        at: Any = None,
+        contrast: str | None = None,
+        start: float | None = None,
+        variance: Choice | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Standardized survival after a Cox model: the share alive had everyone the same value of a variable.
+
+        Args:
+            variable: The covariate or stratum to set. With none, the result is the overall survival.
+            times: When to estimate it, on the model's time scale.
+            at: The variable's values. By default they are a category's levels, or a measurement's quartiles.
+            contrast: `difference` or `ratio`, of each value's survival against the first's.
+            start: The time at which everyone is taken to be alive. With delayed entry it is by default the earliest
+                time by which every stratum has someone in it.
+            variance: The variance engines, as in `calibrate`. By default they are the fit's own.
+            alpha: 0.05 gives 95% intervals.
+
+        Returns:
+            A table of the variable, any start, time, estimate, std_error, df, conf_low and conf_high. Contrasts also
+            have p_value and reference.
+        """
+        survival = estimate_survival(
+            self.fitted, variable, times=times, at=at, contrast=contrast, start=start, variance=variance, alpha=alpha
+        )
+        _warn(survival.warnings)
+        return survival.table
+
+    def plot_survival(
+        self, variable: str | None = None, *, labels: Mapping[str, Any] | None = None, **arguments: Any
+    ) -> Figure:
+        """The curves of `survival`, which takes the same arguments. `labels` are as in a recipe."""
+        survival = estimate_survival(self.fitted, variable, **arguments)
+        _warn(survival.warnings)
+        return survival.plot(labels)
+
+    def proportional_hazards(self, variance: Choice | None = None) -> pd.DataFrame:
+        """Design-based tests that a Cox model's hazard ratios stay the same over time, for each term and for all.
+
+        Returns:
+            A table of term, statistic (an F), df_num, df_denom and p_value.
+        """
+        check = check_proportional_hazards(self.fitted, self.columns, variance)
+        _warn([*check.warnings, *check.clear_failures()])
+        return check.table
 
     def diagnostics(self) -> Diagnostics:
         """The gain, the samples' comparability, the weights and the predictors of a calibrated fit."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.shift import shifted_estimates
 from ..errors import DataError, ModelError, Notice
 from ..estimation.fitted import FittedCopy, FittedModel
 from ..estimation.plan import Choice
@@ -101,6 +102,7 @@ def estimate_survival(
         table = _keys(settings[1:], asked, start).join(exponentiated(contrasts) if contrast == "ratio" else contrasts)
         table["reference"] = settings[0][str(variable)]
     notices = [*covariates.outside_range(varied), *covariates.left_behind(list(varied)), *uncertainty.notices]
+    notices += shifted_estimates(fitted, statistic, variance, uncertainty)
     time_name = fitted.plan.formula.response[-2].name
     return Survival(
         table, probabilities, variable, contrast, start, time_name, alpha, tuple(dict.fromkeys(notices)), curves

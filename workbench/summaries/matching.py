@@ -115,6 +115,8 @@ def _check_model(summary: Summary, surrogate: SurrogateModel) -> None:
     formulas = parse_formula(summary.formula) if summary.formula else formula, formula
     if formulas[0].response != formulas[1].response:
         raise refuse("the outcome", *(listing(factor.name for factor in each.response) for each in formulas))
+    if set(formulas[0].strata) != set(formulas[1].strata):
+        raise refuse("the strata", *(listing(factor.name for factor in each.strata) or "none" for each in formulas))
     if set(formulas[0].offsets) != set(formulas[1].offsets):
         raise refuse("the offset", *(listing(factor.name for factor in each.offsets) or "none" for each in formulas))
     for factor, levels in surrogate.levels.items():
