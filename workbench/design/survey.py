@@ -33,7 +33,8 @@ class Survey:
     Args:
         frame: A pandas, polars or pyarrow table with one row a person, or one row a person and imputed copy.
         weights: A column or an expression. Rows of weight 0 stay in the design, outside the domain.
-        strata, psu: A column, or several that together make the label. PSUs are nested in strata.
+        strata: A column, or several that together make the label.
+        psu: The same for the primary sampling units, which are nested in strata.
         psu_columns: What several columns under `psu` are: one `label`, or the `stages` of sampling, of which the
             first is the PSU. Left out, they are one label, with a warning if they could be stages.
         fpc: A column, expression or number: the PSUs in the stratum's population, or the fraction sampled.

@@ -61,7 +61,8 @@ def simulate(
 
     Args:
         out: The folder for the files. An interrupted study resumes from it.
-        replicates, seed: By default the recipe's; 1000 and 0 for the paper.
+        replicates: The number of samples to draw. By default the recipe's, and 1000 for the paper.
+        seed: By default the recipe's, and 0 for the paper.
         only: Parts of the paper's study (`table1`, `table2`, `figure3`), or analyses of the recipe.
         jobs: Processes; -1 for every core. Results do not depend on it.
         scheduler: The address of a Dask scheduler, whose workers take the place of `jobs`.
