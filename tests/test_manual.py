@@ -12,13 +12,14 @@ import pytest
 from synthetic import pair
 from typer.main import get_command
 
+import workbench.data
 from workbench import run_recipe, simulate
 from workbench.cli import app
 from workbench.data.maps import variables_for
 from workbench.recipe.runner import open_recipe
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
 
 
 def blocks(page, language):
@@ -84,7 +85,7 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         file = here.parent / target if target else here
         assert file.exists(), target
         if heading:
-            titles = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            titles = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
@@ -93,6 +94,15 @@ def test_every_command_and_warning_is_described():
     for name, group in get_command(app).commands.items():
         for command in getattr(group, "commands", [""]):
             assert f"{name} {command}" in manual
-    source = "".join(file.read_text() for part in ("workbench", "adapters") for file in (ROOT / part).rglob("*.py"))
+    source = "".join(
+        file.read_text("utf-8") for part in ("workbench", "adapters") for file in (ROOT / part).rglob("*.py")
+    )
     for code in re.findall(r'Notice\(\s*"(\w+)"', source):
         assert f"`{code}`" in PAGES["warnings.md"] + PAGES["screening.md"]
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = set(re.findall(r"^::: (\S+)", PAGES["api.md"] + PAGES["api-plugins.md"], re.MULTILINE))
+    public = {f"{module.__name__}.{name}" for module in (workbench, workbench.data) for name in module.__all__}
+    shown_with_their_modules = {"workbench.WorkbenchError", "workbench.hookimpl"}
+    assert public - listed == shown_with_their_modules

@@ -1,0 +1,100 @@
+# The manual as a site: `pip install ".[docs]"`, then `mkdocs serve` or `mkdocs build --strict`.
+site_name: Survey Workbench
+site_description: Calibrate a small survey to a large one, for more precise design-consistent regressions
+site_dir: build/site
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/site/hooks.py]
+extra_css: [site/style.css]
+watch: [README.md, workbench]
+
+theme:
+  name: material
+  font: false # The reader's own fonts, so that no page loads anything from elsewhere.
+  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
+
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: true
+      toc_depth: 4
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search:
+      separator: '[\s\-.,()]+'
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_overloads: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+              returns_multiple_items: false
+              returns_named_value: false
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Guides:
+      - Coming from R and Stata: r-and-stata.md
+      - Working in Python: python.md
+      - Harmonize a new pair: harmonizing.md
+      - When the surveys differ: differences.md
+      - Descriptive tables: tables.md
+      - Risks, margins and curves: margins.md
+      - Subgroups and replicate weights: subgroups.md
+      - Survival: survival.md
+      - Borrowing from a summary: summaries.md
+      - Simulation: simulation.md
+      - Writing a plugin: plugins.md
+      - Writing a model family: families.md
+  - Reference:
+      - Analyses:
+          - recipes.md
+          - formulas.md
+          - designs.md
+          - variable-maps.md
+      - Results:
+          - report.md
+          - screening.md
+          - warnings.md
+      - Data:
+          - data-sources.md
+          - nhanes.md
+          - nhanes-variables.md
+          - nhis.md
+          - mortality.md
+          - ipums.md
+          - files.md
+          - cache.md
+      - Python:
+          - api.md
+          - api-plugins.md
+      - The project:
+          - contributing.md
+  - Methods:
+      - methods.md
+      - validation.md
+      - benchmarks.md
