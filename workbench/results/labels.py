@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ..formula.factors import Factor
 from ..formula.matrices import Column
 from ..options import Options
 
@@ -33,8 +34,19 @@ Labels = Mapping[str, Label]
 
 
 def variable_label(name: str, labels: Labels, level: str | None = None) -> str:
-    own = labels.get(name, Label())
-    return (own.label or name) + (f": {own.levels.get(level, level)}" if level else "")
+    words = labels.get(name, Label()).label or name
+    return f"{words}: {level_label(name, labels, level)}" if level else words
+
+
+def level_label(name: str, labels: Labels, level: str) -> str:
+    return labels.get(name, Label()).levels.get(level, level)
+
+
+def factor_variable(factor: Factor, labels: Labels) -> str:
+    """The name under which a factor's label is found. `C(race)` takes that of race, unless it has its own."""
+    if factor.function == "C" and factor.name not in labels and factor.arguments()[0].name in labels:
+        return factor.arguments()[0].name
+    return factor.name
 
 
 def term_label(column: Column, labels: Labels) -> tuple[str, float]:
@@ -43,19 +55,36 @@ def term_label(column: Column, labels: Labels) -> tuple[str, float]:
     for factor, level in column.parts:
         own = labels.get(factor.name, Label()) if level is None and factor.is_variable else Label()
         unit = own.unit or (f"per {own.per:g}" if own.per != 1 else "")
-        words.append(variable_label(factor.name, labels, level) + (f", {unit}" if unit else ""))
+        words.append(variable_label(factor_variable(factor, labels), labels, level) + (f", {unit}" if unit else ""))
         scales.append(own.per)
     return " \u00d7 ".join(words) or column.name, prod(scales)
 
 
+def column_words(column: Column, labels: Labels) -> str:
+    """The words for a column within a sentence, with no unit, such as "Smoking (former)"."""
+    words = []
+    for factor, level in column.parts:
+        name = factor_variable(factor, labels)
+        words.append(variable_label(name, labels) + (f" ({level_label(name, labels, level)})" if level else ""))
+    return " \u00d7 ".join(words) or column.name
+
+
+def in_a_basis(column: Column) -> bool:
+    """Whether a column is one of a spline's or a polynomial's."""
+    return any(factor.function in BASES for factor, _ in column.parts)
+
+
+def is_uncompared_level(fit: Fit, column: Column) -> bool:
+    """With no intercept, a category keeps all its levels, and each one's coefficient is compared with nothing."""
+    is_a_level = all(key is not None for _, key in column.parts) and "[T." not in column.name
+    return is_a_level and not in_a_basis(column) and fit.plan.family.has_intercept
+
+
 def measure(fit: Fit, column: Column) -> str:
     """What a column's coefficient is once it is exponentiated, or "Coefficient" if that would mean nothing."""
-    in_a_basis = any(factor.function in BASES for factor, _ in column.parts)
-    if fit.ratio_of is None or in_a_basis or not column.parts:
+    if fit.ratio_of is None or in_a_basis(column) or not column.parts:
         return "Coefficient"
-    # With no intercept, a category keeps all its levels, and each one's coefficient is compared with nothing.
-    is_a_level = all(key is not None for _, key in column.parts) and "[T." not in column.name
-    return fit.ratio_of if is_a_level and fit.plan.family.has_intercept else f"{fit.ratio_of} ratio"
+    return fit.ratio_of if is_uncompared_level(fit, column) else f"{fit.ratio_of} ratio"
 
 
 def effects(fits: Mapping[str, Fit], labels: Labels) -> pd.DataFrame:
@@ -78,3 +107,21 @@ def interval_text(estimate: float, low: float, high: float) -> str:
         return f"{estimate:.3g} ({low:.3g}, {high:.3g})"
     places = max(2, 1 - int(np.floor(np.log10(high - low))))
     return f"{estimate:.{places}f} ({low:.{places}f}, {high:.{places}f})"
+
+
+def p_text(p_value: float) -> str:
+    """Such as "p = 0.32" or "p < 0.001"."""
+    if p_value < 0.001:
+        return "p < 0.001"
+    return f"p = {p_value:.3f}" if p_value < 0.1 else f"p = {p_value:.2f}"
+
+
+def in_sentence(label: str) -> str:
+    """A label as it stands within a sentence: "Body fat" loses its capital, and "BMI" and "HbA1c" keep theirs."""
+    first_word = label.partition(" ")[0]
+    return label[0].lower() + label[1:] if first_word[1:].islower() else label
+
+
+def joined(words: Sequence[str]) -> str:
+    """Such as "age, sex and race"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
