@@ -140,12 +140,15 @@ class Recipe:
         otherwise = [set(plan.internal_variables) - needed[name] for name, plan in self.plans.items()]
         return set().union(*needed.values()).difference(*otherwise)
 
-    def data_for(self, analysis: str, samples: Mapping[str, Sample]) -> dict[str, Survey | Summary]:
-        """An analysis's samples, with its own weights, and with the codes of each variable that it needs as numbers."""
+    def samples_for(self, analysis: str, samples: Mapping[str, Sample]) -> dict[str, Sample]:
+        """An analysis's samples, with its own weights and domain, and the codes of what it needs as numbers."""
         plan = self.plans[analysis]
         numbers = _needed_as_numbers(plan) - self.outcomes
         own = {name: samples[name].for_analysis(analysis) for name in plan.samples if name in samples}
-        return {name: sample.where(plan.where).with_codes(numbers).data for name, sample in own.items()}
+        return {name: sample.where(plan.where).with_codes(numbers) for name, sample in own.items()}
+
+    def data_for(self, analysis: str, samples: Mapping[str, Sample]) -> dict[str, Survey | Summary]:
+        return {name: sample.data for name, sample in self.samples_for(analysis, samples).items()}
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""

@@ -139,12 +139,18 @@ def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> tuple[
     earlier: list[PreparedSamples] = []
     for name, plan in recipe.plans.items():
         with within(f"analyses.{name}"):
-            result = analyse(replace(plan, jobs=checked_jobs(jobs)), recipe.data_for(name, samples), earlier)
+            own = recipe.samples_for(name, samples)
+            result = analyse(replace(plan, jobs=checked_jobs(jobs)), {k: each.data for k, each in own.items()}, earlier)
+        # The analysis's own `where` can raise doubts about a variable's codes, as a sample's can.
+        known = {
+            notice for each in own for notice in (*samples[each].notices, *samples[each].for_analysis(name).notices)
+        }
+        doubts = [notice for each in own.values() for notice in each.notices if notice not in known]
         if isinstance(result, Subgroups):
-            subgroups[name] = result
+            subgroups[name] = replace(result, own_warnings=(*doubts, *result.own_warnings))
             fits |= {subgroup_name(name, level): fit for level, fit in result.items()}
         else:
-            fits[name] = result
+            fits[name] = replace(result, warnings=(*doubts, *result.warnings))
     return fits, subgroups
 
 

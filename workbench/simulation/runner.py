@@ -153,7 +153,9 @@ def _failures(cells: Sequence[Cell], count: int) -> Iterator[Notice]:
     for cell in cells:
         if cell.failures:
             key = cell.failures.total(), cell.failures.most_common(1)[0][0]
-            places.setdefault(key, []).append(cell.analysis + f" (scenario {cell.scenario})" * several)
+            places.setdefault(key, []).append(
+                f"{cell.analysis} (scenario {cell.scenario})" if several else cell.analysis
+            )
     for (failed, reason), names in places.items():
         message = f"In {', '.join(names)}: {failed:,} of {count:,} samples failed, and are left out of every figure."
         yield Notice("failed_samples", f"{message} Most often: {reason}")
