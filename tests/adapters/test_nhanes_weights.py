@@ -12,7 +12,10 @@ from in_r import agree, run_in_r
 from loading import load, loader
 
 from workbench import run_recipe
+from workbench.data import Cache
 from workbench.errors import DataError, RecipeError
+from workbench.recipe.runner import open_recipe
+from workbench.recipe.summaries import export_summary
 from workbench_adapters.cdc import NHANES_CYCLES
 
 TEN = list(NHANES_CYCLES)[:10]
@@ -78,7 +81,7 @@ def test_subsamples_that_only_overlap_need_a_choice_and_either_key_makes_it(smal
         run(small, small, ONE_CYCLE + 'weight = "WTSAF2YX"', a=both)
 
 
-def test_analyses_of_different_subsamples_each_take_their_own_and_say_which(small):
+def test_analyses_of_different_subsamples_each_take_their_own_and_say_which(small, cli):
     sample = ONE_CYCLE + 'derive = { high = "LBXGLU > 100", unused = "LBXGLT" }\nfill = { DR2TKCAL = 0 }'
     formulas = {"home": "SLD012 ~ 1", "body": "BMXBMI ~ 1", "blood": "LBXGH ~ 1", "diet": "DR1TKCAL ~ 1"}
     done = run(small, small, sample, small / "out", **formulas, fasting="high ~ 1")
@@ -87,8 +90,37 @@ def test_analyses_of_different_subsamples_each_take_their_own_and_say_which(smal
     sample = done.samples["s"]
     assert sample.for_analysis("body").survey is sample.for_analysis("blood").survey
     assert sample.for_analysis("blood").notes == ("weights WTMEC2YR (GHB used)",)
-    stored = json.loads((small / "out/results.json").read_text())["samples"]["s"]["notes"]
-    assert "in fasting: weights WTSAF2YR (the fasting subsample)" in stored
+    stored = json.loads((small / "out/results.json").read_text())
+    assert "in fasting: weights WTSAF2YR (the fasting subsample)" in stored["samples"]["s"]["notes"]
+    assert stored["analyses"]["diet"]["design"] == {"s": ["weights WTDRD1 (the first day of diet)"]}
+    printed = " ".join(
+        cli("recipe", "run", small / "recipe.toml", "--mirror", small, "--out", small / "out").stdout.split()
+    )
+    assert "s, in body 4 1 weights WTMEC2YR" in printed
+    assert "s, in fasting 3 1 weights WTSAF2YR" in printed
+
+
+def test_a_summary_has_the_weights_of_its_own_analysis(tmp_path, empty_cache):
+    rng, people = np.random.default_rng(3), {"SEQN": np.arange(60)}
+    design = {"SDMVSTRA": np.arange(60) // 10, "SDMVPSU": np.arange(60) % 2, "WTINT2YR": 1.0, "WTMEC2YR": 2.0}
+    for cycle, letter in (("2013-2014", "H"), ("2015-2016", "I")):
+        write_table(tmp_path, f"{cycle}/DEMO_{letter}.xpt", **people, **design, RIDAGEYR=rng.integers(20, 70, 60))
+        write_table(
+            tmp_path,
+            f"{cycle}/BMX_{letter}.xpt",
+            **people,
+            **{name: rng.normal(size=60) for name in ("BMXBMI", "BMXWT")},
+        )
+    write_table(tmp_path, "2015-2016/GLU_I.xpt", SEQN=np.arange(30), LBXGLU=99.0, WTSAF2YR=4.0)
+    (tmp_path / "recipe.toml").write_text("""
+        model = { formula = "RIDAGEYR ~ BMXBMI", family = "gaussian" }
+        surrogates.BMXBMI = { predictor = "linear", from = ["BMXWT"] }
+        samples.small = { adapter = "nhanes", cycles = "2013-2014", tables = ["BMX"] }
+        samples.large = { adapter = "nhanes", cycles = "2015-2016", tables = ["BMX", "GLU"] }
+        analyses.borrowing = { method = "pooled", internal = "small", external = "large" }
+        analyses.fasting = { method = "direct", internal = "large", model.formula = "LBXGLU ~ 1" }
+    """)
+    assert export_summary(open_recipe(tmp_path / "recipe.toml"), "large", None, Cache(mirror=tmp_path))[0].n == 60
 
 
 def test_a_condition_on_a_subsample_gives_every_analysis_its_weight(small):

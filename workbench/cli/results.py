@@ -1,11 +1,12 @@
 """A run's results in the terminal."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..design.flow import FlowStep
 from ..diagnostics.losses import flow_in_words
 from ..recipe.runner import Run
+from ..recipe.sample import Sample
 from ..results.fit import Fit, distinct_flows
 from ..text import number
 from .console import console, print_table, print_text
@@ -24,7 +25,7 @@ def print_run(run: Run) -> None:
     print_text("")
     rows = [
         (name, f"{s.data.n:,}" if s.data.n else "", f"{s.data.df:,.10g}", "; ".join(s.notes))
-        for name, s in run.samples.items()
+        for name, s in _weightings(run)
     ]
     print_table(["Sample", "People", "df", "Design"], rows, right=[1, 2])
     print_flows(distinct_flows(run.fits))
@@ -39,6 +40,19 @@ def print_run(run: Run) -> None:
             "2x is worth twice the sample. A term that borrowing moved by more than noise shows its direct estimate.",
             right=[2, 3],
         )
+
+
+def _weightings(run: Run) -> Iterator[tuple[str, Sample]]:
+    """Each sample; or, if its analyses take other weights than its own, each of these weightings."""
+    for name, sample in run.samples.items():
+        if all(each.data is sample.data for each in sample.analyses.values()):
+            yield name, sample
+            continue
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for analysis, each in sample.analyses.items():
+            alike.setdefault(each.notes, []).append(analysis)
+        for analyses in alike.values():
+            yield f"{name}, in {', '.join(analyses)}", sample.for_analysis(analyses[0])
 
 
 def print_flows(flows: Mapping[tuple[str, tuple[FlowStep, ...]], Sequence[str]]) -> None:

@@ -117,7 +117,7 @@ def _record(run: Run) -> dict[str, Any]:
             for name, sample in run.samples.items()
         },
         "primary": run.recipe.primary,
-        "analyses": {name: _analysis(fit) for name, fit in run.fits.items()},
+        "analyses": {name: _analysis(fit) | {"design": _designs(run, name)} for name, fit in run.fits.items()},
         "tables": {name: table.record() for name, table in run.table_results.items()},
         "subgroups": {
             name: {"by": each.by, "levels": list(each), "tests": each.tests().to_dict("index")}
@@ -129,6 +129,11 @@ def _record(run: Run) -> dict[str, Any]:
         "seed": run.recipe.spec.seed,
         **provenance(run.recipe.registry, run.inputs),
     }
+
+
+def _designs(run: Run, analysis: str) -> dict[str, tuple[str, ...]]:
+    """The weighting rule that each of an analysis's samples took."""
+    return {name: run.samples[name].for_analysis(analysis).notes for name in run.recipe.plans[analysis].samples}
 
 
 def _analysis(fit: Fit) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from ..api import summarize_sample
 from ..data.cache import Cache
 from ..errors import Notice, RecipeError, did_you_mean, listing
-from ..estimation.plan import Plan
 from ..estimation.preparation import prepare_surrogate_model
 from ..summaries.r_script import description, r_script
 from ..summaries.summary import Summary
@@ -14,8 +13,10 @@ from .checking import Recipe
 
 def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cache) -> tuple[Summary, list[Notice]]:
     """The internal sample is read only if a predictor or a transform learns from it."""
-    plan = _choose(recipe, analysis, sample)
-    samples = {name: recipe.load(name, cache) for name in ([plan.samples[0], sample] if plan.learns else [sample])}
+    analysis = _choose(recipe, analysis, sample)
+    plan = recipe.plans[analysis]
+    names = [plan.samples[0], sample] if plan.learns else [sample]
+    samples = {name: recipe.load(name, cache).for_analysis(analysis) for name in names}
     surveys = {name: each.survey for name, each in samples.items()}
     summary, notices = summarize_sample(plan, surveys, sample)
     summary = replace(summary, synthetic=cache.demo)
@@ -23,9 +24,11 @@ def export_summary(recipe: Recipe, sample: str, analysis: str | None, cache: Cac
 
 
 def request_files(recipe: Recipe, analysis: str | None, cache: Cache) -> dict[str, str]:
-    plan = _choose(recipe, analysis, None)
+    analysis = _choose(recipe, analysis, None)
+    plan = recipe.plans[analysis]
     name = plan.samples[0]
-    surrogate, loader = prepare_surrogate_model(plan, {name: recipe.load(name, cache).survey}), recipe.loaders[name]
+    survey = recipe.load(name, cache).for_analysis(analysis).survey
+    surrogate, loader = prepare_surrogate_model(plan, {name: survey}), recipe.loaders[name]
     meanings = {variable: loader.meaning(variable) for variable in plan.external_variables}
     words = "SYNTHETIC DATA: this request is only a demonstration.\n\n" if cache.demo else ""
     return {
@@ -34,7 +37,8 @@ def request_files(recipe: Recipe, analysis: str | None, cache: Cache) -> dict[st
     }
 
 
-def _choose(recipe: Recipe, analysis: str | None, sample: str | None) -> Plan:
+def _choose(recipe: Recipe, analysis: str | None, sample: str | None) -> str:
+    """The name of the analysis whose surrogate model is meant."""
     plans = {
         name: plan for name, plan in recipe.plans.items() if plan.surrogates and sample in (None, *plan.samples[1:])
     }
@@ -48,10 +52,10 @@ def _choose(recipe: Recipe, analysis: str | None, sample: str | None) -> Plan:
     if analysis is not None:
         if analysis not in plans:
             raise RecipeError(f"'{analysis}' is not an analysis that borrows from it.", did_you_mean(analysis, plans))
-        return plans[analysis]
+        return analysis
     models = [(p.formula, p.family, p.surrogates, p.samples[0]) for p in plans.values()]
     if any(model != models[0] for model in models):
         raise RecipeError(
             f"These analyses differ in their surrogate models: {listing(plans)}.", "Choose with --analysis."
         )
-    return next(iter(plans.values()))
+    return next(iter(plans))
