@@ -7,6 +7,7 @@ from ..design.survey import Survey
 from ..errors import DataError, ModelError, Notice
 from ..estimation.plan import Plan
 from ..estimation.rows import complete_cases
+from ..expressions.expression import Expression
 from .losses import unknown_values
 from .screening import screen_inputs
 from .terms import about_terms
@@ -19,6 +20,7 @@ def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
         {name: survey.named(name) for name, survey in surveys.items()},
         {name: plan.variables_of(name) for name in surveys},
         plan.model.marked_as_categories,
+        _terms_by_variable(plan),
     )
     if any(factor.false_if_missing for factor in [*plan.formula.response, *plan.formula.factors, *plan.formula.strata]):
         for survey in surveys.values():
@@ -39,6 +41,21 @@ def check_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> tuple[dict[str,
         doubts = [doubt for each in survey.copies for doubt in each.design().notices]
         notices += [Notice(doubt.code, f"{name}: {doubt.message}") for doubt in doubts]
     return complete, notices
+
+
+def _terms_by_variable(plan: Plan) -> dict[str, list[Expression]]:
+    """The variables that the analysis reads only through expressions, such as I(age >= 65), with these expressions."""
+    formula = plan.formula
+    whole = {name for choice in plan.surrogates.values() for name in choice.sources}
+    terms: dict[str, list[Expression]] = {}
+    for factor in (*formula.response, *formula.factors, *formula.offsets, *formula.strata):
+        for part in factor.arguments() if factor.function in ("C", "Surv", "offset") else [factor]:
+            if part.is_variable or part.stateful:
+                whole.update(part.variables)
+                continue
+            for name in part.variables:
+                terms.setdefault(name, []).append(part.expression())
+    return {name: expressions for name, expressions in terms.items() if name not in whole}
 
 
 @contextmanager

@@ -5,7 +5,7 @@ that the analysis reads are compared. So age top-coded at 80 and at 85 is no con
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +23,8 @@ from .screened import ScreenedSample
 
 NEGLIGIBLE_SHARE = 0.001
 """A code that acts only within a map, where the user cannot mend it, is not reported if it changes fewer rows."""
+Terms = Mapping[str, Sequence[Expression]]
+"""For each variable that a model reads only through expressions, these expressions."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ class Effect:
 class TracedSample:
     """A screened sample with its provenance. One that was made from a data frame is a single wave without limits."""
 
-    def __init__(self, sample: ScreenedSample) -> None:
-        self.name, self.sample = sample.name, sample
+    def __init__(self, sample: ScreenedSample, terms: Terms | None = None) -> None:
+        self.name, self.sample, self._terms = sample.name, sample, terms or {}
         self.provenance = provenance = sample.survey.provenance
         one_wave = pd.Categorical.from_codes(np.zeros(len(sample.frame), np.int8), [""])
         self._waves: pd.Categorical = one_wave if provenance.waves is None else provenance.waves
@@ -107,10 +109,22 @@ class TracedSample:
         differences = {name: _differs(before[name], after[name]) for name in sorted(changed & self._read)}
         in_model = np.zeros(len(before), bool)
         for name in differences.keys() & self.sample.variables:
-            in_model |= differences[name] & self.sample.analysed
+            in_model |= self._in_terms(name, before, after, differences[name] & self.sample.analysed)
         moved = self._domain(before) != self._domain(after)
         reached = tuple(name for name, rows in differences.items() if (rows & (in_model | moved)).any())
         return Effect(in_model, moved, reached, bool(by_maps.intersection(reached)))
+
+    def _in_terms(self, name: str, before: pd.DataFrame, after: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+        """Those of the rows in which a variable's change also changes the model's terms."""
+        if name not in self._terms or not rows.any():
+            return rows
+        changed = np.zeros(len(rows), bool)
+        try:
+            for term in self._terms[name]:
+                changed[rows] |= _differs(term.evaluate(before[rows]), term.evaluate(after[rows]))
+        except WorkbenchError:  # A term may hold a variable that only the internal sample has.
+            return rows
+        return changed
 
     def _domain(self, frame: pd.DataFrame) -> np.ndarray:
         rows = self.sample.survey.weights > 0
@@ -137,11 +151,11 @@ def _differs(one: pd.Series, other: pd.Series) -> np.ndarray:
     return np.asarray((one != other) & (one.notna() | other.notna()))
 
 
-def limit_flags(screened: Sequence[ScreenedSample]) -> Iterator[tuple[str, Notice]]:
+def limit_flags(screened: Sequence[ScreenedSample], terms: Terms | None = None) -> Iterator[tuple[str, Notice]]:
     """Where the samples of one analysis, or their waves, cannot be compared. Each warning comes with its variable."""
     if not any(sample.survey.provenance.limits for sample in screened):
         return
-    samples = [TracedSample(sample) for sample in screened]
+    samples = [TracedSample(sample, terms) for sample in screened]
     for variable in dict.fromkeys(limits.variable for sample in samples for limits in sample.limits):
         for notice in (_coded_end(samples, variable, top=True), _coded_end(samples, variable, top=False)):
             if notice:

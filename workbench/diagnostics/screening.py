@@ -18,7 +18,7 @@ from ..threads import one_thread
 from . import stray_rows, warnings
 from .balance import balance, describe
 from .extremes import extreme_values
-from .limits import declared_refusals, limit_flags
+from .limits import Terms, declared_refusals, limit_flags
 from .mismatches import Profiles, incompatibility, mismatches
 from .refusals import NUMERAL, code_text, is_high_code, refusal_codes, refusal_levels
 from .screened import ScreenedSample
@@ -34,7 +34,10 @@ _PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
 @one_thread()
 def screen_inputs(
-    surveys: Mapping[str, Survey], variables: Mapping[str, Sequence[str]], categorical: Collection[str] = ()
+    surveys: Mapping[str, Survey],
+    variables: Mapping[str, Sequence[str]],
+    categorical: Collection[str] = (),
+    terms: Terms | None = None,
 ) -> list[Notice]:
     """Look for slips in the samples of one analysis. Odd data raise no error here.
 
@@ -42,9 +45,10 @@ def screen_inputs(
         surveys: The samples with rows, the internal one first, in their domains and with incomplete cases.
         variables: The variables that the analysis uses in each sample.
         categorical: Numeric variables that the model treats as categories.
+        terms: The variables that the model reads only through expressions, with these expressions.
     """
     samples = [ScreenedSample(name, survey, variables[name], categorical) for name, survey in surveys.items()]
-    return [notice for _, notice in _flags(samples)]
+    return [notice for _, notice in _flags(samples, terms)]
 
 
 def screen(
@@ -79,7 +83,7 @@ def screen(
     return table, notices
 
 
-def _flags(samples: Sequence[ScreenedSample]) -> list[Flag]:
+def _flags(samples: Sequence[ScreenedSample], terms: Terms | None = None) -> list[Flag]:
     with np.errstate(all="ignore"):
         within = [list(_within_sample(sample)) for sample in samples]
         flags = [flag for found in within for flag in found]
@@ -90,7 +94,7 @@ def _flags(samples: Sequence[ScreenedSample]) -> list[Flag]:
             if not any(notice.code in ("total_row", "dominant_weight") for _, notice in earlier):
                 shared = _shared(samples[0], sample, {variable for variable, _ in earlier})
                 flags += mismatches(internal, Profiles(sample), shared).items()
-        flags += limit_flags(samples)
+        flags += limit_flags(samples, terms)
     return flags
 
 

@@ -133,6 +133,10 @@ class Factor:
         assert isinstance(self.tree, ast.Call)
         return self.tree
 
+    def expression(self) -> Expression:
+        """A factor that has no marker and learns nothing from the data, as a plain expression."""
+        return _as_expression(self.tree, lambda centring: centring.args[0])
+
     def arguments(self) -> tuple[Self, ...]:
         return tuple(self._of_tree(argument) for argument in self._call.args)
 
