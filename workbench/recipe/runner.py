@@ -41,6 +41,11 @@ class Run:
     replicate_weights: Mapping[str, CalibratedReplicates] = field(default_factory=dict)
     """Those of the analyses that ask for them."""
 
+    def analysis_of(self, fit: str) -> str:
+        """The analysis that gave one of `fits`. It has the same name, unless the fit is one of its subgroups."""
+        of_subgroups = {subgroup_name(name, level): name for name, each in self.subgroups.items() for level in each}
+        return of_subgroups.get(fit, fit)
+
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each of the recipe's tables, as `describe` gives it."""
