@@ -221,7 +221,7 @@ def test_the_body_fat_recipe_survives_a_dropped_connection_and_a_cut_transfer(re
     def run(mirror, name):
         monkeypatch.setenv("WORKBENCH_CACHE", str(tmp_path / f"{name}_cache"))
         result = cli("recipe", "run", "nhanes_nhis_fat", "--mirror", mirror, "--out", tmp_path / name, "--no-report")
-        assert "The adult file of NHIS 2003 is cut short or is not CDC's" in result.stderr
+        assert "The adult file of NHIS 2003 is cut short or is not CDC's" in " ".join(result.stderr.split())
         return json.loads((tmp_path / name / "results.json").read_text())
 
     with serve(real_data / "mirror", scripted(drop, then=cut_the_largest_file)) as address:

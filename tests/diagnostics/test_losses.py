@@ -58,7 +58,7 @@ def test_the_terminal_the_report_and_the_record_give_the_account(frame, cli, tmp
         'samples.s = { adapter = "file", path = "people.csv", where = "pregnant != 1" }\n'
         'analyses.a = { method = "direct", internal = "s" }'
     )
-    shown = cli("recipe", "run", tmp_path / "recipe.toml", "--out", tmp_path / "out")
+    shown = cli("recipe", "run", tmp_path / "recipe.toml", "--out", tmp_path / "out", "--all")
     for line in ("10 do not meet: pregnant != 1", "250 have no value for pregnant", "35 have no value for x"):
         assert line in shown.stdout
     assert "many_unknown" in shown.stderr

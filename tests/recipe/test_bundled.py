@@ -99,6 +99,7 @@ def test_every_output_of_the_demo_says_that_it_is_synthetic(cli, tmp_path):
     result = cli("recipe", "run", "nhanes_nhis_fat", "--demo", "--out", tmp_path)
     assert "SYNTHETIC" in result.stdout
     assert max(map(len, result.stdout.splitlines())) <= 80
+    assert len(result.output.splitlines()) <= 45
     record = json.loads((tmp_path / "results.json").read_text())
     assert record["synthetic"]
     assert {each["origin"] for each in record["inputs"]} == {"synthetic"}

@@ -48,12 +48,15 @@ def plain(text: object) -> str:
 
 
 def print_text(text: str, *, style: str = "", stderr: bool = False, hanging: int = 0) -> None:
-    """Print a paragraph, wrapped at spaces only, so that a path or an address can be copied whole."""
+    """Print a paragraph, wrapped at spaces only, so that a path or an address can be copied whole.
+
+    When standard error goes to a log, its lines stay whole unless they are given a `hanging` indent.
+    """
     import textwrap
 
     out = console(stderr=stderr)
     for line in plain(text).split("\n"):
-        if out.is_terminal or not stderr:
+        if out.is_terminal or not stderr or hanging:
             indent = " " * (hanging or len(line) - len(line.lstrip(" ")))
             line = textwrap.fill(
                 line, out.width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
@@ -80,9 +83,9 @@ def print_table(
     console().print(table)
 
 
-def print_notices(notices: Iterable[Notice]) -> None:
+def print_notices(notices: Iterable[Notice], *, hanging: int = 0) -> None:
     for notice in notices:
-        print_text(f"Warning ({notice.code}): {notice.message}", style="yellow", stderr=True)
+        print_text(f"Warning ({notice.code}): {notice.message}", style="yellow", stderr=True, hanging=hanging)
 
 
 def print_error(message: str, hint: str = "") -> None:

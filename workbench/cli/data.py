@@ -97,7 +97,7 @@ def check(
         print_text(place, style="bold")
         for each in found:
             line = f"  {each.status:8}{each.what}: {' '.join(each.detail.splitlines())}"
-            print_text(line, style="red" * (each.status == "FAILED"), hanging=10)
+            print_text(line, style="red" if each.status == "FAILED" else "", hanging=10)
             counts[each.status] += 1
     summary = f"{counts['ok']} checks passed, {counts['FAILED']} failed and {counts['skipped']} were skipped."
     if counts["FAILED"]:

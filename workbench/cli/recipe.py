@@ -22,22 +22,23 @@ def run(
     plugin: PluginFiles = None,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Threads for replicates and folds.")] = 1,
     report: Annotated[bool, typer.Option(help="Write report.html and its figures.")] = True,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Print every analysis, table and warning, and who was left out.")
+    ] = False,
 ) -> None:
-    """Fetch, harmonize, calibrate and print."""
+    """Fetch, harmonize, calibrate, and print what was found."""
     from ..recipe.runner import run_recipe
-    from ..recipe.tables import table_file
-    from .results import print_run
+    from .results import print_everything, print_first_screen, print_written
 
     out = out or default_out(recipe, demo)
     result = run_recipe(
         recipe, out, demo=demo, mirror=mirror, offline=offline, plugins=plugin or (), jobs=jobs, report=report
     )
-    print_run(result)
-    print_notices(result.warnings)
-    written = ["report.html"] if report else []
-    written += map(table_file, result.tables)
-    written += ["estimates.csv", "results.json", "weights.csv"] if result.fits else ["results.json"]
-    print_text(f"Wrote {', '.join(written[:-1])} and {written[-1]} to {out}", stderr=True)
+    if everything:
+        print_everything(result)
+    else:
+        print_first_screen(result)
+    print_written(out, offer_all=bool(result.fits) and not everything)
 
 
 @app.command("list")

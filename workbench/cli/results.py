@@ -1,27 +1,109 @@
 """A run's results in the terminal."""
 
+import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
 
 from ..design.flow import FlowStep
 from ..diagnostics.losses import flow_in_words
-from ..recipe.runner import Run
+from ..recipe import overview
+from ..recipe.record import RECORD
+from ..recipe.runner import Run, subgroup_name
 from ..recipe.sample import Sample
+from ..results.finding import by_gravity, find
 from ..results.fit import Fit, distinct_flows
-from ..text import number
-from .console import console, print_table, print_text
+from ..results.labels import joined, variable_label
+from ..results.overview import estimates_and_verdict, tests_table
+from ..text import Block, Heading, number
+from .console import console, print_notices, print_table, print_text
 
 
-def print_run(run: Run) -> None:
-    title = run.recipe.spec.title or run.recipe.name
-    print_text(f"{title}{' (SYNTHETIC DATA)' if run.synthetic else ''}", style="bold")
+def print_first_screen(run: Run) -> None:
+    """What was found, whether to trust it, and the warnings."""
+    _print_blocks(overview.first_screen(run, overview.in_files))
+    shown, slight = overview.split_warnings(run)
+    print_notices(shown, hanging=2)
+    if slight:
+        print_text(overview.slight_in_words(slight), style="yellow", stderr=True, hanging=2)
+
+
+def print_everything(run: Run) -> None:
+    """Every result, the primary analysis first, and then the samples, the coefficients and every warning."""
+    _print_blocks(
+        [overview.title(run), *_analyses(run), *overview.derived(run, overview.in_files), *overview.tables(run)]
+    )
     if origins := Counter(each.origin for each in run.inputs):
-        print_text("Files by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
-    for name, table in run.table_results.items():
-        print_text(f"\n{name}", style="bold")
-        print_text(table.laid_out(run.recipe.spec.labels).text(console().width))
-    if not run.fits:
-        return
+        print_text("\nFiles by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
+    if run.fits:
+        _print_samples_and_coefficients(run)
+    print_notices(by_gravity(run.warnings), hanging=2)
+
+
+def print_written(out: Path, *, offer_all: bool) -> None:
+    """Name the files that the run's record lists. A folder of several is named once."""
+    files = [*json.loads((out / RECORD).read_bytes())["outputs"], RECORD]
+    in_folder = Counter(Path(name).parent.name for name in files if "/" in name)
+    names = [f"{Path(name).parent.name}/" if in_folder[Path(name).parent.name] > 1 else name for name in files]
+    names = sorted(set(names), key=lambda name: (name != "report.html", "/" in name, name))
+    offer = " (--all prints every result and warning)" if offer_all else ""
+    print_text(f"Wrote {joined(names)} to {out}{offer}", stderr=True, hanging=2)
+
+
+def _print_blocks(blocks: Iterable[Block]) -> None:
+    """A blank line parts the blocks, but not a heading from what it names."""
+    follows_heading = False
+    for index, block in enumerate(blocks):
+        is_heading = isinstance(block, Heading)
+        if index > 0 and (is_heading or not follows_heading):
+            print_text("")
+        follows_heading = is_heading
+        if isinstance(block, str):
+            for line in block.split("\n"):
+                print_text(line, style="bold" if is_heading else "", hanging=4 if line.startswith(" ") else 0)
+        elif isinstance(block, pd.DataFrame):
+            headers = [str(block.columns.name or ""), *block.columns]
+            print_table(headers, block.itertuples(), right=range(1, len(headers)))
+        else:
+            print_text(block.text(console().width))
+
+
+def _analyses(run: Run) -> Iterator[Block]:
+    spec = run.recipe.spec
+    for name in sorted(run.recipe.plans, key=lambda name: name != run.recipe.primary):
+        yield Heading(name)
+        yield from overview.analysis(run, name)
+        if name not in run.subgroups:
+            yield from _checks(run, name)
+            continue
+        subgroups = run.subgroups[name]
+        yield Heading(f"Do the effects differ by {variable_label(subgroups.by, spec.labels)}?")
+        yield tests_table(subgroups.tests(), spec.labels)
+        for level, fit in subgroups.items():
+            yield Heading(subgroup_name(name, level))
+            yield from estimates_and_verdict(fit, find(fit, spec.labels, spec.surrogates), spec.labels)
+            yield from _checks(run, subgroup_name(name, level))
+
+
+def _checks(run: Run, name: str) -> Iterator[Block]:
+    """One fit's balance before and after alignment, and its tests of proportional hazards."""
+    fit, labels = run.fits[name], run.recipe.spec.labels
+    for sample in fit.plan.align:
+        balance = fit.diagnostics().alignment[sample].balance
+        rows = [variable_label(row["variable"], labels, row["level"]) for row in balance.to_dict("records")]
+        headers = {"internal": fit.plan.internal, "before": "Before", "after": "After"}
+        means = balance[list(headers)].map(number).set_axis(list(headers.values()), axis=1)
+        differences = balance[["difference_before", "difference_after"]].map("{:z.2f}".format)
+        yield Heading(f"Balance of {sample}: means, and standardized differences (SMD) from {fit.plan.internal}")
+        yield pd.concat([means, differences.set_axis(["SMD before", "SMD after"], axis=1)], axis=1).set_axis(rows)
+    if check := run.survival_results.checks.get(name):
+        yield Heading("Tests of proportional hazards")
+        yield tests_table(check.table.set_index("term"), labels)
+
+
+def _print_samples_and_coefficients(run: Run) -> None:
     print_text("")
     rows = [
         (name, f"{s.data.n:,}" if s.data.n else "", f"{s.data.df:,.10g}", "; ".join(s.notes))

@@ -35,7 +35,8 @@ def parse_options(options: list[str] | None) -> dict[str, Any]:
 
 def default_out(recipe: str, demo: bool, ending: str = "") -> Path:
     """A demo has a folder of its own, so that it cannot replace real results."""
-    return Path("results", f"{Path(recipe).stem}{'_demo' * demo}{ending}")
+    name = f"{Path(recipe).stem}_demo" if demo else Path(recipe).stem
+    return Path("results", name + ending)
 
 
 def group(purpose: str) -> typer.Typer:

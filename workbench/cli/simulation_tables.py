@@ -21,7 +21,7 @@ _MEANINGS = (
 
 
 def print_simulation(result: Simulation) -> None:
-    print_text(f"{result.title}{' (SYNTHETIC DATA)' * result.synthetic}", style="bold")
+    print_text(f"{result.title} (SYNTHETIC DATA)" if result.synthetic else result.title, style="bold")
     print_text(f"{result.replicates:,} samples. Population: {result.population}.")
     if "simulation" in result.tables:
         _print_recipe(result)
@@ -58,13 +58,18 @@ def _print_recipe(result: Simulation) -> None:
     _print_errors(table[table["relative_variance"] != 1] if (table["relative_variance"] != 1).any() else table)
 
 
+def _title(words: str, rows: pd.DataFrame) -> str:
+    """A table's title, which explains the brackets if it has published values."""
+    return f"{words} [published]" if rows["published_bias_pct"].notna().any() else words
+
+
 def _print_table1(table: pd.DataFrame) -> None:
     for method, rows in table.groupby("method", sort=False):
         print_text("")
         print_table(
             ["Surrogate", "Term", *(heading for heading, _ in _MEASURES.values())],
             zip(rows["surrogate"], rows["term"], *(_column(rows, name) for name in _MEASURES), strict=True),
-            title=f"Table 1, {method} calibration" + " [published]" * bool(rows["published_bias_pct"].notna().any()),
+            title=_title(f"Table 1, {method} calibration", rows),
             right=range(2, 6),
         )
     _print_errors(table)
@@ -80,8 +85,7 @@ def _print_table2(table: pd.DataFrame) -> None:
         print_table(
             ["Surrogate", "Term", "Bias %\noracle", "Bias %\nplug-in", "Variance\noracle", "Variance\nplug-in"],
             zip(oracle["surrogate"], oracle["term"], *columns, strict=True),
-            title=f"Table 2, augmented estimators against {method} calibration"
-            + " [published]" * bool(both["published_bias_pct"].notna().any()),
+            title=_title(f"Table 2, augmented estimators against {method} calibration", both),
             right=range(2, 6),
         )
 

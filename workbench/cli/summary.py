@@ -33,7 +33,7 @@ def export(
     summary, notices = export_summary(open_recipe(recipe, plugin or ()), sample, analysis, cache)
     write_summary(summary, out)
     print_notices(notices)
-    print_text(f"Wrote {out}{' from synthetic data' * demo}", stderr=True)
+    print_text(f"Wrote {out} from synthetic data" if demo else f"Wrote {out}", stderr=True)
 
 
 @app.command()

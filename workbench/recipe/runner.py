@@ -18,13 +18,14 @@ from ..results.replicate_weights import CalibratedReplicates
 from ..results.subgroups import Subgroups
 from .checking import Recipe, within
 from .margins import MarginsAndCurves
+from .overview import overview
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
 from .sample import Sample
 from .survival import SurvivalResults
 from .tables import TableResult, table_file
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Run:
     """What a recipe gave."""
 
@@ -90,6 +91,12 @@ class Run:
                 places.setdefault(notice, []).append(name)
         placed = [Notice(notice.code, self._placed(notice.message, names)) for notice, names in places.items()]
         return [*([SYNTHETIC] if self.synthetic else []), *self.recipe.registry.problems, *placed]
+
+    def __repr__(self) -> str:
+        return str(overview(self))
+
+    def _repr_html_(self) -> str:
+        return overview(self)._repr_html_()
 
     def _placed(self, message: str, names: list[str]) -> str:
         """The message with the samples or analyses that raised it, unless it already says all there is to say."""

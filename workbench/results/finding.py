@@ -132,7 +132,10 @@ def _of_subgroups(subgroups: Subgroups, labels: Labels, costly: Collection[str])
         sentences.append(f'{first.headline[0].measure} (95% CI) of "{outcome}", by {by}: {results}.')
 
     if shifted:
-        sentences.append("The test that the subgroups differ is not quoted, since it rests on a shifted estimate.")
+        sentences.append(
+            f"Where borrowing shifted an estimate, that of {first_fit.plan.internal} alone is given. The test that the "
+            "subgroups differ rests on the shifted one, and is not quoted."
+        )
     else:
         terms = [c.term for c in first_fit.columns if not first.variables or set(c.variables) & set(first.variables)]
         with suppress(ModelError):

@@ -394,11 +394,19 @@ class Fit:
         """The model, who was analysed and who left, the coefficients, and any warnings."""
         return display.summary(self, alpha)
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return str(self.summary())
 
+    def __repr__(self) -> str:
+        return str(self._overview())
+
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return self._overview()._repr_html_()
+
+    def _overview(self) -> Text:
+        from .overview import overview
+
+        return overview(self)
 
     @property
     def _inference(self) -> Inference:

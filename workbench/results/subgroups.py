@@ -113,11 +113,19 @@ class Subgroups(Mapping[str, Fit]):
         blocks += [f"Do the effects differ by {self.by}?", self.tests().rename_axis(None)]
         return Text.of(*blocks, *(f"Warning ({notice.code}): {notice.message}" for notice in self.warnings))
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return str(self.summary())
 
+    def __repr__(self) -> str:
+        return str(self._overview())
+
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return self._overview()._repr_html_()
+
+    def _overview(self) -> Text:
+        from .overview import overview
+
+        return overview(self)
 
     @property
     def _terms(self) -> list[str]:

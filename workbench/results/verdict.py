@@ -57,7 +57,9 @@ def _on_several(fit: Fit, terms: Sequence[str], headline: Sequence[Effect], labe
         errors = (verdict["detectable"] / fit.bse[list(terms)]).max()
         unseen = f"A bias of up to {errors:.1f} standard errors could have gone unseen."
     gain = _gain(list(verdict["gain"]), internal)
-    return f"moved none of these {len(terms)} coefficients by more than noise ({smallest}). {gain} {unseen}"
+    variables = dict.fromkeys(name for column in fit.columns if column.name in terms for name in column.variables)
+    subject = joined([in_sentence(variable_label(name, labels)) for name in variables]) or "the model"
+    return f"moved no coefficient of {subject} by more than noise ({smallest}). {gain} {unseen}"
 
 
 def _gain(gains: Sequence[float], internal: str) -> str:
