@@ -66,7 +66,7 @@ def test_a_recipe_gives_the_python_apis_result_at_full_precision(folder, cli):
     assert record["samples"]["small"]["n"] == small.n
     np.testing.assert_allclose(record["analyses"]["both"]["covariance"], fit.cov_params(), rtol=1e-9)
     assert "[red]T" in result.stdout
-    assert "group[T.[bold]b]" in result.stdout
+    assert "group: [bold]b" in result.stdout
 
 
 @pytest.mark.parametrize(
