@@ -205,11 +205,6 @@ class Recipe:
                     raise RecipeError(
                         f"{key}.{variable}: no {users} uses this variable.", did_you_mean(variable, known)
                     )
-        groups = [name for margin in self.spec.margins.values() for name in margin.by]
-        for key, known in (("surrogates", names), ("levels", names), ("labels", [*names, *groups])):
-            for variable in self._own.get(key, {}):
-                if variable not in known:
-                    raise RecipeError(f"{key}.{variable}: no model uses this variable.", did_you_mean(variable, known))
             kept[key] = {variable: value for variable, value in getattr(self.spec, key).items() if variable in known}
         if draws := self.spec.simulation.samples:
             own = self._own.get("simulation", {}).get("samples", {})
