@@ -93,9 +93,9 @@ def test_analyses_of_different_subsamples_each_take_their_own_and_say_which(smal
     stored = json.loads((small / "out/results.json").read_text())
     assert "in fasting: weights WTSAF2YR (the fasting subsample)" in stored["samples"]["s"]["notes"]
     assert stored["analyses"]["diet"]["design"] == {"s": ["weights WTDRD1 (the first day of diet)"]}
-    printed = " ".join(
-        cli("recipe", "run", small / "recipe.toml", "--mirror", small, "--out", small / "out").stdout.split()
-    )
+    command = ["recipe", "run", small / "recipe.toml", "--mirror", small, "--out", small / "out", "--no-report"]
+    assert "weights WTSAF2YR" in " ".join(cli(*command).stdout.split())
+    printed = " ".join(cli(*command, "--all").stdout.split())
     assert "s, in body 4 1 weights WTMEC2YR" in printed
     assert "s, in fasting 3 1 weights WTSAF2YR" in printed
 

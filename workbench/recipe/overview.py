@@ -163,13 +163,17 @@ def _other_analyses(run: Run, place: Place) -> Iterator[Block]:
 
 
 def _in_one_line(run: Run, name: str) -> str:
+    """An analysis's headline, with its weights and its outcome if they are not the primary analysis's."""
     fit, finding, labels = run.fits[name], _finding(run, name), run.recipe.spec.labels
     results = [f"{variable_label(variable, labels)} is a curve" for variable in finding.curves]
     if not finding.curves:
         results = [f"{each.label}: {each.measure.lower()} {cell(each.reported)}" for each in finding.headline]
     if finding.shifted:
         results.append(f"borrowing shifted it, so report {fit.plan.internal} alone")
-    if fit.plan.formula.response != run.recipe.plans[str(run.recipe.primary)].formula.response:
+    primary, sample = str(run.recipe.primary), run.samples[fit.plan.internal]
+    if sample.for_analysis(name).notes != sample.for_analysis(primary).notes:
+        results += sample.for_analysis(name).notes
+    if fit.plan.formula.response != run.recipe.plans[primary].formula.response:
         results.append(f"the outcome is {variable_label(fit.plan.formula.response[-1].name, labels)}")
     return f"{analysis_label(run, name)}: {'; '.join(results)}"
 
