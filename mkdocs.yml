@@ -77,6 +77,7 @@ nav:
           - designs.md
           - variable-maps.md
       - Results:
+          - terminal.md
           - report.md
           - screening.md
           - warnings.md
