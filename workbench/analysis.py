@@ -20,6 +20,7 @@ from .estimation.plan import Plan
 from .estimation.preparation import Samples, find_links, prepare
 from .estimation.subgroups import joint_uncertainty, subgroups_of, without_constants
 from .results.fit import Fit
+from .results.shifted import shifted_terms
 from .results.subgroups import Subgroups
 from .threads import one_thread
 
@@ -65,6 +66,11 @@ def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], *, diagnose: bool) -
     unlike = dict.fromkeys(each.term for each in columns if differing & {factor.name for factor, _ in each.parts})
     with one_thread():
         uncertainty = joint_uncertainty([fit.fitted for fit in fits.values()])
+    for level, fit in fits.items():
+        effects = [column.name for column in fit.columns if column.parts or not plan.formula.terms]
+        shared += shifted_terms(
+            fit, effects, f"The tests between subgroups are in doubt, because where {by} is {level}"
+        )
     if unlike:
         message = f"The subgroups are not compared in {listing(unlike)}, since some subgroup lacks one of its levels."
         shared.append(Notice("not_tested", message))
@@ -104,6 +110,7 @@ class PreparedSamples:
             totals = {name: each.weights.sum() for name, each in calibrated[0].method.with_rows.items()}
             totals |= {name: each.weight_total for name, each in preparation.summaries.items() if each.weight_total}
             notices += warnings.weight_totals({name: totals[name] for name in totals if name not in plan.align})
+            notices += warnings.kept_rows_differ(plan, preparation)
             notices += warnings.negative_weights(max(each.negative_weights for each in calibrated), plan)
             if diagnose:
                 alone = self._estimate(plan.without_borrowing())

@@ -247,3 +247,24 @@ def test_a_margin_that_borrowing_moved_is_a_warning():
         fit("gaussian", internal, higher).margins("group")
     with warnings.catch_warnings(action="error"):
         calibrate("gaussian ~ x + group", internal, higher, {"x": "z"}, free="Intercept").margins("group")
+
+
+def test_curves_predictions_and_subgroup_tests_warn_of_a_shifted_term():
+    internal, external = pair()
+    distorted = external.assign(z="-z")
+    found = fit("gaussian", internal, distorted, diagnose=True)
+    for ask in (lambda: found.curve("x"), found.predict):
+        with pytest.warns(WorkbenchWarning, match="in doubt, because borrowing moved x"):
+            ask()
+    by_group = fit("gaussian", internal, distorted, diagnose=True, by="group")
+    assert any("tests between subgroups are in doubt" in notice.message for notice in by_group.warnings)
+
+
+def test_keeping_rows_whose_outcome_differs_is_a_warning_unless_the_intercept_is_free():
+    frame = people(1)
+    internal = survey(frame.assign(z=frame["z"].mask((frame["binomial"] == 1) & (np.arange(600) % 3 == 0))))
+    plain, freed = (
+        fit("binomial", internal, pair()[1], missing_stand_in="keep", free=each) for each in ([], ["Intercept"])
+    )
+    assert "against 0% of external, and their mean outcome is 1" in message(plain, "stand_in_missing")
+    assert not freed.warnings

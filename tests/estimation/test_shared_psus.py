@@ -57,3 +57,26 @@ def test_a_third_independent_sample_keeps_its_own_part():
     assert list(found.uncertainty.parts) == ["internal and whole", "other"]
     assert found.shares == pytest.approx({"internal": 0, "other": 1 / 3, "whole": 2 / 3})
     assert "whole: n = 2,400" in found.summary()
+
+
+@pytest.mark.parametrize("psu", ["psu", None])
+@pytest.mark.parametrize("saved", [lambda z: z.astype("float32"), lambda z: z.round(1)])
+def test_a_subsample_is_recognized_however_its_numbers_were_saved(saved, psu):
+    whole = FRAME.assign(person=np.arange(len(FRAME)) + 1000)
+    part = whole[CHOSEN].reset_index(drop=True)
+    samples = [survey(each, psu=psu, id="person") for each in (part.assign(z=saved(part["z"])), whole)]
+    found = calibrate("gaussian ~ x + age", *samples, {"x": "z"})
+    assert (list(found.uncertainty.parts), found.shares["internal"]) == (["internal and external"], 0)
+
+
+def test_replicates_are_paired_by_their_names():
+    whole, part = with_replicates(FRAME), with_replicates(FRAME[CHOSEN])
+    resorted = Survey(part.frame.sort_index(axis=1), "w", replicates=part.replicates)
+    expected, found = (calibrate("gaussian ~ x", each, whole, {"x": "z"}) for each in (part, resorted))
+    np.testing.assert_allclose(found.bse, expected.bse)
+
+
+def test_one_source_with_no_label_in_common_is_a_warning():
+    frames = FRAME[CHOSEN], FRAME[~CHOSEN].assign(stratum=FRAME["stratum"].astype(str))
+    found = calibrate("gaussian ~ x", *(survey(each, sources="one") for each in frames), {"x": "z"})
+    assert any("no stratum and PSU label in common" in notice.message for notice in found.warnings)

@@ -1,12 +1,13 @@
 """`where` and `by` on an analysis."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from in_r import run_in_r
 from synthetic import pair, people, survey
 
 from workbench import calibrate, regress, run_recipe
-from workbench.errors import ModelError, RecipeError
+from workbench.errors import ModelError, RecipeError, WorkbenchWarning
 
 FRAME = people(4, 1500, 14).assign(sex=lambda frame: np.where(frame["span"] > 2, "f", "m"))
 
@@ -101,3 +102,24 @@ def test_a_recipe_gives_subgroups_and_domains(tmp_path):
     assert list(run.fits) == ["each: f", "each: m", "women"]
     assert run.fits["each: f"].tidy().equals(run.fits["women"].tidy())
     assert (tmp_path / "out/subgroup_tests.csv").read_text().splitlines()[1].startswith("each,x,")
+
+
+def test_predicting_outside_the_domain_is_a_warning():
+    women = regress("gaussian ~ x + sex", survey(FRAME), where="sex == 'f'")
+    with pytest.warns(WorkbenchWarning, match="whose sex is f, but 1 of the rows differ"):
+        women.predict({"x": [0, 0], "sex": ["f", "m"]})
+
+
+def test_a_code_that_means_different_people_in_two_files_is_a_warning(tmp_path):
+    for seed, levels in ((1, ["a", "b", "c"]), (2, ["b", "a", "c"])):
+        frame = people(seed, 900)
+        frame.assign(group=pd.Categorical(frame["group"], levels)).to_stata(tmp_path / f"{seed}.dta")
+    (tmp_path / "r.toml").write_text(
+        'model = {formula = "gaussian ~ x", family = "gaussian"}\nsurrogates.x.from = "z"\n'
+        'all_samples = {adapter = "file", weights = "w"}\nsamples.one.path = "1.dta"\nsamples.two.path = "2.dta"\n'
+        'analyses.codes = {method = "pooled", internal = "one", external = "two", where = "group == 0"}\n'
+        'analyses.older = {like = "codes", where = "age > 0"}\n'
+    )
+    fits = run_recipe(tmp_path / "r.toml").fits
+    assert "group is a in one, but b in two" in fits["codes"].warnings[0].message
+    assert fits["older"].plan.where == ("group == 0", "age > 0")

@@ -1,5 +1,6 @@
 """One design for several samples that were drawn together, so that each PSU counts once."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -68,11 +69,29 @@ def on_common_psus(surveys: Sequence[Survey], key: Key) -> list[Design]:
     np.minimum.at(fractions, stratum, np.concatenate([each.sampled_fraction[each.psu_stratum] for each in wholes]))
     common = replace(common, sampled_fraction=fractions, lonely_psu=wholes[0].lonely_psu)
     numbers = np.split(common.psu, np.cumsum([len(each.psu_stratum) for each in wholes])[:-1])
-    designs = [survey.design() for survey in surveys]
+    designs = in_step(surveys, [survey.design() for survey in surveys])
     return [
         replace(common, weights=design.weights, psu=number[design.psu], supplied=design.supplied)
         for design, number in zip(designs, numbers, strict=True)
     ]
+
+
+def in_step(surveys: Sequence[Survey], designs: Sequence[Design]) -> list[Design]:
+    """The surveys' designs, with any supplied replicates in the order of the numbers in their names.
+
+    The order of a file's columns says nothing about which replicates go together. Only lists of different names keep
+    the order in which they were given.
+    """
+    same_names = len({frozenset(each.supplied.columns) for each in designs if each.supplied is not None}) == 1
+    ordered = []
+    for survey, design in zip(surveys, designs, strict=True):
+        supplied = design.supplied
+        if supplied is not None and survey.replicates and (same_names or isinstance(survey.replicates.columns, str)):
+            names = [re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.lower()) for name in supplied.columns]
+            order = np.argsort(names)
+            supplied = replace(supplied, scales=supplied.scales[order], multipliers=partial(_in_order, supplied, order))
+        ordered.append(replace(design, supplied=supplied))
+    return ordered
 
 
 def stacked(designs: Sequence[Design]) -> Design:
@@ -96,6 +115,10 @@ def same_replicates(supplied: Sequence[Replicates]) -> bool:
     """Whether several sets of replicate weights could be one set: they have the same number and scales."""
     first = supplied[0]
     return all(len(each) == len(first) and np.allclose(each.scales, first.scales) for each in supplied)
+
+
+def _in_order(supplied: Replicates, order: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    return supplied.multipliers(order[numbers])
 
 
 def _side_by_side(supplied: Sequence[Replicates], numbers: np.ndarray) -> np.ndarray:

@@ -15,6 +15,10 @@ from .survey import Survey
 FEWEST_MATCHES = 5
 MOST_OTHER_COLUMNS = 3
 """How many of the columns that both frames hold, beyond the model's, are tried as identifiers."""
+FEWEST_PAIRED = 20
+FEWEST_VALUES = 10
+ROUNDING = 0.1
+"""Two values of one person's measurement are the same if they are within this many standard deviations."""
 WEIGHT_ROUNDING = 1e-5
 """The relative difference within which two weights are the same."""
 
@@ -60,6 +64,44 @@ def hashes(values: pd.Series | pd.Index) -> np.ndarray:
     return np.asarray(pd.util.hash_pandas_object(column, index=False).to_numpy())
 
 
+def value_hashes(values: pd.Series) -> np.ndarray:
+    """`hashes` of a measurement, the same whether a file held it in single precision, as Stata does, or in double."""
+    if pd.api.types.is_float_dtype(values):
+        with np.errstate(over="ignore"):
+            exact = values.to_numpy(float, na_value=np.nan)
+            values = pd.Series(np.where(exact == np.round(exact), exact, exact.astype(np.float32)))
+    return hashes(values)
+
+
+def shared_by_id(one: Survey, other: Survey, variables: Sequence[str]) -> np.ndarray | None:
+    """Whether each person of `one` is in `other`, if their ids show that. Rounding cannot hide it.
+
+    They show it if the people who have the same id also have the same `variables`, or nearly so.
+    """
+    mine, theirs = one.ids, other.ids
+    row_numbers = all(
+        each.id is None and each.frame.index.equals(pd.RangeIndex(len(each.domain))) for each in (one, other)
+    )
+    if row_numbers or not (mine.is_unique and theirs.is_unique):
+        return None
+    places = pd.Index(hashes(theirs)).get_indexer(hashes(mine))
+    found, telling = places >= 0, 0
+    if found.sum() < FEWEST_PAIRED:
+        return None
+    for name in variables:
+        ours, others = one.frame[name][one.domain][found], other.frame[name][other.domain].iloc[places[found]]
+        if all(pd.api.types.is_numeric_dtype(each) for each in (ours, others)):
+            values = ours.to_numpy(float)
+            agree = np.abs(values - others.to_numpy(float)) <= ROUNDING * values.std()
+        else:
+            agree = hashes(ours) == hashes(others)
+        if agree.mean() < 0.98:
+            return None
+        telling += ours.nunique() - 1
+    # Files that are sorted alike can agree in a few values by chance.
+    return found if telling >= FEWEST_VALUES else None
+
+
 def combined(columns: Sequence[np.ndarray]) -> np.ndarray:
     """One hash for each row, from those of its columns."""
     total = columns[0]
@@ -91,7 +133,7 @@ def best_match(one: Survey, other: Survey, variables: Sequence[str]) -> Match | 
 
 
 def _column_pair(smaller: Survey, larger: Survey, name: str) -> Pair:
-    return hashes(smaller.frame[name][smaller.domain]), hashes(larger.frame[name][larger.domain])
+    return value_hashes(smaller.frame[name][smaller.domain]), value_hashes(larger.frame[name][larger.domain])
 
 
 def _identifiers(smaller: Survey, larger: Survey, variables: Sequence[str], values: list[Pair]) -> Iterator[Pair]:

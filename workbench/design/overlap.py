@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, Notice
-from .joint import Key, Link, same_replicates
-from .matching import best_match, combined, hashes, psu_labels
+from .joint import Key, Link, in_step, same_replicates
+from .matching import best_match, combined, hashes, psu_labels, shared_by_id, value_hashes
 from .survey import Survey
 
 MOST_SHARED = 0.1
@@ -46,9 +46,9 @@ def declared_link(one: Survey, other: Survey, variables: Sequence[str]) -> Link 
 
 def find_link(one: Survey, other: Survey, variables: Sequence[str]) -> tuple[Link | None, list[Notice]]:
     """The link between two samples, from their sources or else from their rows, and warnings where it is unsure."""
-    if (link := declared_link(one, other, variables)) or one.sources & other.sources:
-        return link, []
-    one, other = one.copies[0], other.copies[0]
+    link, one, other = declared_link(one, other, variables), one.copies[0], other.copies[0]
+    if link or one.sources & other.sources:
+        return link, [] if link else _unmatched_labels(one, other)
     pair, differing = f"The samples {one.name} and {other.name}", _differing_in_one_file(one, other, variables)
     same_rows = differing is not None
     if same_rows and (people := int(np.count_nonzero(one.domain & other.domain))):
@@ -57,6 +57,8 @@ def find_link(one: Survey, other: Survey, variables: Sequence[str]) -> tuple[Lin
             return link, []
         problem = f"{pair} agree row by row in all but {differing[0]}, so they are taken to share {people:,} people."
         return link, [Notice("shared_people", f"{problem} If they do not, set assume_independent.")]
+    if not same_rows and (found := shared_by_id(one, other, variables)) is not None and found.mean() > MOST_SHARED:
+        return _link(one, other, variables, same_rows=False), []
     if not same_rows and (match := best_match(one, other, variables)):
         if match.shared > MOST_SHARED:
             return _link(one, other, variables, same_rows=False, nested=one.n <= other.n and match.shared > NESTED), []
@@ -76,11 +78,24 @@ def find_link(one: Survey, other: Survey, variables: Sequence[str]) -> tuple[Lin
     return None, []
 
 
+def _unmatched_labels(one: Survey, other: Survey) -> list[Notice]:
+    """Warn of samples that name one source, although their whole designs have no PSU in common."""
+    if not (one.psu and other.psu) or np.isin(_all_psu_labels(one), _all_psu_labels(other)).any():
+        return []
+    message = (
+        f"The samples {one.name} and {other.name} have the same source, but no stratum and PSU label in common, so "
+        "they are analysed as independent. If they share PSUs, label them alike, as numbers in both or as text in both."
+    )
+    return [Notice("shared_psus", message)]
+
+
 def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool, nested: bool = False) -> Link:
     """The link between samples that are known to share people or PSUs."""
     key = _key(one, other, variables, same_rows=same_rows)
     if same_rows:
         in_other, in_one = other.domain[one.domain], one.domain[other.domain]
+    elif (found := shared_by_id(one, other, variables)) is not None:
+        in_other, in_one = found, np.isin(hashes(other.ids), hashes(one.ids))
     else:
         mine, theirs = _people(one, variables), _people(other, variables)
         in_other, in_one = np.isin(mine, theirs), np.isin(theirs, mine)
@@ -115,6 +130,7 @@ def _key(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: boo
     same_ids = np.isin(hashes(one.ids), hashes(other.ids)).sum()
     same_people = np.isin(_people(one, variables), _people(other, variables)).sum()
     is_stated = bool(one.id and other.id and one.sources & other.sources)
+    is_stated = is_stated or shared_by_id(one, other, variables) is not None
     if not (is_stated or same_people >= max(NESTED * same_ids, 1)) or not (one.ids.is_unique and other.ids.is_unique):
         raise refuse("nothing says which rows are the same person", "Give both an 'id', or their PSUs.")
     return "id"
@@ -123,11 +139,11 @@ def _key(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: boo
 def _people(survey: Survey, variables: Sequence[str]) -> np.ndarray:
     """A hash of each person's id and values."""
     frame = survey.frame
-    return combined([hashes(survey.ids), *(hashes(frame[name][survey.domain]) for name in variables)])
+    return combined([hashes(survey.ids), *(value_hashes(frame[name][survey.domain]) for name in variables)])
 
 
 def _have_same_replicates(one: Survey, other: Survey) -> bool:
-    mine, theirs = one.whole_design().supplied, other.whole_design().supplied
+    mine, theirs = (design.supplied for design in in_step([one, other], [one.whole_design(), other.whole_design()]))
     return mine is not None and theirs is not None and same_replicates([mine, theirs])
 
 
@@ -152,8 +168,8 @@ def _differing_in_one_file(one: Survey, other: Survey, variables: Sequence[str])
     differing, most_values = [], 0
     for name in variables:
         known = mine[name].notna().to_numpy() & theirs[name].notna().to_numpy()
-        values = hashes(mine[name][known])
-        if not np.array_equal(values, hashes(theirs[name][known])):
+        values = value_hashes(mine[name][known])
+        if not np.array_equal(values, value_hashes(theirs[name][known])):
             differing.append(name)
         elif len(values) >= FEWEST_ALIGNED_ROWS:
             most_values = max(most_values, len(pd.unique(values)))

@@ -54,6 +54,8 @@ class Replicates:
     by_row: bool = False
     df: float | None = None
     center: Literal["estimate", "mean"] = "estimate"
+    columns: tuple[str, ...] = ()
+    """For supplied replicate weights, the column that holds each."""
 
     def __len__(self) -> int:
         return len(self.scales)

@@ -71,6 +71,7 @@ def with_replicates(design: Design, frame: pd.DataFrame, spec: ReplicateWeights,
         by_row=True,
         df=spec.df or columns.df(used),
         center=spec.center,
+        columns=tuple(map(str, names)),
     )
     return replace(
         design,

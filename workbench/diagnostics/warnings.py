@@ -6,11 +6,15 @@ import numpy as np
 
 from ..errors import Notice, listing
 from ..estimation.alignment import LEAST_KEPT
+from ..estimation.differences import INTERCEPT
+from ..estimation.inference import t_quantile
 from ..estimation.plan import Plan
-from ..estimation.preparation import PreparedCopy
+from ..estimation.preparation import Preparation, PreparedCopy
 from ..formula.levels import is_category
 from ..text import number
+from .balance import ALPHA
 from .calibration import Diagnostics
+from .losses import MOST_LOST_TO_BORROWING
 
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
@@ -43,6 +47,39 @@ def few_events(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
             "few_events",
             f"{plan.internal} has {listing(problems)}. Estimates may be biased and intervals too narrow. "
             "Merge small categories, drop terms, or add data.",
+        )
+
+
+def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:
+    """Warn if the internal people who are kept without a stand-in have another outcome, and are not so lost outside."""
+    copy, internal = preparation.copies[0], plan.internal
+    if copy.is_complete.all():
+        return
+    design, outcome = copy.alone.design, copy.matrices.response.values
+    shares = [
+        np.where(rows, design.weights, 0) / design.weights[rows].sum() for rows in (~copy.is_complete, copy.is_complete)
+    ]
+    means = [share @ outcome for share in shares]
+    influence = shares[0] * (outcome - means[0]) - shares[1] * (outcome - means[1])
+    error = np.sqrt(design.variance_of_total(influence[:, None]).item())
+    if abs(means[0] - means[1]) <= t_quantile(np.array(design.df), ALPHA) * error:
+        return
+    missing = float(np.mean(~copy.is_complete))
+    for_borrowing = {f"{name} is known" for name in plan.internal_variables if name not in plan.formula.variables}
+    for name in [name for name in plan.external if INTERCEPT not in plan.free.get(name, ())]:
+        theirs = "an unknown share"
+        if survey := preparation.surveys.get(name):
+            lost = sum(count for step, count in survey.lost_to_unknown().items() if step.reason in for_borrowing)
+            if abs(missing - lost / (lost + survey.n)) < MOST_LOST_TO_BORROWING:
+                continue
+            theirs = f"{lost / (lost + survey.n):.0%}"
+        elif missing < MOST_LOST_TO_BORROWING:
+            continue
+        yield Notice(
+            "stand_in_missing",
+            f"{missing:.0%} of {internal} lack a stand-in, against {theirs} of {name}, and their mean outcome is "
+            f"{number(means[0])} against the others' {number(means[1])}. The people who have one then differ between "
+            "the surveys, which biases the estimates, risks most of all. Free Intercept, or fill the stand-in.",
         )
 
 

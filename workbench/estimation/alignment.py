@@ -98,9 +98,9 @@ class Alignment:
         return listing(f"{self.names[i]} (mean {number(ours[i])} against its {number(theirs[i])})" for i in furthest)
 
     def split(self, influence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Equation (20): what becomes of an influence that the raked rows would have if their weights were fixed.
+        """Equation (20): split an influence that was computed with the raked weights held fixed.
 
-        Returns the part that stays with them, and the part that passes to the internal rows, which set the totals.
+        Returns the external rows' part, and then the part of the internal rows, which set the totals.
         """
         regression = np.linalg.solve(self._cross_products, self.terms.T @ influence)
         stays = influence - self.weights[:, None] * (self.terms @ regression)

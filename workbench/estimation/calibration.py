@@ -81,7 +81,10 @@ def _cross_products(columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _inverse_root(matrices: np.ndarray, least: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """For each matrix M, an R with R M R' = I, and whether M's eigenvalues are far enough above `least` for one."""
+    """For each matrix M, an R with R M R' = I; and a flag that is false where M is nearly singular.
+
+    It is also false where M has an eigenvalue under `least`.
+    """
     values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0, neginf=0))
     regular = values[:, 0] > np.maximum(1e-13 * values[:, -1], least)
     return (vectors / np.sqrt(np.where(regular[:, None], values, np.inf))[:, None, :]).swapaxes(1, 2), regular

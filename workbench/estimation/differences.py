@@ -69,13 +69,13 @@ def names_of(parameter: Column, surrogate: SurrogateModel) -> list[str]:
 
 
 def free_directions(is_free: np.ndarray, basis: Basis) -> np.ndarray:
-    """Orthonormal columns that span the ways in which the free parameters move the working coefficients."""
+    """An orthonormal basis, in working coordinates, of the coefficients that may differ."""
     directions = basis.to_working(np.eye(len(is_free))[:, is_free])
     return np.linalg.qr(directions / np.linalg.norm(directions, axis=0))[0]
 
 
 def check_free(names: Collection[str], surrogate: SurrogateModel, columns: Collection[str]) -> list[Notice]:
-    """Refuse a name that nothing has. One among the samples' `columns` that frees nothing is passed over."""
+    """Refuse an unknown name under `free`. Warn of one that is among the samples' `columns` but not in the model."""
     effective = [name for each in surrogate.parameters for name in names_of(each, surrogate)]
     formula = surrogate.plan.outcome_model.formula
     # A Cox model's baseline hazard is always each sample's own, and a costly variable may have no stand-in.

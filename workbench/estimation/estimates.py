@@ -32,7 +32,7 @@ class Estimates(ABC):
         """The estimates in each replicate, as (replicates, estimates), and the replicates that failed."""
 
     def as_published(self) -> "Estimates":
-        """The same with Lu and Wang's approximation to the influence, or this very object if they make none."""
+        """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""
         return self
 
 

@@ -66,7 +66,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def linearize(self, effects: np.ndarray) -> Linearization:
-        """Equation (8), for estimates on which the rows' final weights have these `effects`. It overwrites them."""
+        """Compute the two pieces of equation (8) from the `effects` of equation (7). It overwrites `effects`."""
 
     @abstractmethod
     def influence(self, sample: str, linearization: Linearization) -> np.ndarray:
@@ -91,7 +91,7 @@ class Estimator(ABC):
         raise NotImplementedError("Only a calibrated estimator takes summaries.")
 
     def as_published(self) -> Self:
-        """The estimator with Lu and Wang's approximation to its influence, or itself if they make none."""
+        """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""
         return self
 
     @cached_property
@@ -176,7 +176,7 @@ class Calibrated(Estimator):
         return Replication(working @ self.alone.basis.transform.T, final, failed_fits | unmet)
 
     def replicate_coefficients(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
-        """The internal sample's replicates are remembered, since the shift needs the same ones again."""
+        """Those for the internal sample's replicates are cached, because `FittedModel.shift` uses them again."""
         if self.alone.name not in weights:
             return super().replicate_coefficients(weights)
         key = tuple(sha256(np.ascontiguousarray(batch).data).digest() for batch in weights.values())

@@ -47,7 +47,7 @@ def final_replicates(copy: FittedCopy, plan: Plan) -> Iterator[FinalReplicates]:
 
 
 class _Asked(Contribution):
-    """Notes the replicates that an engine asks for, and computes nothing."""
+    """A `Contribution` that only records the replicates that an engine asks for."""
 
     replicates: Replicates | None = None
 

@@ -94,7 +94,7 @@ class FittedModel:
     ) -> tuple[np.ndarray, Uncertainty]:
         """The calibrated estimates less the direct ones, with their uncertainty: equation (21).
 
-        `own` is what `estimate` gave for the same arguments. An independent external sample has the same part in both.
+        `own` is the uncertainty that `estimate` gave for the same arguments. Its external samples' parts are reused.
         """
         plan, shifts, parts = self.with_engines(variance), [], []
         for copy in self.copies:

@@ -172,7 +172,7 @@ class Plan:
 
     @property
     def learns(self) -> bool:
-        """Whether the surrogate model takes a rule, knots or centres from the internal sample."""
+        """Whether a predictor, or any knots or centres, are fitted to the internal sample."""
         factors = [*self.formula.response, *self.formula.factors]
         return any(each.learns for each in self.surrogates.values()) or any(each.stateful for each in factors)
 

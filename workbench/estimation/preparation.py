@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+import numpy as np
+
 from ..design.design import Design
 from ..design.joint import Link, merge_links, on_common_psus
 from ..design.overlap import declared_link, find_link
@@ -41,6 +43,8 @@ class PreparedCopy:
     """The outcome model's fit to the internal sample alone."""
     sources: Sequence[Source]
     """The independent sources of variance when all the samples are used, the internal sample's first."""
+    is_complete: np.ndarray
+    """Whether each internal row has all that borrowing needs."""
     surrogate: SurrogateModel | None = None
     surrogate_fits: SurrogateFits | None = None
 
@@ -72,7 +76,7 @@ def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
         notices += rows.notices
         notices += [each for name, own in rows.analysed.items() for each in _check_design({name: own.design})]
         shared = [_shared_designs(link, rows) for link in links]
-        copy = _fit_outcome_model(plan, rows.analysed, _sources(plan, rows, shared, summaries), state)
+        copy = _fit_outcome_model(plan, rows, _sources(plan, rows, shared, summaries), state)
         if plan.surrogates:
             containing = [name for link in links if link.samples[0] == plan.internal for name in link.contain_the_first]
             surrogate = SurrogateModel.build(
@@ -143,13 +147,14 @@ def _with_common_psus(plan: Plan, rows: CopyRows, shared: Sequence[Mapping[str, 
     return {name: replace(each, common_psu=psus.get(name)) for name, each in rows.complete.items()}
 
 
-def _fit_outcome_model(plan: Plan, rows: Mapping[str, Rows], sources: Sequence[Source], state: State) -> PreparedCopy:
-    model, name = plan.model, plan.internal
+def _fit_outcome_model(plan: Plan, every: CopyRows, sources: Sequence[Source], state: State) -> PreparedCopy:
+    model, name, rows = plan.model, plan.internal, every.analysed
     design, matrices = rows[name].design, model.matrices({name: rows[name].frame}, state)[name]
     try:
         model.family.check_response(matrices.response)
         basis = model.basis(matrices, design.weights)
-        return PreparedCopy(rows, matrices, SampleFit(name, design, model.likelihood(matrices, basis), basis), sources)
+        alone = SampleFit(name, design, model.likelihood(matrices, basis), basis)
+        return PreparedCopy(rows, matrices, alone, sources, every.is_complete)
     except WorkbenchError as error:
         raise error.at(f"The model in {name}") from None
 

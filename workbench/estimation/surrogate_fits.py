@@ -40,7 +40,7 @@ class SurrogateFits:
         return fit.design.variance_of_total(self.alignments[sample].split(influence)[0])
 
     def with_alignment(self, sample: str, influence_in: Callable[[str], np.ndarray]) -> np.ndarray:
-        """A sample's influence on some estimates, from what each sample's would be if raked weights were fixed."""
+        """A sample's influence, with the effect of raking added. `influence_in` gives any sample's without it."""
         influence = influence_in(sample)
         if sample in self.alignments:
             return self.alignments[sample].split(influence)[0]

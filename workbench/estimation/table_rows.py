@@ -32,7 +32,7 @@ class Described:
     is_binary: bool = False
 
     def outcomes(self, rows: np.ndarray, *, every_level: bool = False) -> np.ndarray:
-        """What is averaged, as (rows, outcomes). For a variable of 0 and 1 it is, by default, only the 1."""
+        """What is averaged, as (rows, outcomes). By default a 0/1 variable has one column, for the value 1."""
         values = self.values[rows, None]
         if not self.levels or (self.is_binary and not every_level):
             return values

@@ -42,7 +42,7 @@ class Basis:
         return cls(tuple(names), transform, spread, means if centred else None)
 
     def with_parameters(self, names: Sequence[str], intercept_direction: np.ndarray) -> Self:
-        """The basis with a family's own parameters added. They take back whatever centring removed from x'b."""
+        """The basis with a family's own parameters added, adjusted to undo the centring of the columns."""
         columns = len(self.names)
         transform = np.eye(columns + len(names))
         transform[:columns, :columns] = self.transform

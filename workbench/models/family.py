@@ -70,9 +70,9 @@ class Family(Plugin):
         return ()
 
     def intercept_direction(self, response: Response) -> np.ndarray:
-        """For a family with no intercept: the change in its own parameters that undoes adding 1 to every x'b.
+        """How its own parameters must change to keep the fit when every x'b rises by 1.
 
-        The core centres the columns of such a family, and needs this to report the parameters as if it had not.
+        The core centres the columns of a family with no intercept, and uses this to undo the centring.
         """
         return np.ones(len(self.own_parameters(response)))
 

@@ -6,7 +6,7 @@ from .likelihood import Likelihood
 
 
 class Padded(Likelihood):
-    """The likelihood `own` of the rows that are `present`. The other rows have a score of zero."""
+    """Extends the likelihood `own` of the rows that are `present` to all the rows. The others score zero."""
 
     def __init__(self, own: Likelihood, present: np.ndarray) -> None:
         self._own, self._present, self.scale = own, present, own.scale

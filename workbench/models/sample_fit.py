@@ -70,9 +70,9 @@ class SampleFit:
         return influence
 
     def beyond(self, directions: np.ndarray | None) -> np.ndarray:
-        """The matrix that removes, from a change in the working coefficients, what `directions` can account for.
+        """The projection that removes `directions` from a change in the working coefficients.
 
-        It projects in the metric of the information. With no directions it is the identity, and with all it is zero.
+        It is orthogonal in the metric of the information. With no directions it is the identity.
         """
         identity = np.eye(len(self.basis.names))
         if directions is None:

@@ -45,11 +45,15 @@ def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
         base = inherited(str(own.pop("like")), (*within, name)) if "like" in own else shared
         if not has_rows(own, registry):
             return own
-        conditions = [each for part in (base, own) for each in _as_list(part.get("where", []))]
-        return merge(base, own) | ({"where": conditions} if conditions else {})
+        return _with_both_conditions(base, own)
 
     analyses = {"analyses": _like_each_other(table["analyses"])} if "analyses" in table else {}
     return table | {"samples": {name: inherited(name, ()) for name in samples}} | analyses
+
+
+def _with_both_conditions(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    conditions = [each for part in (base, own) for each in _as_list(part.get("where", []))]
+    return merge(base, own) | ({"where": conditions} if conditions else {})
 
 
 def _like_each_other(analyses: object) -> dict[str, Any]:
@@ -63,7 +67,7 @@ def _like_each_other(analyses: object) -> dict[str, Any]:
             message = f"analyses.{within[-1]} is like '{name}', which is no analysis."
             raise RecipeError(message, did_you_mean(name, tables))
         own = dict(_table(tables[name], f"analyses.{name}"))
-        return merge(inherited(str(own.pop("like")), (*within, name)), own) if "like" in own else own
+        return _with_both_conditions(inherited(str(own.pop("like")), (*within, name)), own) if "like" in own else own
 
     return {name: inherited(name, ()) for name in tables}
 

@@ -42,7 +42,9 @@ class _Request(Options):
         if self.analysis not in plans:
             raise RecipeError(f"there is no analysis '{self.analysis}'.", did_you_mean(self.analysis, plans))
         if plans[self.analysis].by:
-            raise RecipeError(f"{self.analysis} has 'by', so it is several fits.", "Use an analysis with 'where'.")
+            raise RecipeError(
+                f"the analysis {self.analysis} is several fits, since it has 'by'.", "Use an analysis with 'where'."
+            )
         formula = plans[self.analysis].formula
         covariates = [name for factor in (*formula.factors, *formula.offsets) for name in factor.variables]
         for name in [*([] if self.variable is None else [self.variable]), *self.fixed]:

@@ -117,7 +117,9 @@ def _record(run: Run) -> dict[str, Any]:
             for name, sample in run.samples.items()
         },
         "primary": run.recipe.primary,
-        "analyses": {name: _analysis(fit) | {"design": _designs(run, run.analysis_of(name))} for name, fit in run.fits.items()},
+        "analyses": {
+            name: _analysis(fit) | {"design": _designs(run, run.analysis_of(name))} for name, fit in run.fits.items()
+        },
         "tables": {name: table.record() for name, table in run.table_results.items()},
         "subgroups": {
             name: {"by": each.by, "levels": list(each), "tests": each.tests().to_dict("index")}

@@ -17,6 +17,7 @@ from ..results.fit import Fit
 from ..results.replicate_weights import CalibratedReplicates
 from ..results.subgroups import Subgroups
 from .checking import Recipe, within
+from .conditions import codes_that_disagree
 from .margins import MarginsAndCurves
 from .overview import overview
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
@@ -158,6 +159,8 @@ def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> tuple[
             notice for each in own for notice in (*samples[each].notices, *samples[each].for_analysis(name).notices)
         }
         doubts = [notice for each in own.values() for notice in each.notices if notice not in known]
+        conditions = [*plan.where, *(condition for each in own for condition in recipe.loaders[each].spec.where)]
+        doubts += codes_that_disagree(own, conditions)
         if isinstance(result, Subgroups):
             subgroups[name] = replace(result, own_warnings=(*doubts, *result.own_warnings))
             fits |= {subgroup_name(name, level): fit for level, fit in result.items()}

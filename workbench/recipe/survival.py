@@ -39,7 +39,9 @@ class SurvivalSpec(Options):
         plan = plans[self.analysis]
         formula = plan.formula
         if plan.by:
-            raise RecipeError(f"{self.analysis} has 'by', so it is several fits.", "Use an analysis with 'where'.")
+            raise RecipeError(
+                f"the analysis {self.analysis} is several fits, since it has 'by'.", "Use an analysis with 'where'."
+            )
         if not plan.family.is_survival:
             raise RecipeError(f"{self.analysis} is not a Cox model.", "For risks after other models, use [margins].")
         known = [name for factor in (*formula.factors, *formula.offsets, *formula.strata) for name in factor.variables]

@@ -19,6 +19,7 @@ from ..text import Text
 from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
 from .inference import Inference, WaldTest
 from .ratios import exponentiated
+from .shifted import shifted_terms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,6 +128,7 @@ def estimate_curve(
         except ModelError as error:
             notices.append(Notice("curve_not_tested", f"The curve has no test of {name.lower()}. {error.message}"))
     notices += covariates.outside_range({variable: [*values, reference], **fixed}) + covariates.left_behind([variable])
+    notices += shifted_terms(fit, [fit.terms[index] for index in indices], "The curve is in doubt, because")
     factors = [factor for factor in coding.formula.factors if variable in factor.variables]
     return Curve(
         pd.concat([keys, estimates], axis=1),

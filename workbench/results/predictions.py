@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..design.arguments import as_pandas
+from ..design.columns import label
 from ..errors import DataError, ModelError, Notice, WorkbenchError, did_you_mean
 from ..models.glm import GLMFamily
 from .covariates import Covariates, refuse_repeated_columns
 from .means import OutcomeMeans
+from .shifted import shifted_terms
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -45,7 +47,20 @@ def predictions(fit: Fit, frame: Any, scale: str, alpha: float) -> tuple[pd.Data
     levels = means.levels if means else {}
     refuse_repeated_columns([*levels, *COLUMNS])
     notices = covariates.outside_range({name: rows[name] for name in coding.variables})
+    notices += [*_outside_domain(fit, frame), *shifted_terms(fit, fit.terms, "The predictions are in doubt, because")]
     return _for_every_row(table, frame.index, complete, levels), notices
+
+
+def _outside_domain(fit: Fit, frame: pd.DataFrame) -> Iterator[Notice]:
+    """Warn of rows that differ in a variable which `where` or `by` made constant, and which the model so lacks."""
+    survey = fit.fitted.copies[0].survey
+    for name in fit.plan.domain_variables:
+        values = survey.frame[name][survey.domain].dropna().unique()
+        if name not in frame or len(values) > 1:
+            continue
+        if others := sum(label(value) != label(values[0]) for value in frame[name].dropna()):
+            problem = f"The fit is of people whose {name} is {label(values[0])}, but {others:,} of the rows differ."
+            yield Notice("extrapolation", f"{problem} They are predicted as if they did not.")
 
 
 def _as_frame(fit: Fit, frame: Any) -> pd.DataFrame:

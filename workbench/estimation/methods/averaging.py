@@ -41,7 +41,7 @@ class Averaging(Method):
         return targets, failures
 
     def borrowed(self, sample: str) -> np.ndarray:
-        """The matrix that keeps, of an external fit's difference from the internal one, what is to be borrowed."""
+        """The matrix that removes a sample's free terms from the difference between its fit and the internal one."""
         return self.internal.beyond(self.free.get(sample))
 
     @cached_property

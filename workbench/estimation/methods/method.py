@@ -73,5 +73,5 @@ class Method(ABC):
         raise NotImplementedError(f"The method '{self.name}' takes no summaries.")
 
     def as_published(self) -> "Method":
-        """The method with Lu and Wang's approximation to its influence, or itself if they make none."""
+        """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""
         return self

@@ -29,7 +29,7 @@ class Pooled(Method):
             )
 
     def default_shares(self) -> np.ndarray:
-        """Each sample's share of the people. Those of an internal sample that lies within another count only there."""
+        """Shares in proportion to the samples' sizes. An internal sample that lies within an external one gets 0."""
         sizes = np.array(list(self.surrogate_fits.sizes.values()))
         # Free terms can be estimated only from the internal sample, so then it must keep its share.
         if any(name not in self.free for name in self.surrogate_fits.containing):
@@ -54,7 +54,7 @@ class Pooled(Method):
         return refitted[:, : self._size], failures
 
     def as_published(self) -> Method:
-        """The paper takes the pooled information P to be the internal sample's, J. It has no free terms."""
+        """A copy that takes P to be the internal information J, as the paper does. With free terms, nothing changes."""
         if self.free:
             return self
         published = copy.copy(self)
@@ -113,5 +113,5 @@ class Pooled(Method):
 
 
 def _terms_along(basis: Basis, mappings: Mapping[str, np.ndarray], direction: np.ndarray) -> list[str]:
-    """The terms that move with the parameters, in the sample where they move most."""
+    """For error messages: the terms that change most when the pooled parameters move in `direction`."""
     return basis.terms_along(max((mapping @ direction for mapping in mappings.values()), key=np.linalg.norm))
