@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -122,6 +122,7 @@ def in_sentence(label: str) -> str:
     return label[0].lower() + label[1:] if first_word[1:].islower() else label
 
 
-def joined(words: Sequence[str]) -> str:
+def joined(parts: Iterable[str]) -> str:
     """Such as "age, sex and race"."""
+    words = list(parts)
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
