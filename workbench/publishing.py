@@ -23,6 +23,8 @@ from .files import write_synced
 PROGRAM = "survey-workbench"
 MOST_LINKED = 1000
 """A folder with more entries than this is updated where it stands, with no stand-in."""
+MEANT_FOR_EDITING = ("report.docx", "tables.xlsx")
+"""An author works in these files, so one that has changed is no longer ours."""
 _JOURNAL = "journal.json"
 _OUTPUT = re.compile(r"(figures/|tables/|margins/|curves/|survival/|replicate_weights/)?[\w-]+\.\w+")
 """The only names that are ever removed, whatever a record lists."""
@@ -60,8 +62,15 @@ def _replaceable(folder: Path, record: str, names: Collection[str]) -> list[str]
     try:
         facts = json.loads((folder / record).read_bytes())
         ours = [record, *facts["outputs"]] if facts["program"] == PROGRAM else []
+        hashes = {name: facts["outputs"][name] for name in ours if name in MEANT_FOR_EDITING}
     except (OSError, ValueError, KeyError, TypeError):
-        ours = []
+        ours, hashes = [], {}
+    for name, written in hashes.items():
+        if (folder / name).is_file() and hashlib.sha256((folder / name).read_bytes()).hexdigest() != written:
+            raise OutputError(
+                f"{folder / name} has been edited since it was written, so it is not replaced.",
+                "Rename it or move it, or choose another --out.",
+            )
     if taken := [name for name in [record, *names] if name not in ours and (folder / name).exists()]:
         raise OutputError(
             f"{folder / taken[0]} is not from an earlier run, so it is not replaced.", "Choose another --out."
