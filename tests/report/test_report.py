@@ -1,11 +1,14 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import docx
 import numpy as np
+import openpyxl
 import pytest
 from synthetic import pair, people, survey
 
@@ -47,10 +50,34 @@ def test_users_text_stays_text_in_every_output(odd, cli):
     assert ODD in cli("recipe", "run", odd[0] / "recipe.toml", "--out", odd[0] / "plain", "--no-report").stdout
 
 
+def test_users_text_stays_text_in_word_and_excel(odd):
+    word = docx.Document(odd[0] / "out/report.docx")
+    assert word.paragraphs[0].text == ODD
+    assert word.tables[0].cell(1, 0).text == f"{ODD}, per 5 kg"
+    book = openpyxl.load_workbook(odd[0] / "out/tables.xlsx")
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert book["Contents"]["A1"].value == ODD
+
+
+def test_a_rerun_gives_the_same_files_and_spares_a_word_file_that_was_edited(odd, tmp_path):
+    shutil.copytree(odd[0] / "out", tmp_path / "out")
+    run_recipe(odd[0] / "recipe.toml", tmp_path / "out")
+    for name in ("report.html", "report.docx", "tables.xlsx", "results.tex"):
+        assert (tmp_path / "out" / name).read_bytes() == (odd[0] / "out" / name).read_bytes()
+    word = docx.Document(tmp_path / "out/report.docx")
+    word.add_paragraph("My discussion.")
+    word.save(tmp_path / "out/report.docx")
+    for report in (True, False):
+        with pytest.raises(OutputError, match=r"report\.docx has been edited"):
+            run_recipe(odd[0] / "recipe.toml", tmp_path / "out", report=report)
+    assert docx.Document(tmp_path / "out/report.docx").paragraphs[-1].text == "My discussion."
+
+
 def test_ratios_are_in_the_recipes_units(odd):
     row = odd[1].fits[ODD].tidy().iloc[-1]
     estimate, low, high = np.exp(5 * row[["estimate", "conf_low", "conf_high"]].to_numpy(float))
-    assert f"per 5 kg | {estimate:.2f} ({low:.2f}, {high:.2f})" in (odd[0] / "out/results.md").read_text()
+    assert f"per 5 kg | {estimate:.2f} ({low:.2f} to {high:.2f})" in (odd[0] / "out/results.md").read_text()
 
 
 def test_no_report_skips_its_imports_and_removes_only_its_own_stale_files(odd, tmp_path):
@@ -60,7 +87,7 @@ def test_no_report_skips_its_imports_and_removes_only_its_own_stale_files(odd, t
     log = subprocess.run(
         [sys.executable, *command, "--out", tmp_path / "out"], capture_output=True, text=True, check=True
     )
-    assert "matplotlib" not in log.stderr
+    assert not re.findall(r"\b(matplotlib|docx|openpyxl)\b", log.stderr)
     left = {path.name for path in (tmp_path / "out").rglob("*.*")}
     assert left == {"mine.png", "estimates.csv", "weights.csv", "results.json"}
     (tmp_path / "out/report.html").write_text("mine")
@@ -96,9 +123,16 @@ def test_the_body_fat_report_in_a_browser(real_data, odd, tmp_path):
                 page.set_viewport_size({"width": width, "height": 800})
                 assert page.evaluate(overflowing % whole) == 0
                 page.wait_for_function("() => [...document.images].every(image => image.naturalWidth > 0)")
-        assert [row.split("\t")[0] for row in page.locator("tr.flag").all_inner_texts()] == ["Leisure activity"]
-        headings = ["Result", "Gain", "Comparability", "Weights", "Cohort flow", "Methods", "Provenance"]
-        assert page.locator("h2").all_inner_texts() == headings
+        assert page.locator("main tr.flag th").all_inner_texts() == ["Race: Hispanic"]
+        assert page.locator("#appendix tr.flag th").all_inner_texts() == ["Leisure activity"]
+        assert page.locator("h2").all_inner_texts() == ["Results", "Methods", "Appendix"]
+        page.set_viewport_size({"width": 1366, "height": 768})
+        assert page.evaluate("document.querySelector('#opening').getBoundingClientRect().bottom") < 768
+        assert "odds ratio 1.08 (95% CI 1.01 to 1.15) per 5 kg" in page.locator("#opening .finding").inner_text()
+        assert page.locator("#opening figure").count() == page.locator("#opening >> text=Verdict.").count() == 1
+        page.evaluate("document.querySelector('#appendix').remove()")
+        for paper in ("A4", "Letter"):
+            assert 1 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) <= 4
     assert events == []
 
 

@@ -19,7 +19,6 @@ from ..results.margins import Margins, check_request, estimate_margins
 
 if TYPE_CHECKING:
     from ..results.fit import Fit
-    from ..results.labels import Labels
 
 
 class _Request(Options):
@@ -139,16 +138,6 @@ class MarginsAndCurves:
                 pd.concat([each.table, pd.DataFrame(mark, each.table.index)], axis=1)
             ).encode()
             for key, name, each in self._each()
-        }
-
-    def figures(self, labels: Labels, synthetic: bool) -> dict[str, bytes]:
-        """The figures' files by their names."""
-        from ..results.plotting import render
-
-        return {
-            f"figures/{key}_{name}.{ending}": data
-            for key, name, result in self._each()
-            for ending, data in render(result.plot(labels), ["svg", "png"], synthetic).items()
         }
 
     def record(self) -> dict[str, Any]:

@@ -11,12 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..design.survey import Survey
 from ..errors import Notice
 from ..files import csv_text
 from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
-from ..report.contents import Contents
 from .tables import table_file
 
 if TYPE_CHECKING:
@@ -47,39 +45,11 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
         written = replicates.files(name, synthetic=run.synthetic)
         files |= {f"replicate_weights/{file}": text.encode() for file, text in written.items()}
     if report:
-        from ..report.page import Report
+        from ..report.assembly import report_files
+        from .report_contents import report_contents
 
-        files |= Report(_report_contents(run, record["versions"])).files
-        files |= run.margins_and_curves.figures(run.recipe.spec.labels, run.synthetic)
-        files |= run.survival_results.figures(run.recipe.spec.labels, run.synthetic)
+        files |= report_files(report_contents(run, record["versions"]))
     publish(folder, RECORD, record, files)
-
-
-def _report_contents(run: Run, software: dict[str, str]) -> Contents:
-    spec, samples = run.recipe.spec, run.samples
-    units = {
-        name: loader.unit(name)
-        for loader in reversed(run.recipe.loaders.values())
-        for name in loader.variables
-        if loader.unit(name)
-    }
-    return Contents(
-        title=spec.title or run.recipe.name,
-        description=spec.description,
-        fits=run.fits,
-        warnings=run.warnings,
-        synthetic=run.synthetic,
-        labels=spec.labels,
-        units=units,
-        surveys={name: sample.data for name, sample in samples.items() if isinstance(sample.data, Survey)},
-        notes={name: sample.notes for name, sample in samples.items()},
-        filled={name: sample.filled for name, sample in samples.items()},
-        recipe=run.recipe.name,
-        seed=spec.seed,
-        versions=software,
-        inputs=run.inputs,
-        tables={name: table.laid_out(spec.labels) for name, table in run.table_results.items()},
-    )
 
 
 def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:

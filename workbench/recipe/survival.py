@@ -18,7 +18,6 @@ from ..results.survival import Survival, check_survival_request, estimate_surviv
 
 if TYPE_CHECKING:
     from ..results.fit import Fit
-    from ..results.labels import Labels
 
 
 class SurvivalSpec(Options):
@@ -102,16 +101,6 @@ class SurvivalResults:
                 table.insert(len(table.columns), column, value, allow_duplicates=True)
             files[f"survival/{name}.csv"] = csv_text(table).encode()
         return files
-
-    def figures(self, labels: Labels, synthetic: bool) -> dict[str, bytes]:
-        """The figures' files by their names."""
-        from ..results.plotting import render
-
-        return {
-            f"figures/survival_{name}.{ending}": data
-            for name, each in self.survival.items()
-            for ending, data in render(each.plot(labels), ["svg", "png"], synthetic).items()
-        }
 
     def record(self) -> dict[str, Any]:
         """The entries `survival` and `proportional_hazards` of results.json."""

@@ -1,14 +1,62 @@
 """What a report is made from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 from ..data.cache import Input
+from ..design.flow import FlowStep
 from ..design.survey import Survey
 from ..errors import Notice
+from ..results.curves import Curve
 from ..results.fit import Fit
-from ..results.labels import Labels
+from ..results.labels import Labels, level_label, variable_label
+from ..results.margins import Margins
+from ..results.proportional_hazards import HazardsCheck
+from ..results.reported import Effect, reported_effects
+from ..results.subgroups import Subgroups
+from ..results.survival import Survival
 from ..results.table_one import TableOne
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class SampleAccount:
+    """How one sample was made ready for an analysis or a table."""
+
+    name: str
+    source: str
+    """Such as "NHANES 2003-2004". It is empty if the recipe does not say."""
+    notes: Sequence[str]
+    """How it was weighted."""
+    filled: Mapping[str, tuple[float | str, int]]
+    """For each variable in `fill`, what an unknown answer counts as, and how many there were."""
+    derived: Mapping[str, str]
+    """The expression of each variable that the recipe derives."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.source})" if self.source else self.name
+
+
+@dataclass(frozen=True)
+class Descriptive:
+    """One of the recipe's [tables]."""
+
+    table: TableOne
+    sample: SampleAccount
+    flow: Sequence[FlowStep]
+    warnings: Sequence[Notice]
+
+
+@dataclass(frozen=True)
+class FromAnalysis(Generic[Result]):
+    """A result that follows from the fit of an analysis."""
+
+    analysis: str
+    result: Result
 
 
 @dataclass(frozen=True)
@@ -17,20 +65,68 @@ class Contents:
 
     title: str
     description: str
+    primary: str | None
+    """The analysis to lead with. It is in `fits` or in `subgroups`; a recipe of tables alone has none."""
     fits: Mapping[str, Fit]
+    """Every fit, those of subgroups included."""
+    subgroups: Mapping[str, Subgroups]
+    analysis_labels: Mapping[str, str]
+    tables: Mapping[str, Descriptive]
+    margins: Mapping[str, FromAnalysis[Margins]]
+    curves: Mapping[str, FromAnalysis[Curve]]
+    survival: Mapping[str, FromAnalysis[Survival]]
+    hazards_checks: Mapping[str, HazardsCheck]
     warnings: Sequence[Notice]
+    leading_warnings: Sequence[Notice]
+    """Those of `warnings` that concern the primary analysis or its samples. With no analysis, they are all of them."""
+    costly: Collection[str]
     synthetic: bool
     labels: Labels
-    units: Mapping[str, str]
-    """The unit of each variable that has one."""
+    labels_with_units: Labels
+    """The labels for a figure or a table that shows the variables' own values, such as "Body fat (g)"."""
     surveys: Mapping[str, Survey]
     """The samples that have rows."""
-    notes: Mapping[str, Sequence[str]]
-    """For each sample, how it was weighted."""
-    filled: Mapping[str, Mapping[str, int]]
-    """For each sample, how many unknown answers were replaced in each variable."""
+    accounts: Mapping[str, Mapping[str, SampleAccount]]
+    """By analysis, each of its samples."""
     recipe: str
     seed: int
     versions: Mapping[str, str]
     inputs: Sequence[Input]
-    tables: Mapping[str, TableOne] = field(default_factory=dict)
+
+    @property
+    def analyses(self) -> dict[str, Fit]:
+        """The fits of the analyses that have no `by`."""
+        return {name: fit for name, fit in self.fits.items() if name in self.accounts}
+
+    def fits_of(self, analysis: str) -> dict[str, Fit]:
+        """The fit of an analysis under its label or, if it has `by`, each subgroup's fit under the subgroup's."""
+        if analysis not in self.subgroups:
+            return {self.label(analysis): self.fits[analysis]}
+        subgroups = self.subgroups[analysis]
+        return {variable_label(subgroups.by, self.labels, level): fit for level, fit in subgroups.items()}
+
+    def analysis_of(self, name: str) -> str:
+        """The analysis that a fit comes from. Only a subgroup's fit has a name other than its analysis's."""
+        fit = self.fits.get(name)
+        return next((key for key, subgroups in self.subgroups.items() if fit in subgroups.values()), name)
+
+    def label(self, name: str) -> str:
+        """What a reader calls an analysis, or the fit of one of its subgroups. No two are called the same."""
+        if (analysis := self.analysis_of(name)) != name:
+            subgroups = self.subgroups[analysis]
+            level = next(level for level, fit in subgroups.items() if fit is self.fits[name])
+            return f"{self.label(analysis)}: {self.level(subgroups.by, level)}"
+        label = self.analysis_labels.get(name, name)
+        others = [self.analysis_labels.get(other, other) for other in self.accounts if other != name]
+        return f"{label} ({name})" if label in others and label != name else label
+
+    def level(self, variable: str, level: str) -> str:
+        return level_label(variable, self.labels, level)
+
+    def with_unit(self, variable: str) -> str:
+        return variable_label(variable, self.labels_with_units)
+
+    @cached_property
+    def effects(self) -> dict[str, list[Effect]]:
+        """Each fit's estimates on the reader's scale."""
+        return {name: reported_effects(fit, self.labels) for name, fit in self.fits.items()}

@@ -1,7 +1,16 @@
-"""States in words what an analysis did."""
+"""The methods section. Each sentence is there only if it is true of this run."""
 
+from collections.abc import Iterable, Iterator
+
+from ..diagnostics.shift import POWER, SHIFT_ALPHA
 from ..estimation.methods import METHODS
+from ..publishing import PROGRAM
+from ..results.covariates import Covariates
 from ..results.fit import Fit
+from ..results.labels import in_sentence, joined, variable_label
+from .cells import people
+from .contents import Contents, SampleAccount
+from .document import Block, Heading, Paragraph
 
 CITATION = (
     "Lu Y, Wang L. Improving Efficiency of Regression Analyses by Integrating Data from Population-Representative "
@@ -9,47 +18,295 @@ CITATION = (
 )
 
 
-def paragraph(fit: Fit) -> str:
-    plan, (internal, *external) = fit.plan, fit.plan.samples
+def methods(contents: Contents) -> Iterator[Block]:
+    yield Heading("Methods")
+    parts: dict[str, Iterable[str]] = {}
+    if (primary := contents.primary) is not None:
+        fits = contents.fits_of(primary)
+        fit = next(iter(fits.values()))
+        parts["Data."] = _data(contents, primary)
+        parts["Model."] = _model(contents, primary, fit)
+        parts["Borrowing."] = _borrowing(contents, fits) if fit.alone is not None else ()
+        parts["Variance."] = _variance(fits)
+        parts["Further estimates."] = _further(contents)
+        parts["Other analyses."] = _others(contents, primary)
+    parts["Descriptive tables."] = _descriptive(contents)
+    parts["Software."] = _software(contents)
+    for lead, sentences in parts.items():
+        if text := " ".join(sentences):
+            yield Paragraph(text, lead=lead)
 
-    def sized(name: str) -> str:
-        return name if fit.sizes[name] is None else f"{name} (n = {fit.sizes[name]:,})"
 
-    family = plan.family
-    settings = "".join(f" with {key} = {value}" for key, value in family.model_dump(mode="json").items())
-    words = [
-        f"A survey-weighted {family.description or family.name} regression{settings}, {plan.formula}, "
-        f"was fitted to complete cases in {sized(internal)}."
-    ]
-    if plan.distance is not None:
-        options = "".join(f", {key} {value}" for key, value in plan.distance.model_dump(mode="json").items())
-        shares = ", ".join(f"{name} {share:.0%}" for name, share in fit.shares.items())
-        words.append(
-            f"Its weights were calibrated (distance {plan.distance.name}{options}) "
-            f"to {' and '.join(map(sized, external))} "
-            f"on the scores of a surrogate model {METHODS[plan.method].description}, with shares {shares}."
+def _named(contents: Contents, variable: str, level: str | None = None) -> str:
+    """A variable's label within a sentence. A name from the data keeps its case."""
+    words = variable_label(variable, contents.labels, level)
+    return in_sentence(words) if variable in contents.labels else words
+
+
+def _data(contents: Contents, analysis: str) -> Iterator[str]:
+    fits = contents.fits_of(analysis)
+    first = next(iter(fits.values()))
+    for sample, account in contents.accounts[analysis].items():
+        sizes = [fit.sizes[sample] for fit in fits.values()]
+        size = people(sum(filter(None, sizes))) if all(sizes) else "a number of people that was not stated"
+        if sample not in first.flow:
+            yield f"The sample {account.title} was given as a summary of its surrogate model's fit to {size}."
+            continue
+        events = ""
+        if sample == first.plan.internal and all(fit.events is not None for fit in fits.values()):
+            events = f", with {sum(fit.events or 0 for fit in fits.values()):,} events"
+        yield f"We analysed {size} from the sample {account.title}{events}; {'; '.join(account.notes)}."
+    yield "The cohort diagram gives every reason for which people were left out."
+    yield from preparation(contents, contents.accounts[analysis].values())
+
+
+def preparation(contents: Contents, accounts: Iterable[SampleAccount]) -> Iterator[str]:
+    """The answers that were filled in, and the variables that the recipe derived."""
+    derived: dict[str, list[str]] = {}
+    for account in accounts:
+        filled = [
+            f"as {contents.level(name, value) if isinstance(value, str) else f'{value:g}'} "
+            f"for {_named(contents, name)} ({people(count)})"
+            for name, (value, count) in account.filled.items()
+            if count
+        ]
+        if filled:
+            yield f"Among the eligible people in {account.name}, an unknown answer was counted {joined(filled)}."
+        if account.derived:
+            expressions = joined(f"{name} = {expression}" for name, expression in account.derived.items())
+            derived.setdefault(expressions, []).append(account.name)
+    for expressions, samples in derived.items():
+        yield f"In {joined(samples)} we derived {expressions}."
+
+
+def _regression(fit: Fit) -> str:
+    family = fit.plan.family
+    settings = joined(f"{key} = {value}" for key, value in family.model_dump(mode="json").items())
+    return f"{family.description or family.name} regression{f' with {settings}' if settings else ''}"
+
+
+def _model(contents: Contents, analysis: str, fit: Fit) -> Iterator[str]:
+    plan, formula = fit.plan, fit.plan.formula
+    each = (
+        f", for each level of {_named(contents, contents.subgroups[analysis].by)},"
+        if analysis in contents.subgroups
+        else ""
+    )
+    needs_more = set(plan.required_in(plan.internal)) - set(formula.variables) if plan.external else ()
+    known = "its variables, and those that borrowing needs," if needs_more else "its variables"
+    yield f"We fitted{each} a survey-weighted {_regression(fit)}, {formula}, to the people for whom {known} were known."
+    references = []
+    for factor, levels in Covariates(fit.fitted).coding.levels.items():
+        used = {level for column in fit.columns for part, level in column.parts if part.name == factor}
+        if used and levels[0] not in used:
+            references.append(f"{contents.level(factor, levels[0])} for {_named(contents, factor)}")
+    if references:
+        yield f"The reference {'levels were' if len(references) > 1 else 'level was'} {joined(references)}."
+    if formula.strata:
+        yield f"Each level of {joined(_named(contents, f.name) for f in formula.strata)} had its own baseline hazard."
+    if len(formula.response) == 3:
+        yield f"People were at risk from their value of {_named(contents, formula.response[0].name)} onwards."
+    if any(each is fit and name in contents.hazards_checks for name, each in contents.fits.items()):
+        yield "Proportional hazards were checked by a design-based form of Grambsch and Therneau's score test."
+
+
+def _borrowing(contents: Contents, fits: dict[str, Fit]) -> Iterator[str]:
+    fit = next(iter(fits.values()))
+    plan = fit.plan
+    yield (
+        f"The weights of {plan.internal} were calibrated ({_distance(fit)}) to {joined(plan.external)} on the scores "
+        f"of a surrogate model {METHODS[plan.method].description}."
+    )
+    yield from (f"In the surrogate model, {words}." for words in _stand_ins(contents, fit))
+    for sample in fit.free:
+        yield (
+            f"We let {_free_terms(contents, fit, sample)} differ between {plan.internal} and {sample}, and so did not "
+            f"borrow {'them' if len(fit.free[sample]) > 1 else 'it'}."
         )
-        for variable, surrogate in plan.surrogates.items():
-            if surrogate.learns:
-                cross_fit = surrogate.predictor.cross_fit
-                folds = f", cross-fitted in up to {surrogate.folds} folds of PSUs" if cross_fit else ""
-                how = (
-                    f"replaced by its {surrogate.predictor.name} prediction from {', '.join(surrogate.sources)}{folds}"
-                )
-            else:
-                how = f"replaced by {', '.join(surrogate.proxies)}" if surrogate.proxies else "left out"
-            words.append(f"In the surrogate model, {variable} was {how}.")
-        if negative := fit.diagnostics().weights["negative"]:
-            words.append(f"Negative weights ({negative}) were {'set to zero' if plan.clip else 'kept'}.")
-    engines = "; ".join(f"for {name}, {part.description}" for name, part in fit.uncertainty.parts.items())
-    words.append(f"Variances were estimated as follows: {engines}.")
+    for label, each in fits.items():
+        sentences = " ".join(_borrowed_in(each))
+        yield f"For {label}: {sentences}" if len(fits) > 1 else sentences
+    yield (
+        f"Each calibrated coefficient was tested against that of {plan.internal} alone. Where the two differed "
+        f"(p < {SHIFT_ALPHA}), we report the estimate from {plan.internal} alone and claim no gain. The bias that "
+        f"could have gone unseen is the one that this test would find {POWER:.0%} of the time."
+    )
+
+
+def _borrowed_in(fit: Fit) -> Iterator[str]:
+    """The facts about borrowing that are one fit's own."""
+    plan, found = fit.plan, fit.diagnostics()
+    shares = joined(f"{share:.0%} for {name}" for name, share in fit.shares.items())
+    yield f"The samples' shares in the surrogate fit were {shares}."
+    for sample, aligned in found.alignment.items():
+        yield (
+            f"The weights of {sample} were first raked to {plan.internal} on {plan.align[sample].right_side}, which "
+            f"took its effective size from {aligned.effective_n_before:,.0f} to {aligned.effective_n_after:,.0f}."
+        )
+    if kept := _kept_without_stand_in(fit):
+        yield (
+            f"In {plan.internal}, {people(kept)} lacked a variable needed only for borrowing, and stayed in the "
+            "analysis with the survey's own weight."
+        )
+    if negative := found.weights["negative"]:
+        yield f"Negative weights ({negative}) were {'set to zero' if plan.clip else 'kept'}."
+
+
+def _kept_without_stand_in(fit: Fit) -> int:
+    """How many of the internal people are in the outcome model but not in the surrogate model."""
+    return len(fit.fitted.copies[0].rows.frame) - len(fit.diagnostics().frames[fit.plan.internal])
+
+
+def _distance(fit: Fit) -> str:
+    assert fit.plan.distance is not None
+    options = "".join(f", {key} {value}" for key, value in fit.plan.distance.model_dump(mode="json").items())
+    return f"distance {fit.plan.distance.name}{options}"
+
+
+def _stand_ins(contents: Contents, fit: Fit) -> list[str]:
+    def named(variables: Iterable[str]) -> str:
+        return joined(_named(contents, name) for name in variables)
+
+    sentences = []
+    for variable, surrogate in fit.plan.surrogates.items():
+        if surrogate.learns:
+            folds = f", cross-fitted in up to {surrogate.folds} folds of PSUs" if surrogate.predictor.cross_fit else ""
+            how = f"replaced by its {surrogate.predictor.name} prediction from {named(surrogate.sources)}{folds}"
+        else:
+            how = f"replaced by {named(surrogate.proxies)}" if surrogate.proxies else "left out"
+        sentences.append(f"{named([variable])} was {how}")
+    return sentences
+
+
+def _free_terms(contents: Contents, fit: Fit, sample: str) -> str:
+    words = {"Intercept": "the intercept"}
+    for column in fit.columns:
+        if len(column.parts) == 1:
+            factor, level = column.parts[0]
+            words[column.name] = _named(contents, factor.name, level)
+    return joined(words.get(name) or _named(contents, name) for name in fit.free[sample])
+
+
+def _engines(fit: Fit) -> str:
+    samples: dict[str, list[str]] = {}
+    for name, part in fit.uncertainty.parts.items():
+        samples.setdefault(part.description, []).append(name)
+    return joined(f"{engine} for {joined(names)}" for engine, names in samples.items())
+
+
+def _variance(fits: dict[str, Fit]) -> Iterator[str]:
+    fit = next(iter(fits.values()))
+    engines = {label: _engines(each) for label, each in fits.items()}
+    if len(set(engines.values())) == 1:
+        yield f"Variances came from {_engines(fit)}."
+    else:
+        yield from (f"For {label}, variances came from {words}." for label, words in engines.items())
+    sources = fit.fitted.copies[0].sources
+    for source in sources:
+        if len(source.sizes) > 1:
+            yield f"The samples {source.name} share PSUs or people, so they were analysed as one design."
+    if len(sources) > 1:
+        yield f"The variances from {' and from '.join(fit.uncertainty.parts)} were added, as for independent samples."
     if fit.uncertainty.copies > 1:
-        most = fit.missing_information.max()
-        words.append(
-            f"{fit.uncertainty.copies} imputed copies were combined by Rubin's rules "
-            f"(missing information up to {most:.0%})."
+        most = max(each.missing_information.max() for each in fits.values())
+        yield (
+            f"The results of {fit.uncertainty.copies} imputed copies were combined by Rubin's rules (missing "
+            f"information up to {most:.0%})."
         )
-    t = "the t distribution on the design's degrees of freedom"
-    if external:
-        t += ", combined by Satterthwaite's rule"
-    return " ".join([*words, f"Intervals use {'the normal distribution' if plan.intervals == 'normal' else t}."])
+    yield f"Intervals are at 95% and use {_distribution(fit)}."
+
+
+def _distribution(fit: Fit) -> str:
+    if fit.plan.intervals == "normal":
+        return "the normal distribution"
+    if len(fit.uncertainty.parts) > 1:
+        return "the t distribution, with the designs' degrees of freedom combined by Satterthwaite's rule"
+    return "the t distribution on the design's degrees of freedom"
+
+
+def _further(contents: Contents) -> Iterator[str]:
+    if contents.margins:
+        yield (
+            "Standardized estimates are weighted averages of the model's predictions for the people analysed, with any "
+            "variable that is named set to one value for everyone."
+        )
+    if contents.curves:
+        yield (
+            "A curve compares each value with a reference value, among people alike in the other covariates. Its band "
+            "is pointwise."
+        )
+    if contents.survival:
+        yield "Standardized survival is the weighted average of what the Cox model predicts for each person."
+    if contents.subgroups:
+        yield "Subgroups were fitted apart, and compared by Wald tests that allow for the PSUs which they share."
+
+
+def _others(contents: Contents, primary: str) -> Iterator[str]:
+    if others := [name for name in contents.accounts if name != primary]:
+        count = "one other analysis" if len(others) == 1 else f"{len(others)} other analyses"
+        yield f"We ran {count}. The appendix says how each differs from the primary one, {contents.label(primary)}."
+
+
+def differences(contents: Contents) -> Iterator[Block]:
+    """For the appendix: each other analysis, by how it differs from the primary one."""
+    others = [name for name in contents.accounts if name != contents.primary]
+    if contents.primary is None or not others:
+        return
+    yield Heading("How the other analyses differ from the primary one", 2)
+    of_primary = _choices(contents, contents.primary)
+    for name in others:
+        differing = [words for key, words in _choices(contents, name).items() if words != of_primary.get(key)]
+        yield Paragraph(f"{'; '.join(differing) or 'it is the same'}.", lead=f"{contents.label(name)}:")
+
+
+def _choices(contents: Contents, analysis: str) -> dict[str, str]:
+    """In words, each choice that can set one analysis apart from another."""
+    fit = next(iter(contents.fits_of(analysis).values()))
+    plan, accounts = fit.plan, contents.accounts[analysis]
+    by = contents.subgroups[analysis].by if analysis in contents.subgroups else None
+    where = " and ".join(f"({condition})" for condition in plan.where)
+    weights = accounts[plan.internal].notes
+    choices = {
+        "internal": f"the internal sample is {accounts[plan.internal].title}, with {'; '.join(weights)}",
+        "external": f"it borrows from {joined(accounts[name].title for name in plan.external) or 'no other sample'}",
+        "model": f"the model is a {_regression(fit)}, {plan.formula}",
+        "where": f"it is restricted to {where}" if where else "it has no restriction of its own",
+        "by": f"it is fitted by {_named(contents, by)}" if by else "it has no subgroups",
+    }
+    if fit.alone is not None:
+        free = joined(f"{_free_terms(contents, fit, sample)} from {sample}" for sample in fit.free)
+        raked = joined(f"{sample} is raked on {terms.right_side}" for sample, terms in plan.align.items())
+        choices |= {
+            "method": f"the surrogate model is {METHODS[plan.method].description}",
+            "stand-ins": joined(_stand_ins(contents, fit)),
+            "distance": f"calibration is by the {_distance(fit)}",
+            "shares": "the samples' shares are " + (", ".join(f"{s:.0%}" for s in plan.shares or ()) or "the default"),
+            "free": f"it does not borrow {free}" if free else "no term is free",
+            "align": raked or "no sample is raked",
+            "clip": f"any negative weights are {'set to zero' if plan.clip else 'kept'}",
+            "keep": f"people with no stand-in are {'kept' if plan.keeps_missing_stand_ins else 'left out'}",
+        }
+    return choices | {
+        "variance": f"variances are by {_engines(fit)}",
+        "intervals": f"intervals use the {plan.intervals} distribution",
+    }
+
+
+def _descriptive(contents: Contents) -> Iterator[str]:
+    if not contents.tables:
+        return
+    yield (
+        "Descriptive estimates are weighted, and their variances allow for the design as it was given. Each is among "
+        "the people whose value is known. The notes of each table give its sample, weights, variance and tests."
+    )
+    accounts = [each.sample for each in contents.tables.values()]
+    said = set(preparation(contents, contents.accounts[contents.primary].values()) if contents.primary else ())
+    fills = (sentence for account in accounts for sentence in preparation(contents, [account]))
+    yield from (sentence for sentence in dict.fromkeys(fills) if sentence not in said)
+
+
+def _software(contents: Contents) -> Iterator[str]:
+    version = contents.versions.get(PROGRAM)
+    yield f"We used Survey Workbench{f' {version}' if version else ''}."
+    if any(fit.alone is not None for fit in contents.fits.values()):
+        yield f"The method of calibration is that of {CITATION}"

@@ -53,19 +53,18 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3, notes: Mapp
     `notes` are short words to stand in the corner of each term's panel.
     """
     panels, names = list(effects(fits, labels).groupby(["term", "measure"], sort=False)), list(fits)
+    shifted = {name: fit.shift().query("shifted").index for name, fit in fits.items() if fit.alone is not None}
     with style():
         figure = Figure()
         for (term, measure), rows in panels:
             axes, ratio = figure.add_axes((0, 0, 1, 1)), measure != "Coefficient"
             for row in rows.itertuples():
-                direct, place = fits[row.analysis].method == "direct", names.index(row.analysis)
-                colour, marker = ("#444444", "s") if direct else (COLOURS[0], "o")
-                axes.add_artist(Line2D([row.low, row.high], [place, place], color=colour))
-                axes.add_artist(Line2D([row.estimate], [place], marker=marker, color=colour, markersize=4))
+                borrows, moved = fits[row.analysis].method != "direct", term in shifted.get(row.analysis, ())
+                draw_interval(axes, names.index(row.analysis), row.estimate, row.low, row.high, borrows, moved)
             axes.set_ylim(len(names) - 0.5, -0.5)
             axes.add_artist(Line2D([float(ratio)] * 2, axes.get_ylim(), color="#999999", linewidth=0.8, zorder=0))
             reach = np.append(rows[["low", "high"]].to_numpy(), ratio)
-            _value_axis(axes, reach[np.isfinite(reach)].min(), reach[np.isfinite(reach)].max(), ratio)
+            value_axis(axes, reach[np.isfinite(reach)].min(), reach[np.isfinite(reach)].max(), ratio)
             axes.set_title(
                 textwrap.fill(rows["label"].iloc[0], 22 if notes else 32),
                 loc="left",
@@ -76,15 +75,15 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3, notes: Mapp
             if notes and term in notes:
                 axes.set_title(notes[term], loc="right", y=1, fontsize=8, color="#555555")
         figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
-    arrange(figure, names, across)
+    _arrange(figure, names, across)
     return figure
 
 
-def arrange(figure: Figure, names: Sequence[str], across: int) -> None:
+def _arrange(figure: Figure, names: Sequence[str], across: int) -> None:
     """Lay a forest plot's panels out in columns, in inches. matplotlib's own layout would draw them all twice more."""
     shown, across = [name if len(name) <= 40 else f"{name[:37]}..." for name in names], min(across, len(figure.axes))
     lines = max(axes.get_title("left").count("\n") + 1 for axes in figure.axes)
-    left, wide, gap = 0.25 + max(map(_inches, shown)), 2.3, 0.3
+    left, wide, gap = 0.25 + max(map(text_inches, shown)), 2.3, 0.3
     above, high, below = 0.12 + 0.16 * lines, 0.1 + 0.19 * len(names), 0.32
     width, height = left + across * (wide + gap), 0.55 + ceil(len(figure.axes) / across) * (above + high + below)
     with style():
@@ -98,12 +97,22 @@ def arrange(figure: Figure, names: Sequence[str], across: int) -> None:
             axes.yaxis.set_major_formatter(FixedFormatter(shown))
 
 
-def _inches(text: str) -> float:
+def draw_interval(axes: Any, place: int, value: float, low: float, high: float, borrows: bool, shifted: bool) -> None:
+    """A direct estimate is a square and a calibrated one a circle, which is open if borrowing shifted it."""
+    colour, marker = (COLOURS[0], "o") if borrows else ("#444444", "s")
+    face = "white" if shifted else colour
+    axes.add_artist(Line2D([low, high], [place, place], color=colour))
+    axes.add_artist(Line2D([value], [place], marker=marker, color=colour, markerfacecolor=face, markersize=5))
+
+
+def text_inches(text: str) -> float:
+    """The width of a line of text in the figures' font."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return float(text_to_path.get_text_width_height_descent(text, FontProperties(size=9), False)[0]) / 72
 
 
-def _value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
+def value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
+    """Give the x axis its limits and ticks. It is logarithmic for a ratio."""
     if ratio:
         margin = max((high / low) ** 0.05, 1 + 1e-9) if high < 1e100 * low else 1
         low, high = low / margin, high * margin

@@ -26,13 +26,20 @@ MARKERS = "osD^v"
 GREY = "#777777"
 
 
-def plot_curve(curve: Curve, labels: Mapping[str, Any] | None = None) -> Figure:
-    """See `Curve.plot`."""
+def plot_curve(
+    curve: Curve, labels: Mapping[str, Any] | None = None, beside: Mapping[str, Curve] | None = None
+) -> Figure:
+    """See `Curve.plot`. `beside` holds any curves to compare with it, which are drawn in grey with their limits."""
     named, table = _parsed(labels), curve.table
     no_effect = 1 if curve.is_ratio else 0
     with style():
         figure, axes = _figure(3.8)
         _draw_bands(axes, table, curve.variable, curve.modifiers, named)
+        for words, other in (beside or {}).items():
+            for number, (_, rows) in enumerate(_series(other.table, other.modifiers, named)):
+                values = rows[other.variable]
+                axes.plot(values, rows["estimate"], "--", color=GREY, linewidth=1, label="" if number else words)
+                axes.plot(values, rows[["conf_low", "conf_high"]], ":", color=GREY, linewidth=1)
         axes.axhline(no_effect, color=GREY, linewidth=0.8, zorder=0)
         axes.plot(curve.reference, no_effect, "o", color="black", markersize=4, label=f"Reference, {curve.reference:g}")
         low, high = axes.get_xlim()

@@ -18,7 +18,7 @@ def style() -> AbstractContextManager[None]:
     return matplotlib.rc_context(plain | {"axes.spines.top": False, "axes.spines.right": False})
 
 
-def render(figure: Figure, formats: Sequence[str], synthetic: bool) -> dict[str, bytes]:
+def render(figure: Figure, formats: Sequence[str], synthetic: bool, dpi: int = 150) -> dict[str, bytes]:
     files = {}
     # A label in a script that the font lacks is drawn as boxes, and is right in the tables.
     with style(), warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -28,7 +28,7 @@ def render(figure: Figure, formats: Sequence[str], synthetic: bool) -> dict[str,
         for ending in formats:
             buffer = io.BytesIO()
             options: Any = {"metadata": {"Date": None}} if ending == "svg" else {"pil_kwargs": {"compress_level": 2}}
-            figure.savefig(buffer, format=ending, dpi=150, **options)
+            figure.savefig(buffer, format=ending, dpi=dpi, **options)
             figure.set_layout_engine(None)
             files[ending] = buffer.getvalue()
     return files

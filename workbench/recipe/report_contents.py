@@ -1,0 +1,99 @@
+"""Gathers from a run what its report is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..design.survey import Survey
+from ..errors import Notice
+from ..report.contents import Contents, Descriptive, FromAnalysis, SampleAccount
+from ..results.labels import Label, Labels, variable_label
+from ..results.subgroups import Subgroups
+from .sample import Sample, SampleLoader
+
+if TYPE_CHECKING:
+    from .runner import Run
+
+
+def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
+    recipe, spec, further = run.recipe, run.recipe.spec, run.margins_and_curves
+    with_units = _labels_with_units(run)
+    return Contents(
+        title=spec.title or recipe.name,
+        description=spec.description,
+        primary=recipe.primary,
+        fits=run.fits,
+        subgroups=run.subgroups,
+        analysis_labels={name: each.label for name, each in spec.analyses.items() if each.label},
+        tables={
+            name: Descriptive(
+                each.laid_out(with_units),
+                _account(recipe.tables[name].loader, each.sample),
+                each.sample.survey.flow,
+                each.warnings,
+            )
+            for name, each in run.table_results.items()
+        },
+        margins={name: FromAnalysis(spec.margins[name].analysis, each) for name, each in further.margins.items()},
+        curves={name: FromAnalysis(spec.curves[name].analysis, each) for name, each in further.curves.items()},
+        survival={
+            name: FromAnalysis(spec.survival[name].analysis, each)
+            for name, each in run.survival_results.survival.items()
+        },
+        hazards_checks=run.survival_results.checks,
+        warnings=run.warnings,
+        leading_warnings=_leading_warnings(run),
+        costly={name for plan in recipe.plans.values() for name in plan.surrogates} | set(spec.surrogates),
+        synthetic=run.synthetic,
+        labels=spec.labels,
+        labels_with_units=with_units,
+        surveys={name: sample.data for name, sample in run.samples.items() if isinstance(sample.data, Survey)},
+        accounts={
+            analysis: {
+                name: _account(recipe.loaders[name], run.samples[name].for_analysis(analysis)) for name in plan.samples
+            }
+            for analysis, plan in recipe.plans.items()
+        },
+        recipe=recipe.name,
+        seed=spec.seed,
+        versions=versions,
+        inputs=run.inputs,
+    )
+
+
+def _labels_with_units(run: Run) -> Labels:
+    loaders = [*run.recipe.loaders.values(), *(table.loader for table in run.recipe.tables.values())]
+    units = {name: loader.unit(name) for loader in reversed(loaders) for name in loader.variables if loader.unit(name)}
+    labels = dict(run.recipe.spec.labels)
+    for name, unit in units.items():
+        if f"({unit})" not in (words := variable_label(name, labels)):
+            labels[name] = labels.get(name, Label()).model_copy(update={"label": f"{words} ({unit})"})
+    return labels
+
+
+def _leading_warnings(run: Run) -> list[Notice]:
+    primary = run.recipe.primary
+    if primary is None:
+        return run.warnings
+    result = run.subgroups[primary] if primary in run.subgroups else run.fits[primary]
+    fits = list(result.values()) if isinstance(result, Subgroups) else [result]
+    names = [name for name, fit in run.fits.items() if fit in fits]
+    own = [notice for fit in fits for notice in fit.warnings]
+    own += result.own_warnings if isinstance(result, Subgroups) else ()
+    own += [notice for name in run.recipe.plans[primary].samples for notice in run.samples[name].notices]
+    own += [notice for name, notices in run.survival_results.warnings if name in names for notice in notices]
+    # The run's own list has the same messages, with the places that raised them.
+    return [placed for placed in run.warnings if any(notice.message in placed.message for notice in own)]
+
+
+def _account(loader: SampleLoader, sample: Sample) -> SampleAccount:
+    spec = loader.spec
+    waves = getattr(loader.adapter, "cycles", None) or getattr(loader.adapter, "years", None)
+    return SampleAccount(
+        name=loader.name,
+        source=f"{spec.adapter.upper()} {', '.join(map(str, waves))}" if isinstance(waves, list) else "",
+        notes=sample.notes,
+        filled={name: (spec.fill[name], count) for name, count in sample.filled.items()},
+        derived=spec.derive,
+    )

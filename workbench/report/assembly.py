@@ -1,0 +1,85 @@
+"""Puts the report together, in the order in which a co-author reads it, and writes it in every format."""
+
+from collections.abc import Iterator
+
+from ..results.finding import Finding, by_gravity, find
+from ..results.forest import forest
+from . import coefficients, cohort, methods
+from .comparisons import MARKERS, sensitivity, subgroup_results
+from .contents import Contents
+from .diagnostics import diagnostics
+from .document import Block, Document, Heading, Paragraph
+from .formats.excel import as_excel
+from .formats.html import as_html
+from .formats.latex import as_latex
+from .formats.markdown import as_markdown
+from .formats.word import as_word
+from .further import descriptive_tables, further_results
+from .gallery import SCREEN_DPI, Gallery
+from .opening import DECLARED, declarations, opening
+
+
+def report_files(contents: Contents) -> dict[str, bytes]:
+    """The report in each format, and its figures, by the names of their files."""
+    gallery = Gallery(contents.synthetic)
+    document = assemble(contents, gallery)
+    return {
+        "report.html": as_html(document),
+        "report.docx": as_word(document),
+        "tables.xlsx": as_excel(document, [coefficients.as_numbers(contents)] if contents.fits else []),
+        "results.md": as_markdown(document),
+        "results.tex": as_latex(document),
+        **gallery.files,
+    }
+
+
+def assemble(contents: Contents, gallery: Gallery) -> Document:
+    finding = None
+    if (primary := contents.primary) is not None:
+        result = contents.subgroups[primary] if primary in contents.subgroups else contents.fits[primary]
+        finding = find(result, contents.labels, contents.costly)
+    return Document(
+        contents.title,
+        declarations=list(declarations(contents)),
+        opening=list(opening(contents, gallery, finding)),
+        body=list(_body(contents, gallery, finding)),
+        supplement=list(_supplement(contents, finding)),
+        diagnostics=[*_every_term(contents, gallery), *diagnostics(contents, gallery)],
+    ).numbered()
+
+
+def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
+    yield Heading("Results")
+    yield from descriptive_tables(contents)
+    if contents.primary is not None and finding is not None:
+        decimals, fits = coefficients.table_decimals(finding), contents.fits_of(contents.primary)
+        for (name, fit), own in zip(fits.items(), finding.subgroups.values() or [finding], strict=True):
+            yield coefficients.model_table(contents, name, fit, own, decimals)
+            if fit.alone is not None:
+                yield coefficients.verdict_table(contents, name, fit, own, decimals)
+        yield from further_results(contents, gallery)
+        yield from subgroup_results(contents, gallery, decimals)
+        yield from sensitivity(contents, gallery, finding, decimals)
+    yield Heading("Who was analysed", 2)
+    caption = "The cohort diagram. Each person is counted under the first reason that left them out."
+    yield gallery.add("cohort", cohort.diagram(list(cohort.cohorts(contents))), caption, SCREEN_DPI)
+    yield from methods.methods(contents)
+
+
+def _supplement(contents: Contents, finding: Finding | None) -> Iterator[Block]:
+    warnings = [notice for notice in by_gravity(contents.warnings) if notice.code not in DECLARED]
+    yield Heading("Appendix")
+    yield Heading("Warnings", 2)
+    yield from (Paragraph(notice.message, "warning", f"{notice.code}.") for notice in warnings)
+    if not warnings:
+        yield Paragraph("There are none but what is declared at the top." if contents.warnings else "There are none.")
+    yield from methods.differences(contents)
+    if finding is not None:
+        yield Heading("Every analysis", 2)
+        yield coefficients.every_analysis(contents, coefficients.table_decimals(finding))
+
+
+def _every_term(contents: Contents, gallery: Gallery) -> Iterator[Block]:
+    if contents.fits:
+        figure = forest({contents.label(name): fit for name, fit in contents.fits.items()}, contents.labels)
+        yield gallery.add("forest", figure, f"Every term in every analysis. {MARKERS}", SCREEN_DPI)

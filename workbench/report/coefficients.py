@@ -1,0 +1,224 @@
+"""Tables of a model's coefficients: the one for the manuscript, the verdict by term, and every analysis together."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..diagnostics.shift import POWER, SHIFT_ALPHA
+from ..errors import ModelError
+from ..formula.matrices import Column
+from ..results.covariates import Covariates
+from ..results.finding import Finding
+from ..results.fit import Fit
+from ..results.labels import effects, factor_variable, in_a_basis, is_uncompared_level, joined, variable_label
+from ..results.reported import Effect, Estimate, outcome_label, response_of
+from ..results.table_one import INDENT
+from ..results.verdict import LEAST_GAIN
+from .cells import SHIFTED, decimals_for, interval, p_cell, suit
+from .contents import Contents
+from .document import Number, Table
+
+MOST_COMMON_DECIMALS = 3
+"""A headline that needs more decimals than this does not impose them on the rest of its table."""
+
+
+def table_decimals(finding: Finding) -> int:
+    """The decimals that all the tables of an analysis share: those of its headline."""
+    headline = [effect for each in [finding, *finding.subgroups.values()] for effect in each.headline]
+    return min(decimals_for([effect.reported for effect in headline]), MOST_COMMON_DECIMALS) if headline else 2
+
+
+def measures(shown: Sequence[Effect]) -> str:
+    """Such as "Odds ratio", or "Odds or odds ratio"."""
+    return " or ".join(dict.fromkeys(effect.measure for effect in shown)).capitalize() or "Estimate"
+
+
+def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decimals: int) -> Table:
+    """The estimates to report, the headline first, with reference rows and the people and events behind each row."""
+    shown = [*finding.headline, *finding.others]
+    by_term: dict[str, list[Column]] = {}
+    for column in sorted(fit.columns, key=lambda column: not set(column.variables) & set(finding.variables)):
+        by_term.setdefault(column.term, []).append(column)
+    writer = _ModelRows(contents, fit, shown, decimals)
+    rows = [row for columns in by_term.values() for row in writer.of_term(columns)]
+    header = ["Term", "People", *([] if fit.events is None else ["Events"]), f"{measures(shown)} (95% CI)", "p"]
+    if not any(row[-1] for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    how = f"calibrated to {joined(fit.plan.external)}" if fit.plan.external else "alone"
+    caption = f'{measures(shown)} for "{outcome_label(fit, contents.labels)}" in {fit.plan.internal}, {how} ({name}).'
+    notes = [f"Counts are unweighted, in {fit.plan.internal}."]
+    if fit.uncertainty.copies > 1:
+        notes.append("They are those of the first imputed copy.")
+    if len({column.term for column in fit.columns if column.parts}) > 1:
+        notes.append("Each term is adjusted for the others.")
+    if any(len(column.parts) > 1 for column in fit.columns):
+        notes.append(
+            "A term that is also in an interaction has this estimate where the other variable is zero or at its "
+            "reference; an interaction's row says how that estimate changes."
+        )
+    if any(SHIFTED in cell for row in rows for cell in row[1:]):
+        notes.append(f"{SHIFTED} From {fit.plan.internal} alone, since borrowing moved it by more than noise.")
+    return Table(caption, header, rows, notes)
+
+
+class _ModelRows:
+    """Makes the rows of `model_table`."""
+
+    def __init__(self, contents: Contents, fit: Fit, shown: Sequence[Effect], decimals: int) -> None:
+        self._contents, self._fit, self._decimals = contents, fit, decimals
+        self._effects = {effect.term: effect for effect in shown}
+        self._names_measure = len({effect.measure for effect in shown}) > 1
+        covariates = Covariates(fit.fitted)
+        self._levels = covariates.coding.levels
+        names = [column.name for column in covariates.coding.columns]
+        self._x = dict(zip(names, covariates.coding.x(covariates.rows).T, strict=True)) if names else {}
+        self._everyone = np.ones(len(covariates.rows), bool)
+        self._events = None if fit.events is None else response_of(fit).values
+        self._p_values = fit.pvalues
+        if fit.alone is not None:
+            self._p_values = fit.pvalues.mask(fit.shift()["shifted"], fit.alone.pvalues)
+
+    def of_term(self, columns: Sequence[Column]) -> Iterator[list[str]]:
+        first = columns[0]
+        if in_a_basis(first):
+            yield self._curve(columns)
+        elif len(first.parts) == 1 and first.parts[0][0].name in self._levels:
+            yield from self._category(columns)
+        else:
+            for effect in (self._effects[column.name] for column in columns if column.name in self._effects):
+                counts = self._counts(self._everyone if len(first.parts) <= 1 else None)
+                yield [effect.label, *counts, *self._estimate(effect)]
+
+    def _category(self, columns: Sequence[Column]) -> Iterator[list[str]]:
+        factor = columns[0].parts[0][0]
+        name = factor_variable(factor, self._contents.labels)
+        by_level = {column.parts[0][1]: column for column in columns}
+        yield [variable_label(name, self._contents.labels), *self._counts(None), "", ""]
+        for level in self._levels[factor.name]:
+            label = INDENT + self._contents.level(name, level)
+            if level in by_level:
+                column = by_level[level].name
+                yield [label, *self._counts(self._x[column] == 1), *self._estimate(self._effects[column])]
+            else:
+                in_no_column = sum(self._x[column.name] for column in columns) == 0
+                no_effect = 1 if self._effects[columns[0].name].is_ratio else 0
+                yield [label, *self._counts(in_no_column), f"{no_effect} (reference)", ""]
+
+    def _curve(self, columns: Sequence[Column]) -> list[str]:
+        """A spline's coefficients mean nothing one by one, so it has one row, with their joint test."""
+        fit, terms, mark, p_value = self._fit, [column.name for column in columns], "", np.nan
+        if fit.alone is not None and fit.shift()["shifted"][terms].any():
+            fit, mark = fit.alone, SHIFTED
+        with suppress(ModelError):
+            p_value = fit.wald_test(terms).pvalue
+        label = " \u00d7 ".join(variable_label(name, self._contents.labels) for name in columns[0].variables)
+        return [label, *self._counts(self._everyone), f"a curve, {len(terms)} df", p_cell(p_value) + mark]
+
+    def _counts(self, members: np.ndarray | None) -> list[str]:
+        if members is None:
+            return [""] if self._events is None else ["", ""]
+        events = [] if self._events is None else [Number.of(self._events[members].sum())]
+        return [Number.of(members.sum()), *events]
+
+    def _estimate(self, effect: Effect) -> list[str]:
+        text = interval(effect.reported, self._decimals) + (SHIFTED if effect.shifted else "")
+        if self._names_measure:
+            text = f"{effect.measure.lower()} {text}"
+        compares = effect.column.parts and not is_uncompared_level(self._fit, effect.column)
+        return [text, p_cell(self._p_values[effect.term]) if compares else ""]
+
+
+def gain_cell(effect: Effect) -> str:
+    """What borrowing gained. It is empty for a direct fit, and no number where the term has shifted."""
+    if effect.alone is None:
+        return ""
+    if effect.shifted:
+        return "no gain claimed"
+    return Number.of(effect.gain, 1) if effect.gain >= LEAST_GAIN else "none"
+
+
+def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, decimals: int) -> Table:
+    """For each term of a calibrated fit: both estimates, whether they differ by more than noise, and the gain."""
+    shown, internal = [*finding.headline, *finding.others], fit.plan.internal
+    free = {term for terms in fit.free.values() for term in terms}
+    rows = []
+    for effect in shown:
+        assert effect.alone is not None
+        size = f"{effect.unseen:.{decimals}f}" if suit(decimals, effect.own) else effect.own.written(effect.unseen)
+        unseen = f"\u00d7{size}" if effect.is_ratio else f"\u00b1{size}"
+        rows.append(
+            [
+                effect.label + (" (free)" if effect.term in free else ""),
+                interval(effect.alone, decimals),
+                interval(effect.own, decimals),
+                p_cell(effect.shift_p_value),
+                "" if effect.shifted else unseen,
+                gain_cell(effect),
+                "alone" if effect.shifted else "borrowing",
+            ]
+        )
+    flagged = [index for index, effect in enumerate(shown) if effect.shifted]
+    verdict = fit.verdict()
+    for column in filter(in_a_basis, fit.columns):
+        row = verdict.loc[column.name]
+        if row["report"] == "alone":
+            flagged.append(len(rows))
+            rows.append([column.name, "", "", p_cell(row["p_value"]), "", "no gain claimed", "alone"])
+        else:
+            gain = Number.of(row["gain"], 1) if row["gain"] >= LEAST_GAIN else "none"
+            rows.append([column.name, "", "", p_cell(row["p_value"]), "", gain, "borrowing"])
+    header = ["Term", f"{internal} alone", "With borrowing", "p for the shift", "Unseen bias", "Gain", "Report"]
+    notes = [
+        f"A term has shifted if p < {SHIFT_ALPHA}, as one in twenty will by chance. The unseen bias is the one that "
+        f"this test would find {POWER:.0%} of the time; a smaller one could well be missed. The gain is the variance "
+        "alone over the variance with borrowing."
+    ]
+    if any(effect.term in free for effect in shown):
+        notes.append("A free term's own coefficient in the surrogate model was not borrowed.")
+    caption = f"The verdict by term: {measures(shown).lower()} (95% CI) with and without borrowing ({name})."
+    return Table(caption, header, rows, notes, flagged)
+
+
+def every_analysis(contents: Contents, decimals: int) -> Table:
+    """Every coefficient of every fit but the intercepts, as it was fitted."""
+    fits, table = contents.fits, effects(contents.fits, contents.labels)
+    shifted = {name: fit.shift()["shifted"] for name, fit in fits.items() if fit.alone is not None}
+    kinds, rows = list(dict.fromkeys(table["measure"])), []
+    for (term, measure), found in table.groupby(["term", "measure"], sort=False):
+        cells = {
+            row.analysis: interval(Estimate(row.estimate, row.low, row.high), decimals)
+            + (SHIFTED if row.analysis in shifted and shifted[row.analysis][term] else "")
+            for row in found.itertuples()
+        }
+        label = found["label"].iloc[0] + (f" ({measure.lower()})" if len(kinds) > 1 else "")
+        rows.append([label, *(cells.get(name, "") for name in fits)])
+    notes = (
+        ["A level is compared with its variable's reference level."]
+        if table["term"].str.contains(r"\[T\.").any()
+        else []
+    )
+    if any(SHIFTED in cell for row in rows for cell in row[1:]):
+        notes.append(f"{SHIFTED} Borrowing moved it by more than noise, so report the internal sample's own estimate.")
+    rows.append(["People in the internal sample", *(Number.of(fit.nobs) for fit in fits.values())])
+    if any(fit.events is not None for fit in fits.values()):
+        rows.append(["Events", *("" if fit.events is None else Number.of(fit.events) for fit in fits.values())])
+    caption = f"{' or '.join(kinds).capitalize()} (95% CI) in every analysis, as fitted."
+    return Table(caption, ["Term", *map(contents.label, fits)], rows, notes)
+
+
+def as_numbers(contents: Contents) -> Table:
+    """The estimates to report from every fit, unrounded and with a column for each number, for a spreadsheet."""
+    rows = [
+        [
+            contents.label(name),
+            effect.label,
+            effect.measure + (", %" if effect.own.is_percentage else ""),
+            *(Number.of(each, 4) for each in (effect.reported.value, effect.reported.low, effect.reported.high)),
+            "alone" if effect.shifted or effect.alone is None else "borrowing",
+        ]
+        for name, effects_of_fit in contents.effects.items()
+        for effect in effects_of_fit
+    ]
+    header = ["Analysis", "Term", "Measure", "Estimate", "Lower 95%", "Upper 95%", "From"]
+    return Table("The estimates to report, unrounded, in the units of the labels.", header, rows, name="Numbers")

@@ -1,0 +1,84 @@
+"""The cohort diagram: who was in each sample, who left and why, and who was analysed."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+
+from ..design.flow import FlowStep
+from ..diagnostics.losses import flow_in_words
+from ..results.plotting import style
+from .contents import Contents
+
+_ACROSS = 2
+_WIDTH, _INSET, _LINE, _PADDING, _GAP = 3.7, 0.35, 0.145, 0.07, 0.16
+"""In inches: a cohort's column, the inset of its exclusions, a line of text, a box's margin, and the space below it."""
+_CHARACTERS = 50
+_STROKE: dict[str, Any] = {"color": "#444444", "linewidth": 0.8}
+
+
+@dataclass(frozen=True)
+class Cohort:
+    name: str
+    steps: Sequence[FlowStep]
+    events: int | None = None
+
+    def boxes(self) -> list[list[str]]:
+        """The lines of the first box, of the exclusions and of the last box."""
+        start, end = self.steps[0].remaining, self.steps[-1].remaining
+        events = "" if self.events is None else f", with {self.events:,} events"
+        excluded = [f"{start - end:,} left out", *flow_in_words(self.steps)[1:]] if start > end else ["Nobody left out"]
+        boxes = [[self.name, f"{start:,} people"], excluded, [f"{end:,} analysed{events}"]]
+        return [
+            [part for line in box for part in textwrap.wrap(line, _CHARACTERS, subsequent_indent="    ")]
+            for box in boxes
+        ]
+
+
+def cohorts(contents: Contents) -> Iterator[Cohort]:
+    """Those of the primary analysis or, with no analysis, those of the tables."""
+    if contents.primary is None:
+        tables: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
+        for name, each in contents.tables.items():
+            tables.setdefault((each.sample.title, tuple(each.flow)), []).append(name)
+        for (sample, steps), names in tables.items():
+            yield Cohort(f"{sample}, for {', '.join(names)}" if len(tables) > 1 else sample, steps)
+        return
+    for label, fit in contents.fits_of(contents.primary).items():
+        for sample, steps in fit.flow.items():
+            name = contents.accounts[contents.primary][sample].title
+            subgroup = f", {label}" if contents.primary in contents.subgroups else ""
+            yield Cohort(name + subgroup, steps, fit.events if sample == fit.plan.internal else None)
+
+
+def diagram(shown: Sequence[Cohort]) -> Figure:
+    """A column of three boxes for each cohort, laid out in inches from the top."""
+    texts = [cohort.boxes() for cohort in shown]
+    heights = [max(len(boxes[place]) for boxes in texts) * _LINE + 2 * _PADDING for place in range(3)]
+    row_height = sum(heights) + 3 * _GAP
+    rows = ceil(len(shown) / _ACROSS)
+    with style():
+        figure = Figure((_WIDTH * min(_ACROSS, len(shown)), rows * row_height + 0.2))
+        inches = figure.dpi_scale_trans
+        for index, boxes in enumerate(texts):
+            row, column = divmod(index, _ACROSS)
+            left, top = column * _WIDTH + 0.05, figure.get_figheight() - 0.25 - row * row_height
+            stem, last_top = left + _INSET / 2, top - heights[0] - heights[1] - 2 * _GAP
+            branch = top - heights[0] - _GAP - _PADDING - _LINE / 2
+            figure.add_artist(Line2D([stem] * 2, [top - heights[0], last_top], transform=inches, **_STROKE))
+            figure.add_artist(Line2D([stem, left + _INSET], [branch] * 2, transform=inches, **_STROKE))
+            figure.add_artist(Line2D([stem], [last_top + 0.035], marker="v", markersize=4, transform=inches, **_STROKE))
+            for lines, height, inset in zip(boxes, heights, (0, _INSET, 0), strict=True):
+                own_height = len(lines) * _LINE + 2 * _PADDING if inset else height
+                corner, width = (left + inset, top - own_height), _WIDTH - 0.2 - inset
+                figure.add_artist(Rectangle(corner, width, own_height, fill=False, transform=inches, **_STROKE))
+                for number, line in enumerate(lines):
+                    baseline = top - _PADDING - (number + 0.75) * _LINE
+                    figure.text(left + inset + _PADDING, baseline, line, fontsize=8, transform=inches)
+                top -= height + _GAP
+    return figure

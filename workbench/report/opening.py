@@ -1,0 +1,118 @@
+"""The first screen: what is declared about the data, the finding, its figure, the verdict and any grave warning."""
+
+from collections.abc import Iterator, Mapping
+
+from ..errors import WorkbenchError
+from ..results.curves import estimate_curve
+from ..results.finding import SLIGHT, Finding, by_gravity
+from ..results.fit import Fit
+from ..results.labels import joined, variable_label
+from ..results.margin_plots import plot_curve
+from ..results.reported import outcome_label
+from .cells import interval, people
+from .coefficients import table_decimals
+from .contents import Contents
+from .document import Block, Paragraph, Picture
+from .estimate_plot import Line, Panel, estimate_plot
+from .gallery import Gallery
+
+DECLARED = ("synthetic_data", "control_totals")
+"""The warnings that `declarations` gives."""
+MOST_WARNINGS = 3
+MOST_PANELS = 6
+
+
+def declarations(contents: Contents) -> Iterator[Paragraph]:
+    if contents.synthetic:
+        yield Paragraph("The data were made up, so no result of this run is a finding.", "warning", "Synthetic data.")
+    if missed := [notice.message for notice in contents.warnings if notice.code == "control_totals"]:
+        yield Paragraph(" ".join(missed), "warning", "The files miss their control totals.")
+
+
+def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
+    if contents.primary is not None and finding is not None:
+        fits = contents.fits_of(contents.primary)
+        findings = dict(zip(fits, finding.subgroups.values() or [finding], strict=True))
+        yield Paragraph(finding.sentence, "finding")
+        if picture := _estimates(contents, gallery, fits, findings, table_decimals(finding)) or _curve(
+            contents, gallery, fits, finding
+        ):
+            yield picture
+        for verdict in filter(None, finding.verdict.split("\n")):
+            yield Paragraph(verdict, lead="Verdict.")
+        yield Paragraph(_who(fits))
+    yield from _warnings(contents)
+    if contents.description:
+        yield Paragraph(contents.description, "note")
+
+
+def _who(fits: Mapping[str, Fit]) -> str:
+    first, each = next(iter(fits.values())), fits.values()
+    events = "" if first.events is None else f", with {sum(fit.events or 0 for fit in each):,} events"
+    words = f"The analysis is of {people(sum(fit.nobs for fit in each))} in {first.plan.internal}{events}"
+    sizes = {name: sum(fit.sizes[name] or 0 for fit in each) for name in first.plan.external}
+    lenders = [f"{size:,} in {name}" if size else f"a summary of {name}" for name, size in sizes.items()]
+    return f"{words}, and borrows from {joined(lenders) or 'no other sample'}."
+
+
+def _estimates(
+    contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], findings: Mapping[str, Finding], decimals: int
+) -> Picture | None:
+    """Each of the headline's estimates, with and without borrowing. The one to report stands out."""
+    panels: dict[tuple[str, str], list[Line]] = {}
+    for name, fit in fits.items():
+        group = f"{name}, " if len(fits) > 1 else ""
+        for effect in findings[name].headline:
+            lines = panels.setdefault((effect.label, effect.measure), [])
+            alone, borrows = effect.alone or effect.own, effect.alone is not None
+            label = f"{group}{fit.plan.internal} alone"
+            lines.append(Line(label, alone, interval(alone, decimals), False, stands_out=effect.shifted))
+            if borrows:
+                label, text = f"{group}with {joined(fit.plan.external)}", interval(effect.own, decimals)
+                lines.append(Line(label, effect.own, text, True, effect.shifted, stands_out=not effect.shifted))
+    if not panels:
+        return None
+    shown = [Panel(*key, lines) for key, lines in panels.items()][:MOST_PANELS]
+    first = next(iter(fits.values()))
+    caption = f'{shown[0].measure} for "{outcome_label(first, contents.labels)}"'
+    caption += ", with and without borrowing. The estimate to report is in bold." if first.alone is not None else "."
+    if any(line.shifted for panel in shown for line in panel.lines):
+        caption += " An open circle has shifted by more than noise."
+    if len(panels) > len(shown):
+        caption += f" These are the first {len(shown)} of {len(panels)} estimates."
+    figure = estimate_plot(shown, line_inches=0.36 if len(shown) == len(fits) == 1 else 0.21)
+    return gallery.add("finding", figure, caption)
+
+
+def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], finding: Finding) -> Picture | None:
+    """The headline's curve, where no single number describes it."""
+    if len(fits) > 1 or not finding.curves:
+        return None
+    (fit,), variable = fits.values(), finding.curves[0]
+    try:
+        own = estimate_curve(fit, variable)
+        alone = estimate_curve(fit.alone, variable) if fit.alone is not None else None
+    except WorkbenchError:
+        # Nobody asked for this curve, so a model that cannot give one must not cost them the run.
+        return None
+    caption = f"{own.measure} by {variable_label(variable, contents.labels)}, against its median"
+    beside = {}
+    if alone is not None and finding.shifted:
+        own, beside = alone, {f"With {joined(fit.plan.external)}": own}
+        caption += f", in {fit.plan.internal} alone, since borrowing moved it by more than noise"
+    elif alone is not None:
+        beside = {f"{fit.plan.internal} alone": alone}
+        caption += ", with borrowing (the band) and without"
+    return gallery.add("finding", plot_curve(own, contents.labels_with_units, beside), f"{caption}.")
+
+
+def _warnings(contents: Contents) -> Iterator[Paragraph]:
+    """The gravest warnings about the primary analysis, and a count of all the others."""
+    grave = [notice for notice in by_gravity(contents.leading_warnings) if notice.code not in (*DECLARED, *SLIGHT)]
+    yield from (Paragraph(notice.message, "warning", "Warning.") for notice in grave[:MOST_WARNINGS])
+    rest = sum(notice.code not in DECLARED for notice in contents.warnings) - len(grave[:MOST_WARNINGS])
+    if rest > 0:
+        more = "further " if grave else ""
+        words = f"The appendix has {rest} {more}{'warning' if rest == 1 else 'warnings'}"
+        slight = len(grave) <= MOST_WARNINGS
+        yield Paragraph(f"{words}{', slight or about other results' if slight else ''}.", "note")
