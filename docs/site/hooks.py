@@ -45,6 +45,7 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
             log.warning("%s has an equation with a command that cannot be converted: %s", page.file.src_uri, latex)
         # Browsers do not stretch a bracket that carries an exponent, so large brackets are given a size instead.
         mathml = re.sub(r'<mo [^>]*minsize="([^"]+)"[^>]*>', r'<mo stretchy="false" mathsize="\1">', mathml)
+        mathml = mathml.replace(">&#x02032;<", ' class="prime">&#x02032;<')
         if element == "span":
             return mathml
         number = "".join(f"<span>({tag})</span>" for tag in EQUATION_NUMBER.findall(latex))
