@@ -119,6 +119,19 @@ def test_instruments_are_compared_only_where_both_are_stated(pair):
     assert not raised(pair(small=tape).warnings)
 
 
+def test_the_broader_question_on_arthritis_in_nhis_is_named(tmp_path):
+    (tmp_path / "recipe.toml").write_text("""
+        model = { formula = "arthritis ~ sex + waist", family = "binomial" }
+        surrogates.waist.from = ["bmi_self"]
+        all_samples.where = "20 <= age <= 79"
+        samples.nhanes = { adapter = "nhanes", cycles = ["2017-2018"] }
+        samples.nhis = { adapter = "nhis", years = [2017] }
+        analyses.a = { method = "pooled", internal = "nhanes", external = ["nhis"] }
+    """)
+    warnings = run_recipe(tmp_path / "recipe.toml", demo=True).warnings
+    assert "fibromyalgia are named too in nhis" in raised(warnings)["instrument_differs"]
+
+
 @pytest.fixture
 def sitting(tmp_path, empty_cache, monkeypatch):
     """Run a regression on two cycles whose codes for drinks differ, so that 99 is real in the second."""
