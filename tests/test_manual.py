@@ -9,7 +9,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from synthetic import pair
+from in_r import run_in_r
+from synthetic import pair, people
 from typer.main import get_command
 
 import workbench.data
@@ -41,7 +42,7 @@ def folder(tmp_path, monkeypatch):
     ],
 )
 def test_a_guides_commands_work_in_order(cli, page, made):
-    Path("fat.toml").write_text(blocks(page, "toml")[0])
+    Path("fat.toml").write_text("".join(blocks("tutorial.md", "toml")[:2]))
     Path("hba1c.toml").write_text("".join(blocks(page, "toml")))
     for line in "".join(blocks(page, "sh")).splitlines():
         reads_data = page == "harmonizing.md" and re.search("--raw|harmonize|recipe run", line)
@@ -54,7 +55,7 @@ def test_the_tutorials_recipe_for_two_files_runs():
     names = {"binomial": "died_10y", "x": "total_fat", "z": "bmi_self", "w": "weight"}
     for name, sample in zip(("small", "large"), pair(), strict=True):
         sample.frame.rename(columns=names).to_csv(f"{name}.csv")
-    Path("mine.toml").write_text(blocks("tutorial.md", "toml")[1])
+    Path("mine.toml").write_text(blocks("tutorial.md", "toml")[-1])
     assert run_recipe("mine.toml").fits["borrowing"].sizes == {"small": 600, "large": 2400}
 
 
@@ -62,6 +63,27 @@ def test_the_python_pages_examples_run():
     names = {}
     exec("".join(blocks("python.md", "python")), names)
     assert names["fit"].bse["total_fat"] < names["alone"].bse["total_fat"]
+
+
+def test_the_survival_pages_example_runs():
+    exec(blocks("survival.md", "python")[0], {})
+    assert Path("survival.png").exists()
+
+
+def test_the_page_for_users_of_r_gives_rs_answer_in_python_and_from_its_recipe():
+    drawn = people(1)
+    race = drawn.group.map({"a": 1, "b": 2, "c": 3})
+    frame = drawn[["stratum", "psu", "w"]].assign(died=drawn.binomial, age=50 + 12 * drawn.age, bmi=drawn.x, race=race)
+    frame.to_stata("people.dta", write_index=False)
+    Path("people.toml").write_text(blocks("r-and-stata.md", "toml")[0])
+    in_r = run_in_r(frame, blocks("r-and-stata.md", "r")[0], fit="both(fit)", df="degf(fit$survey.design)")
+    names = {}
+    exec(blocks("r-and-stata.md", "python")[0], names)
+    for fit in names["fit"], run_recipe("people.toml").fits["deaths"]:
+        # R is left at its default convergence, as on the page.
+        assert list(fit.params) == pytest.approx(in_r["fit"]["estimate"], rel=1e-4)
+        assert list(fit.bse) == pytest.approx(in_r["fit"]["error"], rel=1e-4)
+        assert list(fit.df) == pytest.approx(5 * in_r["df"])
 
 
 def test_the_reference_pages_recipes_and_map_are_valid():
