@@ -78,6 +78,7 @@ nav:
           - variable-maps.md
       - Results:
           - terminal.md
+          - terminal.md
           - report.md
           - screening.md
           - warnings.md

@@ -59,6 +59,13 @@ def test_the_tutorials_recipe_for_two_files_runs():
     assert run_recipe("mine.toml").fits["borrowing"].sizes == {"small": 600, "large": 2400}
 
 
+def test_the_readmes_screen_has_the_main_jobs_numbers(cli, real_data):
+    printed = cli("recipe", "run", "nhanes_nhis_fat", "--mirror", real_data / "mirror", "--no-report").stdout
+    shown, numbers = (re.findall(r"\d[\d,.]*\d", text) for text in (blocks("README.md", "text")[0], printed))
+    assert len(shown) > 60
+    assert set(shown) <= set(numbers)
+
+
 def test_the_python_pages_examples_run():
     names = {}
     exec("".join(blocks("python.md", "python")), names)
