@@ -18,15 +18,17 @@ TOLERANCE = 1e-8
 """The error allowed in a replicate's parameters, relative to their distance from the full sample's."""
 MOST_PARAMETERS_EXPANDED = 40
 """Third derivatives take memory and time as the cube of the parameters. Past this many they do not pay."""
-SLOWEST_RATE = 0.3
+LARGEST_CORRECTION = 0.3
+"""The second-order term is not trusted if it is more than this share of the first-order one."""
+SLOWEST_RATE = 0.8
 """A replicate whose steps shrink more slowly than this is left to Newton's method."""
 
 
 class Refitter:
     """Finds what Newton's method would for each replicate, but for a whole batch at once.
 
-    A Taylor expansion of the equations about `solution` gives each replicate a start that is nearly right. Steps
-    on the exact equations, with the information held fixed, then finish it. The rare replicate that moves too far
+    A Taylor expansion of the equations about `solution` gives each replicate a start that is nearly right. Quasi-Newton
+    steps on the exact equations, which need only the gradient, then finish it. The rare replicate that moves too far
     for this is solved by itself.
     """
 
@@ -103,7 +105,7 @@ class Refitter:
             moves = first_order - _times(inverses, _times(change_in_information, moves)) / 2
         better_inverses, regular = _invert(information + np.tensordot(moves, derivatives, 1))
         correction = np.linalg.norm(moves - first_order, axis=1)
-        trusted = regular & (correction <= SLOWEST_RATE * np.linalg.norm(first_order, axis=1))
+        trusted = regular & (correction <= LARGEST_CORRECTION * np.linalg.norm(first_order, axis=1))
         moves = np.where(trusted[:, None], moves, first_order)
         return moves, np.where(trusted[:, None, None], better_inverses, inverses), usable
 
@@ -115,9 +117,12 @@ class Refitter:
         tolerance = TOLERANCE * last_step + 1e-13 * self._equations.scale
         solved = usable & (last_step <= tolerance)
         pending = np.flatnonzero(usable & ~solved)
+        steps, gradients = np.zeros_like(moves), np.zeros_like(moves)
         while len(pending):
             remaining = parts if len(pending) == len(parameters) else [_take(part, pending) for part in parts]
-            step = _times(inverses[pending], _gradients(remaining, parameters[pending]))
+            gradient = _gradients(remaining, parameters[pending])
+            inverses[pending] = _corrected(inverses[pending], steps[pending], gradients[pending] - gradient)
+            step = _times(inverses[pending], gradient)
             size = np.linalg.norm(step, axis=1)
             rate = size / last_step[pending]
             shrinking = rate < SLOWEST_RATE
@@ -125,6 +130,7 @@ class Refitter:
             # Later steps shrink a few times more slowly than the first, so this bounds the error that remains.
             done = (shrinking & (5 * rate * size < tolerance[pending])) | (size < tolerance[pending])
             solved[pending[done]], last_step[pending] = True, size
+            steps[pending], gradients[pending] = step, gradient
             pending = pending[shrinking & ~done]
         return parameters, solved
 
@@ -167,6 +173,18 @@ def _gradients(parts: list[Part], parameters: np.ndarray) -> np.ndarray:
 def _take(part: Part, replicates: np.ndarray) -> Part:
     """The part for some of a batch's replicates. A single row of weights serves them all."""
     return part if len(part.weights) == 1 else replace(part, weights=part.weights[replicates])
+
+
+@np.errstate(all="ignore")
+def _corrected(inverses: np.ndarray, steps: np.ndarray, falls: np.ndarray) -> np.ndarray:
+    """The BFGS update: each inverse of the information, made to agree with the gradient's fall over the last step.
+
+    An inverse stays as it is if there has been no step yet, or if the likelihood did not curve downward along it.
+    """
+    curvature = np.sum(steps * falls, axis=1)[:, None, None]
+    projection = np.eye(steps.shape[1]) - steps[:, :, None] * falls[:, None, :] / curvature
+    updated = projection @ inverses @ projection.swapaxes(1, 2) + steps[:, :, None] * steps[:, None, :] / curvature
+    return np.where(curvature > 0, updated, inverses)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
