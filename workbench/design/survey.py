@@ -21,6 +21,7 @@ from .flow import FlowStep
 from .provenance import Provenance
 from .replicates import ReplicateWeights
 from .supplied import with_replicates
+from .text_columns import TextColumns
 
 __all__ = ["FlowStep", "PsuColumns", "Survey"]
 
@@ -68,6 +69,7 @@ class Survey:
         overlaps: Sequence[str] = (),
     ) -> None:
         self._frame = frame = as_pandas(frame)
+        self.text_columns = TextColumns(frame)
         reader = ArgumentReader(frame)
         self.weight_source, self.fpc = reader.amount(weights, "weights"), reader.amount(fpc, "fpc")
         self.strata, self.psu = reader.labels(strata, "strata"), reader.labels(psu, "psu")
@@ -140,6 +142,7 @@ class Survey:
         for rows, design in zip(self._copy_rows, self._designs, strict=True):
             one = copy.copy(self)
             one._frame, one._weights, one.domain = self._frame.iloc[rows], design.weights, self.domain[rows]
+            one.text_columns = TextColumns(one._frame)
             one.imputation, one._copy_rows, one._designs = None, [slice(None)], [design]
             one._copy_labels, one._lost_at = (), self._lost_at[rows]
             one.provenance = self.provenance.take(rows)
@@ -223,6 +226,7 @@ class Survey:
             else:
                 changed.provenance = changed.provenance.replacing(name)
                 changed._frame[name] = value
+        changed.text_columns = TextColumns(changed._frame)
         return changed
 
     def with_provenance(self, provenance: Provenance) -> Self:

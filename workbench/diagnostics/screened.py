@@ -39,6 +39,8 @@ class ScreenedSample:
             values, numbers = self.frame[variable], self.numbers(variable)
             if isinstance(values.dtype, pd.CategoricalDtype):
                 codes, levels = values.array.codes, values.dtype.categories
+            elif text := self.survey.text_columns.coded(variable):
+                codes, levels = text
             elif numbers is not None and variable not in self._categorical:
                 codes, levels = pd.factorize(numbers, sort=True)
             else:

@@ -28,7 +28,7 @@ def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
     frame = survey.frame[list(dict.fromkeys(name for factor in factors for name in factor.variables))]
     if not survey.domain.all():
         frame = frame[survey.domain]
-    groups = {factor: found for factor in factors if (found := _groups(factor, frame, model))}
+    groups = {factor: found for factor in factors if (found := _groups(factor, frame, model, survey))}
     for factor, (_, levels) in list(groups.items()):
         if not factor.is_variable or factor.name in model.levels or frame[factor.name].dtype == "category":
             continue
@@ -39,10 +39,13 @@ def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
     yield from _levels_in_one_psu(model, usable, survey)
 
 
-def _groups(factor: Factor, frame: pd.DataFrame, model: Model) -> Groups | None:
+def _groups(factor: Factor, frame: pd.DataFrame, model: Model, survey: Survey) -> Groups | None:
     """The groups into which a category, or a number with two values, divides people. Other factors have none."""
     if factor.stateful:
         return None
+    text = survey.text_columns.coded(factor.name, survey.domain) if factor.is_variable else None
+    if text and (text.codes >= 0).all():
+        return text.codes, text.values.tolist()
     # What cannot be evaluated is left for the fit to explain.
     with suppress(WorkbenchError, TypeError):
         values = pd.Series(factor.evaluate(frame, {}))

@@ -58,7 +58,12 @@ def _rows_of_one_copy(plan: Plan, surveys: Mapping[str, Survey]) -> CopyRows:
     if plan.keeps_missing_stand_ins:
         narrowed[first] = surveys[first].complete_cases(plan.variables_of(first))
     columns = {name: _columns(survey, plan.variables_of(name)) for name, survey in narrowed.items()}
-    frames, notices = share_levels(columns, plan.levels)
+    text_codes = {
+        (name, variable): survey.text_columns.coded(variable, survey.domain)
+        for name, survey in narrowed.items()
+        for variable in columns[name]
+    }
+    frames, notices = share_levels(columns, plan.levels, text_codes)
     complete = {name: _rows(survey, frames[name]) for name, survey in narrowed.items()}
     is_complete = narrowed[first].domain[surveys[first].domain]
     if is_complete.all():

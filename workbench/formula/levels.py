@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.columns import label
+from ..design.text_columns import Coded
 from ..errors import DataError, ExpressionError, ModelError, Notice, RecipeError, did_you_mean, listing
 from ..expressions import operations, syntax
 from .factors import Factor
@@ -47,11 +48,14 @@ def check_level_keys(declared: Iterable[str], formula: Formula, columns: Collect
 
 
 def share_levels(
-    frames: Mapping[str, Mapping[str, pd.Series]], declared: Levels
+    frames: Mapping[str, Mapping[str, pd.Series]],
+    declared: Levels,
+    text_codes: Mapping[tuple[str, str], Coded | None] | None = None,
 ) -> tuple[dict[str, pd.DataFrame], list[Notice]]:
     """Make each variable floats or a category with text levels, alike in all the samples that have it.
 
-    The frames hold no missing values. Levels that nobody has are dropped.
+    The frames hold no missing values. Levels that nobody has are dropped. `text_codes` has any columns that have been
+    numbered already, by sample and variable, and only saves time.
     """
     columns: dict[str, dict[str, object]] = {sample: {} for sample in frames}
     notices = []
@@ -63,7 +67,8 @@ def share_levels(
         held = {sample: _typed(frame[variable]) for sample, frame in frames.items() if variable in frame}
         numeric = [sample for sample, values in held.items() if pd.api.types.is_numeric_dtype(values)]
         if variable in declared or not numeric:
-            coded = shared_category(variable, held, declared.get(variable))
+            known = {sample: (text_codes or {}).get((sample, variable)) for sample in held}
+            coded = shared_category(variable, held, declared.get(variable), known)
             used = next(iter(coded.values())).categories
             if variable in declared and (wanted := label(next(iter(declared[variable])))) != used[0]:
                 message = f"Nobody has the reference level '{wanted}' of {variable}, so '{used[0]}' takes its place."
@@ -84,10 +89,13 @@ def share_levels(
 
 
 def shared_category(
-    variable: str, held: Mapping[str, pd.Series], declared: Sequence[object] | None
+    variable: str,
+    held: Mapping[str, pd.Series],
+    declared: Sequence[object] | None,
+    text_codes: Mapping[str, Coded | None] | None = None,
 ) -> dict[str, pd.Categorical]:
     """One variable as a category in each sample. The order is `declared`, else the data's own, else sorted."""
-    found = {sample: _codes(variable, values) for sample, values in held.items()}
+    found = {sample: _codes(variable, values, (text_codes or {}).get(sample)) for sample, values in held.items()}
     for sample, (_, labels) in found.items():
         if any(not level.strip() and (declared is None or level not in list(declared)) for level in labels):
             raise DataError(
@@ -195,10 +203,10 @@ def _is_word(levels: Sequence[object]) -> np.ndarray:
     return np.isnan(pd.to_numeric(pd.Series(levels), errors="coerce").to_numpy(float))
 
 
-def _codes(variable: str, values: pd.Series) -> tuple[np.ndarray, list[str]]:
+def _codes(variable: str, values: pd.Series, coded: Coded | None) -> tuple[np.ndarray, list[str]]:
     """The distinct values as text, in their own order or else sorted, and each row's position among them."""
     try:
-        codes, distinct = values.array.factorize()
+        codes, distinct = coded or values.array.factorize()
         labels = np.asarray(distinct, object if is_category(values) or distinct.dtype.kind == "O" else None)
         order = np.argsort(distinct.codes if isinstance(distinct, pd.Categorical) else labels)
     except TypeError:
