@@ -120,6 +120,17 @@ def replacing(path: Path) -> Iterator[Path]:
     staged = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     try:
         yield staged
-        staged.replace(path)
+        try:
+            staged.replace(path)
+        except PermissionError as error:
+            # Windows replaces no file that is open, and its own message would name the staged one.
+            cause = "Cannot replace this file, which may be open in another program"
+            raise PermissionError(error.errno, cause, str(path)) from error
     finally:
         staged.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file whole, with the same bytes on every system: UTF-8, and line ends as they are in `text`."""
+    with replacing(path) as staged:
+        staged.write_bytes(text.encode())

@@ -82,20 +82,41 @@ def new(
         str | None, typer.Option("--from", metavar="RECIPE", help="Copy this recipe instead of the template.")
     ] = None,
 ) -> None:
-    """Write a recipe to start from."""
+    """Write a recipe to start from, and the schema with which editors check it."""
+    from ..files import read_text
     from ..recipe.finding import find_recipe
+    from ..recipe.json_schema import with_schema
     from ..registry import installed
 
     origin = find_recipe(source, installed()) if source else Path(__file__).parents[1] / "recipe" / "template.toml"
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
+    text = read_text(origin)
     try:
         with path.open("xb") as file:
-            file.write(origin.read_bytes())
+            file.write(with_schema(text, path.parent, installed()).encode())
     except FileExistsError:
         raise OutputError(f"{path} exists already.", "Choose another name.") from None
     print_text(f"Wrote {path}. Edit it, then: workbench recipe run {path}")
     if source and origin.resolve().parent != path.resolve().parent and Path(source).is_file():
         print_text(f"Any paths in it are still written for {origin.parent}/; make them relative to the new file.")
+
+
+@app.command()
+def schema(
+    out: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Write it here instead.")] = None,
+    plugin: PluginFiles = None,
+) -> None:
+    """Print the JSON Schema of recipes, for an editor."""
+    from ..files import write_text
+    from ..recipe.json_schema import schema_text
+    from ..registry import Registry
+
+    text = schema_text(Registry(plugin or ()))
+    if out:
+        write_text(out, text)
+        print_text(f"Wrote {out}", stderr=True)
+    else:
+        typer.echo(text, nl=False)
 
 
 def fetch(
