@@ -95,6 +95,7 @@ nav:
           - api.md
           - api-plugins.md
       - The project:
+          - upgrading.md
           - contributing.md
   - Methods:
       - methods.md

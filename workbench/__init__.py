@@ -1,4 +1,26 @@
-"""Calibrate a small survey to a large one, for more precise design-consistent regressions."""
+"""Calibrate a small survey to a large one, for more precise design-consistent regressions.
+
+Wrap each sample in a `Survey`. Then `describe` gives tables, `regress` fits a model to one sample, and `calibrate`
+fits it with precision borrowed from others. `run_recipe` does all of this from a recipe.
+
+Examples:
+    Body fat is measured only in the small survey, and BMI in both. The examples of the functions use these two surveys.
+
+    >>> import numpy as np, pandas as pd, workbench as wb
+    >>> rng = np.random.default_rng(2)
+    >>> def draw(n):
+    ...     age, bmi = rng.uniform(40, 70, n), rng.normal(28, 5, n)
+    ...     fat = bmi + rng.normal(0, 2, n)
+    ...     pressure = 80 + 0.5 * age + 0.8 * fat + rng.normal(0, 10, n)
+    ...     weight = rng.uniform(1, 3, n) * 1e6 / n
+    ...     return pd.DataFrame(dict(age=age, bmi=bmi, fat=fat, pressure=pressure, weight=weight))
+    >>> small = wb.Survey(draw(500), weights="weight")
+    >>> large = wb.Survey(draw(5000).drop(columns="fat"), weights="weight")
+    >>> alone = wb.regress("pressure ~ age + fat", small)
+    >>> borrowing = wb.calibrate("pressure ~ age + fat", small, large, {"fat": "bmi"})
+    >>> print(f"{alone.bse['fat']:.2f} {borrowing.bse['fat']:.2f}")
+    0.09 0.04
+"""
 
 from typing import TYPE_CHECKING
 
@@ -50,7 +72,9 @@ if TYPE_CHECKING:
     from .surrogates.rules import LinearRule as LinearRule
     from .surrogates.rules import fit_estimator as fit_estimator
 
-__all__, __getattr__ = lazy_names(
+__version__ = "0.2.0"
+
+__all__, __getattr__, __dir__ = lazy_names(
     __name__,
     {
         ".api": ["calibrate", "describe", "regress", "summarize"],

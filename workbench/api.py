@@ -61,6 +61,16 @@ def regress(  # type: ignore[misc]
         seed: Fixes everything random.
         jobs: Threads for replicates and folds; -1 for every core. Results do not depend on it.
         registry: Where plugins are looked up; by default the installed ones.
+
+    Returns:
+        The fit, with `params`, `bse`, `tidy()`, `summary()` and more; or with `by`, one for each level.
+
+    Examples:
+        With `small` from the example in `help(workbench)`:
+
+        >>> fit = wb.regress("pressure ~ age + fat", small, where="age >= 50")
+        >>> fit.params.round(1).to_dict()
+        {'Intercept': 82.1, 'age': 0.5, 'fat': 0.8}
     """
     samples = _name_samples(survey, [], "sample")
     plan = Plan.direct(
@@ -116,6 +126,7 @@ def calibrate(  # type: ignore[misc]
     """Fit a regression to the internal sample, with its weights calibrated to external samples.
 
     Args:
+        formula: As in `regress`.
         internal: The sample that has every variable.
         external: A survey or a summary, a list of them, or a dict of them by name.
         surrogates: For each costly variable, a proxy's name, None to leave it out, or a dict such as
@@ -135,6 +146,17 @@ def calibrate(  # type: ignore[misc]
         assume_independent: Treat the samples as independent, without looking for people or PSUs that they share.
 
     The other arguments are those of `regress`.
+
+    Returns:
+        The calibrated fit; or with `by`, one for each level. Its `verdict()` says, for each term, whether borrowing
+        has shifted the estimate and which estimate to report.
+
+    Examples:
+        With `small` and `large` from the example in `help(workbench)`:
+
+        >>> fit = wb.calibrate("pressure ~ age + fat", small, large, {"fat": "bmi"}, distance="raking")
+        >>> fit.verdict()["report"].to_dict()
+        {'Intercept': 'calibrated', 'age': 'calibrated', 'fat': 'calibrated'}
     """
     samples = _name_samples(internal, external, "internal")
     plan = Plan.direct(
@@ -171,9 +193,26 @@ def summarize(
     seed: int = 0,
     registry: Registry | None = None,
 ) -> Summary:
-    """Fit the surrogate model in an external survey. The summary can be passed to `calibrate` in the survey's place.
+    """Fit the surrogate model in an external survey, so that its rows need not be shared.
 
-    The arguments are those of `calibrate`. `internal` is needed only if a predictor learns from it.
+    Args:
+        formula: The outcome model, with the costly variables in it.
+        survey: The external sample.
+        surrogates: For each costly variable, its stand-in, as in `calibrate`.
+        internal: The internal sample. It is needed only if a predictor learns from it.
+
+    The other arguments are those of `regress`.
+
+    Returns:
+        Coefficients and their covariance, which `calibrate` takes in the survey's place.
+
+    Examples:
+        With `small` and `large` from the example in `help(workbench)`:
+
+        >>> summary = wb.summarize("pressure ~ age + fat", large, {"fat": "bmi"})
+        >>> fit = wb.calibrate("pressure ~ age + fat", small, summary, {"fat": "bmi"}, method="adaptive")
+        >>> print(f"{fit.bse['fat']:.2f}")
+        0.04
     """
     plan = Plan.direct(
         formula, ["internal", "external"], family=family, ties=ties, levels=levels, seed=seed, registry=registry
@@ -226,8 +265,14 @@ def describe(
         One row for each variable, group and level. The first columns are `variable`, `level`, the `by` variables, `n`,
         `estimate`, `std_error`, `df`, `conf_low`, `conf_high` and `reliable`. Shares are proportions.
 
-    Example:
-        describe(adults, ["age", "obese"], by="sex", overall=True, test=True)
+    Examples:
+        With `small` from the example in `help(workbench)`:
+
+        >>> table = wb.describe(small, ["age", "fat"])
+        >>> table[["variable", "n", "estimate", "std_error"]].round(1)
+          variable    n  estimate  std_error
+        0      age  500      54.7        0.4
+        1      fat  500      27.6        0.2
     """
     (name,) = _name_samples(survey, [], "sample")
     if not isinstance(survey, Survey):

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from .. import __version__
 from ..errors import WorkbenchError
 from . import data, harmonize, plugin, recipe, simulate, summary, variables
 from .console import print_error, tolerate_narrow_encodings
@@ -48,7 +49,6 @@ app = typer.Typer(
     cls=_Commands,
     help="Calibrate a small survey to a large one, for more precise regressions.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -63,9 +63,7 @@ app.command()(simulate.simulate)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        typer.echo(f"survey-workbench {version('survey-workbench')}")
+        typer.echo(f"survey-workbench {__version__}")
         raise typer.Exit
 
 

@@ -7,7 +7,18 @@ import typer
 
 from ..errors import RecipeError
 
-RecipeName = Annotated[str, typer.Argument(metavar="RECIPE", help="A bundled recipe's name, or a file.")]
+
+def _recipes_starting(incomplete: str) -> list[str]:
+    """For shell completion: the installed recipes, and those in the working folder."""
+    from ..registry import installed
+
+    names = [*(path.stem for path, _ in installed().recipes()), *(path.name for path in Path().glob("*.toml"))]
+    return [name for name in names if name.startswith(incomplete)]
+
+
+RecipeName = Annotated[
+    str, typer.Argument(metavar="RECIPE", help="A bundled recipe's name, or a file.", autocompletion=_recipes_starting)
+]
 Demo = Annotated[bool, typer.Option("--demo", help="Use synthetic files; needs no network.")]
 Mirror = Annotated[
     str | None,

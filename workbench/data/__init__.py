@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .readers import read_table as read_table
     from .remote import RemoteFile as RemoteFile
 
-__all__, __getattr__ = lazy_names(
+__all__, __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "..options": ["OneOrMany"],

@@ -34,9 +34,25 @@ def check_plugin(
     registry: Registry | None = None,
     cache: Cache | None = None,
 ) -> list[str]:
-    """Raise `PluginError` at the first breach of the contract; otherwise return what was checked.
+    """Check that a plugin keeps the contract of its kind.
 
-    `plugin` is a name, a class or an instance. An adapter is read through `cache`, by default the user's.
+    Args:
+        plugin: A name, a class or an instance.
+        kind: `adapter`, `family`, `predictor`, `distance` or `variance`, if the name alone does not say.
+        options: The plugin's options.
+        registry: Where a name is looked up; by default among the installed plugins.
+        cache: What an adapter reads through; by default the user's cache.
+
+    Returns:
+        What was checked, in words.
+
+    Raises:
+        PluginError: At the first breach of the contract.
+
+    Examples:
+        >>> import workbench as wb
+        >>> wb.check_plugin("logit", "distance", {"bounds": [0.5, 2]})[0]
+        "factor and slope keep their argument's shape"
     """
     if isinstance(plugin, str):
         plugin = _find(plugin, kind, registry or installed())

@@ -120,7 +120,27 @@ def run_recipe(
     jobs: int = 1,
     report: bool = True,
 ) -> Run:
-    """Run a bundled recipe or a recipe file. The output files are written only if `out` is given."""
+    """Run a recipe: fetch and harmonize its samples, then make its tables and fits.
+
+    Args:
+        recipe: A bundled recipe's name, or a file.
+        out: The folder for the output files. Without it none is written.
+        demo: Use synthetic files, which need no network.
+        mirror: A folder or an address to take files from, in place of their publishers.
+        offline: Never use the network.
+        plugins: Python files whose plugins are loaded.
+        jobs: Threads for replicates and folds. Results do not depend on it.
+        report: Write `report.html` and its figures too.
+
+    Returns:
+        The run, with its `fits`, `tables`, `samples` and `warnings`.
+
+    Examples:
+        >>> import workbench as wb
+        >>> run = wb.run_recipe("nhanes_nhis_fat", demo=True)
+        >>> run.fits["nhis_pooled"].method
+        'pooled'
+    """
     checked = open_recipe(recipe, plugins)
     if out is not None:
         check_destination(Path(out), RECORD, [*(TABLES if checked.plans else ()), *map(table_file, checked.tables)])

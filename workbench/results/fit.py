@@ -427,7 +427,24 @@ def _warn(notices: Iterable[Notice]) -> None:
 
 
 def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:
-    """Several fits in one long table, with each variance relative to the first fit's for the same term."""
+    """Several fits in one long table, with each variance relative to the first fit's for the same term.
+
+    Args:
+        fits: The fits by name, with the one to compare against first.
+        alpha: 0.05 gives 95% intervals.
+
+    Returns:
+        The rows of each fit's `tidy()`, with the columns `analysis` and `relative_variance` added.
+
+    Examples:
+        With the fits `alone` and `borrowing` from the example in `help(workbench)`:
+
+        >>> table = wb.compare({"alone": alone, "borrowing": borrowing})
+        >>> table.query("term == 'fat'")[["analysis", "relative_variance"]].round(1)
+            analysis  relative_variance
+        2      alone                1.0
+        5  borrowing                0.2
+    """
     if not fits:
         raise ModelError("There are no fits to compare.")
     table = pd.concat({name: fit.tidy(alpha) for name, fit in fits.items()}, names=["analysis", None])

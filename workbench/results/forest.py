@@ -24,7 +24,21 @@ if TYPE_CHECKING:
 
 
 def plot_fits(fits: Mapping[str, Fit], labels: Mapping[str, Any] | None = None) -> Figure:
-    """A forest plot of several fits. `labels` are as in a recipe."""
+    """Draw a forest plot of several fits.
+
+    Args:
+        fits: The fits, by the names that the legend gives them.
+        labels: For any variable, its `label`, `per`, `unit` and `levels`, as in a recipe.
+
+    Returns:
+        A matplotlib figure.
+
+    Examples:
+        With the fits `alone` and `borrowing` from the example in `help(workbench)`:
+
+        >>> figure = wb.plot_fits({"Alone": alone, "Calibrated": borrowing}, {"fat": {"label": "Body fat"}})
+        >>> figure.savefig("forest.png")
+    """
     parsed = {name: Label.parse(given, f"labels.{name}") for name, given in (labels or {}).items()}
     return forest(fits, parsed)
 

@@ -76,6 +76,20 @@ def table_one(
         labels: For any variable, its label, or a dict such as `{"label": "Sex", "levels": {"f": "Women"}}`.
         brackets: What follows each estimate: its `std_error`, its confidence `interval`, or for a mean the
             variable's `std_dev`.
+
+    Returns:
+        The table, laid out.
+
+    Examples:
+        With `small` from the example in `help(workbench)`:
+
+        >>> print(wb.table_one(wb.describe(small, ["age", "fat"]), {"fat": "Body fat, kg"}))  # doctest: +ELLIPSIS
+                                 Overall
+        --------------------------------
+        People in the sample         500
+        age, mean             54.7 (0.4)
+        Body fat, kg, mean    27.6 (0.2)
+        ...
     """
     if brackets not in get_args(Brackets):
         raise RecipeError(f"'brackets' cannot be {brackets!r}.", did_you_mean(brackets, get_args(Brackets)))

@@ -60,6 +60,7 @@ def simulate(
     """Repeat a recipe's analyses on samples from a population or, given `"paper"`, run Lu and Wang's study.
 
     Args:
+        recipe: A bundled recipe's name, a file, or `"paper"`.
         out: The folder for the files. An interrupted study resumes from it.
         replicates: The number of samples to draw. By default the recipe's, and 1000 for the paper.
         seed: By default the recipe's, and 0 for the paper.
@@ -69,6 +70,15 @@ def simulate(
         inform: Is told when an interrupted study is found.
 
     The other arguments are those of `run_recipe`.
+
+    Returns:
+        The study, whose `tables` hold the bias, variance and coverage of each estimate.
+
+    Examples:
+        >>> import workbench as wb
+        >>> study = wb.simulate("paper", replicates=2, only=["table1"])
+        >>> list(study.tables)
+        ['table1']
     """
     _check_numbers(replicates, seed, jobs)
     folder, only = None if out is None else Path(out), [only] if isinstance(only, str) else list(only)

@@ -45,7 +45,23 @@ class LinearRule:
 
 
 def fit_estimator(estimator: Any, training: Training) -> Rule:
-    """Fit a copy of a scikit-learn estimator or pipeline: seeded, and weighted if it takes weights."""
+    """Fit a copy of a scikit-learn estimator or pipeline: seeded, and weighted if it takes weights.
+
+    Args:
+        estimator: It is left unfitted. A classifier's rule gives probabilities.
+        training: What a predictor's `fit` is given.
+
+    Returns:
+        The fitted rule, which turns features into one number a row.
+
+    Examples:
+        >>> import numpy as np, pandas as pd, workbench as wb
+        >>> from sklearn.linear_model import LinearRegression
+        >>> features, fat = pd.DataFrame({"bmi": [20.0, 25.0, 30.0]}), np.array([15.0, 25.0, 35.0])
+        >>> rule = wb.fit_estimator(LinearRegression(), wb.Training(features, fat, np.ones(3), binary=False, seed=0))
+        >>> rule(pd.DataFrame({"bmi": [28.0]})).round()
+        array([31.])
+    """
     from sklearn.base import clone, is_classifier
     from sklearn.utils.validation import has_fit_parameter
 
