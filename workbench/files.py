@@ -8,7 +8,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MAX_TEXT_BYTES = 2_000_000
 # Text that already has apostrophes before such a character gets one more, so that `unguarded` can undo the guard.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -84,6 +85,15 @@ def read_toml(path: Path) -> dict[str, Any]:
 def toml_key(name: str) -> str:
     """A name as a recipe must spell it, for a remedy that the user will paste."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def check_portable_names(names: Collection[str], place: str) -> None:
+    """Refuse names for files in one folder that Windows or macOS could not keep, so that a recipe runs on both."""
+    for name in names:
+        if _DEVICE.fullmatch(name):
+            raise RecipeError(f"{place}: {name!r} cannot be the name of a file on Windows.", "Rename it.")
+        if alike := [other for other in names if other != name and other.casefold() == name.casefold()]:
+            raise RecipeError(f"{place}: {name} and {alike[0]} would be one file on some systems.", "Rename one.")
 
 
 def csv_text(frame: pd.DataFrame) -> str:

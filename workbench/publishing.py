@@ -157,6 +157,8 @@ def _update(folder: Path, scratch: Path, old: list[str], new: list[str]) -> None
 
 def _stand_in(folder: Path, aside: Path) -> bool:
     """Put a linked copy in the folder's place, and the folder at `aside`, if that can be done here."""
+    if sys.platform != "linux":
+        return False
     if aside.is_relative_to(folder) or len(list(islice(folder.rglob("*"), MOST_LINKED + 1))) > MOST_LINKED:
         return False
     with suppress(OSError):

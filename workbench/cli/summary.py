@@ -48,13 +48,12 @@ def request(
 ) -> None:
     """Write a description and an R script for a data centre."""
     from ..data.cache import Cache
-    from ..files import replacing
+    from ..files import write_text
     from ..recipe.runner import open_recipe
     from ..recipe.summaries import request_files
 
     files = request_files(open_recipe(recipe, plugin or ()), analysis, Cache(mirror=mirror, offline=offline, demo=demo))
     out = out or default_out(recipe, demo, "_request")
     for name, text in files.items():
-        with replacing(out / name) as staged:
-            staged.write_text(text, "utf-8")
+        write_text(out / name, text)
     print_text(f"Wrote {' and '.join(files)} to {out}", stderr=True)

@@ -152,6 +152,9 @@ class Cache:
         if self.demo:
             raise DataError(f"--demo has no synthetic form of {shown}, and never mixes in real files.", "Drop --demo.")
         if not path.is_file():
+            if not shown.isprintable():
+                # Within double quotes, TOML reads the backslash of data\new.csv as the start of an escape.
+                raise DataError(f"There is no file {shown!r}.", "Use / in paths, on Windows too.")
             raise DataError(f"There is no file {shown}.", "A recipe's paths are relative to the recipe.")
         if self._trace is not None:
             self._trace.append(path)

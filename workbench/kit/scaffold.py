@@ -5,6 +5,7 @@ from pathlib import Path
 from string import Template
 
 from ..errors import OutputError, PluginError
+from ..files import write_text
 from ..registry import installed
 
 
@@ -22,5 +23,5 @@ def write_package(name: str, kind: str, parent: Path) -> Path:
     folder.mkdir()
     for file, source in files.items():
         template = Template((Path(__file__).parent / "templates" / f"{source}.txt").read_text("utf-8"))
-        (folder / file).write_text(template.substitute(name=name, kind=kind, module=module, class_name=class_name))
+        write_text(folder / file, template.substitute(name=name, kind=kind, module=module, class_name=class_name))
     return folder

@@ -15,7 +15,7 @@ from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.differences import INTERCEPT
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
-from ..files import read_toml
+from ..files import check_portable_names, read_toml
 from ..registry import Registry
 from ..summaries.summary import Summary
 from .finding import find_recipe, has_rows, read_recipe
@@ -83,6 +83,7 @@ class Recipe:
     def _tables(self) -> dict[str, RecipeTable]:
         spec, tables = self.spec, {}
         check_table_names(spec.tables)
+        check_portable_names([name for name, each in spec.analyses.items() if each.replicate_weights], "analyses")
         for name, table in spec.tables.items():
             with within(f"tables.{name}"):
                 tables[name] = RecipeTable(

@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.cache import Cache
 from ..design.survey import Survey
 from ..errors import OutputError
-from ..files import csv_text, replacing
+from ..files import csv_text, replacing, write_text
 from ..formula.levels import is_category
 from .checking import Recipe
 
@@ -40,8 +40,7 @@ def export_sample(recipe: Recipe, name: str, path: Path, cache: Cache) -> Path:
     levels = [" | ".join(map(str, values.cat.categories)) if is_category(values) else "" for _, values in frame.items()]
     columns = {"variable": frame.columns, "meaning": meanings.values(), "levels": levels, "missing": frame.isna().sum()}
     codebook = path.with_name(f"{path.stem}_codebook.csv")
-    with replacing(codebook) as staged:
-        staged.write_text(csv_text(pd.DataFrame({key: list(values) for key, values in columns.items()})), "utf-8")
+    write_text(codebook, csv_text(pd.DataFrame({key: list(values) for key, values in columns.items()})))
     return codebook
 
 
@@ -56,7 +55,7 @@ def _with_design(survey: Survey, columns: list[str]) -> pd.DataFrame:
 
 def _write(frame: pd.DataFrame, path: Path, suffix: str, meanings: dict[str, str]) -> None:
     if suffix == ".csv":
-        path.write_text(csv_text(frame), "utf-8")
+        path.write_bytes(csv_text(frame).encode())
     elif suffix == ".dta":
         labels = {name: meaning[:80] for name, meaning in meanings.items()}
         with warnings.catch_warnings(action="ignore", category=pd.errors.PossiblePrecisionLoss):

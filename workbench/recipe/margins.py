@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 
 from ..errors import Notice, RecipeError, WorkbenchError, did_you_mean
 from ..estimation.plan import Plan, parse_engines
-from ..files import csv_text
+from ..files import check_portable_names, csv_text
 from ..options import OneOrMany, Options
 from ..results.curves import Curve, estimate_curve
 from ..results.margins import Margins, check_request, estimate_margins
@@ -93,6 +93,7 @@ def applicable(
                 f"{key}.{name}: this cannot name a file of its own.",
                 "Use up to 80 letters, digits and underscores, in a name that differs by more than its capitals.",
             )
+        check_portable_names([name], key)
         try:
             request.check_applies(plans)
         except WorkbenchError as error:

@@ -59,7 +59,7 @@ def check_sources(
     unreachable: set[str] = set()
     for adapter in known:
         if not waves or adapter.waves()[0] in waves:
-            with TemporaryDirectory(prefix="workbench-") as folder:
+            with TemporaryDirectory(prefix="workbench-", ignore_cleanup_errors=True) as folder:
                 cache = _AskingOnce(Path(folder), mirror=mirror)
                 cache.unreachable = unreachable
                 yield from _check_wave(adapter, registry, cache)

@@ -13,6 +13,7 @@ from ..data.cache import Cache
 from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.plan import checked_jobs
 from ..estimation.table_plan import TableOptions, TablePlan
+from ..files import check_portable_names
 from ..formula.levels import Levels
 from ..options import OneOrMany
 from ..registry import Registry
@@ -22,8 +23,7 @@ from ..results.table_one import Brackets, TableOne, table_one
 from .finding import has_rows
 from .sample import Sample, SampleLoader, SampleSpec
 
-_FILE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w[\w-]{0,59}", re.IGNORECASE)
-"""A name that every system allows. Windows keeps a few for its devices."""
+_FILE_NAME = re.compile(r"\w[\w-]{0,59}")
 
 
 class TableSpec(TableOptions):
@@ -48,8 +48,7 @@ def check_table_names(names: Collection[str]) -> None:
                 f"tables: {name!r} cannot be the name of a file.",
                 "Use up to 60 letters, digits, _ or -, as in table_1.",
             )
-        if alike := [other for other in names if other != name and other.casefold() == name.casefold()]:
-            raise RecipeError(f"tables: {name} and {alike[0]} would be one file on some systems.", "Rename one.")
+    check_portable_names(names, "tables")
 
 
 @dataclass(frozen=True)

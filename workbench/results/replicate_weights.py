@@ -14,7 +14,7 @@ from ..errors import ModelError, Notice, OutputError
 from ..estimation.final_replicates import final_replicates
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice
-from ..files import csv_text, replacing
+from ..files import csv_text, write_text
 from ..formula.levels import is_category
 from ..threads import one_thread
 
@@ -89,8 +89,7 @@ class CalibratedReplicates:
     def write(self, folder: str | Path, stem: str = "replicate_weights") -> None:
         """Write the four `files` into a folder, in place of any of the same names."""
         for name, text in self.files(stem).items():
-            with replacing(Path(folder) / name) as staged:
-                staged.write_text(text, "utf-8")
+            write_text(Path(folder) / name, text)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} of {name}" for name, count in self.samples.value_counts(sort=False).items())

@@ -25,9 +25,9 @@ def run_replicates(study: Study, numbers: Sequence[int], jobs: int, scheduler: s
         yield from (run_batch(study, [number]) for number in numbers)
         return
     # The first is run here: a plugin's fault then shows plainly, and its time sets the size of a batch.
-    started = time.monotonic()
+    started = time.perf_counter()
     yield run_batch(study, numbers[:1])
-    size = max(1, min(int(BATCH_SECONDS / (time.monotonic() - started)), len(numbers) // 16))
+    size = max(1, min(int(BATCH_SECONDS / (time.perf_counter() - started)), len(numbers) // 16))
     batches = [numbers[start : start + size] for start in range(1, len(numbers), size)]
     if scheduler is None:
         yield from _on_cores(study, batches, jobs)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ..errors import DataError, WorkbenchError
-from ..files import read_text, replacing
+from ..files import read_text, write_text
 from ..options import Options
 from .summary import Summary
 
@@ -34,6 +34,17 @@ class _Stored(Options):
 
 
 def write_summary(summary: Summary, path: str | Path) -> None:
+    """Save a summary as JSON. The file holds no row-level data.
+
+    Args:
+        summary: What `summarize` gave.
+        path: The file to write. One of that name is replaced.
+
+    Examples:
+        With `large` from the example in `help(workbench)`:
+
+        >>> wb.write_summary(wb.summarize("pressure ~ age + fat", large, {"fat": "bmi"}), "large.json")
+    """
     if not summary.has_correlations:
         raise DataError("A summary with standard errors only cannot be saved.")
     values = {each.name: getattr(summary, each.name) for each in fields(summary) if each.name in _Stored.model_fields}
@@ -41,11 +52,25 @@ def write_summary(summary: Summary, path: str | Path) -> None:
     if not summary.family_options:
         del values["family_options"]
     text = json.dumps({"format_version": 1, **values, "df": None if isinf(summary.df) else summary.df}, indent=1)
-    with replacing(Path(path)) as staged:
-        staged.write_text(f"{text}\n", "utf-8")
+    write_text(Path(path), f"{text}\n")
 
 
 def read_summary(path: str | Path) -> Summary:
+    """Read a summary that `write_summary`, `workbench summary export` or a data centre's R script wrote.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The summary, which `calibrate` takes in an external survey's place.
+
+    Examples:
+        With `large` from the example in `help(workbench)`:
+
+        >>> wb.write_summary(wb.summarize("pressure ~ age + fat", large, {"fat": "bmi"}), "large.json")
+        >>> wb.read_summary("large.json").n
+        5000
+    """
     try:
         stored = _Stored.parse(json.loads(read_text(Path(path))))
         return Summary(

@@ -103,23 +103,28 @@ class ParquetTable(Table):
         try:
             from pyarrow import parquet
 
-            self._path, self._file = path, parquet.ParquetFile(path)
+            # It is not kept open, since Windows would then let nobody save the file again.
+            with parquet.ParquetFile(path) as file:
+                self._path, self._about, self._schema = path, file.metadata, file.schema_arrow
         except ImportError:
             raise DataError(f"Reading {path} needs pyarrow.", "pip install pyarrow") from None
         except ValueError as error:
             raise DataError(f"Cannot read {path}: {error}") from None
-        self.names = self._file.schema_arrow.names
+        self.names = self._schema.names
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
+        from pyarrow import parquet
+
         wanted = list(filter(keep, self.names))
         self._check_size(wanted)
-        return tidy(self._file.read(wanted).to_pandas(ignore_metadata=True))
+        with parquet.ParquetFile(self._path) as file:
+            return tidy(file.read(wanted).to_pandas(ignore_metadata=True))
 
     def _check_size(self, wanted: list[str]) -> None:
         """Measure the wanted columns as they will be in memory, before they are unpacked."""
         from pyarrow import compute, parquet, types
 
-        about, schema = self._file.metadata, self._file.schema_arrow
+        about, schema = self._about, self._schema
         size = 8 * about.num_rows * len(wanted)
         check_size(self._path, size)
         groups = [about.row_group(index) for index in range(about.num_row_groups)]
