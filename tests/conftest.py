@@ -1,7 +1,9 @@
 """Fixtures for every test: a private cache, the real data, R, and the command line."""
 
 import os
+import re
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,8 @@ NEEDS = {
     ),
     "r": (lambda: shutil.which("Rscript"), "R is not installed"),
     "browser": (lambda: shutil.which("chromium"), "Chromium is not on the PATH"),
+    "pyarrow": (lambda: find_spec("pyarrow"), "pyarrow is not installed"),
+    "posix": (lambda: os.name == "posix", "Windows lacks these links or signals"),
     "install": (lambda: os.environ.get("WORKBENCH_TEST_INSTALL"), "set WORKBENCH_TEST_INSTALL=1 to run pip"),
 }
 
@@ -30,12 +34,24 @@ def need(what):
         pytest.skip(reason)
 
 
+def pytest_xdist_auto_num_workers(config):
+    """A worker takes seconds to start and keeps its own copy of the demo, so a few files are run without any."""
+    if len(config.args) < 4 and not any(Path(argument).is_dir() for argument in config.args):
+        return 0
+    return min(os.cpu_count() or 1, 4)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test that reaches the real files through any fixture is marked, so that `-m real_data` selects it."""
+    """A test that reaches the real files through any fixture is marked, so that `-m real_data` selects it.
+
+    So is a case whose parameters name parquet or a pyarrow type.
+    """
     for item in items:
         if "real_data" in item.fixturenames:
             item.add_marker("real_data")
+        if re.search(r"\[.*(parquet|pyarrow)", item.name):
+            item.add_marker("pyarrow")
 
 
 def pytest_runtest_setup(item):

@@ -72,6 +72,7 @@ def test_a_write_that_stops_half_way_changes_nothing(folder):
     assert (held(folder), list(folder.parent.iterdir())) == (OLD | MINE, [folder])
 
 
+@pytest.mark.posix
 def test_the_folder_stays_the_one_that_a_shell_or_a_link_is_in(folder, monkeypatch, tmp_path):
     (tmp_path / "link").symlink_to(folder)
     monkeypatch.chdir(folder)
@@ -98,6 +99,7 @@ def test_two_runs_at_once_share_an_empty_cache_and_a_folder(cli, empty_cache, tm
     assert both == alone
 
 
+@pytest.mark.posix
 def test_figures_may_be_a_relative_link(tmp_path):
     for name in ("run", "elsewhere"):
         (tmp_path / name).mkdir()

@@ -208,6 +208,7 @@ def test_a_long_padded_weight_can_be_scaled_and_a_long_id_stays_whole():
         assert list(survey.ids) == ["90071992547409931", "90071992547409932"]
 
 
+@pytest.mark.pyarrow
 def test_a_factor_of_numerals_is_compared_by_number_and_text_can_be_made_numbers():
     pd.DataFrame({"dose": pd.Categorical(["10", "5", "10"]), "age": ["30", "41", "52"]}).to_parquet("data.parquet")
     survey = sample(["dose", "age"], path="data.parquet", where="dose == 10", labels={"age": "codes"}).survey
@@ -224,6 +225,7 @@ def test_dates_in_seconds_and_amounts_with_a_symbol_draw_a_warning():
     assert codes_of(sample(["income"], path="data.csv")) == ["amounts_as_text"]
 
 
+@pytest.mark.pyarrow
 def test_a_factor_of_numerals_keeps_its_spelling_in_the_design_and_its_order_when_filled():
     factors = {"psu": pd.Categorical(["1.1", "1.10", "01"]), "dose": pd.Categorical(["5", None, "10"], ["10", "5"])}
     pd.DataFrame(factors).to_parquet("data.parquet")

@@ -113,6 +113,7 @@ def test_a_read_me_beside_the_table_in_a_zip_is_passed_over(tmp_path):
         read_table(tmp_path / "data.zip")
 
 
+@pytest.mark.pyarrow
 def test_single_precision_and_decimal_columns_give_the_numbers_that_were_typed(tmp_path):
     pd.DataFrame({"x": np.array([99.9, 123456792, np.nan], "float32")}).to_stata(tmp_path / "x.dta")
     pd.DataFrame({"x": [Decimal("99.9"), Decimal("123456792"), None]}).to_parquet(tmp_path / "x.parquet")

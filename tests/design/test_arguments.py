@@ -88,11 +88,15 @@ def test_blank_weights_get_a_remedy_that_works():
     assert errors(survey(frame, weights="coalesce(w, 0)")).equals(errors(survey(FRAME).where("age > 0")))
 
 
+@pytest.mark.pyarrow
 def test_a_pyarrow_table_is_read():
-    table = pytest.importorskip("pyarrow").Table.from_pandas(FRAME)
+    import pyarrow
+
+    table = pyarrow.Table.from_pandas(FRAME)
     assert errors(survey(table, weights=table["w"])).equals(errors(survey(FRAME)))
 
 
+@pytest.mark.pyarrow
 def test_a_polars_frame_is_read_and_its_categories_are_sorted():
     polars = pytest.importorskip("polars")
     frame = FRAME.sort_values("group", ascending=False)

@@ -126,12 +126,24 @@ def test_a_guarded_division_is_defined(text):
         pd.Series([9, 40, None], dtype="category"),
         pd.Series(["9", "40", None], dtype="category"),
         pd.Series([9, 40, None], dtype="Int64"),
-        pd.Series([9, 40, None], dtype="int64[pyarrow]"),
-        pd.Series(["9", "40", None], dtype="string[pyarrow]"),
     ],
 )
 def test_numbers_compare_alike_in_every_container(column):
     np.testing.assert_array_equal(values("(a >= 10) + (a == 9) * a", pd.DataFrame({"a": column})), [9, 1, nan])
+
+
+@pytest.mark.parametrize(
+    ("cells", "dtype", "text"),
+    [
+        ([9, 40, None], "int64[pyarrow]", "a >= 10"),
+        (["9", "40", None], "string[pyarrow]", "a >= 10"),
+        ([9, 40, None], "int64[pyarrow]", "(a == 40) * a / 40"),
+        (["9", "40", None], "string[pyarrow]", "(a == 40) * a / 40"),
+        ([False, True, None], "bool[pyarrow]", "a == TRUE"),
+    ],
+)
+def test_arrow_columns_compare_as_others_do(cells, dtype, text):
+    np.testing.assert_array_equal(values(text, pd.DataFrame({"a": pd.array(cells, dtype)})), [0, 1, nan])
 
 
 DAYS = pd.Series(pd.to_datetime(["2020-01-04", "2020-01-05", None]))
@@ -149,7 +161,6 @@ DAYS = pd.Series(pd.to_datetime(["2020-01-04", "2020-01-05", None]))
         (np.array([0.2, 0.1, nan], np.float32), "a == 0.1"),
         ([b"no", b"yes", None], "a == 'yes'"),
         (["none", 2, None], "a == '2'"),
-        (pd.array([False, True, None], "bool[pyarrow]"), "a == TRUE"),
         ([np.inf, 1, nan], "a < 5"),
     ],
 )

@@ -175,6 +175,7 @@ def test_levels_come_in_any_sequence(container):
 
 
 @pytest.mark.parametrize("dtype", ["Int64", "Float64", "int64[pyarrow]", "double[pyarrow]", object, Decimal])
+@pytest.mark.pyarrow
 def test_numbers_are_numbers_in_every_container(dtype):
     years = FRAME.years.map(Decimal) if dtype is Decimal else FRAME.years.astype(dtype)
     frame = FRAME.assign(years=years, group=FRAME.group.astype("string[pyarrow]"))

@@ -2,6 +2,8 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -126,6 +128,17 @@ def test_new_overwrites_nothing(cli):
     assert "cannot name" in cli("plugin", "new", "../up", "--kind", "distance", fails=True).stderr
 
 
+def files_to_install():
+    """Every file of the source packages, under the name that it should have in the wheel."""
+    folders = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["package-dir"]
+    return {
+        f"{package}/{path.relative_to(ROOT / folder).as_posix()}"
+        for package, folder in folders.items()
+        for path in (ROOT / folder).rglob("[!.]*")
+        if path.is_file() and path.parent.name != "__pycache__"
+    }
+
+
 @pytest.mark.install
 def test_from_a_wheel_the_demo_runs_and_new_plugins_install_check_and_run():
     def run(*command):
@@ -135,16 +148,19 @@ def test_from_a_wheel_the_demo_runs_and_new_plugins_install_check_and_run():
 
     shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "cache", "results", "*.egg-info"))
     run(sys.executable, "-m", "venv", "env")
-    run("env/bin/pip", "wheel", "--no-deps", "-w", "dist", "./source")
+    scripts = Path("env", "Scripts" if sys.platform == "win32" else "bin").resolve()
+    run(scripts / "pip", "wheel", "--no-deps", "-w", "dist", "./source")
+    with zipfile.ZipFile(*Path("dist").iterdir()) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == files_to_install()
     shutil.rmtree("source")
-    run("env/bin/pip", "install", "--no-compile", "pytest", *Path("dist").iterdir())
-    assert "nhis_pooled" in run("env/bin/workbench", "recipe", "run", "nhanes_nhis_fat", "--demo")
-    assert "Wrote" in run("env/bin/workbench", "recipe", "new", "template")
+    run(scripts / "pip", "install", "--no-compile", "pytest", *Path("dist").iterdir())
+    assert "nhis_pooled" in run(scripts / "workbench", "recipe", "run", "nhanes_nhis_fat", "--demo")
+    assert "Wrote" in run(scripts / "workbench", "recipe", "new", "template")
     for kind in KINDS:
-        run("env/bin/workbench", "plugin", "new", f"my-{kind}", "--kind", kind)
-    run("env/bin/pip", "install", *(f"./my-{kind}" for kind in KINDS))
+        run(scripts / "workbench", "plugin", "new", f"my-{kind}", "--kind", kind)
+    run(scripts / "pip", "install", *(f"./my-{kind}" for kind in KINDS))
     for kind in KINDS:
-        assert "passes" in run("env/bin/workbench", "plugin", "check", f"my-{kind}")
-    assert "5 passed" in run("env/bin/pytest", *(f"my-{kind}" for kind in KINDS))
+        assert "passes" in run(scripts / "workbench", "plugin", "check", f"my-{kind}")
+    assert "5 passed" in run(scripts / "pytest", *(f"my-{kind}" for kind in KINDS))
     Path("recipe.toml").write_text(RECIPE)
-    assert "mine" in run("env/bin/workbench", "recipe", "run", "recipe.toml")
+    assert "mine" in run(scripts / "workbench", "recipe", "run", "recipe.toml")

@@ -19,7 +19,8 @@ analyses.borrowing = { method = "pooled", internal = "small", external = "large"
 
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
     people(1).to_csv(tmp_path / "small.csv")
     people(2, 2400).to_csv(tmp_path / "large.csv")
     (tmp_path / "base.toml").write_text(BASE)

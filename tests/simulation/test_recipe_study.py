@@ -84,6 +84,7 @@ def test_intervals_cover_and_a_larger_external_sample_buys_more():
     assert larger + 0.1 < smaller < 0.9
 
 
+@pytest.mark.posix
 def test_one_worker_two_workers_dask_and_a_killed_run_give_the_same_files(cli, monkeypatch):
     from distributed import LocalCluster
 

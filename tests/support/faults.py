@@ -2,11 +2,12 @@
 
 import errno
 import os
-import resource
 import signal
 import sys
 import traceback
 from itertools import count
+
+import pytest
 
 from workbench import WorkbenchError
 
@@ -16,6 +17,8 @@ _CHANGES = ("os.rename", "os.remove", "os.rmdir", "os.link", "os.mkdir", "os.uti
 
 def in_child(work, prepare):
     """How the work ended. `prepare` sets the fault, and returns a function that says whether it struck."""
+    if sys.platform != "linux":
+        pytest.skip("Windows cannot fork, and on macOS a forked child may crash in the system's libraries")
     if child := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     ending = CRASHED
@@ -60,6 +63,8 @@ def with_room_for(size, work):
     """The system itself refuses to let any file grow past `size`, part-way through a write."""
 
     def prepare():
+        import resource
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
         return lambda: True
 
