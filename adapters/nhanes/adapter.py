@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import Cache, Catalogue, RemoteFile
+from workbench.data import Cache, Catalogue, OneOrMany, RemoteFile
 from workbench.errors import DataError, DownloadError, Notice, did_you_mean, listing
 
 from .. import linkage
@@ -32,7 +32,7 @@ class Nhanes(Adapter):
     id_variable = "SEQN"
     keep_parsed = True
     cycles: list[str] = Field(min_length=1, description='Such as ["2003-2004"] or "2007..2018".')
-    tables: list[str] = Field(
+    tables: OneOrMany[str] = Field(
         default_factory=list, description='Where to look first for raw variables, such as ["BPQ"].'
     )
     weight: str | None = Field(

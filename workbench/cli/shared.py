@@ -39,9 +39,23 @@ def parse_options(options: list[str] | None) -> dict[str, Any]:
     import tomllib
 
     try:
-        return tomllib.loads("\n".join(options or ()))
+        return tomllib.loads("\n".join(_with_text_quoted(option) for option in options or ()))
     except tomllib.TOMLDecodeError as error:
-        raise RecipeError(f"Cannot read --option: {error}.", """Write it as in a recipe: 'path="a.csv"'.""") from None
+        raise RecipeError(f"Cannot read --option: {error}.", "Write it as KEY=VALUE, as in path=a.csv.") from None
+
+
+def _with_text_quoted(option: str) -> str:
+    """The option as a line of TOML. Text needs no quotes, since shells remove them, each in its own way."""
+    import json
+    import tomllib
+
+    key, _, value = (part.strip() for part in option.partition("="))
+    try:
+        tomllib.loads(option)
+    except tomllib.TOMLDecodeError:
+        if value and not value.startswith(("[", "{", '"', "'")):
+            return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+    return option
 
 
 def default_out(recipe: str, demo: bool, ending: str = "") -> Path:

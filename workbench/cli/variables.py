@@ -84,9 +84,7 @@ def search(
 
     registry = Registry(plugin or ())
     if option and not (raw and adapter):
-        raise RecipeError(
-            "--option needs --raw and --adapter.", """Try --adapter file --raw --option 'path="a.dta"'."""
-        )
+        raise RecipeError("--option needs --raw and --adapter.", "Try --adapter file --raw --option path=a.dta.")
     if raw:
         cache = Cache(mirror=mirror, offline=offline, demo=demo)
         catalogues = {} if option else _catalogues(registry, adapter, cache)
