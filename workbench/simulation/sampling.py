@@ -177,7 +177,10 @@ def distorted(survey: Survey, draw: Draw, rng: Rng) -> Survey:
 def _measure_of(expression: str, frame: pd.DataFrame) -> np.ndarray:
     values = pd.to_numeric(Expression(expression).evaluate(frame), errors="coerce").to_numpy(float)
     if wrong := int((~(np.isfinite(values) & (values > 0))).sum()):
-        raise DesignError(f"The size '{expression}' is missing or not positive for {wrong:,} people.")
+        raise DesignError(
+            f"The size '{expression}' is missing or not positive for {wrong:,} people.",
+            "Give everyone a positive size; coalesce(..., 1) does so for those who lack a value.",
+        )
     return np.asarray(values)
 
 
