@@ -38,7 +38,9 @@ plugins:
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
+            show_labels: false
             show_overloads: false
             show_root_full_path: false
             show_root_heading: true
