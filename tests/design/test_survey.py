@@ -53,17 +53,16 @@ def test_bad_design_values_are_counted_with_example_rows(column, value, message)
         survey(frame)
 
 
-def test_overlapping_samples_are_refused_but_reused_labels_are_not():
+def test_overlapping_samples_are_one_design_but_reused_labels_are_not():
     frame, (small, large) = people(1), pair()
-    assert calibrate("gaussian ~ x", small, large, {"x": "z"}).sizes == {"internal": 600, "external": 2400}
+    assert list(calibrate("gaussian ~ x", small, large, {"x": "z"}).uncertainty.parts) == ["internal", "external"]
     whole = survey(frame)
     for one, other in [
         (whole.where("age > 0"), whole.where("age <= 0")),
         (survey(frame[frame.stratum < 4]), survey(frame.assign(w=frame.w / 2))),
         (Survey(frame[:300], "w"), Survey(frame, "w")),
     ]:
-        with pytest.raises(DesignError, match="share"):
-            calibrate("gaussian ~ x", one, other, {"x": "z"})
+        assert list(calibrate("gaussian ~ x", one, other, {"x": "z"}).uncertainty.parts) == ["internal and external"]
 
 
 def test_a_survey_does_not_change_with_its_frame():
