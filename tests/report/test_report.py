@@ -15,6 +15,7 @@ from synthetic import pair, people, survey
 from workbench import calibrate, plot_fits, regress, run_recipe
 from workbench.errors import OutputError
 from workbench.results.labels import effects
+from workbench.results.plotting import render
 
 ODD = "=<script>alert(1)</script> $a^$ [bold]"
 RECIPE = f"""
@@ -93,6 +94,11 @@ def test_no_report_skips_its_imports_and_removes_only_its_own_stale_files(odd, t
     (tmp_path / "out/report.html").write_text("mine")
     with pytest.raises(OutputError, match="not from an earlier run"):
         run_recipe(odd[0] / "recipe.toml", tmp_path / "out")
+
+
+def test_a_control_character_in_a_label_does_not_spoil_an_svg():
+    figure = regress("gaussian ~ x", survey(people(1)), "gaussian").plot({"x": {"label": "Fat\a <b>"}})
+    assert "Fat  <b>" in ElementTree.fromstring(render(figure, ["svg"], synthetic=False)["svg"]).itertext()
 
 
 def test_fits_can_be_plotted_from_python():

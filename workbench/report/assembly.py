@@ -62,7 +62,7 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
         yield from sensitivity(contents, gallery, finding, decimals)
     yield Heading("Who was analysed", 2)
     caption = "The cohort diagram. Each person is counted under the first reason that left them out."
-    yield gallery.add("cohort", cohort.diagram(list(cohort.cohorts(contents))), caption, SCREEN_DPI)
+    yield gallery.add("cohort", cohort.diagram(list(cohort.cohorts(contents))), caption)
     yield from methods.methods(contents)
 
 

@@ -11,7 +11,15 @@ from ..formula.matrices import Column
 from ..results.covariates import Covariates
 from ..results.finding import Finding
 from ..results.fit import Fit
-from ..results.labels import effects, factor_variable, in_a_basis, is_uncompared_level, joined, variable_label
+from ..results.labels import (
+    effects,
+    factor_variable,
+    in_a_basis,
+    is_uncompared_level,
+    joined,
+    term_label,
+    variable_label,
+)
 from ..results.reported import Effect, Estimate, outcome_label, response_of
 from ..results.table_one import INDENT
 from ..results.verdict import LEAST_GAIN
@@ -145,13 +153,15 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
     rows = []
     for effect in shown:
         assert effect.alone is not None
-        size = f"{effect.unseen:.{decimals}f}" if suit(decimals, effect.own) else effect.own.written(effect.unseen)
+        narrower = min(effect.own, effect.alone, key=lambda each: each.high - each.low)
+        in_row = decimals if suit(decimals, narrower) else decimals_for([narrower])
+        size = f"{effect.unseen:.{in_row}f}"
         unseen = f"\u00d7{size}" if effect.is_ratio else f"\u00b1{size}"
         rows.append(
             [
                 effect.label + (" (free)" if effect.term in free else ""),
-                interval(effect.alone, decimals),
-                interval(effect.own, decimals),
+                interval(effect.alone, in_row),
+                interval(effect.own, in_row),
                 p_cell(effect.shift_p_value),
                 "" if effect.shifted else unseen,
                 gain_cell(effect),
@@ -161,13 +171,13 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
     flagged = [index for index, effect in enumerate(shown) if effect.shifted]
     verdict = fit.verdict()
     for column in filter(in_a_basis, fit.columns):
-        row = verdict.loc[column.name]
+        row, label = verdict.loc[column.name], term_label(column, contents.labels)[0]
         if row["report"] == "alone":
             flagged.append(len(rows))
-            rows.append([column.name, "", "", p_cell(row["p_value"]), "", "no gain claimed", "alone"])
+            rows.append([label, "", "", p_cell(row["p_value"]), "", "no gain claimed", "alone"])
         else:
             gain = Number.of(row["gain"], 1) if row["gain"] >= LEAST_GAIN else "none"
-            rows.append([column.name, "", "", p_cell(row["p_value"]), "", gain, "borrowing"])
+            rows.append([label, "", "", p_cell(row["p_value"]), "", gain, "borrowing"])
     header = ["Term", f"{internal} alone", "With borrowing", "p for the shift", "Unseen bias", "Gain", "Report"]
     notes = [
         f"A term has shifted if p < {SHIFT_ALPHA}, as one in twenty will by chance. The unseen bias is the one that "

@@ -62,22 +62,20 @@ def _reported(effect: Effect, decimals: int) -> str:
 
 
 def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals: int) -> Iterator[Block]:
-    """The headline's estimates in every analysis that has them, the primary one first."""
+    """The estimates for the headline's variables in every analysis that has them, the primary one first."""
     fits = dict(sorted(contents.analyses.items(), key=lambda item: item[0] != contents.primary))
     if not set(fits) - {contents.primary}:
         return
     yield Heading("Sensitivity analyses", 2)
-    terms = {effect.term for each in [finding, *finding.subgroups.values()] for effect in each.headline}
     groups: dict[tuple[str, str, str], dict[str, Effect]] = {}
     for name, fit in fits.items():
         outcome = outcome_label(fit, contents.labels)
         for effect in contents.effects[name]:
-            if effect.term in terms:
+            variables = set(effect.column.variables)
+            if variables & set(finding.variables) or not (variables or finding.variables):
                 groups.setdefault((effect.label, effect.measure, outcome), {})[name] = effect
     absent = [contents.label(name) for name in fits if not any(name in group for group in groups.values())]
-    elsewhere = (
-        [f"The appendix has the coefficients of {joined(absent)}, which cannot be shown here."] if absent else []
-    )
+    elsewhere = [f"There is no single estimate to show for {joined(absent)}; see the appendix."] if absent else []
     if not groups:
         yield from map(Paragraph, elsewhere)
         return
@@ -92,7 +90,8 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
         for name, effect in group.items():
             fit, words = fits[name], contents.label(name) + (" (primary)" if name == contents.primary else "")
             events = "" if fit.events is None else Number.of(fit.events)
-            cells = [_samples(fit), Number.of(fit.nobs), events, _reported(effect, decimals), gain_cell(effect)]
+            lenders = ", ".join(fit.plan.external)
+            cells = [lenders, Number.of(fit.nobs), events, _reported(effect, decimals), gain_cell(effect)]
             rows.append([INDENT + words if len(groups) > 1 else words, *cells, _cautions(fit)])
             text = interval(effect.own, decimals)
             lines.append(
@@ -100,9 +99,9 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
             )
         panels.append(Panel(title, measure, lines))
     shown = [effect for group in groups.values() for effect in group.values()]
-    header = ["Analysis", "Samples", "People", "Events", f"{measures(shown)} (95% CI)", "Gain", "Warnings"]
+    header = ["Analysis", "Borrows from", "People", "Events", f"{measures(shown)} (95% CI)", "Gain", "Warnings"]
     kept = [index for index in range(len(header)) if any(row[index] for row in rows)]
-    notes = [f"People{' and events' if has_events else ''} are those of the internal sample, which is named first."]
+    notes = [f"People{' and events' if has_events else ''} are those of the internal sample."]
     if any(effect.shifted for effect in shown):
         notes.append(f"{SHIFTED} From the internal sample alone, since borrowing moved it by more than noise.")
     notes.append("The appendix says how the analyses differ.")
@@ -116,10 +115,6 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
     some = f" These are the first {MOST_PANELS} of {len(panels)} terms." if len(panels) > MOST_PANELS else ""
     caption = f"{subject}, as fitted in each analysis. {MARKERS}{some}"
     yield gallery.add("sensitivity", estimate_plot(panels[:MOST_PANELS]), caption)
-
-
-def _samples(fit: Fit) -> str:
-    return " + ".join(fit.plan.samples) + (f", {fit.method}" if fit.plan.external else "")
 
 
 def _cautions(fit: Fit) -> str:

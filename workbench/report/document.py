@@ -73,9 +73,10 @@ class Table:
         """The characters that each column needs, with its margins, if words wrap and numbers do not."""
         widths = []
         for index, (heading, *cells) in enumerate(zip(self.header, *self.rows, strict=True)):
-            most = 26 if index == 0 else 14
+            most = 26 if index == 0 else 12
             needs = [min(len(cell), most) if index == 0 or is_words(cell) else len(cell) for cell in cells]
-            needs += [min(len(word), 30) for text in (heading, *cells) for word in text.split()]
+            needs += [min(len(word), 30) for cell in cells for word in cell.split()]
+            needs += [min(len(word), 30) + 1 for word in heading.split()]  # A heading is in bold.
             widths.append(max([len(heading) // 2, *needs]) + 3)
         return widths
 

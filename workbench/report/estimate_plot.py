@@ -55,7 +55,8 @@ def estimate_plot(panels: Sequence[Panel], line_inches: float = 0.21) -> Figure:
                 weight = "bold" if line.stands_out else "normal"
                 for x, text in ((_MARGIN, _shortened(line.label)), (left + _PLOT + _MARGIN, line.text)):
                     figure.text(x, y, text, va="center", fontweight=weight, transform=inches)
-            axes.set(ylim=(len(panel.lines) - 0.5, -0.5), yticks=[])
+            axes.set_ylim(len(panel.lines) - 0.5, -0.5)
+            axes.yaxis.set_visible(False)
             axes.spines["left"].set_visible(False)
             is_ratio = panel.measure.endswith(" ratio")
             reach = [limit for line in panel.lines for limit in (line.estimate.low, line.estimate.high)]

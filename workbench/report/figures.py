@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..results.forest import text_inches
 from ..results.plotting import COLOURS, LINES, style
 
 Weighted = Mapping[str, tuple[pd.Series, np.ndarray]]
@@ -57,9 +58,15 @@ def boxes(groups: Weighted, label: str) -> Figure:
             }
         )
     with style():
-        figure = Figure((5.2, 0.8 + 0.4 * len(groups)), layout="constrained")
+        figure = Figure((5.2, 0.8 + 0.4 * len(groups)))
         axes = figure.subplots()
         axes.bxp(summaries[::-1], orientation="horizontal", showfliers=False, medianprops={"color": COLOURS[0]})
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.set_xlabel(textwrap.fill(label, 50))
+        # matplotlib's own layout would draw the figure twice more.
+        names = max(text_inches(line) for each in summaries for line in each["label"].split("\n"))
+        below, (width, height) = 0.5 + 0.15 * axes.get_xlabel().count("\n"), figure.get_size_inches()
+        figure.subplots_adjust(
+            left=min((names + 0.25) / width, 0.7), bottom=min(below / height, 0.6), right=0.96, top=1 - 0.25 / height
+        )
     return figure

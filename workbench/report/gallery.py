@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..results.plotting import render
 from .document import Picture
 
-SCREEN_DPI, PRINT_DPI = 150, 300
+SCREEN_DPI, PRINT_DPI = 150, 220
 
 
 class Gallery:

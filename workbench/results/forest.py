@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from .fit import Fit
     from .subgroups import Subgroups
 
+ACROSS = 3
+"""The panels in a row of a forest plot."""
+
 
 def plot_fits(fits: Mapping[str, Fit], labels: Mapping[str, Any] | None = None) -> Figure:
     """Draw a forest plot of several fits.
@@ -61,7 +64,7 @@ def plot_subgroups(subgroups: Subgroups, labels: Mapping[str, Any] | None = None
     return figure
 
 
-def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3, notes: Mapping[str, str] | None = None) -> Figure:
+def forest(fits: Mapping[str, Fit], labels: Labels, notes: Mapping[str, str] | None = None) -> Figure:
     """One panel a term, each on its own axis, so that terms of any scale can be read together.
 
     `notes` are short words to stand in the corner of each term's panel.
@@ -89,13 +92,13 @@ def forest(fits: Mapping[str, Fit], labels: Labels, across: int = 3, notes: Mapp
             if notes and term in notes:
                 axes.set_title(notes[term], loc="right", y=1, fontsize=8, color="#555555")
         figure.supxlabel(f"{' or '.join(dict.fromkeys(key[1] for key, _ in panels))}, with 95% interval", fontsize=9)
-    _arrange(figure, names, across)
+    _arrange(figure, names)
     return figure
 
 
-def _arrange(figure: Figure, names: Sequence[str], across: int) -> None:
+def _arrange(figure: Figure, names: Sequence[str]) -> None:
     """Lay a forest plot's panels out in columns, in inches. matplotlib's own layout would draw them all twice more."""
-    shown, across = [name if len(name) <= 40 else f"{name[:37]}..." for name in names], min(across, len(figure.axes))
+    shown, across = [name if len(name) <= 40 else f"{name[:37]}..." for name in names], min(ACROSS, len(figure.axes))
     lines = max(axes.get_title("left").count("\n") + 1 for axes in figure.axes)
     left, wide, gap = 0.25 + max(map(text_inches, shown)), 2.3, 0.3
     above, high, below = 0.12 + 0.16 * lines, 0.1 + 0.19 * len(names), 0.32
@@ -107,7 +110,8 @@ def _arrange(figure: Figure, names: Sequence[str], across: int) -> None:
             row, column = divmod(index, across)
             x, y = left + column * (wide + gap), height - 0.27 - row * (above + high + below) - above - high
             axes.set_position((x / width, y / height, wide / width, high / height))
-            axes.yaxis.set_major_locator(FixedLocator([] if column else range(len(names))))
+            axes.yaxis.set_visible(column == 0)
+            axes.yaxis.set_major_locator(FixedLocator(range(len(names))))
             axes.yaxis.set_major_formatter(FixedFormatter(shown))
 
 

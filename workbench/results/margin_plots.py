@@ -51,7 +51,7 @@ def plot_curve(
         if curve.is_ratio:
             _ratio_axis(axes, "y")
         tests = [f"{test.terms[0]}: {_p_value(test.pvalue)}" for test in (curve.overall, curve.nonlinearity) if test]
-        axes.set_title("     ".join(tests), loc="left", fontsize=9)
+        axes.set_title("; ".join(tests), loc="left", fontsize=9)
         axes.set(xlabel=variable_label(curve.variable, named), ylabel=_with_interval(curve.measure, curve.alpha))
         _legend(figure, axes)
     return figure

@@ -1,6 +1,7 @@
 """What all the figures share: their style and their files. Colours are Okabe and Ito's, and never the only cue."""
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -11,24 +12,27 @@ from matplotlib.figure import Figure
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 LINES = ["-", "--", "-.", ":"]
+_NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+"""One of these in a label would keep a whole SVG from opening."""
 
 
 def style() -> AbstractContextManager[None]:
-    plain: Any = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "workbench"}
+    # An SVG's text stays text, which a journal can edit and which is quicker to write than outlines.
+    plain: Any = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "workbench", "svg.fonttype": "none"}
     return matplotlib.rc_context(plain | {"axes.spines.top": False, "axes.spines.right": False})
 
 
 def render(figure: Figure, formats: Sequence[str], synthetic: bool, dpi: int = 150) -> dict[str, bytes]:
     files = {}
-    # A label in a script that the font lacks is drawn as boxes, and is right in the tables.
+    # A label in a script that the font lacks is drawn as boxes in a PNG, and is right in the tables.
     with style(), warnings.catch_warnings(action="ignore", category=UserWarning):
         if synthetic:
             place: Any = {} if figure.get_layout_engine() else {"y": 1 - 0.05 / figure.get_figheight()}
             figure.suptitle("Synthetic data", color=COLOURS[1], fontsize=9, **place)
         for ending in formats:
             buffer = io.BytesIO()
-            options: Any = {"metadata": {"Date": None}} if ending == "svg" else {"pil_kwargs": {"compress_level": 2}}
+            options: Any = {"metadata": {"Date": None}} if ending == "svg" else {"pil_kwargs": {"compress_level": 1}}
             figure.savefig(buffer, format=ending, dpi=dpi, **options)
             figure.set_layout_engine(None)
-            files[ending] = buffer.getvalue()
+            files[ending] = _NOT_IN_XML.sub(b" ", buffer.getvalue()) if ending == "svg" else buffer.getvalue()
     return files

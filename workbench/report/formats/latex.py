@@ -8,7 +8,7 @@ import unicodedata
 
 from ..document import Block, Document, Heading, Paragraph, Picture, Table, is_indented, is_words, printable
 
-PAGE_WIDTH = 122
+PAGE_WIDTH = 125
 """The characters of a table that fit across the page."""
 PAGE_ROWS = 45
 
@@ -21,6 +21,12 @@ _START = r"""% Compile this file by itself, or \input it into a manuscript to ge
 \fi
 \WhenAlone{\documentclass{article}\usepackage[margin=2cm]{geometry}\usepackage{graphicx}
   \IfFileExists{float.sty}{\usepackage{float}\floatplacement{table}{H}}{}\begin{document}\sloppy}
+% A table that is too wide for the page is scaled down, if the package graphicx is loaded.
+\ifdefined\resizebox
+  \def\FitToPage#1{\ifdim\wd#1>\linewidth \resizebox{\linewidth}{!}{\usebox{#1}}\else \usebox{#1}\fi}
+\else
+  \def\FitToPage#1{\usebox{#1}}
+\fi
 % pdfLaTeX shows the code point of a character that it lacks. XeLaTeX and LuaLaTeX are given the character.
 \ifdefined\Umathcode \protected\def\Unicode#1#2{#1} \else \protected\def\Unicode#1#2{(U+#2)} \fi
 """
@@ -107,13 +113,14 @@ def _table(table: Table, start: int, declared: list[str], *, is_first: bool) -> 
         _alone(rf"\def\thetable{{{table.name.split()[-1]}}}").strip(),
         rf"\caption{{{caption}}}" if is_first else r"Continued.\par",
         r"\smallskip\footnotesize",
-        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        r"\setlength{\tabcolsep}{4pt}",
+        rf"\sbox2{{\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
         r"\hline",
         line(list(table.header), is_header=True),
         r"\hline",
         *(line(list(row)) for row in table.rows[start : start + PAGE_ROWS]),
         r"\hline",
-        r"\end{tabular}",
+        r"\end{tabular}}\FitToPage{2}",
         *([rf"\par\smallskip {_text(' '.join(table.notes))}"] if table.notes and is_last else []),
         r"\end{table}",
     ]

@@ -17,7 +17,7 @@ TEXT_INCHES = 6.9
 CHARACTER_INCHES = 0.085
 """A narrow table is not stretched beyond this for each of its characters."""
 TALLEST_INCHES = 8
-PAGE_WIDTH = 122
+PAGE_WIDTH = 125
 """The characters of a table that fit across the page."""
 ROWS_KEPT_TOGETHER = 40
 """A table of up to this many rows is not broken across pages."""
