@@ -101,6 +101,14 @@ def test_each_level_has_its_people_and_events_and_the_reference_its_row(tmp_path
         assert untrue not in report.prose
 
 
+def test_a_variable_of_zeros_and_ones_is_counted_as_a_category_and_a_square_is_drawn_as_a_curve(tmp_path):
+    report = Report(tmp_path, "binomial ~ event + x + I(x**2)", "binomial")
+    table, exposed = report.table("calibrated to large"), report.small.query("event == 1")
+    assert [cell.value for cell in table.loc["  1"].iloc[:2]] == [len(exposed), exposed["binomial"].sum()]
+    assert table.loc["  0", "Odds ratio (95% CI)"] == "1 (reference)"
+    assert report.gallery.figures["finding"].axes[0].get_xlabel() == "Fat"
+
+
 def test_a_term_that_shifted_is_reported_alone_and_claims_no_gain(tmp_path):
     large = people(2, 2400, 20)
     large["gaussian"] += large["z"]

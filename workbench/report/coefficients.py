@@ -93,6 +93,8 @@ class _ModelRows:
             yield self._curve(columns)
         elif len(first.parts) == 1 and first.parts[0][0].name in self._levels:
             yield from self._category(columns)
+        elif len(first.parts) == 1 and np.isin(self._x[first.name], (0, 1)).all() and self._is_unscaled(first):
+            yield from self._indicator(first)
         else:
             for effect in (self._effects[column.name] for column in columns if column.name in self._effects):
                 counts = self._counts(self._everyone if len(first.parts) <= 1 else None)
@@ -112,6 +114,17 @@ class _ModelRows:
                 in_no_column = sum(self._x[column.name] for column in columns) == 0
                 no_effect = 1 if self._effects[columns[0].name].is_ratio else 0
                 yield [label, *self._counts(in_no_column), f"{no_effect} (reference)", ""]
+
+    def _is_unscaled(self, column: Column) -> bool:
+        return term_label(column, self._contents.labels)[1] == 1
+
+    def _indicator(self, column: Column) -> Iterator[list[str]]:
+        """A number that is only ever 0 or 1 is shown as the category that it is."""
+        effect, name, is_one = self._effects[column.name], column.parts[0][0].name, self._x[column.name] == 1
+        zero, one = (INDENT + self._contents.level(name, level) for level in "01")
+        yield [effect.label, *self._counts(None), "", ""]
+        yield [zero, *self._counts(~is_one), f"{int(effect.is_ratio)} (reference)", ""]
+        yield [one, *self._counts(is_one), *self._estimate(effect)]
 
     def _curve(self, columns: Sequence[Column]) -> list[str]:
         """A spline's coefficients mean nothing one by one, so it has one row, with their joint test."""

@@ -206,7 +206,7 @@ def _variance(fits: dict[str, Fit]) -> Iterator[str]:
         if len(source.sizes) > 1:
             yield f"The samples {source.name} share PSUs or people, so they were analysed as one design."
     if len(sources) > 1:
-        yield f"The variances from {' and from '.join(fit.uncertainty.parts)} were added, as for independent samples."
+        yield f"The parts from {joined(fit.uncertainty.parts)} were added, as for independent samples."
     if fit.uncertainty.copies > 1:
         most = max(each.missing_information.max() for each in fits.values())
         yield (

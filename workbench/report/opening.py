@@ -34,9 +34,8 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
         fits = contents.fits_of(contents.primary)
         findings = dict(zip(fits, finding.subgroups.values() or [finding], strict=True))
         yield Paragraph(finding.sentence, "finding")
-        if picture := _estimates(contents, gallery, fits, findings, table_decimals(finding)) or _curve(
-            contents, gallery, fits, finding
-        ):
+        curve = _curve(contents, gallery, fits, finding)
+        if picture := curve or _estimates(contents, gallery, fits, findings, table_decimals(finding)):
             yield picture
         for verdict in filter(None, finding.verdict.split("\n")):
             yield Paragraph(verdict, lead="Verdict.")
@@ -85,8 +84,8 @@ def _estimates(
 
 
 def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], finding: Finding) -> Picture | None:
-    """The headline's curve, where no single number describes it."""
-    if len(fits) > 1 or not finding.curves:
+    """The curve of the headline's first variable, if no single number describes it."""
+    if len(fits) > 1 or not set(finding.variables[:1]) & set(finding.curves):
         return None
     (fit,), variable = fits.values(), finding.curves[0]
     try:
