@@ -1,4 +1,4 @@
-"""Reads the column layout from one of CDC's SAS input programs."""
+"""Reads the column layout and the value labels from one of CDC's SAS input programs."""
 
 import re
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from workbench.errors import DataError
 
 _ENTRY = re.compile(r"(?<!\S)(?<!- )([A-Za-z_]\w*)\s+(\$)?\s*(\d+)(?:\s*-\s*(\d+))?(?:\s+\.(\d+))?(?!\S)")
 _RANGE = re.compile(r"([A-Za-z_]\w*?)(\d+)\s*-\s*\1(\d+)")
+_FORMAT_HEADING = re.compile(r"\s*VALUE\s+(\$?\w+)", re.IGNORECASE)
+_VALUE_LABEL = re.compile(r'\s*"?(\d+(?:\.\d+)?)"?\s*=\s*"(.*)"')
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,20 @@ def parse_layout(program: str) -> Layout:
         unread.update(f"{stem}{number:0{len(first)}}" for number in range(int(first), min(int(last), 9999) + 1))
     labels = re.findall(r'^\s*([A-Za-z_]\w*)\s*=\s*"(.*)"', program, flags=re.MULTILINE)
     return Layout(fields, frozenset(unread), {name.upper(): text.strip() for name, text in labels})
+
+
+def parse_formats(program: str) -> dict[str, dict[float, str]]:
+    """Each variable's labels of single values. Ranges, such as 1 - 94, are left out."""
+    program = re.sub(r"/\*.*?\*/", " ", program.replace("\r", ""), flags=re.DOTALL)
+    formats: dict[str, dict[float, str]] = {}
+    labels: dict[float, str] = {}
+    for line in program.split("\n"):
+        if heading := _FORMAT_HEADING.match(line):
+            labels = formats[heading[1].upper()] = {}
+        elif entry := _VALUE_LABEL.match(line):
+            code, words = entry.groups()
+            # Later years begin each label with its code.
+            labels[float(code)] = words.removeprefix(f"{code} ").strip()
+    statements = re.findall(r"^[ \t]*FORMAT\s([^;]*);", program, flags=re.MULTILINE | re.IGNORECASE)
+    pairs = re.findall(r"(\w+)\s+(\$?\w+)\.", " ".join(statements).upper())
+    return {variable: formats[name] for variable, name in pairs if name in formats}

@@ -62,6 +62,8 @@ def sampling(codebook: Codebook, frame: pd.DataFrame, chosen: str | None, reques
     if negative := int((frame[weight] < 0).sum()):
         note += f"; {negative:,} negative weights count as 0"
     strata, psu, words = _clusters(collection, frame, samples, request)
+    # Without strata, the PSUs are households.
+    strata_name, psu_name = ("", "are households") if strata is None or psu is None else (strata.name, psu.name)
     # A recipe's own strata or PSUs replace these.
     if words:
         note += f"; by default {words}" if request.identifiers else f"; {words}"
@@ -73,7 +75,10 @@ def sampling(codebook: Codebook, frame: pd.DataFrame, chosen: str | None, reques
             strata = frame["YEAR"].map(designs).fillna("NHIS before 1997") + "/" + strata.astype(str)
         # The adapter `nhis` has these people under other labels.
         overlaps = tuple(dict.fromkeys(designs.values()))
-    return Sampling(weights / samples, strata, psu, f"IPUMS {collection}", note, overlaps)
+    source = f"IPUMS {collection}"
+    return Sampling(
+        weights / samples, strata, psu, source, note, overlaps, strata_name=str(strata_name), psu_name=str(psu_name)
+    )
 
 
 def _clusters(

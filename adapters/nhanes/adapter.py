@@ -9,13 +9,13 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import Cache, Catalogue, OneOrMany, RemoteFile
+from workbench.data import Cache, Catalogue, OneOrMany, RemoteFile, SpecialCode
 from workbench.errors import DataError, DownloadError, Notice, did_you_mean, listing
 
 from .. import linkage
 from ..cdc import NHANES_CYCLES, mortality_file
 from ..ranges import expand_ranges
-from .catalogue import open_catalogue, refusal_codes
+from .catalogue import open_catalogue, special_codes
 from .cycle import COPY, Cycle
 from .tables import table_file, without_cycle
 from .weights import PREPANDEMIC, choose_weight
@@ -89,7 +89,7 @@ class Nhanes(Adapter):
     def catalogue(cls, cache: Cache) -> Catalogue:
         return open_catalogue(cache)
 
-    def refusal_codes(self, request: Request) -> Mapping[str, Mapping[float, str]]:
+    def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:
         # The design, the weights, age and sex are known for everyone, so they give no reason to fetch the catalogue.
         columns = [name for name in self._in_tables(request) if not re.match("WT|SD|RIDAGE|RIAGENDR", name)]
         if not columns or request.cache.demo:
@@ -106,9 +106,9 @@ class Nhanes(Adapter):
             return {}
         return {
             name: {
-                code: words
+                code: meaning
                 for each in catalogue.find(name, request.wave)
-                for code, words in refusal_codes(each).items()
+                for code, meaning in special_codes(each).items()
             }
             for name in columns
         }
@@ -162,6 +162,8 @@ class Nhanes(Adapter):
             note,
             overlaps=("NHANES 2017-2018",) if request.wave == PREPANDEMIC else (),
             imputation=COPY if self.copies else None,
+            strata_name="SDMVSTRA",
+            psu_name="SDMVPSU",
         )
 
     @classmethod

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from workbench.data import Cache, Catalogue, CatalogueEntry, Code, RemoteFile
+from workbench.data import Cache, Catalogue, CatalogueEntry, Code, RemoteFile, SpecialCode
 from workbench.errors import DataError
 
 from ..cdc import NHANES_CYCLES
@@ -26,6 +26,8 @@ HASHES = {
 VERSION = 1
 """Part of the parsed copy's name. Raise it whenever `_variables` would yield something else."""
 _NO_ANSWER = re.compile(r"refused?|don.?t +know(/not sure)?|blank but applicable", re.IGNORECASE)
+_NOT_MEASURED = re.compile(r"could not obtain|(calculation )?cannot be (assessed|determined)|ungradable", re.IGNORECASE)
+_NOT_HAPPENED = re.compile(r"never (smoked|used|on a daily)|hasn.t started|still ", re.IGNORECASE)
 _opened: WeakKeyDictionary[Cache, Catalogue] = WeakKeyDictionary()
 
 
@@ -39,10 +41,26 @@ def open_catalogue(cache: Cache, *, optional: bool = False) -> Catalogue:
     return _opened[cache]
 
 
-def refusal_codes(variable: CatalogueEntry) -> dict[float, str]:
-    """The codes that stand for "Refused", "Don't know" and the like, with CDC's words for each."""
-    codes = [code for code in variable.codes if code.value.isdecimal() and _NO_ANSWER.fullmatch(code.meaning)]
-    return {float(code.value): code.meaning for code in codes}
+def special_codes(variable: CatalogueEntry) -> dict[float, SpecialCode]:
+    """The codes for no answer, and those of a quantity that stand for answers such as "Less than 1 year"."""
+    is_quantity = any(" to " in code.value for code in variable.codes)
+    found = {}
+    for value, meaning, _ in variable.codes:
+        if not value.isdecimal():
+            continue
+        if _NO_ANSWER.fullmatch(meaning) or (is_quantity and _NOT_MEASURED.fullmatch(meaning)):
+            found[float(value)] = SpecialCode(meaning, is_answer=False)
+        elif is_quantity and _is_no_amount(value, meaning):
+            found[float(value)] = SpecialCode(meaning, is_answer=True)
+    return found
+
+
+def _is_no_amount(value: str, meaning: str) -> bool:
+    """CDC repeats a digit for such an answer, or gives the age 0 to what has not happened."""
+    if value == "0":
+        return _NOT_HAPPENED.match(meaning) is not None
+    # A label that repeats its code, such as "55 years or older", is a top code.
+    return re.fullmatch(r"([3-9])\1+", value) is not None and value not in meaning.replace(",", "")
 
 
 def _file(name: str) -> RemoteFile:

@@ -9,14 +9,14 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import RemoteFile
+from workbench.data import RemoteFile, SpecialCode
 from workbench.errors import DataError, DownloadError, Notice, did_you_mean, listing
 
 from .. import linkage
 from ..cdc import NHIS_YEARS, mortality_file, nhis_data, nhis_design, nhis_keys, nhis_layout
 from ..demo import prepare_demo
 from ..ranges import expand_ranges
-from . import files, totals
+from . import codes, files, totals
 
 PARTIAL_WEIGHT = "WTSA_P"
 """The weight of 2020's sample without the adults of 2019 who were interviewed again."""
@@ -98,7 +98,18 @@ class Nhis(Adapter):
                 f"NCHS gives a partial-sample weight for this, {PARTIAL_WEIGHT}. {remedy}"
             )
             request.notices.append(Notice("people_counted_twice", message))
-        return Sampling(weights / count, frame[design.stratum], frame[design.psu], design.name, note)
+        strata, psu = frame[design.stratum], frame[design.psu]
+        return Sampling(
+            weights / count, strata, psu, design.name, note, strata_name=design.stratum, psu_name=design.psu
+        )
+
+    def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:
+        year = int(request.wave)
+        design = nhis_design(year)
+        uncoded = {design.stratum, design.psu, design.weight, *nhis_keys(year, "adult"), "PUBLICID"}
+        uncoded.update(linkage.linked("nhis", request.columns, request.wave))
+        numbers = [name for name in request.columns if name in frame and frame[name].dtype.kind in "iuf"]
+        return codes.special_codes(request, {name: frame[name] for name in numbers if name not in uncoded})
 
     @classmethod
     def published(cls) -> Sequence[Self]:

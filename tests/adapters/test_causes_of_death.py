@@ -98,6 +98,15 @@ def test_death_of_stroke_is_refused_where_the_cause_is_withheld(table):
         ({}, "cause_of_death == 'cancer'", False),
         ({"derive": {"x": "died == 1 and cause_of_death == 'heart_disease'"}}, "x", False),
         ({"where": "not is_missing(cause_of_death)"}, "died_of_cancer", False),
+        ({"derive": {"x": "died == 1 and coalesce(UCOD_LEADING, 0) in [1, 5]"}}, "x", True),
+        ({"derive": {"x": "UCOD_LEADING < 10"}}, "x", True),
+        ({"where": "UCOD_LEADING != 4"}, "died", True),
+        ({"variables": {"x": {"sources": [{"column": "UCOD_LEADING"}]}}}, "x", True),
+        ({}, "UCOD_LEADING", True),
+        ({"derive": {"x": "coalesce(UCOD_LEADING, 0) in [1, 2]"}}, "x", False),
+        ({"derive": {"x": "UCOD_LEADING > 2"}}, "x", False),
+        ({"derive": {"x": "3 <= UCOD_LEADING"}}, "x", False),
+        ({"where": "not is_missing(UCOD_LEADING)"}, "died_of_cancer", False),
     ],
 )
 def test_relying_on_a_withheld_cause_is_warned_of(keys, term, warned):

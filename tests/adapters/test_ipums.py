@@ -149,6 +149,24 @@ def test_the_default_design_is_printed_and_keeps_nhis_designs_apart(tmp_path, pe
     )
 
 
+def test_the_default_strata_and_psus_are_printed_beside_the_recipes_own_weights(tmp_path, people):
+    path = write_extract(tmp_path, NHIS, people)
+    assert read(path, [], weights="PERWEIGHT").notes == ("weights PERWEIGHT", "strata STRATA", "PSUs PSU")
+    assert read(path, [], weights="PERWEIGHT", strata="YEAR").notes == ("weights PERWEIGHT", "PSUs PSU")
+
+
+def test_a_labelled_non_value_is_offered_to_missing_codes_and_a_top_code_is_quiet(tmp_path):
+    variables = [
+        variable("HEIGHT", 2, labels={95: "Other", 96: "Exceptionally short or tall", 97: "Unknown-refused"}),
+        variable("AGE", 2, labels={0: "Less than 1 year old", 85: "85+"}),
+    ]
+    frame = pd.DataFrame({"HEIGHT": [60, 70, 95, 96, 97], "AGE": [0, 20, 30, 40, 85]})
+    path = write_extract(tmp_path, variables, frame)
+    (notice,) = read(path, ["HEIGHT", "AGE"], no_answer="missing").notices
+    assert "missing_codes = { HEIGHT = [95, 96] }" in notice.message
+    assert not read(path, ["HEIGHT", "AGE"], no_answer="missing", missing_codes={"HEIGHT": [95, 96]}).notices
+
+
 def test_the_recipe_chooses_years_and_weights(tmp_path, people):
     path = write_extract(tmp_path, NHIS, people)
     assert list(read(path, [], years="2014..2015", weight="perweight").survey.weights) == [250] * 32

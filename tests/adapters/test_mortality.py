@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from loading import load
+from loading import load, loader
 
 from workbench.errors import DataError
 
@@ -48,3 +48,13 @@ def test_a_mortality_file_that_was_cut_short_is_an_error(tmp_path, real_data, em
     )
     with pytest.raises(DataError, match=r"100 of 10,122 people .* not in its mortality file"):
         load(mirror_with(tmp_path, "NHANES_2003_2004", lines[:-100]), ["died"], adapter="nhanes", cycles=["2003-2004"])
+
+
+def test_years_and_cycles_may_be_ranges():
+    assert loader([], adapter="mortality", survey="nhis", years="2003..2005").adapter.waves() == [
+        "2003",
+        "2004",
+        "2005",
+    ]
+    cycles = loader([], adapter="mortality", survey="nhanes", cycles="2015..2018").adapter.waves()
+    assert cycles == ["2015-2016", "2017-2018"]

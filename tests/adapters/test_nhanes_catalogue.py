@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from loading import load, loader
 from loopback import Quiet, serve
 
-from workbench.data import Cache
+from workbench.cli.catalogue import print_matches
+from workbench.data import Cache, Catalogue, CatalogueEntry
 from workbench.errors import DataError, DownloadError, RecipeError
 from workbench_adapters.nhanes import Nhanes, catalogue
 from workbench_adapters.nhanes.rds import read_data_frame
@@ -164,6 +165,17 @@ def test_search_and_show_need_no_adapter_cycle_or_table(cli, mirror):
     for expected in ("[bold]activity", "2005-2006 PAQ", "ages 20 and over", "7777 Refused", "9999 Don't know"):
         assert expected in shown
     assert "Did you mean 'PAD680'" in cli("variables", "show", "PAD68", "--mirror", mirror, fails=True).stderr
+
+
+def test_a_match_that_the_label_does_not_show_is_quoted(capsys):
+    entry = CatalogueEntry("DIET7", "Diabetic diet", "Is it low in fiber?", "", "2003-2004", "DR", "", "DR_C")
+    print_matches("nhanes", Catalogue.of([entry]), "diet fiber", everything=True)
+    assert '"Is it low in fiber?"' in capsys.readouterr().out
+
+
+def test_show_points_to_the_raw_search_for_an_adapter_without_a_catalogue(cli):
+    error = " ".join(cli("variables", "show", "BMI", "--adapter", "nhis", fails=True).stderr.split())
+    assert "variables search BMI --raw --adapter nhis --option years=" in error
 
 
 def test_the_commands_say_why_they_have_no_catalogue(cli, empty_cache):

@@ -172,3 +172,8 @@ def test_a_file_with_no_final_newline_is_read_unless_it_ends_within_a_field(tmp_
     else:
         survey = load(tmp_path, ["X"], adapter="nhis", years=2003).survey
         np.testing.assert_array_equal([*survey.weights, survey.frame.X.iloc[-1]], [50, 70, 90, last_value])
+
+
+def test_bmi_leads_to_the_self_reported_one():
+    with pytest.raises(RecipeError, match="Did you mean 'bmi_self'"):
+        loader(["bmi"], adapter="nhis", years=2017)

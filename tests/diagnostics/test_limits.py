@@ -145,10 +145,12 @@ def sitting(tmp_path, empty_cache, monkeypatch):
             "XSMOKED": [1, 1, 1, 9, *rng.integers(1, 3, 196)],
             "XDRINKS": [unknown, 99, *rng.integers(1, 6, 198)],
         }
+        answers["XONSET"] = np.r_[[666.0] * 3, np.arange(len(answers["XMINUTES"]) - 3) % 50 + 1]
         write_table(tmp_path, f"{cycle}/XQ_{letter}.xpt", **ids, **answers)
         tables[f"XQ_{letter}", int(cycle[:4]), int(cycle[5:])] = {
             "XMINUTES": ("Minutes", {"0 to 900": "Range of Values", 7777: "Refused", 9999: "Don't Know"}),
             "XSMOKED": ("Smoked", {1: "Yes", 2: "No / don't know what kind", 7: "Refuse", 9: "Don't know"}),
+            "XONSET": ("Age at onset", {"1 to 54": "Range of Values", 55: "55 or older", 666: "Less than 1 year"}),
             "XDRINKS": ("Drinks", {unknown: "Don't know"}),
         }
     write_catalogue(tmp_path, monkeypatch, tables)
@@ -191,6 +193,22 @@ def test_a_codebooks_refusals_are_named_once_until_they_are_dealt_with(sitting, 
     messages = [notice.message for notice in sitting(variable, keys).warnings if notice.code == "refusal_code"]
     assert len(messages) == (1 if expected else 0), messages
     assert not expected or expected in messages[0]
+
+
+@pytest.mark.parametrize(
+    ("variable", "keys", "expected"),
+    [
+        ("XONSET", "", '666 "Less than 1 year" (6 people), taken as amounts'),
+        ("since", 'derive.since = "90 - XONSET"', 'derive = { XONSET = "if_else(XONSET == 666, 0, XONSET)" }'),
+        ("XONSET", 'derive.XONSET = "if_else(XONSET == 666, 0, XONSET)"', None),
+        ("since", 'derive.since = "90 - if_else(XONSET > 80, 0, XONSET)"', None),
+        ("XONSET", 'where = "XONSET != 666"', None),
+    ],
+)
+def test_an_answer_that_is_no_amount_is_quoted_and_not_called_a_refusal(sitting, variable, keys, expected):
+    found = [each for each in sitting(variable, keys).warnings if each.code.endswith(("_code", "_value"))]
+    assert [each.code for each in found] == (["special_code"] if expected else [])
+    assert not expected or expected in found[0].message
 
 
 def test_the_refusals_reach_python(sitting):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -34,12 +35,25 @@ def print_matches(adapter: str, catalogue: Catalogue, text: str, everything: boo
     for name in names if everything else names[:MOST_MATCHES]:
         held = sorted(by_name[name], key=lambda each: each.wave, reverse=True)
         tables = listing(dict.fromkeys(each.table for each in held), most=3)
-        rows.append([name, held[0].label or held[0].question, tables, _spans({each.wave for each in held}, all_waves)])
+        rows.append([name, _description(held, words), tables, _spans({each.wave for each in held}, all_waves)])
     print_table(["Variable", "Label", "Tables", "Waves"], rows, title=f"Raw variables of {adapter}")
     if len(rows) < len(names):
         print_text(f"These are the first {len(rows)} of {len(names):,}. Add words to narrow the search, or add --all.")
     print_text(f"For a variable's codes: workbench variables show {names[0]}")
     return True
+
+
+def _description(held: Sequence[CatalogueEntry], words: Sequence[str]) -> str:
+    """The first entry's label and, if that does not show why the variable matched, the text that does."""
+    shown = held[0].label or held[0].question
+    for word in words:
+        if word not in f"{held[0].name} {shown}".lower():
+            texts = [*(each.label for each in held), *(each.question for each in held)]
+            text = next(text for text in texts if word in text.lower())
+            around = re.search(rf"(\S+ ){{0,4}}\S*{re.escape(word)}\S*( \S+){{0,4}}", text, re.IGNORECASE)
+            start, end = around.span() if around else (0, len(text))
+            shown += f'\n"{"..." if start else ""}{text[start:end]}{"..." if end < len(text) else ""}"'
+    return shown
 
 
 def print_variable(adapter: str, catalogue: Catalogue, held: Sequence[CatalogueEntry]) -> None:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 app = group("Browse harmonized variables, and a source's raw ones.")
 AdapterName = Annotated[str | None, typer.Option(metavar="NAME", help="Only this adapter's.")]
 _OTHERS = " A variable that an adapter computes, or that is newer than its catalogue, can still be used."
+_OPTION_EXAMPLES = {"nhis": "years=2018", "file": "path=a.dta", "ipums": "path=extract.xml"}
 Raw = Annotated[
     bool,
     typer.Option("--raw", help="Raw variables: those of the catalogues, or of --adapter with its --option values."),
@@ -115,7 +116,7 @@ def show(
     registry = Registry(plugin or ())
     defined = _harmonized(registry, adapter)
     if name not in defined:
-        _show_raw(name, defined, lambda: _catalogues(registry, adapter, Cache(mirror=mirror, offline=offline)))
+        _show_raw(name, adapter, defined, lambda: _catalogues(registry, adapter, Cache(mirror=mirror, offline=offline)))
         return
     for source_name, variable in defined[name].items():
         print_text(f"{name} in {source_name}: {variable.meaning}", style="bold")
@@ -128,8 +129,12 @@ def show(
         print_text("")
 
 
-def _show_raw(name: str, harmonized: Collection[str], open_catalogues: Callable[[], Mapping[str, Catalogue]]) -> None:
+def _show_raw(
+    name: str, adapter: str | None, harmonized: Collection[str], open_catalogues: Callable[[], Mapping[str, Catalogue]]
+) -> None:
     undefined, suggestion = f"No map defines '{name}'", did_you_mean(name, harmonized)
+    if longer := [each for each in harmonized if each.startswith(f"{name.lower()}_")]:
+        suggestion = f"Did you mean '{min(longer, key=len)}'?"
     # A misspelt harmonized name is no reason to fetch a catalogue.
     if name.islower() and get_close_matches(name, harmonized, cutoff=0.8):
         raise RecipeError(f"{undefined}.", f"{suggestion} Write a raw variable's name in capitals.")
@@ -138,13 +143,20 @@ def _show_raw(name: str, harmonized: Collection[str], open_catalogues: Callable[
     except WorkbenchError as error:
         message = f"{undefined}, and the catalogue of raw variables could not be had.\n{error.message}"
         raise RecipeError(message, f"{suggestion if name.islower() else error.hint}") from None
-    held = {adapter: catalogue.find(name.upper()) for adapter, catalogue in catalogues.items()}
+    if adapter and not catalogues:
+        option = _OPTION_EXAMPLES.get(adapter, "KEY=VALUE")
+        raise RecipeError(
+            f"{undefined}, and the adapter '{adapter}' has no catalogue of raw variables.",
+            f"{suggestion if longer or name.islower() else ''} To look in its files: "
+            f"workbench variables search {name} --raw --adapter {adapter} --option {option}".strip(),
+        )
+    held = {source: catalogue.find(name.upper()) for source, catalogue in catalogues.items()}
     if not any(held.values()):
         names = [*harmonized, *(each for catalogue in catalogues.values() for each in catalogue.names())]
         raise RecipeError(f"{undefined}, and no catalogue lists it.", did_you_mean(name, names) + _OTHERS)
-    for adapter, entries in held.items():
+    for source, entries in held.items():
         if entries:
-            print_variable(adapter, catalogues[adapter], entries)
+            print_variable(source, catalogues[source], entries)
 
 
 def _print_raw(by_wave: Mapping[str, Mapping[str, RawVariable]], text: str) -> None:

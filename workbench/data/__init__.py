@@ -6,6 +6,7 @@ from .._lazy import lazy_names
 
 if TYPE_CHECKING:
     from ..options import OneOrMany as OneOrMany
+    from .adapter import SpecialCode as SpecialCode
     from .cache import Cache as Cache
     from .catalogue import Catalogue as Catalogue
     from .catalogue import CatalogueEntry as CatalogueEntry
@@ -26,6 +27,7 @@ __all__, __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "..options": ["OneOrMany"],
+        ".adapter": ["SpecialCode"],
         ".cache": ["Cache"],
         ".catalogue": ["Catalogue", "CatalogueEntry", "Code"],
         ".remote": ["RemoteFile"],

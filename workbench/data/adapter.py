@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
 
@@ -69,6 +69,18 @@ class Sampling:
     """Other sources that hold some of the same people."""
     imputation: str | None = None
     """The column that numbers imputed copies, if `read` gives one row a person and copy."""
+    strata_name: str = ""
+    psu_name: str = ""
+    """What the strata and the PSUs are, for a sample that gives its own weights and so does not print `note`."""
+
+
+class SpecialCode(NamedTuple):
+    """A value of a raw variable that is not an amount."""
+
+    words: str
+    """The codebook's label, or "" if the code is known only from the survey's convention."""
+    is_answer: bool
+    """True for an answer such as "Never" or "Less than 1 year", and false for "Refused" and the like."""
 
 
 class Adapter(Plugin):
@@ -136,8 +148,8 @@ class Adapter(Plugin):
         """For `variables search --raw` and `variables show`: the publisher's codebooks for all waves, if it has any."""
         return None
 
-    def refusal_codes(self, request: Request) -> Mapping[str, Mapping[float, str]]:
-        """For the wanted columns, the codes that stand for "Refused" or "Don't know", with the codebook's words."""
+    def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:
+        """For the wanted columns, the codes that are not amounts. `frame` is the wave as it was loaded."""
         return {}
 
     def summary(self, request: Request) -> Any:

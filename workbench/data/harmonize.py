@@ -216,10 +216,10 @@ class Harmonizer:
             self._gaps.append(Gap(self._wave, message, error.hint))
             return
         if not offered:
-            hint = (
-                f"{for_variable(column, self._maps)} If only another sample has it, give it a stand-in under "
-                "[surrogates]."
-            )
+            # A longer name such as bmi_self is a likelier meaning of bmi than any that is spelt alike.
+            longer = [name for name in self._maps if name.startswith(f"{column}_")]
+            suggestion = f"Did you mean '{min(longer, key=len)}'?" if longer else for_variable(column, self._maps)
+            hint = f"{suggestion} If only another sample has it, give it a stand-in under [surrogates]."
             self._gaps.append(Gap(self._wave, f"The adapter '{self._adapter.name}' has no variable '{column}'.", hint))
         self._raw[column] = None
 

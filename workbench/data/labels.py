@@ -18,6 +18,11 @@ _NO_ANSWER = re.compile(
     r"|not in universe|no (answer|response)|non-?response|inapplicable|prefer not|skip|\b(niu|dk|na|n/a|nap|iap)\b",
     re.IGNORECASE,
 )
+_OPEN_ENDED = re.compile(
+    r"\d\s*\+|\b(or|and) (more|over|older|above|greater|higher|less|fewer|under|younger|below)|(top|bottom).?cod",
+    re.IGNORECASE,
+)
+_UNDER_ONE = re.compile(r"(less than|under) (1|one)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -64,9 +69,14 @@ class ValueLabels:
                 message = f"{name} is used as numbers, since its labels only repeat its codes."
                 remedy = f"If it is a category, set {as_labels}. To keep the numbers, set {as_codes}."
                 notices.append(Notice("labelled_numbers", f"{message} {remedy}"))
-        elif not as_category and answers:
+        elif not as_category and (others := [code for code, text in answers.items() if not _is_limit(code, text)]):
             message = f"{name} is used as numbers, since only some of its values have labels: {_pairs(answers)}."
-            remedy = f"If it is a category, set {as_labels}. To keep the numbers, set {as_codes}."
+            not_amounts = ", ".join(label(code) for code in named if code in others or code not in answers)
+            remedy = (
+                f"If such codes are not amounts, recode them under 'derive' or add to the sample: "
+                f"missing_codes = {{ {toml_key(name)} = [{not_amounts}] }}. "
+                f"If it is a category, set {as_labels}. To keep the numbers, set {as_codes}."
+            )
             notices.append(Notice("partly_labelled", f"{message} {remedy}"))
         return notices
 
@@ -108,6 +118,14 @@ def refusal_notices(name: str, codes: pd.Series, labels: Mapping[Any, str]) -> l
         f"missing_codes = {{ {toml_key(name)} = [{', '.join(map(label, refusals))}] }}"
     )
     return [Notice("partly_labelled", message)]
+
+
+def _is_limit(code: float, text: str) -> bool:
+    """Whether a label only says that its code is the top or bottom code, as 85 = "85+" does."""
+    if code == 0 and _UNDER_ONE.match(text):
+        return True
+    numbers = re.findall(r"\d+(?:\.\d+)?", text.replace(",", ""))
+    return bool(numbers) and float(numbers[0]) == code and _OPEN_ENDED.search(text) is not None
 
 
 def _used(codes: pd.Series) -> list[Any]:

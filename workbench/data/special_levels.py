@@ -6,6 +6,7 @@ What is right for each depends on what a sample's expressions ask about the vari
 import ast
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
+from ..design.columns import label
 from ..errors import Notice, listing
 from ..expressions import syntax
 from ..expressions.expression import Expression
@@ -45,6 +46,7 @@ def restore_missing(
 
 
 def withheld_notices(
+    maps: Mapping[str, Variable],
     sources: Mapping[str, Mapping[str, Source]],
     modelled: Iterable[str],
     terms: Sequence[ast.expr],
@@ -53,7 +55,15 @@ def withheld_notices(
     """Warn of each variable whose withheld levels the model or the sample's expressions rely on.
 
     `sources` are by wave and variable. A `modelled` variable that is in none of the model's `terms` is used whole.
+    The raw variable whose codes are those levels is held to the same rule.
     """
+    in_terms = {node.id for term in terms for node in syntax.variable_nodes(term)}
+    trees = [*terms, *(ast.Name(name) for name in modelled if name not in in_terms), *map(_tree, expressions)]
+    yield from _withheld_levels(sources, trees)
+    yield from _withheld_codes(maps, sources, trees)
+
+
+def _withheld_levels(sources: Mapping[str, Mapping[str, Source]], trees: Sequence[ast.expr]) -> Iterator[Notice]:
     withheld: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for wave, by_name in sources.items():
         for name, source in by_name.items():
@@ -61,19 +71,80 @@ def withheld_notices(
                 withheld.setdefault((name, tuple(source.withheld)), []).append(wave)
     if not withheld:
         return
-    in_terms = {node.id for term in terms for node in syntax.variable_nodes(term)}
-    texts = {*expressions, *(s.expression for each in sources.values() for s in each.values() if s.expression)}
-    trees = [*terms, *(ast.Name(name) for name in modelled if name not in in_terms), *map(_tree, texts)]
+    texts = {s.expression for each in sources.values() for s in each.values() if s.expression}
+    trees = [*trees, *map(_tree, texts)]
     for (name, levels), waves in withheld.items():
         named = {level for tree in trees for level in _levels_compared(tree, name)}
         if relied_on := [level for level in levels if level in named or None in named]:
-            sentences = [
-                f"{name} does not give {listing(relied_on, most=12)} apart in "
-                f"{listing(filter(None, waves)) or 'this sample'}, so people there are counted under the wrong level.",
-                sources[waves[0]][name].note,
-                "Leave those cycles or years out of the sample, or use only the levels that all of them give.",
-            ]
-            yield Notice("withheld_level", " ".join(filter(None, sentences)))
+            yield _withheld_notice(name, relied_on, waves, sources[waves[0]][name].note)
+
+
+def _withheld_codes(
+    maps: Mapping[str, Variable], sources: Mapping[str, Mapping[str, Source]], trees: Sequence[ast.expr]
+) -> Iterator[Notice]:
+    for source in (source for variable in maps.values() for source in variable.sources):
+        if not (isinstance(source.withheld, list) and source.codes):
+            continue
+        levels = {
+            float(code): level for code, level in source.codes.items() if level in source.withheld and code.isdecimal()
+        }
+        waves = [wave for wave in sources if source.covers(wave)]
+        # A source that says what it withholds has its own warning.
+        others = [other for wave in waves for other in sources[wave].values() if not other.withheld]
+        used = [*trees, *map(_tree, {other.expression for other in others if other.expression})]
+        columns = [source.column] if source.column else _passed_on(_tree(str(source.expression)))
+        for column in columns if waves else ():
+            apart = {code for tree in used for code in _codes_told_apart(tree, column, set(levels))}
+            for other in others:
+                recoded = {(other.codes or {}).get(label(code), None if other.codes else code) for code in levels}
+                if other.column == column and len(recoded) > 1:
+                    apart |= set(levels)
+            if apart:
+                relied_on = [f"{label(code)} ({levels[code]})" for code in sorted(apart)]
+                yield _withheld_notice(column, relied_on, waves, source.note)
+
+
+def _withheld_notice(name: str, relied_on: Sequence[str], waves: Sequence[str], note: str) -> Notice:
+    sentences = [
+        f"{name} does not give {listing(relied_on, most=12)} apart in "
+        f"{listing(filter(None, waves)) or 'this sample'}, so people there are counted under the wrong level.",
+        note,
+        "Leave those cycles or years out of the sample, or use only the levels that all of them give.",
+    ]
+    return Notice("withheld_level", " ".join(filter(None, sentences)))
+
+
+def _passed_on(node: ast.AST) -> list[str]:
+    """The variables whose values an expression gives unchanged, as coalesce(x, 0) gives those of x."""
+    match node:
+        case ast.Name(id=name):
+            return [name]
+        case ast.IfExp(body=yes, orelse=no) | ast.Call(func=ast.Name(id="if_else"), args=[_, yes, no]):
+            return [*_passed_on(yes), *_passed_on(no)]
+        case ast.Call(func=ast.Name(id="coalesce"), args=arguments):
+            return [name for argument in arguments for name in _passed_on(argument)]
+    return []
+
+
+def _codes_told_apart(node: ast.AST, name: str, codes: set[float]) -> set[float]:
+    """Those of a variable's codes that an expression treats differently from the rest of them."""
+    match node:
+        case ast.Compare(left=left, ops=[sign], comparators=[right]):
+            for side, other in ((left, right), (right, left)):
+                items = getattr(other, "elts", [other])
+                if name in _passed_on(side) and all(isinstance(item, ast.Constant) for item in items):
+                    numbers = [item.value for item in items if isinstance(item.value, int | float)]
+                    chosen = codes.intersection(numbers)
+                    if numbers and isinstance(sign, ast.Lt | ast.LtE | ast.Gt | ast.GtE):
+                        # The limit itself goes with the lower codes in x <= 2 and x > 2.
+                        goes_below = isinstance(sign, ast.LtE | ast.Gt) == (side is left)
+                        chosen = {code for code in codes if code < numbers[0] or (goes_below and code == numbers[0])}
+                    return set() if chosen == codes else chosen
+        case ast.Call(func=ast.Name(id="is_missing"), args=[ast.Name()]):
+            return set()
+        case ast.Name(id=found) if found == name:
+            return codes
+    return {code for child in ast.iter_child_nodes(node) for code in _codes_told_apart(child, name, codes)}
 
 
 def _tree(text: str) -> ast.expr:

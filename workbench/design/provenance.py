@@ -22,6 +22,8 @@ class Limits:
     instrument: str | None = None
     refusals: Mapping[float, str] = field(default_factory=dict)
     """The codes for "Refused" and "Don't know" that no rule has dealt with, each with its publisher's words."""
+    special_codes: Mapping[float, str] = field(default_factory=dict)
+    """Likewise the codes for answers that are not amounts, such as 666 for "Less than 1 year"."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,9 @@ class Provenance:
             originals={other: values for other, values in self.originals.items() if other != name},
         )
 
-    def refusal_codes(self, variable: str) -> set[float]:
-        return {code for limits in self.limits if limits.variable == variable for code in limits.refusals}
+    def declared_codes(self, variable: str) -> set[float]:
+        own = [limits for limits in self.limits if limits.variable == variable]
+        return {code for limits in own for code in (*limits.refusals, *limits.special_codes)}
 
     def ingredients(self, variables: Iterable[str], *, through_maps: bool = True) -> set[str]:
         """These variables, and all that they were made from."""

@@ -1,10 +1,9 @@
-"""Warns when what a source says about a variable reaches an analysis: top codes, ages, instruments and refusals.
+"""Warns when what a source says about a variable reaches an analysis: top codes, ages and instruments.
 
 Whether it does is found by trial: the variable is changed, what was derived from it is derived again, and the values
 that the analysis reads are compared. So age top-coded at 80 and at 85 is no concern for `age >= 65`.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -224,7 +223,7 @@ def _coded_end_notice(
     return Notice(
         f"{end}_code",
         f"{variable} is {end}-coded at {code} in {_places(at_code)}, but is {further} for "
-        f"{_people(beyond.values())} in {_places(beyond)}, so the same people would get different values"
+        f"{people_in(beyond.values())} in {_places(beyond)}, so the same people would get different values"
         f"{f' of {listing(others)}' if others else ''}. {remedy}",
     )
 
@@ -261,7 +260,7 @@ def _ages(samples: Sequence[TracedSample]) -> Notice | None:
         condition = f"{label(low)} <= {condition}"
     return Notice(
         "ages_differ",
-        f"{', and '.join(causes)}, but the analysis has {_people(outside.values())} of other ages from "
+        f"{', and '.join(causes)}, but the analysis has {people_in(outside.values())} of other ages from "
         f'{_places(outside)}. These stand for different populations. Add "{condition}" to where in every sample.',
     )
 
@@ -303,65 +302,10 @@ def _instruments(samples: Sequence[TracedSample], variable: str) -> Notice | Non
     return Notice("instrument_differs", f"{variable} was not measured in one way: {ways}. {remedy}")
 
 
-def declared_refusals(screened: ScreenedSample) -> Iterator[tuple[tuple[str, ...], Notice]]:
-    """The codes that a publisher's codebook calls refusals, and that the analysis takes for answers.
-
-    Each warning comes with the variables that it accounts for.
-    """
-    if not any(limits.refusals for limits in screened.survey.provenance.limits):
-        return
-    sample = TracedSample(screened)
-    for variable in dict.fromkeys(limits.variable for limits in sample.limits if limits.refusals):
-        if (values := sample.numbers(variable)) is None:
-            continue
-        words: dict[float, str] = {}
-        coded = np.zeros(len(values), bool)
-        for limits in sample.limits:
-            if limits.variable == variable:
-                words |= limits.refusals
-                coded |= sample.rows_of(limits.wave) & np.isin(values, list(limits.refusals))
-        unheeded = coded & ~np.isin(values, _codes_given_a_value(sample, variable))
-        if not unheeded.any():
-            continue
-        effect = sample.effect(variable, np.where(unheeded, np.nan, values))
-        rows = (effect.values | effect.domain) & screened.analysed
-        if not rows.any():
-            continue
-        found = listing(
-            f'{label(code)} "{words[code]}" ({_people([rows & (values == code)])})' for code in np.unique(values[rows])
-        )
-        if (real := ~coded & np.isin(values, list(words))).any():
-            remedy = (
-                f"The codes differ between waves, and in {sample.place(real)} one of them is a real value. Define "
-                f"the variable under 'variables', with each wave's codes under 'missing'."
-            )
-        else:
-            listed = ", ".join(map(label, sorted(words)))
-            remedy = f"To make them missing, give the sample missing_codes = {{ {toml_key(variable)} = [{listed}] }}."
-        message = f"In {sample.name}, {variable} has {found}, taken as real answers. {remedy}"
-        yield (variable, *effect.variables), Notice("refusal_code", message)
-
-
-def _codes_given_a_value(sample: TracedSample, variable: str) -> list[float]:
-    """The numbers in a choice that is made on the variable, as in if_else(x in [7, 9], 0, x). Its author knows them."""
-    choices = [
-        step.expression.text
-        for step in sample.provenance.derivations
-        if step.name in sample.used and variable in step.expression.variables
-    ]
-    tests = rf"if_else\(\s*{re.escape(variable)}\s*(?:==\s*(\d+)|in\s*[\[(]([\d\s,]+)[\])])\s*,"
-    return [
-        float(code)
-        for text in choices
-        for match in re.findall(tests, text)
-        for code in re.findall(r"\d+", " ".join(match))
-    ]
-
-
 def _places(rows: Rows) -> str:
     return " and ".join(sample.place(among) for sample, among in rows.items() if among.any())
 
 
-def _people(rows: Iterable[np.ndarray]) -> str:
+def people_in(rows: Iterable[np.ndarray]) -> str:
     count = sum(int(each.sum()) for each in rows)
     return f"{count:,} {'person' if count == 1 else 'people'}"

@@ -17,8 +17,9 @@ from ..formula.levels import MAX_COLUMNS
 from ..threads import one_thread
 from . import stray_rows, warnings
 from .balance import balance, describe
+from .declared_codes import declared_codes
 from .extremes import extreme_values
-from .limits import Terms, declared_refusals, limit_flags
+from .limits import Terms, limit_flags
 from .mismatches import Profiles, incompatibility, mismatches
 from .refusals import NUMERAL, code_text, is_high_code, refusal_codes, refusal_levels
 from .screened import ScreenedSample
@@ -85,7 +86,7 @@ def screen(
 
 def _flags(samples: Sequence[ScreenedSample], terms: Terms | None = None) -> list[Flag]:
     with np.errstate(all="ignore"):
-        within = [list(_within_sample(sample)) for sample in samples]
+        within = [list(_within_sample(sample, terms)) for sample in samples]
         flags = [flag for found in within for flag in found]
         internal = Profiles(samples[0])
         for sample, found in zip(samples[1:], within[1:], strict=True):
@@ -102,12 +103,12 @@ def _shared(one: ScreenedSample, other: ScreenedSample, flagged: Collection[str 
     return [variable for variable in one.variables if variable in other.variables and variable not in flagged]
 
 
-def _within_sample(sample: ScreenedSample) -> Iterator[Flag]:
+def _within_sample(sample: ScreenedSample, terms: Terms | None) -> Iterator[Flag]:
     for notice in _stray_rows(sample):
         yield None, notice
     conditions = _condition_variables(sample)
     declared: set[str] = set()
-    for variables, notice in declared_refusals(sample):
+    for variables, notice in declared_codes(sample, terms):
         declared.update(variables)
         yield variables[-1], notice
     for variable in dict.fromkeys([*sample.variables, *conditions]):
@@ -145,7 +146,9 @@ def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> I
     if (numbers := sample.measurement(variable)) is None or not (extremes := extreme_values(numbers)):
         return
     analysed = numbers[sample.analysed]
-    counts = {label(value): count for value in extremes if (count := np.count_nonzero(analysed == value))}
+    declared = sample.survey.provenance.declared_codes(variable)
+    suspects = [value for value in extremes if value not in declared]
+    counts = {label(value): count for value in suspects if (count := np.count_nonzero(analysed == value))}
     if not counts:
         return
     others = numbers[np.isfinite(numbers) & ~np.isin(numbers, extremes)]
@@ -162,8 +165,8 @@ def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> I
 def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = None) -> Iterator[Notice]:
     """Codes are recognized from every row, and reported if anyone in the analysis has them."""
     if (numbers := sample.numbers(variable)) is not None:
-        # Those that a codebook names are left to `declared_refusals`, which knows whether they were dealt with.
-        declared = sample.survey.provenance.refusal_codes(variable)
+        # Those that a codebook names are left to `declared_codes`, which knows whether they were dealt with.
+        declared = sample.survey.provenance.declared_codes(variable)
         suspects = [code for code in refusal_codes(numbers) if code not in declared]
         if _PERCENTAGE.search(variable):
             suspects = [code for code in suspects if not 10 < code < 100]

@@ -29,10 +29,10 @@ def provenance_of(
     limits: list[Limits] = []
     derivations: list[Derivation] = []
     parsed = cache(Expression)  # Most waves share their expressions.
-    for wave in waves:
+    for wave, frame in zip(waves, frames, strict=True):
         raw = [name for name in wanted if name not in wave.sources and name != adapter.wave_variable]
         limits += _stated_limits(wave, raw, maps)
-        limits += _refusals(adapter, replace(request, wave=wave.wave), wave.sources, raw, own_maps)
+        limits += _declared_codes(adapter, replace(request, wave=wave.wave), frame, wave.sources, raw, own_maps)
         for name, source in wave.sources.items():
             # Inside its own expression a name means the raw variable, which the frame no longer holds.
             if source.expression and name not in (expression := parsed(source.expression)).variables:
@@ -58,9 +58,10 @@ def _stated_limits(wave: Harmonizer, raw: Collection[str], maps: Mapping[str, Va
             yield Limits(str(source.column), wave.wave, source.top_code, source.bottom_code, source.ages)
 
 
-def _refusals(
+def _declared_codes(
     adapter: Adapter,
     request: Request,
+    frame: pd.DataFrame,
     sources: Mapping[str, Source],
     raw: Collection[str],
     own_maps: Mapping[str, Variable],
@@ -76,11 +77,12 @@ def _refusals(
                 holders |= {part: (part, 1) for part in Expression(source.expression).variables if part not in sources}
     if holders:
         columns = tuple(dict.fromkeys(column for column, _ in holders.values()))
-        found = adapter.refusal_codes(replace(request, columns=columns))
+        found = adapter.special_codes(replace(request, columns=columns), frame)
         for name, (column, factor) in holders.items():
-            if found.get(column):
-                codes = {code * factor: words for code, words in found[column].items()}
-                yield Limits(name, request.wave, refusals=codes)
+            if codes := found.get(column):
+                refusals = {code * factor: each.words for code, each in codes.items() if not each.is_answer}
+                answers = {code * factor: each.words for code, each in codes.items() if each.is_answer}
+                yield Limits(name, request.wave, refusals=refusals, special_codes=answers)
 
 
 def _frames_with_age(adapter: Adapter, request: Request, maps: Mapping[str, Variable]) -> list[pd.DataFrame]:

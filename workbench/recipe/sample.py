@@ -172,7 +172,9 @@ class SampleLoader:
         self._analyses = dict(analyses or {}) if self.adapter.weights_follow_variables() and not spec.weights else {}
         sources = {each.wave: each.sources for each in self._waves}
         modelled = [name for name in self.variables if name not in spec.derive]
-        self._notices = list(withheld_notices(sources, modelled, terms, [*conditions, *spec.derive.values()]))
+        self._notices = list(
+            withheld_notices(self._maps, sources, modelled, terms, [*conditions, *spec.derive.values()])
+        )
         for variable, value in spec.fill.items():
             if variable in self._maps and variable not in spec.derive and (levels := self._maps[variable].levels):
                 _check_fill(variable, value, levels)
@@ -322,11 +324,25 @@ class SampleLoader:
                 f"weights {spec.weights}" if spec.weights else "the adapter's weights" if own else "no weights given"
             ]
         if not spec.replicates:
+            if spec.weights:
+                notes += self._default_design(own)
             if not spec.strata and all(design.strata is None for design in own):
                 notes.append("no strata given")
             if not spec.psu and all(design.psu is None for design in own):
                 notes.append("no PSUs given")
         return tuple(dict.fromkeys(notes))
+
+    def _default_design(self, designs: Sequence[Sampling]) -> list[str]:
+        """The adapter's strata and PSUs, where the sample has not replaced them."""
+        parts = {
+            "strata": [each.strata_name for each in designs if each.strata is not None and not self.spec.strata],
+            "PSUs": [each.psu_name for each in designs if each.psu is not None and not self.spec.psu],
+        }
+        return [
+            f"{part} {', '.join(dict.fromkeys(names))}" if all(names) else f"the adapter's {part}"
+            for part, names in parts.items()
+            if names
+        ]
 
     def _fill_and_derive(self, frame: pd.DataFrame, notices: list[Notice]) -> dict[str, np.ndarray]:
         """Change the frame in place. Returns, for each variable in `fill`, the rows that were unknown."""

@@ -20,7 +20,7 @@ from .verdict import verdict_in_words
 GRAVITY = (
     # The data are not what they seem.
     *("synthetic_data", "control_totals", "refusal_code", "unit_mismatch", "swapped_labels", "type_mismatch"),
-    *("level_mismatch", "no_answer_codes", "weights_like_probabilities", "strata_and_psu_swapped"),
+    *("special_code", "level_mismatch", "no_answer_codes", "weights_like_probabilities", "strata_and_psu_swapped"),
     *("design_not_stated", "people_counted_twice", "shared_people", "horizon_past_follow_up", "mean_of_codes"),
     # The estimates may be biased.
     *("samples_differ", "estimates_shifted", "poor_overlap", "proxy_on_another_scale", "weight_totals_differ"),
