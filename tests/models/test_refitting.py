@@ -19,3 +19,15 @@ def test_a_batch_of_replicates_gives_what_fitting_each_would(seed, family, share
     assert not failures
     errors, moves = np.linalg.norm(found - exact, axis=1), np.linalg.norm(exact - fit.working, axis=1)
     assert (errors <= 1e-7 * moves + 1e-12).all()
+
+
+def test_replicates_with_a_row_of_high_leverage_give_what_fitting_each_would():
+    rng = np.random.default_rng(0)
+    frame = people(0, 600, 3)
+    frame["x"] = np.exp(1.5 * frame["x"])
+    fit = regress(f"{outcome('binomial')} ~ x + z", survey(frame), "binomial").fitted.copies[0].estimator.alone
+    weights = fit.weights * 2 * rng.integers(2, size=(60, 600))
+    found, failures = fit.refit(weights)
+    exact = np.array([fit.equations(each).solve() for each in weights])
+    assert not failures
+    assert (np.linalg.norm(found - exact, axis=1) <= 1e-7 * np.linalg.norm(exact - fit.working, axis=1)).all()

@@ -20,6 +20,8 @@ MOST_PARAMETERS_EXPANDED = 40
 """Third derivatives take memory and time as the cube of the parameters. Past this many they do not pay."""
 LARGEST_CORRECTION = 0.3
 """The second-order term is not trusted if it is more than this share of the first-order one."""
+QUICK_RATE = 0.05
+"""While a replicate's steps shrink at least this fast, its information needs no correction."""
 SLOWEST_RATE = 0.8
 """A replicate whose steps shrink more slowly than this is left to Newton's method."""
 
@@ -121,7 +123,9 @@ class Refitter:
         while len(pending):
             remaining = parts if len(pending) == len(parameters) else [_take(part, pending) for part in parts]
             gradient = _gradients(remaining, parameters[pending])
-            inverses[pending] = _corrected(inverses[pending], steps[pending], gradients[pending] - gradient)
+            is_slow = np.linalg.norm(_times(inverses[pending], gradient), axis=1) > QUICK_RATE * last_step[pending]
+            slow = pending[is_slow]
+            inverses[slow] = _corrected(inverses[slow], steps[slow], gradients[slow] - gradient[is_slow])
             step = _times(inverses[pending], gradient)
             size = np.linalg.norm(step, axis=1)
             rate = size / last_step[pending]
