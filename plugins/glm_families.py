@@ -54,12 +54,7 @@ class Binomial(GLMFamily):
         return special.logit(mean)
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        # This is 1 / (1 + exp(-eta)) with no temporary arrays. The jackknife spends most of its time here.
-        values = np.negative(eta)
-        with np.errstate(over="ignore"):
-            np.exp(values, out=values)
-        values += 1
-        return np.divide(1, values, out=values)
+        return special.expit(eta)
 
     def mean_slopes(self, means: np.ndarray) -> np.ndarray:
         return means * (1 - means)
@@ -68,8 +63,7 @@ class Binomial(GLMFamily):
         return y * eta - np.logaddexp(0, eta)
 
     def score(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        mean = self.mean(eta)
-        return np.subtract(y, mean, out=mean)
+        return y - self.mean(eta)
 
     def information(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         mean = self.mean(eta)

@@ -172,7 +172,7 @@ def _surrogate_fits(
             fits[name], summary_notices = match(summaries[name], surrogate, internal)
             notices += summary_notices
             continue
-        fits[name] = fit = surrogate.fit_in(name, near=internal)
+        fits[name] = fit = surrogate.fit_in(name)
         if name in plan.align:
             pair = {each: rows.complete[each] for each in (plan.internal, name)}
             raking = plan.registry.create("distance", "raking")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,12 +74,6 @@ class ScoreEquations:
             f"The fit did not converge for {listing(self.terms_along(step))}.",
             "Some weights are negative; use the distance raking or logit." if negative else "Simplify these terms.",
         )
-
-    def solve_near(self, guess: Callable[[], np.ndarray]) -> np.ndarray:
-        """Start from a guess, to save steps. If that fails, start afresh, so that a guess cannot cause an error."""
-        with suppress(ModelError):
-            return self.solve(guess())
-        return self.solve()
 
     def _evaluate(self, parameters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         size = len(parameters)

@@ -24,8 +24,6 @@ class SampleFit:
     basis: Basis
     description: str = "model"
     """What error messages call the model."""
-    near: "SampleFit | None" = None
-    """A smaller sample's fit of the same model, to start from."""
 
     @property
     def weights(self) -> np.ndarray:
@@ -38,9 +36,8 @@ class SampleFit:
     @cached_property
     def working(self) -> np.ndarray:
         """The coefficients in working coordinates."""
-        equations, near = self.equations(self.weights), self.near
         try:
-            return equations.solve() if near is None else equations.solve_near(lambda: near.working)
+            return self.equations(self.weights).solve()
         except ModelError as error:
             raise error.at(f"The {self.description} in {self.name}") from None
 

@@ -76,13 +76,13 @@ class SurrogateModel:
         outcomes = [factor.name for factor in response if factor.is_variable and is_category(frame[factor.name])]
         return {**self.first_matrices.levels, **{name: tuple(frame[name].cat.categories) for name in outcomes}}
 
-    def fit_in(self, sample: str, near: SampleFit | None = None) -> SampleFit:
+    def fit_in(self, sample: str) -> SampleFit:
         """The surrogate model's fit in one sample by itself."""
         try:
             likelihood = self.model.likelihood(self.matrices[sample], self.basis)
         except WorkbenchError as error:
             raise error.at(f"The surrogate model in {sample}") from None
-        return SampleFit(sample, self.rows[sample].design, likelihood, self.basis, "surrogate model", near)
+        return SampleFit(sample, self.rows[sample].design, likelihood, self.basis, "surrogate model")
 
     def signature(self) -> dict[str, dict[str, Any]]:
         """Enough about each learnt stand-in to tell whether a summary was made with the same rule."""

@@ -73,9 +73,8 @@ class Pooled(Method):
     @cached_property
     def _solution(self) -> np.ndarray:
         """The target, and then each external sample's extra coefficients for its free terms."""
-        extra = sum(directions.shape[1] for directions in self.free.values())
         try:
-            return self._equations.solve_near(lambda: np.pad(self.internal.working, (0, extra)))
+            return self._equations.solve()
         except ModelError as error:
             raise error.at("The surrogate model in the pooled samples") from None
 
