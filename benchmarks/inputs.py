@@ -1,19 +1,30 @@
-"""The benchmarks' data and model."""
+"""The benchmarks' data and models."""
 
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from workbench import Survey, run_recipe
+from workbench import Survey, calibrate, regress, run_recipe
 
 REAL = os.environ.get("WORKBENCH_TEST_DATA") and Path(os.environ["WORKBENCH_TEST_DATA"]).resolve()
 NUMBERS, CATEGORIES = ["age", "activity"], ["sex", "race", "smoking", "drinking"]
 DESIGN = ["weight", "stratum", "psu"]
+OUTCOMES = {
+    "times in quarters": ("Surv(quarters, died_10y)", ""),
+    "exact times": ("Surv(years, died_10y)", ""),
+    "age as the time scale, with strata": ("Surv(age, age + quarters, died_10y)", " + strata(cohort)"),
+}
 
 
 def formula(last: str) -> str:
     return f"died_10y ~ {' + '.join([*CATEGORIES, *NUMBERS, last])}"
+
+
+def cox_formula(last: str, outcome: str = "times in quarters") -> str:
+    left, strata = OUTCOMES[outcome]
+    return formula(last).replace("died_10y", left) + strata
 
 
 def survey(frame: pd.DataFrame) -> Survey:
@@ -34,3 +45,23 @@ def frames() -> tuple[pd.DataFrame, pd.DataFrame]:
         )
     chosen = nhanes[[*columns, "total_fat"]], nhis[columns]
     return tuple(each.dropna().astype(dict.fromkeys(CATEGORIES, "str")).reset_index(drop=True) for each in chosen)
+
+
+def with_follow_up(frame: pd.DataFrame) -> pd.DataFrame:
+    """The files have no dates of death, so each death is given a random one within the ten years."""
+    # The times lie on a fine grid, since R would take two that are within 1e-8 of each other as tied.
+    ticks = np.random.default_rng(0).integers(1, 1_000_000, len(frame))
+    years = np.where(frame["died_10y"] == 1, ticks / 100_000, 10)
+    return frame.assign(years=years, quarters=np.ceil(4 * years) / 4, cohort=frame["age"] // 10)
+
+
+def direct(model: str, frame: pd.DataFrame, family: str, variance: str = "linearization") -> np.ndarray:
+    """The estimates and standard errors of one sample's own fit."""
+    fit = regress(model, survey(frame), family, variance=variance)
+    return np.array([fit.params, fit.bse])
+
+
+def pooled(model: str, internal: pd.DataFrame, external: pd.DataFrame, family: str, **options: object) -> np.ndarray:
+    """The estimates and standard errors of a pooled calibration, in which self-reported BMI stands in for fat."""
+    fit = calibrate(model, survey(internal), survey(external), {"total_fat": "bmi_self"}, family, **options)
+    return np.array([fit.params, fit.bse])

@@ -1,20 +1,11 @@
-"""Coverage and gain of calibrated margins and curves, and the speed of margins against svy.
-
-`speed` needs `pip install ".[benchmarks]"`. With WORKBENCH_TEST_DATA it uses the authors' NHIS file, and otherwise the
-demo's synthetic one. It exits with 1 if svy's answers differ from ours.
-"""
+"""Coverage and gain of calibrated margins and curves."""
 
 import argparse
-import sys
 import warnings
-from functools import partial
-from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
-from inputs import CATEGORIES, NUMBERS, formula, frames, survey
 from scipy.special import expit
-from speed import AGREEMENT, timed
 
 from workbench import Fit, Survey, calibrate, regress
 from workbench.errors import WorkbenchWarning
@@ -86,60 +77,12 @@ def coverage(samples: int) -> None:
     print(table.round(3).to_string())
 
 
-def speed() -> None:
-    import polars
-    import svy
-
-    nhis = frames()[1]
-    rows = polars.DataFrame({name: values.tolist() for name, values in nhis.items()})
-
-    def our_fit() -> Fit:
-        return regress(formula("bmi_self"), survey(nhis), "binomial")
-
-    def their_fit():
-        sample = svy.Sample(rows, svy.Design(stratum="stratum", psu="psu", wgt="weight"))
-        return sample.glm.fit("died_10y", x=[*map(svy.Cat, CATEGORIES), *NUMBERS, "bmi_self"], family="binomial")
-
-    ours, theirs = our_fit(), their_fit()
-    print(f"{len(nhis):,} rows; svy {version('svy')}")
-    for variable, at in (("smoking", sorted(set(nhis["smoking"]))), ("bmi_self", list(range(18, 43)))):
-        works = [
-            partial(ours.margins, variable, at),
-            partial(theirs.margins, at={variable: at}),
-            lambda variable=variable, at=at: our_fit().margins(variable, at),
-            lambda variable=variable, at=at: their_fit().margins(at={variable: at}),
-        ]
-        (our_time, table), (their_time, found), (our_total, _), (their_total, _) = timed(works, 21)
-        # svy holds the covariates' distribution fixed, so its errors are checked against ours under that assumption.
-        errors = _errors_with_fixed_covariates(ours, nhis, variable, at)
-        gap = np.max(np.abs([table["estimate"] - found.margin, errors - found.se]) / errors)
-        if not gap < AGREEMENT:
-            sys.exit(f"Margins of {variable}: svy differs from the workbench by {gap:.2g} standard errors.")
-        ratios = table["std_error"] / found.se
-        print(
-            f"{len(at)} margins of {variable}: {1000 * our_time:.1f} ms against {1000 * their_time:.1f} ms; "
-            f"with the fit, {1000 * our_total:.1f} ms against {1000 * their_total:.1f} ms. The answers differ by "
-            f"{gap:.0e} SE. Our full standard errors are {ratios.min():.2f} to {ratios.max():.2f} times svy's."
-        )
-
-
-def _errors_with_fixed_covariates(fit: Fit, frame: pd.DataFrame, variable: str, at: list) -> np.ndarray:
-    coding = fit.plan.model.coding(fit.fitted.copies[0].rows.frame, fit.fitted.state)
-    columns = [coding.x(coding.typed(frame.assign(**{variable: value}))) for value in at]
-    shares = frame["weight"].to_numpy() / frame["weight"].sum()
-    return fit.derive(lambda b, *_: [shares @ expit(x @ b.to_numpy()) for x in columns])["std_error"].to_numpy()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["coverage", "speed"])
     parser.add_argument("--samples", type=int, default=1000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", WorkbenchWarning)
-    if arguments.part == "coverage":
-        coverage(arguments.samples)
-    else:
-        speed()
+    coverage(arguments.samples)
 
 
 if __name__ == "__main__":

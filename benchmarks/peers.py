@@ -1,67 +1,34 @@
-"""The same work in R's survey package, in svy, and in a plain numpy loop. Each gives estimates and standard errors."""
-
-import subprocess
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from tempfile import TemporaryDirectory
+"""The same fits in svy and in a plain numpy loop. Each gives estimates and standard errors."""
 
 import numpy as np
 import pandas as pd
-from inputs import CATEGORIES, NUMBERS, formula
+import polars
+import svy
+from inputs import CATEGORIES, NUMBERS
 
 Answer = tuple[np.ndarray, np.ndarray]
 
-R_SCRIPT = """
-suppressMessages(library(survey))
-arguments <- commandArgs(TRUE)
-rows <- read.csv(arguments[1])
-work <- function() {
-  design <- svydesign(~psu, strata = ~stratum, weights = ~weight, nest = TRUE, data = rows)
-  if (arguments[3] == "jackknife") design <- as.svrepdesign(design, type = "JKn", mse = TRUE)
-  fit <- svyglm(as.formula(arguments[2]), design, family = quasibinomial())
-  c(coef(fit), SE(fit))
-}
-requests <- file("stdin", "r")
-cat("ready\\n")
-while (length(readLines(requests, 1))) cat(format(work(), digits = 17), "\\n")
-"""
+
+def for_svy(frame: pd.DataFrame) -> polars.DataFrame:
+    """svy starts from its own kind of data frame, and the conversion is not timed."""
+    return polars.DataFrame({name: values.tolist() for name, values in frame.items()})
 
 
-@contextmanager
-def in_r(frame: pd.DataFrame, variance: str) -> Iterator[Callable[[], Answer]]:
-    """R waits with the data read, so that it can take turns with the others."""
-    with TemporaryDirectory() as folder:
-        frame.to_csv(Path(folder, "rows.csv"), index=False)
-        Path(folder, "fit.R").write_text(R_SCRIPT)
-        command = ["Rscript", "fit.R", "rows.csv", formula("bmi_self"), variance]
-        with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as r:
-
-            def work() -> Answer:
-                print(file=r.stdin, flush=True)
-                return tuple(np.array(r.stdout.readline().split(), float).reshape(2, -1))
-
-            if not r.stdout.readline():
-                raise SystemExit("R could not start; it needs the survey package.")
-            yield work
+def svy_sample(rows: polars.DataFrame) -> svy.Sample:
+    return svy.Sample(rows, svy.Design(stratum="stratum", psu="psu", wgt="weight"))
 
 
-def in_svy(frame: pd.DataFrame, variance: str) -> Callable[[], Answer]:
-    """svy starts from its own kind of data frame."""
-    import polars
-    import svy
-
-    rows = polars.DataFrame({name: values.tolist() for name, values in frame.items()})
+def svy_fit(rows: polars.DataFrame, variance: str = "linearization"):
+    sample, method = svy_sample(rows), "taylor"
+    if variance == "jackknife":
+        sample, method = sample.weighting.create_jk_wgts(), "replication"
     terms = [*map(svy.Cat, CATEGORIES), *NUMBERS, "bmi_self"]
+    return sample.glm.fit("died_10y", x=terms, family="binomial", method=method)
 
-    def work() -> Answer:
-        sample, method = svy.Sample(rows, svy.Design(stratum="stratum", psu="psu", wgt="weight")), "taylor"
-        if variance == "jackknife":
-            sample, method = sample.weighting.create_jk_wgts(), "replication"
-        found = sample.glm.fit("died_10y", x=terms, family="binomial", method=method).coefs
-        return np.array([each.est for each in found]), np.array([each.se for each in found])
 
-    return work
+def svy_logistic(rows: polars.DataFrame, variance: str) -> Answer:
+    found = svy_fit(rows, variance).coefs
+    return np.array([each.est for each in found]), np.array([each.se for each in found])
 
 
 def pooled_jackknife(internal: pd.DataFrame, external: pd.DataFrame, *, warm: bool) -> Answer:

@@ -1,18 +1,15 @@
 """Time and memory at 1, 10 and 100 times the size of the NHIS file, each in a process of its own."""
 
 import multiprocessing
-import re
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from inputs import formula, frames, survey
+from timing import Row, peak_gigabytes
 
 from workbench import Survey, calibrate, regress
 
@@ -27,7 +24,7 @@ WORKS = {
 }
 
 
-def measure() -> Iterator[dict[str, str]]:
+def measure() -> Iterator[Row]:
     samples = frames()
     for work, sizes in WORKS.items():
         first = None
@@ -62,17 +59,10 @@ def _run(work: str, copies: float, nhanes: pd.DataFrame, nhis: pd.DataFrame) -> 
         return regress(formula("bmi_self"), design, "binomial", variance=variance).bse
 
     small = fit(nhis)
-    started = time.perf_counter()
+    started = time.process_time()
     errors = fit(large)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     # Copies in new strata divide the variance exactly; copies within the old PSUs leave it as it is.
     if exact := {"Linearization": copies**-0.5, "Jackknife, PSUs kept": 1}.get(work):
         np.testing.assert_allclose(errors, exact * small, rtol=1e-6)
-    return len(large), seconds, _peak_bytes() / 1e9
-
-
-def _peak_bytes() -> int:
-    # On Linux, getrusage would also count the parent's peak.
-    if sys.platform == "linux":
-        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()).group(1))
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return len(large), seconds, peak_gigabytes()
