@@ -63,7 +63,7 @@ def recipe_schema(registry: Registry) -> Schema:
     for kind in ("family", "distance", "variance"):
         with_options = _plugin_table("name", options[kind], {"name": {"description": "The plugin's name."}})
         definitions[kind] = {"anyOf": [_suggesting(options[kind]), with_options | {"required": ["name"]}]}
-    return {"$schema": "http://json-schema.org/draft-07/schema#", "title": TITLE, **recipe, "definitions": definitions}
+    return {"$schema": "http://json-schema.org/draft-07/schema#", **recipe, "title": TITLE, "definitions": definitions}
 
 
 def schema_text(registry: Registry) -> str:
