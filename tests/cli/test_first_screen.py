@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from synthetic import people
 
 import workbench as wb
-from tests.support.synthetic import people
 
 ODD = "<b>Fat</b> [red] $x$"
 SAMPLES = f"""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from synthetic import FAMILIES, outcome, pair, people, survey
 
 import workbench as wb
-from tests.support.synthetic import FAMILIES, outcome, pair, people, survey
 from workbench.errors import Notice
 from workbench.results.finding import GRAVITY, SLIGHT, by_gravity, find
 from workbench.results.labels import Label

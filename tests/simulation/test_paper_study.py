@@ -55,7 +55,9 @@ def test_the_gain_grows_with_the_external_sample(out):
     assert {"figure3.png", "figure3.svg"} < set(json.loads((out / "simulation.json").read_text())["outputs"])
 
 
-def test_table_1_alone_is_the_whole_studys(cli, out, tmp_path):
-    cli("simulate", "paper", "--replicates", 100, "--only", "table1", "--out", tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {"table1.csv", "simulation.json"}
-    assert (tmp_path / "table1.csv").read_bytes() == (out / "table1.csv").read_bytes()
+def test_table_1_alone_is_the_whole_studys(cli, tmp_path):
+    whole, alone = tmp_path / "whole", tmp_path / "alone"
+    cli("simulate", "paper", "--replicates", 3, "--jobs", 1, "--out", whole)
+    cli("simulate", "paper", "--replicates", 3, "--jobs", 1, "--only", "table1", "--out", alone)
+    assert {path.name for path in alone.iterdir()} == {"table1.csv", "simulation.json"}
+    assert (alone / "table1.csv").read_bytes() == (whole / "table1.csv").read_bytes()
