@@ -146,7 +146,10 @@ def test_from_a_wheel_the_demo_runs_and_new_plugins_install_check_and_run():
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "cache", "results", "*.egg-info"))
+    at_the_top = shutil.ignore_patterns(".*", "build", "cache", "results", "*.egg-info")
+    shutil.copytree(
+        ROOT, "source", ignore=lambda folder, names: at_the_top(folder, names) if Path(folder) == ROOT else ()
+    )
     run(sys.executable, "-m", "venv", "env")
     scripts = Path("env", "Scripts" if sys.platform == "win32" else "bin").resolve()
     run(scripts / "pip", "wheel", "--no-deps", "-w", "dist", "./source")
