@@ -55,6 +55,7 @@ class Fit:
     shares: Mapping[str, float] = field(default_factory=dict)
     """Each sample's weight in the shared estimate of the surrogate model."""
     warnings: tuple[Notice, ...] = ()
+    """The analysis's warnings, each with a `code` and a `message`."""
     alone: Fit | None = None
     """For a calibrated fit, the direct fit to the same internal rows."""
     _diagnostics: Diagnostics | None = None
@@ -66,14 +67,17 @@ class Fit:
 
     @property
     def terms(self) -> list[str]:
+        """The coefficients' names, in order."""
         return [column.name for column in self.columns]
 
     @property
     def method(self) -> str:
+        """The method's name, such as `direct` or `pooled`."""
         return self.plan.method
 
     @property
     def family(self) -> str:
+        """The model family's name."""
         return self.plan.family.name
 
     @property
@@ -83,10 +87,12 @@ class Fit:
 
     @property
     def params(self) -> pd.Series:
+        """The coefficients, by term."""
         return self._by_term(self.estimate, "estimate")
 
     @property
     def bse(self) -> pd.Series:
+        """The coefficients' standard errors."""
         return self._by_term(np.sqrt(np.diag(self.uncertainty.covariance)), "std_error")
 
     @property
@@ -96,10 +102,12 @@ class Fit:
 
     @property
     def tvalues(self) -> pd.Series:
+        """Each coefficient over its standard error."""
         return (self.params / self.bse).rename("t")
 
     @property
     def pvalues(self) -> pd.Series:
+        """The two-sided p-value for each coefficient being zero."""
         return self.tidy().set_index("term")["p_value"]
 
     @property
@@ -117,9 +125,11 @@ class Fit:
 
     @property
     def base_weights(self) -> pd.Series:
+        """The internal rows' weights before calibration, by id."""
         return self._by_id([copy.rows.design.weights for copy in self.fitted.copies], "base_weight")
 
     def cov_params(self) -> pd.DataFrame:
+        """The coefficients' covariance matrix."""
         terms = pd.Index(self.terms, name="term")
         return pd.DataFrame(self.uncertainty.covariance, terms, terms)
 
