@@ -21,7 +21,9 @@ def run(
     offline: Offline = False,
     plugin: PluginFiles = None,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Threads for replicates and folds.")] = 1,
-    report: Annotated[bool, typer.Option(help="Write report.html and its figures.")] = True,
+    report: Annotated[
+        bool, typer.Option(help="Write the report as HTML and Word, its figures, and the Excel tables.")
+    ] = True,
     everything: Annotated[
         bool, typer.Option("--all", help="Print every analysis, table and warning, and who was left out.")
     ] = False,

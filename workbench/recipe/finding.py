@@ -67,7 +67,10 @@ def _like_each_other(analyses: object) -> dict[str, Any]:
             message = f"analyses.{within[-1]} is like '{name}', which is no analysis."
             raise RecipeError(message, did_you_mean(name, tables))
         own = dict(_table(tables[name], f"analyses.{name}"))
-        return _with_both_conditions(inherited(str(own.pop("like")), (*within, name)), own) if "like" in own else own
+        if "like" not in own:
+            return own
+        base = inherited(str(own.pop("like")), (*within, name))
+        return _with_both_conditions({key: value for key, value in base.items() if key != "label"}, own)
 
     return {name: inherited(name, ()) for name in tables}
 
