@@ -63,7 +63,7 @@ def coverage(samples: int) -> pd.DataFrame:
             "pooled": calibrate(FORMULA, internal, external, {"fat": "bmi"}, "cox", diagnose=False),
         }
         for name, fit in fits.items():
-            result = estimate_survival(fit.fitted, "smoker", times=TIMES, contrast="difference")
+            result = estimate_survival(fit, "smoker", times=TIMES, contrast="difference")
             table = pd.concat([result.probabilities, result.table.assign(smoker="difference")], ignore_index=True)
             covers = (table["conf_low"] <= truth) & (truth <= table["conf_high"])
             tables.append(table.assign(fit=name, error=table["estimate"] - truth, covers=covers))

@@ -254,7 +254,7 @@ def test_curves_predictions_and_subgroup_tests_warn_of_a_shifted_term():
     distorted = external.assign(z="-z")
     found = fit("gaussian", internal, distorted, diagnose=True)
     for ask in (lambda: found.curve("x"), found.predict):
-        with pytest.warns(WorkbenchWarning, match="in doubt, because borrowing moved x"):
+        with pytest.warns(WorkbenchWarning, match="in doubt, because borrowing moved (the coefficients of )?x"):
             ask()
     by_group = fit("gaussian", internal, distorted, diagnose=True, by="group")
     assert any("tests between subgroups are in doubt" in notice.message for notice in by_group.warnings)
@@ -268,3 +268,13 @@ def test_keeping_rows_whose_outcome_differs_is_a_warning_unless_the_intercept_is
     )
     assert "against 0% of external, and their mean outcome is 1" in message(plain, "stand_in_missing")
     assert not freed.warnings
+
+
+def test_terms_that_are_read_together_come_from_one_fit():
+    internal, external = pair()
+    found = calibrate("gaussian ~ age + x * group", internal, external.assign(z="-z"), {"x": "z"})
+    alone = found.verdict()["report"] == "alone"
+    assert not found.shift()["shifted"].filter(like="group").all()
+    assert list(alone.index[~alone]) == ["Intercept", "age"]
+    with pytest.warns(WorkbenchWarning, match="estimates_shifted"):
+        found.margins("group")

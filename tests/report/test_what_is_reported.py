@@ -203,3 +203,13 @@ def test_synthetic_data_and_missed_control_totals_are_declared_and_clean_data_ar
     doubtful = replace(report.contents, synthetic=True, warnings=[Notice("control_totals", "It has 5 adults.")])
     synthetic, totals = assemble(doubtful, Undrawn()).declarations
     assert synthetic.lead == "Synthetic data." and totals.text == "It has 5 adults."
+
+
+def test_the_text_states_a_domain_an_outcomes_order_and_a_free_costly_variable(tmp_path):
+    more = 'where = "span < 2"\nfree = ["x"]\n'
+    report = Report(tmp_path, "ordinal ~ x + age", "ordinal", more)
+    text = report.prose
+    assert f"{report.run.fits['main'].nobs} people in small who meet span < 2" in text
+    assert "restricted, in every sample, to the people who meet span < 2" in text
+    assert text.count("from the lowest to the highest, are 1, 2, 3 and 4") == 2
+    assert "Fat, per half (free)" in report.table("The verdict by term").index

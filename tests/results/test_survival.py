@@ -34,7 +34,7 @@ control = coxph.control(1e-11, 1e-13))
 
 
 def survival(fit, *arguments, **options):
-    return estimate_survival(fit.fitted, *arguments, **options)
+    return estimate_survival(fit, *arguments, **options)
 
 
 @pytest.fixture(scope="module")

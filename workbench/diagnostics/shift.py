@@ -11,6 +11,7 @@ from ..estimation.inference import holm, t_p_value, t_quantile
 from ..estimation.plan import Choice
 from ..estimation.statistic import Statistic
 from ..estimation.uncertainty import Uncertainty
+from ..formula.matrices import Column
 
 SHIFT_ALPHA = 0.05
 """A shift with a p-value under this is more than noise."""
@@ -34,6 +35,24 @@ def shift_table(terms: Sequence[object], shift: np.ndarray, of_shift: Uncertaint
         "shifted": p_value < SHIFT_ALPHA,
     }
     return pd.DataFrame(columns, pd.Index(terms, name="term"))
+
+
+def with_inseparable(shifted: pd.Series, columns: Sequence[Column]) -> pd.Series:
+    """The terms that have shifted, and those that are read together with one, and so must come from the same fit.
+
+    These are a variable's columns in a spline or a polynomial, and all the columns of variables that interact. The
+    levels of a category that is in no interaction are each read by themselves.
+    """
+    tied = [set(column.variables) for column in columns if len(column.parts) > 1 or not _is_a_level(column)]
+    moved = {name for column in columns if shifted[column.name] for name in column.variables}
+    reached: set[str] = set()
+    while more := {name for variables in tied if variables & (moved | reached) for name in variables} - reached:
+        reached |= more
+    return shifted | pd.Series([not reached.isdisjoint(column.variables) for column in columns], shifted.index)
+
+
+def _is_a_level(column: Column) -> bool:
+    return "[T." in column.name
 
 
 def shifted_estimates(

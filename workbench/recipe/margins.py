@@ -118,7 +118,7 @@ class MarginsAndCurves:
             try:
                 if isinstance(request, CurveSpec):
                     return estimate_curve(fit, **arguments)
-                return estimate_margins(fit.fitted, **arguments)
+                return estimate_margins(fit, **arguments)
             except WorkbenchError as error:
                 raise error.at(place) from error
 

@@ -14,6 +14,7 @@ from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, p_text, variable_label
 from ..results.overview import cell, derived_table, estimates_and_verdict, model_in_words, people_in_words
 from ..results.proportional_hazards import OVERALL
+from ..results.shifted import reported_alone
 from ..results.subgroups import Subgroups
 from ..text import Block, Heading, Text
 
@@ -189,6 +190,6 @@ def _curve_in_words(run: Run, name: str, curve: Curve, place: Place) -> str:
     if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
         sentences.append(f"Its tests give {joined(made)}.")
     terms = [column.name for column in fit.columns if curve.variable in column.variables]
-    if fit.alone is not None and fit.shift()["shifted"][terms].any():
+    if fit.alone is not None and reported_alone(fit)[terms].any():
         sentences.append(f"Borrowing moved it by more than noise: report that of {fit.plan.internal} alone.")
     return " ".join(sentences)

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .. import __version__
 from ..errors import Notice
 from ..files import csv_text
 from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
+from ..results.shifted import reported_alone
 from .tables import table_file
 
 if TYPE_CHECKING:
@@ -54,9 +56,9 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
 
 def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:
     """The software and the files that a result came from."""
-    packages = (PROGRAM, "numpy", "scipy", "pandas", "formulaic", "scikit-learn")
+    packages = ("numpy", "scipy", "pandas", "formulaic", "scikit-learn")
     return {
-        "versions": {"python": platform.python_version(), **versions(packages)},
+        "versions": {"python": platform.python_version(), PROGRAM: __version__, **versions(packages)},
         "plugin_files": {str(file): hashlib.sha256(text).hexdigest() for file, text in registry.sources.items()},
         "inputs": [asdict(each) for each in inputs],
     }
@@ -131,7 +133,7 @@ def _analysis(fit: Fit) -> dict[str, Any]:
             "surrogates": {name: each.settings() for name, each in fit.plan.surrogates.items()},
             "shares": dict(fit.shares),
             "predictors": diagnostics.predictors.to_dict("index"),
-            "relative_variance": diagnostics.gain["relative_variance"].mask(diagnostics.shift["shifted"]).to_dict(),
+            "relative_variance": diagnostics.gain["relative_variance"].mask(reported_alone(fit)).to_dict(),
             "verdict": fit.verdict().to_dict("index"),
             "free": fit.free,
             "align": {

@@ -70,7 +70,7 @@ class SurvivalResults:
         for name, request in requests.items():
             try:
                 arguments = request.model_dump(exclude={"analysis"})
-                survival[name] = estimate_survival(fits[request.analysis].fitted, **arguments)
+                survival[name] = estimate_survival(fits[request.analysis], **arguments)
             except WorkbenchError as error:
                 raise error.at(f"survival.{name}") from error
         for name, fit in fits.items():

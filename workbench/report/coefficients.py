@@ -21,6 +21,7 @@ from ..results.labels import (
     variable_label,
 )
 from ..results.reported import Effect, Estimate, outcome_label, response_of
+from ..results.shifted import reported_alone
 from ..results.table_one import INDENT
 from ..results.verdict import LEAST_GAIN
 from .cells import SHIFTED, decimals_for, interval, p_cell, suit
@@ -85,7 +86,7 @@ class _ModelRows:
         self._events = None if fit.events is None else response_of(fit).values
         self._p_values = fit.pvalues
         if fit.alone is not None:
-            self._p_values = fit.pvalues.mask(fit.shift()["shifted"], fit.alone.pvalues)
+            self._p_values = fit.pvalues.mask(reported_alone(fit), fit.alone.pvalues)
 
     def of_term(self, columns: Sequence[Column]) -> Iterator[list[str]]:
         first = columns[0]
@@ -129,7 +130,7 @@ class _ModelRows:
     def _curve(self, columns: Sequence[Column]) -> list[str]:
         """A spline's coefficients mean nothing one by one, so it has one row, with their joint test."""
         fit, terms, mark, p_value = self._fit, [column.name for column in columns], "", np.nan
-        if fit.alone is not None and fit.shift()["shifted"][terms].any():
+        if fit.alone is not None and reported_alone(fit)[terms].any():
             fit, mark = fit.alone, SHIFTED
         with suppress(ModelError):
             p_value = fit.wald_test(terms).pvalue
@@ -163,6 +164,9 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
     """For each term of a calibrated fit: both estimates, whether they differ by more than noise, and the gain."""
     shown, internal = [*finding.headline, *finding.others], fit.plan.internal
     free = {term for terms in fit.free.values() for term in terms}
+    # A costly variable is free when its stand-in is, and that has another name.
+    costly = fit.plan.surrogates.keys() & {name for names in fit.plan.free.values() for name in names}
+    free |= {column.name for column in fit.columns if not costly.isdisjoint(column.variables)}
     rows = []
     for effect in shown:
         assert effect.alone is not None
@@ -187,16 +191,18 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
         row, label = verdict.loc[column.name], term_label(column, contents.labels)[0]
         if row["report"] == "alone":
             flagged.append(len(rows))
-            rows.append([label, "", "", p_cell(row["p_value"]), "", "no gain claimed", "alone"])
+            rows.append([label, "", "", p_cell(row["shift_p_value"]), "", "no gain claimed", "alone"])
         else:
             gain = Number.of(row["gain"], 1) if row["gain"] >= LEAST_GAIN else "none"
-            rows.append([label, "", "", p_cell(row["p_value"]), "", gain, "borrowing"])
+            rows.append([label, "", "", p_cell(row["shift_p_value"]), "", gain, "borrowing"])
     header = ["Term", f"{internal} alone", "With borrowing", "p for the shift", "Unseen bias", "Gain", "Report"]
     notes = [
         f"A term has shifted if p < {SHIFT_ALPHA}, as one in twenty will by chance. The unseen bias is the one that "
         f"this test would find {POWER:.0%} of the time; a smaller one could well be missed. The gain is the variance "
         "alone over the variance with borrowing."
     ]
+    if (reported_alone(fit) != fit.shift()["shifted"]).any():
+        notes.append("The terms of an interaction or a curve are read together, so they all come from one fit.")
     if any(effect.term in free for effect in shown):
         notes.append("A free term's own coefficient in the surrogate model was not borrowed.")
     caption = f"The verdict by term: {measures(shown).lower()} (95% CI) with and without borrowing ({name})."
@@ -206,7 +212,7 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
 def every_analysis(contents: Contents, decimals: int) -> Table:
     """Every coefficient of every fit but the intercepts, as it was fitted."""
     fits, table = contents.fits, effects(contents.fits, contents.labels)
-    shifted = {name: fit.shift()["shifted"] for name, fit in fits.items() if fit.alone is not None}
+    shifted = {name: reported_alone(fit) for name, fit in fits.items() if fit.alone is not None}
     kinds, rows = list(dict.fromkeys(table["measure"])), []
     for (term, measure), found in table.groupby(["term", "measure"], sort=False):
         cells = {

@@ -11,6 +11,7 @@ from ..diagnostics.comparability import Comparison
 from ..formula.levels import is_category
 from ..results.fit import Fit, distinct_flows
 from ..results.labels import p_text, term_label, variable_label
+from ..results.shifted import reported_alone
 from ..text import number
 from . import figures
 from .cells import p_cell
@@ -56,10 +57,10 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
 
 
 def _gain(contents: Contents, name: str, fit: Fit) -> Table:
-    found, rows = fit.diagnostics(), []
+    found, alone, rows = fit.diagnostics(), reported_alone(fit), []
     for column in fit.columns:
         relative, equivalent = found.gain.loc[column.name, ["relative_variance", "equivalent_n"]]
-        shifted = found.shift["shifted"][column.name]
+        shifted = alone[column.name]
         gain = ["shifted", "no gain"] if shifted else [Number.of(relative, 2), Number.of(equivalent)]
         shares = [f"{share:.0%}" for share in found.variance_shares.loc[column.name]]
         rows.append([term_label(column, contents.labels)[0], *gain, *shares])

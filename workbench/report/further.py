@@ -65,18 +65,12 @@ def _margins(contents: Contents, gallery: Gallery, name: str, analysis: str, mar
 
 
 def _curve(contents: Contents, gallery: Gallery, name: str, analysis: str, curve: Curve) -> Iterator[Block]:
-    variable, fit = curve.variable, contents.fits[analysis]
+    variable = curve.variable
     caption = (
         f"{curve.measure} by {in_sentence(contents.with_unit(variable))}, against "
         f"{_value(contents, variable, curve.reference)} ({contents.label(analysis)})."
     )
     cautions = _cautions(curve.warnings)
-    if fit.alone is not None:
-        shifted = fit.shift()["shifted"]
-        if any(shifted[column.name] for column in fit.columns if variable in column.variables):
-            cautions.insert(
-                0, f"Borrowing moved this curve by more than noise. Report the curve of {fit.plan.internal} alone."
-            )
     tests = [f"{test.terms[0]}: {p_text(test.pvalue)}." for test in (curve.overall, curve.nonlinearity) if test]
     knots = [f"Knots of {spline}: {', '.join(f'{knot:.5g}' for knot in at)}." for spline, at in curve.knots.items()]
     table, notes = _thinned(curve.table, variable, f"curves/{name}.csv", keep=curve.reference)

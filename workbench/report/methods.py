@@ -8,6 +8,7 @@ from ..publishing import PROGRAM
 from ..results.covariates import Covariates
 from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, variable_label
+from ..results.sentences import order_of_outcome
 from .cells import people
 from .contents import Contents, SampleAccount
 from .document import Block, Heading, Paragraph
@@ -95,6 +96,9 @@ def _model(contents: Contents, analysis: str, fit: Fit) -> Iterator[str]:
     needs_more = set(plan.required_in(plan.internal)) - set(formula.variables) if plan.external else ()
     known = "its variables, and those that borrowing needs," if needs_more else "its variables"
     yield f"We fitted{each} a survey-weighted {_regression(fit)}, {formula}, to the people for whom {known} were known."
+    if plan.where:
+        yield f"The analysis was restricted, in every sample, to the people who meet {joined(plan.where)}."
+    yield from filter(None, [order_of_outcome(fit, contents.labels)])
     references = []
     for factor, levels in Covariates(fit.fitted).coding.levels.items():
         used = {level for column in fit.columns for part, level in column.parts if part.name == factor}
@@ -128,7 +132,7 @@ def _borrowing(contents: Contents, fits: dict[str, Fit]) -> Iterator[str]:
         yield f"For {label}: {sentences}" if len(fits) > 1 else sentences
     yield (
         f"Each calibrated coefficient was tested against that of {plan.internal} alone. Where the two differed "
-        f"(p < {SHIFT_ALPHA}), we report the estimate from {plan.internal} alone and claim no gain. The bias that "
+        f"(p < {SHIFT_ALPHA}), we report the coefficient from {plan.internal} alone and claim no gain. The bias that "
         f"could have gone unseen is the one that this test would find {POWER:.0%} of the time."
     )
 

@@ -48,7 +48,8 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
 def _who(fits: Mapping[str, Fit]) -> str:
     first, each = next(iter(fits.values())), fits.values()
     events = "" if first.events is None else f", with {sum(fit.events or 0 for fit in each):,} events"
-    words = f"The analysis is of {people(sum(fit.nobs for fit in each))} in {first.plan.internal}{events}"
+    domain = f" who meet {joined(first.plan.where)}" if first.plan.where else ""
+    words = f"The analysis is of {people(sum(fit.nobs for fit in each))} in {first.plan.internal}{domain}{events}"
     sizes = {name: sum(fit.sizes[name] or 0 for fit in each) for name in first.plan.external}
     lenders = [f"{size:,} in {name}" if size else f"a summary of {name}" for name, size in sizes.items()]
     return f"{words}, and borrows from {joined(lenders) or 'no other sample'}."

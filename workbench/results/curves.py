@@ -19,7 +19,7 @@ from ..text import Text
 from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
 from .inference import Inference, WaldTest
 from .ratios import exponentiated
-from .shifted import shifted_terms
+from .shifted import shifted_variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -128,7 +128,7 @@ def estimate_curve(
         except ModelError as error:
             notices.append(Notice("curve_not_tested", f"The curve has no test of {name.lower()}. {error.message}"))
     notices += covariates.outside_range({variable: [*values, reference], **fixed}) + covariates.left_behind([variable])
-    notices += shifted_terms(fit, [fit.terms[index] for index in indices], "The curve is in doubt, because")
+    notices += shifted_variable(fit, variable, "The curve is in doubt, because")
     factors = [factor for factor in coding.formula.factors if variable in factor.variables]
     return Curve(
         pd.concat([keys, estimates], axis=1),
@@ -138,7 +138,7 @@ def estimate_curve(
         is_ratio=fit.ratio_of is not None,
         modifiers=tuple(modifiers),
         knots={factor.name: knots for factor in factors if (knots := knots_of(factor.tree, coding.state))},
-        overall=tests.get("Any effect"),
+        overall=tests.get("Any association"),
         nonlinearity=tests.get("Non-linearity") or tests.get("Non-linearity in its logarithm"),
         alpha=alpha,
         warnings=tuple(notices),
@@ -190,7 +190,7 @@ def _hypotheses(points: np.ndarray, curves: Sequence[np.ndarray]) -> dict[str, n
     lengths = np.linalg.norm(np.vstack(centred), axis=0)
     lengths[lengths == 0] = 1
     scaled = [curve / lengths for curve in centred]
-    hypotheses = {"Any effect": _row_space(np.vstack(scaled))}
+    hypotheses = {"Any association": _row_space(np.vstack(scaled))}
     axes = {"Non-linearity": points}
     if points.min() > 0:
         axes["Non-linearity in its logarithm"] = np.log(points)

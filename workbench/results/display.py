@@ -10,6 +10,7 @@ import pandas as pd
 from ..diagnostics.losses import flow_in_words
 from ..diagnostics.shift import SHIFT_ALPHA
 from ..text import Text
+from .shifted import reported_alone
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -56,10 +57,10 @@ def _borrowing(fit: Fit, sample: str) -> Iterator[str]:
 
 def _shifted(fit: Fit, alpha: float) -> list[str | pd.DataFrame]:
     """The direct estimates of any terms that borrowing has moved by more than noise."""
-    if fit.alone is None or not (shifted := fit.shift()["shifted"]).any():
+    if fit.alone is None or not (shifted := reported_alone(fit)).any():
         return []
     words = (
-        f"Borrowing moved these terms by more than noise (p < {SHIFT_ALPHA}, as one in twenty will by chance). For "
-        f"them, report {fit.plan.internal} alone:"
+        f"Borrowing moved these terms, or one that they are read with, by more than noise (p < {SHIFT_ALPHA}, as one "
+        f"in twenty will by chance). For them, report {fit.plan.internal} alone:"
     )
     return [words, _table(fit.alone, alpha)[shifted]]

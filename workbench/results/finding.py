@@ -13,7 +13,8 @@ from ..errors import ModelError, Notice
 from .fit import Fit
 from .labels import Labels, in_sentence, joined, level_label, p_text, variable_label
 from .reported import Effect, has_covariates, outcome_label, reported_effects
-from .sentences import Association, describe_level_of_outcome
+from .sentences import Association, describe_level_of_outcome, order_of_outcome
+from .shifted import reported_alone
 from .subgroups import Subgroups
 from .verdict import verdict_in_words
 
@@ -87,7 +88,7 @@ def _of_fit(fit: Fit, labels: Labels, costly: Collection[str]) -> Finding:
     associations = [Association(fit, variable, effects, labels) for variable in variables]
     if has_covariates(fit):
         terms = list(dict.fromkeys(column.name for each in associations for column in each.columns))
-        sentence = " ".join(each.sentence() for each in associations)
+        sentence = " ".join([*(each.sentence() for each in associations), order_of_outcome(fit, labels)]).strip()
     else:
         terms = fit.terms
         sentence = describe_level_of_outcome(fit, effects, labels)
@@ -98,7 +99,7 @@ def _of_fit(fit: Fit, labels: Labels, costly: Collection[str]) -> Finding:
         headline=tuple(effect for effect in effects if effect.term in terms),
         others=tuple(effect for effect in effects if effect.term not in terms),
         curves=tuple(each.variable for each in associations if each.is_curve),
-        shifted=fit.alone is not None and bool(fit.shift()["shifted"][terms].any()),
+        shifted=fit.alone is not None and bool(reported_alone(fit)[terms].any()),
         subgroups={},
     )
 
@@ -131,6 +132,7 @@ def _of_subgroups(subgroups: Subgroups, labels: Labels, costly: Collection[str])
         )
         sentences.append(f'{first.headline[0].measure} (95% CI) of "{outcome}", by {by}: {results}.')
 
+    sentences.append(order_of_outcome(first_fit, labels))
     if shifted:
         sentences.append(
             f"Where borrowing shifted an estimate, that of {first_fit.plan.internal} alone is given. The test that the "

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..design.flow import FlowStep
 from ..diagnostics.calibration import Diagnostics
-from ..diagnostics.shift import shift_table
+from ..diagnostics.shift import shift_table, with_inseparable
 from ..errors import ModelError, Notice, WorkbenchWarning, did_you_mean
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
@@ -225,7 +225,7 @@ class Fit:
             p_value and reference.
         """
         margins = estimate_margins(
-            self.fitted, variable, at=at, by=by, contrast=contrast, fixed=fixed, variance=variance, alpha=alpha
+            self, variable, at=at, by=by, contrast=contrast, fixed=fixed, variance=variance, alpha=alpha
         )
         _warn(margins.warnings)
         return margins.table
@@ -234,7 +234,7 @@ class Fit:
         self, variable: str | None = None, *, labels: Mapping[str, Any] | None = None, **arguments: Any
     ) -> Figure:
         """A figure of `margins`, which takes the same arguments. `labels` are as in a recipe."""
-        margins = estimate_margins(self.fitted, variable, **arguments)
+        margins = estimate_margins(self, variable, **arguments)
         _warn(margins.warnings)
         return margins.plot(labels)
 
@@ -317,19 +317,20 @@ class Fit:
         """Which estimate of each term to report, and what borrowing gained.
 
         Returns:
-            By term: `report`, which is "alone" for a term that has shifted and otherwise "calibrated"; the `estimate`,
-            `conf_low` and `conf_high` to report; the `shift`, with its `p_value` and the `detectable` bias; and the
-            `gain`, which is the variance alone over the variance now. It is missing for a term that has shifted.
+            By term: `report`, which is "alone" or "calibrated"; the `estimate`, `conf_low` and `conf_high` to report;
+            the `shift`, with its `shift_p_value` and the `detectable` bias; and the `gain`, which is the variance alone
+            over the variance now. A term is reported alone, with no gain, if it has shifted or is read together with
+            one that has, as in an interaction or a spline.
         """
         diagnostics, columns = self.diagnostics(), ["estimate", "conf_low", "conf_high"]
         assert self.alone is not None
-        shift = diagnostics.shift
+        shift, use_alone = diagnostics.shift, with_inseparable(diagnostics.shift["shifted"], self.columns)
         calibrated, alone = (fit.tidy().set_index("term")[columns] for fit in (self, self.alone))
-        table = calibrated.mask(shift["shifted"], alone, axis=0)
-        table.insert(0, "report", np.where(shift["shifted"], "alone", "calibrated"))
-        gain = (1 / diagnostics.gain["relative_variance"]).mask(shift["shifted"])
+        table = calibrated.mask(use_alone, alone, axis=0)
+        table.insert(0, "report", np.where(use_alone, "alone", "calibrated"))
+        gain = (1 / diagnostics.gain["relative_variance"]).mask(use_alone)
         return table.assign(
-            shift=shift["estimate"], p_value=shift["p_value"], detectable=shift["detectable"], gain=gain
+            shift=shift["estimate"], shift_p_value=shift["p_value"], detectable=shift["detectable"], gain=gain
         )
 
     @property
@@ -365,7 +366,7 @@ class Fit:
             have p_value and reference.
         """
         survival = estimate_survival(
-            self.fitted, variable, times=times, at=at, contrast=contrast, start=start, variance=variance, alpha=alpha
+            self, variable, times=times, at=at, contrast=contrast, start=start, variance=variance, alpha=alpha
         )
         _warn(survival.warnings)
         return survival.table
@@ -374,7 +375,7 @@ class Fit:
         self, variable: str | None = None, *, labels: Mapping[str, Any] | None = None, **arguments: Any
     ) -> Figure:
         """The curves of `survival`, which takes the same arguments. `labels` are as in a recipe."""
-        survival = estimate_survival(self.fitted, variable, **arguments)
+        survival = estimate_survival(self, variable, **arguments)
         _warn(survival.warnings)
         return survival.plot(labels)
 

@@ -14,16 +14,19 @@ import pandas as pd
 from ..design.columns import label
 from ..diagnostics.shift import shifted_estimates
 from ..errors import DataError, ModelError, Notice, did_you_mean, listing
-from ..estimation.fitted import FittedCopy, FittedModel
+from ..estimation.fitted import FittedCopy
 from ..estimation.plan import Choice
 from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
 from .inference import Inference
 from .means import OutcomeMeans
 from .ratios import exponentiated
+from .shifted import shifted_variable
 from .standardizing import Scenarios, StandardizedMeans
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .fit import Fit
 
 CONTRASTS = ("difference", "ratio")
 MOST_GROUPS = 100
@@ -65,7 +68,7 @@ def check_request(variable: str | None, at: Any, by: Sequence[str], contrast: st
 
 
 def estimate_margins(
-    fitted: FittedModel,
+    fit: Fit,
     variable: str | None = None,
     *,
     at: Any = None,
@@ -76,6 +79,7 @@ def estimate_margins(
     alpha: float = 0.05,
 ) -> Margins:
     """See `Fit.margins`. The warnings are returned, not raised."""
+    fitted = fit.fitted
     by = (by,) if isinstance(by, str) else tuple(() if by is None else by)
     check_request(variable, at, by, contrast)
     covariates, means = Covariates(fitted), OutcomeMeans.of(fitted)
@@ -104,7 +108,8 @@ def estimate_margins(
         refuse_repeated_columns([*table.columns, "reference"])
         table["reference"] = settings[0][str(variable)]
     notices += [*covariates.outside_range(varied | fixed), *covariates.left_behind([*varied, *fixed])]
-    notices += shifted_estimates(fitted, statistic, variance, uncertainty)
+    doubts = shifted_estimates(fitted, statistic, variance, uncertainty)
+    notices += doubts or shifted_variable(fit, variable, "The margins are in doubt, because")
     return Margins(
         table,
         variable,

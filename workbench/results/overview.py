@@ -109,7 +109,7 @@ def _effects_table(fit: Fit, finding: Finding) -> pd.DataFrame:
         columns[f"{fit.plan.internal} alone"] = [cell(effect.alone) for effect in effects if effect.alone]
     columns["Calibrated" if fit.plan.external else fit.plan.internal] = [cell(effect.own) for effect in effects]
     if fit.alone is not None:
-        columns["Gain"] = ["none" if effect.shifted else f"{effect.gain:.1f}x" for effect in effects]
+        columns["Gain"] = ["alone" if effect.shifted else f"{effect.gain:.1f}x" for effect in effects]
     return pd.DataFrame(columns, names).rename_axis(columns=heading)
 
 

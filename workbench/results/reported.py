@@ -60,7 +60,7 @@ class Effect:
     alone: Estimate | None = None
     """The internal sample's direct estimate. This and what follows are only for a calibrated fit with diagnostics."""
     shifted: bool = False
-    """Whether borrowing moved the estimate by more than noise."""
+    """Whether borrowing moved the estimate, or one that it is read with, by more than noise."""
     shift_p_value: float = np.nan
     gain: float = np.nan
     """The variance alone over the variance now. It is missing if the estimate has shifted."""
@@ -109,7 +109,7 @@ def reported_effects(fit: Fit, labels: Labels) -> list[Effect]:
                 scale.estimate(own[index]),
                 scale.estimate(alone[index]),
                 shifted=row["report"] == "alone",
-                shift_p_value=row["p_value"],
+                shift_p_value=row["shift_p_value"],
                 gain=row["gain"],
                 unseen=scale.bias(own[index, 0], row["detectable"]),
             )

@@ -20,7 +20,8 @@ from .labels import (
     p_text,
     variable_label,
 )
-from .reported import Effect, Estimate, outcome_label
+from .reported import Effect, Estimate, outcome_label, response_of
+from .shifted import reported_alone
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -101,7 +102,7 @@ class Association:
         if any(is_uncompared_level(self.fit, column) and len(column.parts) == 1 for column in self.columns):
             return np.nan
         terms, fit = [column.name for column in self.columns], self.fit
-        if fit.alone is not None and fit.shift()["shifted"][terms].any():
+        if fit.alone is not None and reported_alone(fit)[terms].any():
             fit = fit.alone
         if len(terms) == 1:
             return float(fit.pvalues[terms[0]])
@@ -154,3 +155,12 @@ def describe_level_of_outcome(fit: Fit, effects: Sequence[Effect], labels: Label
 
 def _with_interval(estimate: Estimate) -> str:
     return f"{estimate.point} (95% CI {estimate.interval})"
+
+
+def order_of_outcome(fit: Fit, labels: Labels) -> str:
+    """The sentence without which an ordinal model's direction cannot be read. It is empty for other models."""
+    if not fit.plan.family.has_categorical_outcome:
+        return ""
+    name = fit.plan.formula.response[-1].name
+    levels = [level_label(name, labels, level) for level in response_of(fit).levels]
+    return f"The outcome's levels, from the lowest to the highest, are {joined(levels)}."

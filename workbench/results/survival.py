@@ -19,10 +19,13 @@ from .covariates import FEW_VALUES, Covariates, refuse_repeated_columns, refuse_
 from .inference import Inference
 from .margins import check_request
 from .ratios import exponentiated
+from .shifted import shifted_variable
 from .standardized_survival import StandardizedSurvival, cox_likelihood
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .fit import Fit
 
 CURVE_POINTS = 200
 """A curve is worked out at every event time or, if there are more than this many, at this many even steps."""
@@ -55,7 +58,7 @@ class Survival:
 
 
 def estimate_survival(
-    fitted: FittedModel,
+    fit: Fit,
     variable: str | None = None,
     *,
     times: float | Sequence[float],
@@ -66,6 +69,7 @@ def estimate_survival(
     alpha: float = 0.05,
 ) -> Survival:
     """See `Fit.survival`. The warnings are returned, not raised."""
+    fitted = fit.fitted
     responses = [cox_likelihood(copy, "A survival curve").response for copy in fitted.copies]
     asked = check_survival_request(variable, times, at, contrast, start, has_entry=responses[0].entry is not None)
     covariates = _CovariatesAndStrata(fitted)
@@ -102,7 +106,8 @@ def estimate_survival(
         table = _keys(settings[1:], asked, start).join(exponentiated(contrasts) if contrast == "ratio" else contrasts)
         table["reference"] = settings[0][str(variable)]
     notices = [*covariates.outside_range(varied), *covariates.left_behind(list(varied)), *uncertainty.notices]
-    notices += shifted_estimates(fitted, statistic, variance, uncertainty)
+    doubts = shifted_estimates(fitted, statistic, variance, uncertainty)
+    notices += doubts or shifted_variable(fit, variable, "The survival curves are in doubt, because")
     time_name = fitted.plan.formula.response[-2].name
     return Survival(
         table, probabilities, variable, contrast, start, time_name, alpha, tuple(dict.fromkeys(notices)), curves

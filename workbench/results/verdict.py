@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from .labels import Labels, column_words, in_a_basis, in_sentence, joined, p_text, variable_label
 from .reported import Effect
+from .shifted import reported_alone
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -34,7 +35,7 @@ def verdict_in_words(fit: Fit, terms: Sequence[str], effects: Sequence[Effect], 
 
 def _on_one(effect: Effect, internal: str) -> str:
     assert effect.alone is not None
-    moved = f"moved the {effect.measure.lower()} from {effect.alone.point} to {effect.own.point}"
+    moved = f"moved the {effect.measure.lower()} from {effect.own.written(effect.alone.value)} to {effect.own.point}"
     p_value = p_text(effect.shift_p_value)
     if effect.shifted:
         return (
@@ -46,10 +47,14 @@ def _on_one(effect: Effect, internal: str) -> str:
 
 def _on_several(fit: Fit, terms: Sequence[str], headline: Sequence[Effect], labels: Labels) -> str:
     verdict, internal = fit.verdict().loc[list(terms)], fit.plan.internal
-    smallest = f"smallest {p_text(verdict['p_value'].min())}"
-    if shifted := list(verdict.index[verdict["report"] == "alone"]):
-        names = _named(fit, shifted, labels)
-        return f"moved {names} by more than noise ({smallest}). There, report {internal} alone. No gain is claimed."
+    smallest = f"smallest {p_text(verdict['shift_p_value'].min())}"
+    if alone := list(verdict.index[verdict["report"] == "alone"]):
+        shifted = fit.shift()["shifted"]
+        if not (moved := [term for term in alone if shifted[term]]):
+            return f"moved a term that this one interacts with. Report {internal} alone. No gain is claimed."
+        place = "There" if moved == alone else f"For {_named(fit, alone, labels)}, which are read together"
+        names = _named(fit, moved, labels)
+        return f"moved {names} by more than noise ({smallest}). {place}, report {internal} alone. No gain is claimed."
     if len(headline) == len(terms) and len({effect.measure for effect in headline}) == 1:
         largest = max(headline, key=lambda effect: effect.unseen)
         unseen = _unseen(largest, f" in {in_sentence(largest.label)}")
@@ -84,7 +89,11 @@ def _on_the_rest(fit: Fit, terms: Sequence[str], labels: Labels) -> Iterator[str
         shift = fit.shift().drop(index=list(terms))
         if shifted := list(shift.index[shift["shifted"]]):
             names = _named(fit, shifted, labels)
-            yield f"Of the other terms, {names} moved by more than noise: there, report {fit.plan.internal} alone."
+            others = reported_alone(fit).drop(index=list(terms))
+            place = (
+                "there" if others.sum() == len(shifted) else f"for {_named(fit, list(others.index[others]), labels)}"
+            )
+            yield f"Of the other terms, {names} moved by more than noise: {place}, report {fit.plan.internal} alone."
     for sample, free in fit.free.items():
         source = f" from {sample}" if len(fit.plan.external) > 1 else ""
         yield f"Not borrowed{source}: {_named(fit, free, labels)}."
@@ -99,7 +108,9 @@ def _named(fit: Fit, terms: Sequence[str], labels: Labels) -> str:
         if term == "Intercept":
             names.append("the intercept")
         elif column is None:
-            names.append(in_sentence(variable_label(term, labels)))
+            costly = [name for name, each in fit.plan.surrogates.items() if term in (each.proxies or ())]
+            own = in_sentence(variable_label(term, labels))
+            names.append(f"{in_sentence(variable_label(costly[0], labels))} (as {own})" if costly else own)
         elif in_a_basis(column):
             names.append(f"the curve of {joined([in_sentence(variable_label(n, labels)) for n in column.variables])}")
         else:
