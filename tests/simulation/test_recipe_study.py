@@ -213,7 +213,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         simulate(recipe(), scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
 
 
-def planted(tmp_path, internal, external, analysis=""):
+def planted(tmp_path, internal, external, analysis="", method="external", n=200):
     """The measures, by term, of 40 samples from a population in which y rises by 1 with x."""
     rng = np.random.default_rng(0)
     x, age = rng.normal(size=(2, 20_000))
@@ -221,8 +221,8 @@ def planted(tmp_path, internal, external, analysis=""):
     (tmp_path / "planted.toml").write_text(
         'model = {formula = "y ~ x", family = "gaussian"}\nsurrogates.x.from = "x"\n'
         'samples.all = {adapter = "file", path = "all.csv"}\n'
-        f'[analyses.a]\nmethod = "external"\ninternal = "small"\nexternal = "large"\n{analysis}\n'
-        f'[simulation]\npopulation = "all"\nsamples.small = {{n = 200, {internal}}}\n'
+        f'[analyses.a]\nmethod = "{method}"\ninternal = "small"\nexternal = "large"\n{analysis}\n'
+        f'[simulation]\npopulation = "all"\nsamples.small = {{n = {n}, {internal}}}\n'
         f"samples.large = {{n = 2000, psus = 40, {external}}}\n"
     )
     return simulate(tmp_path / "planted.toml", replicates=40).tables["simulation"].set_index("term")
@@ -241,8 +241,9 @@ def test_withheld_weights_bias_a_sample_until_it_is_aligned(tmp_path, analysis, 
 
 
 def test_a_sample_within_another_is_analysed_with_it(tmp_path):
+    """Taken as independent, 1,500 people within 2,000 seem to be 3,500."""
     nested, apart = (
-        planted(tmp_path, 'within = "large"', "strata = 4", line) for line in ("", "assume_independent = true")
+        planted(tmp_path, 'within = "large"', "strata = 4", line, "pooled", 1500)
+        for line in ("", "assume_independent = true")
     )
-    np.testing.assert_allclose(nested["std_deviation"], apart["std_deviation"])
-    assert nested.loc["x", "mean_std_error"] != apart.loc["x", "mean_std_error"]
+    np.testing.assert_allclose(apart["mean_std_error"] / nested["mean_std_error"], np.sqrt(2000 / 3500), rtol=0.05)

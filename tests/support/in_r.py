@@ -74,6 +74,8 @@ def _assert_same(live, stored):
     if isinstance(live, list):
         for one, other in zip(live, stored, strict=True):
             _assert_same(one, other)
+    elif isinstance(live, str):
+        assert live == stored
     else:
         assert live == pytest.approx(stored, rel=1e-6, abs=1e-10)
 
