@@ -25,6 +25,7 @@ Examples:
 from typing import TYPE_CHECKING
 
 from ._lazy import lazy_names
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .api import calibrate as calibrate
@@ -72,7 +73,6 @@ if TYPE_CHECKING:
     from .surrogates.rules import LinearRule as LinearRule
     from .surrogates.rules import fit_estimator as fit_estimator
 
-__version__ = "0.2.0"
 
 __all__, __getattr__, __dir__ = lazy_names(
     __name__,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .. import __version__
+from .._version import __version__
 from ..errors import Notice
 from ..files import csv_text
 from ..fingerprint import versions
