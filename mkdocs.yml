@@ -80,7 +80,6 @@ nav:
           - variable-maps.md
       - Results:
           - terminal.md
-          - terminal.md
           - report.md
           - screening.md
           - warnings.md
