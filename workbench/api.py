@@ -1,6 +1,5 @@
 """The functions that users call."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from typing import Any, overload
 
@@ -9,7 +8,7 @@ import pandas as pd
 from .analysis import analyse
 from .design.survey import Survey
 from .diagnostics.inputs import explained_by, screen_analysis
-from .errors import DesignError, ModelError, Notice, WorkbenchWarning
+from .errors import DesignError, ModelError, Notice, warn
 from .estimation.differences import Terms
 from .estimation.plan import Choice, Plan
 from .estimation.preparation import prepare_surrogate_model
@@ -89,7 +88,7 @@ def regress(  # type: ignore[misc]
         registry=registry,
     )
     fit = analyse(plan, _in_domain(plan, samples), [])
-    _warn(fit.warnings)
+    warn(fit.warnings)
     return fit
 
 
@@ -177,7 +176,7 @@ def calibrate(  # type: ignore[misc]
         method, surrogates, distance, shares, negative_weights, assume_independent, free, align, missing_stand_in
     )
     fit = analyse(plan, _in_domain(plan, samples), [], diagnose=diagnose)
-    _warn(fit.warnings)
+    warn(fit.warnings)
     return fit
 
 
@@ -221,7 +220,7 @@ def summarize(
         raise ModelError("A predictor learns from the internal sample.", "Pass it as 'internal'.")
     surveys = {"external": survey} if internal is None else {"internal": internal, "external": survey}
     summary, notices = summarize_sample(plan, surveys, "external")
-    _warn(notices)
+    warn(notices)
     return summary
 
 
@@ -291,7 +290,7 @@ def describe(
     options = TableOptions.parse({key: value for key, value in given.items() if value is not None})
     plan = TablePlan.of(options, name, levels=levels, variance=variance, seed=seed, jobs=jobs, registry=registry)
     table, notices = tabulate(plan, survey)
-    _warn(notices)
+    warn(notices)
     return table
 
 
@@ -335,8 +334,3 @@ def _in_domain(plan: Plan, samples: Mapping[str, External]) -> Mapping[str, Exte
 
 def _summaries(samples: Mapping[str, External]) -> list[str]:
     return [name for name, sample in samples.items() if isinstance(sample, Summary)]
-
-
-def _warn(notices: Iterable[Notice]) -> None:
-    for notice in notices:
-        warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)

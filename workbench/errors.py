@@ -1,6 +1,7 @@
 """Errors and warnings. Each carries a cause and, where there is one, a remedy."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
@@ -72,6 +73,12 @@ class Notice:
 
     code: str
     message: str
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    """Raise notices as Python warnings, at the line of the user's code that called the caller."""
+    for notice in notices:
+        warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

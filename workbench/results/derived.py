@@ -1,6 +1,5 @@
 """Estimates that a user derives from a fit, with a function of their own."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.rows import Rows
-from ..errors import ModelError, WorkbenchWarning
+from ..errors import ModelError, Notice
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice
 from ..estimation.statistic import Statistic
@@ -31,8 +30,8 @@ class _UsersStatistic(Statistic):
 
 def derived_estimates(
     fitted: FittedModel, terms: Sequence[str], function: Function, variance: Choice | None, alpha: float
-) -> pd.DataFrame:
-    """See `Fit.derive`."""
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """See `Fit.derive`. The warnings are returned, not raised."""
     first = fitted.copies[0]
     statistic, at = (
         _UsersStatistic(function, terms, first.rows),
@@ -43,6 +42,5 @@ def derived_estimates(
         raise ModelError("The function must return one finite number, or a flat collection of them.")
     names = list(result.keys() if isinstance(result, Mapping | pd.Series) else range(len(values)))
     estimate, uncertainty = fitted.estimate(lambda copy: _UsersStatistic(function, terms, copy.rows), variance)
-    for notice in dict.fromkeys(uncertainty.notices):
-        warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)
-    return Inference(estimate, uncertainty, fitted.plan.intervals).table(names, alpha)
+    table = Inference(estimate, uncertainty, fitted.plan.intervals).table(names, alpha)
+    return table, list(dict.fromkeys(uncertainty.notices))

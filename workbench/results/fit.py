@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +12,14 @@ import pandas as pd
 from ..design.flow import FlowStep
 from ..diagnostics.calibration import Diagnostics
 from ..diagnostics.shift import shift_table, with_inseparable
-from ..errors import ModelError, Notice, WorkbenchWarning, did_you_mean
+from ..errors import ModelError, Notice, did_you_mean, warn
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
 from ..estimation.uncertainty import Uncertainty
 from ..formula.matrices import Column
 from ..text import Text
 from . import display
+from .copies import all_copies
 from .curves import Curve, estimate_curve
 from .derived import derived_estimates
 from .inference import Inference, WaldTest
@@ -146,7 +146,7 @@ class Fit:
         if not exponentiate:
             return self._inference.table(self.terms, alpha)
         table, notices = exponentiated_coefficients(self, alpha)
-        _warn(notices)
+        warn(notices)
         return table
 
     def inference(self, contrasts: np.ndarray, alpha: float = 0.05) -> dict[str, np.ndarray]:
@@ -195,7 +195,7 @@ class Fit:
             outcome each row is repeated, once for each level.
         """
         table, notices = predictions(self, frame, scale, alpha)
-        _warn(notices)
+        warn(notices)
         return table
 
     def margins(
@@ -227,7 +227,7 @@ class Fit:
         margins = estimate_margins(
             self, variable, at=at, by=by, contrast=contrast, fixed=fixed, variance=variance, alpha=alpha
         )
-        _warn(margins.warnings)
+        warn(margins.warnings)
         return margins.table
 
     def plot_margins(
@@ -235,7 +235,7 @@ class Fit:
     ) -> Figure:
         """A figure of `margins`, which takes the same arguments. `labels` are as in a recipe."""
         margins = estimate_margins(self, variable, **arguments)
-        _warn(margins.warnings)
+        warn(margins.warnings)
         return margins.plot(labels)
 
     def curve(
@@ -261,7 +261,7 @@ class Fit:
             The curve, with its `table`, `knots`, tests `overall` and `nonlinearity`, and `plot()`.
         """
         curve = estimate_curve(self, variable, reference=reference, at=at, fixed=fixed, alpha=alpha)
-        _warn(curve.warnings)
+        warn(curve.warnings)
         return curve
 
     def derive(
@@ -283,7 +283,9 @@ class Fit:
         Returns:
             A table like that of `tidy`, with one row for each number.
         """
-        return derived_estimates(self.fitted, self.terms, function, variance, alpha)
+        table, notices = derived_estimates(self.fitted, self.terms, function, variance, alpha)
+        warn(notices)
+        return table
 
     def replicate_weights(self, variance: Choice | None = None) -> CalibratedReplicates:
         """Replicate weights for the internal rows that carry every sample's variance, for use in R or Stata.
@@ -296,7 +298,7 @@ class Fit:
             The `weights` and their `scales`. Its `write(folder)` saves them, with scripts that declare the design.
         """
         replicates = CalibratedReplicates.of(self.fitted, variance)
-        _warn(replicates.warnings)
+        warn(replicates.warnings)
         return replicates
 
     def shift(self) -> pd.DataFrame:
@@ -368,7 +370,7 @@ class Fit:
         survival = estimate_survival(
             self, variable, times=times, at=at, contrast=contrast, start=start, variance=variance, alpha=alpha
         )
-        _warn(survival.warnings)
+        warn(survival.warnings)
         return survival.table
 
     def plot_survival(
@@ -376,7 +378,7 @@ class Fit:
     ) -> Figure:
         """The curves of `survival`, which takes the same arguments. `labels` are as in a recipe."""
         survival = estimate_survival(self, variable, **arguments)
-        _warn(survival.warnings)
+        warn(survival.warnings)
         return survival.plot(labels)
 
     def proportional_hazards(self, variance: Choice | None = None) -> pd.DataFrame:
@@ -386,7 +388,7 @@ class Fit:
             A table of term, statistic (an F), df_num, df_denom and p_value.
         """
         check = check_proportional_hazards(self.fitted, self.columns, variance)
-        _warn([*check.warnings, *check.clear_failures()])
+        warn([*check.warnings, *check.clear_failures()])
         return check.table
 
     def diagnostics(self) -> Diagnostics:
@@ -429,12 +431,7 @@ class Fit:
     def _by_id(self, values: Sequence[np.ndarray], name: str) -> pd.Series:
         copies = zip(self.fitted.copies, values, strict=True)
         series = {copy.label: pd.Series(each, copy.rows.ids, name=name, copy=True) for copy, each in copies}
-        return next(iter(series.values())) if len(series) == 1 else pd.concat(series, names=["imputation"])
-
-
-def _warn(notices: Iterable[Notice]) -> None:
-    for notice in notices:
-        warnings.warn(f"{notice.code}: {notice.message}", WorkbenchWarning, stacklevel=3)
+        return all_copies(series)
 
 
 def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from ..design.arguments import as_pandas
 from ..design.columns import label
 from ..errors import DataError, ModelError, Notice, WorkbenchError, did_you_mean
 from ..models.glm import GLMFamily
+from .copies import all_copies
 from .covariates import Covariates, refuse_repeated_columns
 from .means import OutcomeMeans
 from .shifted import shifted_terms
@@ -66,7 +67,7 @@ def _outside_domain(fit: Fit, frame: pd.DataFrame) -> Iterator[Notice]:
 def _as_frame(fit: Fit, frame: Any) -> pd.DataFrame:
     if frame is None:
         own = {copy.label: copy.rows.frame.set_axis(copy.rows.ids) for copy in fit.fitted.copies}
-        return next(iter(own.values())) if len(own) == 1 else pd.concat(own, names=["imputation"])
+        return all_copies(own)
     if isinstance(frame, Mapping | pd.Series):
         given = dict(frame)
         try:

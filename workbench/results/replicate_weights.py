@@ -17,6 +17,7 @@ from ..estimation.plan import Choice
 from ..files import csv_text, write_text
 from ..formula.levels import is_category
 from ..threads import one_thread
+from .copies import all_copies
 
 WEIGHT = "calibrated_weight"
 
@@ -54,7 +55,7 @@ class CalibratedReplicates:
             stacked = np.vstack([copy.estimator.weights, *(part.weights for part in parts)])
             weights[copy.label] = pd.DataFrame(stacked.T, copy.rows.ids, [WEIGHT, *names])
             variables[copy.label] = copy.rows.frame[list(plan.formula.variables)].set_axis(copy.rows.ids)
-        table = _all_copies(weights)
+        table = all_copies(weights)
         notices = [notice for parts in copies for part in parts for notice in part.notices]
         if negative := int((table.to_numpy() < 0).sum()):
             message = f"{negative:,} of the replicate weights are negative, which R's and Stata's regressions refuse."
@@ -64,7 +65,7 @@ class CalibratedReplicates:
             pd.Series(scales[0], names, name="scale"),
             pd.Series([part.source for part in copies[0] for _ in part.scales], names, name="sample"),
             fitted.copies[0].rows.design.df,
-            _all_copies(variables),
+            all_copies(variables),
             tuple(dict.fromkeys(notices)),
         )
 
@@ -140,10 +141,6 @@ class CalibratedReplicates:
             "* svy: regress y x",
         ]
         return "\n".join([*filter(None, lines), ""])
-
-
-def _all_copies(tables: dict[object, pd.DataFrame]) -> pd.DataFrame:
-    return next(iter(tables.values())) if len(tables) == 1 else pd.concat(tables, names=["imputation"])
 
 
 def _as_written(text: str) -> str:
