@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 
+import pandas as pd
 from pydantic import BaseModel
 from typer.main import get_command
 
@@ -12,7 +13,7 @@ import workbench.errors
 from workbench import hookspecs
 from workbench.cli import app
 
-MADE_ONLY_BY_THE_CORE = {"Contribution", "Fit", "Run", "Simulation"}
+MADE_ONLY_BY_THE_CORE = {"CalibratedReplicates", "Contribution", "Curve", "Fit", "Run", "Simulation", "Subgroups"}
 """Users are handed these and never construct them, so their constructors are internal."""
 
 
@@ -87,6 +88,55 @@ def result_attributes(run):
     results |= {"wald test": fit.wald_test("age"), "comparison": fit.diagnostics().comparisons["large"]}
     results |= {"uncertainty": fit.uncertainty, "column": fit.columns[0]}
     return {name: attributes(value) for name, value in results.items()}
+
+
+def public_frames(run):
+    """The frames that the methods of public classes give, after a run of release 0.2's `study.toml`."""
+    fit, cox, subgroups = run.fits["pooled"], run.fits["cox"], run.subgroups["by_sex"]
+    frames = {name: getattr(fit, name)() for name in ("tidy", "verdict", "shift", "predict", "margins", "cov_params")}
+    frames |= {
+        "exponentiated": fit.tidy(exponentiate=True),
+        "contrast": fit.contrast({"age": 1}).to_frame().T,
+        "derive": fit.derive(lambda params, weights, rows: params["age"]),
+        "compare": workbench.compare({"alone": fit.alone, "pooled": fit}),
+        "curve": run.curves["age"].table,
+        "survival": cox.survival("smoking", times=5, contrast="ratio"),
+        "proportional_hazards": cox.proportional_hazards(),
+        "describe": run.tables["people"],
+        "estimates": run.estimates,
+    }
+    for owner, thing in {"diagnostics": fit.diagnostics(), "subgroups": subgroups}.items():
+        for name in attributes(thing):
+            if isinstance(value := getattr(thing, name), pd.DataFrame):
+                frames[f"{owner}.{name}"] = value
+    frames |= {"subgroups.tidy": subgroups.tidy(), "subgroups.tests": subgroups.tests()}
+    return {name: [*filter(None, frame.index.names), *map(str, frame.columns)] for name, frame in frames.items()}
+
+
+def assert_nothing_is_lost(released, today):
+    for name, items in released.items():
+        assert name in today
+        assert set(items) <= set(today[name]), name
+
+
+def assert_calls_mean_the_same(released_signatures):
+    """Each released parameter keeps its place and its default, and no new one is required."""
+    signatures = python_interface()[1]
+    for function, released in released_signatures.items():
+        by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(signatures[function])}
+        for place, (name, kind, default) in enumerate(released):
+            new_place, new_kind, new_default = by_name.pop(name)
+            assert kind == "KEYWORD_ONLY" or (new_place, new_kind) == (place, kind), (function, name)
+            assert default in ("required", new_default), (function, name)
+        for name, (_, kind, default) in by_name.items():
+            assert default != "required" or kind.startswith("VAR_"), (function, name)
+
+
+def keys_of(value, path=""):
+    """The path of every key in a JSON document."""
+    if isinstance(value, dict):
+        return {key for name, each in value.items() for key in [f"{path}.{name}", *keys_of(each, f"{path}.{name}")]}
+    return {key for each in value for key in keys_of(each, path)} if isinstance(value, list) else set()
 
 
 def _defined_in(module, value):
