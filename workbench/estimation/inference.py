@@ -7,12 +7,22 @@ from scipy import special
 
 
 def satterthwaite(variances: Sequence[np.ndarray], dfs: Sequence[float]) -> np.ndarray:
-    """Equation (14): the degrees of freedom of a sum of independent variance estimates."""
+    """Equation (14): the degrees of freedom of a sum of independent variance estimates.
+
+    A part that is known, not estimated, has infinite degrees of freedom. A sum of zeros has the fewest of any part.
+    """
     if len(dfs) == 1:
         return np.full(np.shape(variances[0]), float(dfs[0]))
     with np.errstate(divide="ignore", invalid="ignore"):
         df = np.sum(variances, axis=0) ** 2 / sum(part**2 / df for part, df in zip(variances, dfs, strict=True))
     return np.where(np.isnan(df), min(dfs), df)
+
+
+def barnard_rubin(complete: np.ndarray, share_between: np.ndarray, copies: int) -> np.ndarray:
+    """Equation (16): degrees of freedom with imputed copies, from those of complete data, which may be infinite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        observed = np.where(np.isinf(complete), np.inf, (1 - 2 / (complete + 3)) * complete * (1 - share_between))
+        return 1 / (share_between**2 / (copies - 1) + 1 / observed)
 
 
 def t_quantile(df: np.ndarray, alpha: float) -> np.ndarray:

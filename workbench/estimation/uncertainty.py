@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import Notice
 from .engine import Variance
-from .inference import satterthwaite
+from .inference import barnard_rubin, satterthwaite
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,7 @@ class Uncertainty:
         complete = satterthwaite(variances, [part.df for part in self.parts.values()])
         if self.between is None:
             return complete
-        share = self._share_between_copies(contrasts)
-        observed = (1 - 2 / (complete + 3)) * complete * (1 - share)
-        with np.errstate(divide="ignore"):
-            return 1 / (share**2 / (self.copies - 1) + 1 / observed)
+        return barnard_rubin(complete, self._share_between_copies(contrasts), self.copies)
 
     def missing_information(self, contrasts: np.ndarray) -> np.ndarray:
         """Rubin's fraction of missing information for each row of `contrasts`."""
