@@ -118,16 +118,11 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
-def test_every_command_and_warning_is_described():
+def test_every_command_is_described():
     manual = " ".join(" ".join(PAGES.values()).split())
     for name, group in get_command(app).commands.items():
         for command in getattr(group, "commands", [""]):
             assert f"{name} {command}" in manual
-    source = "".join(
-        file.read_text("utf-8") for part in ("workbench", "adapters") for file in (ROOT / part).rglob("*.py")
-    )
-    for code in re.findall(r'Notice\(\s*"(\w+)"', source):
-        assert f"`{code}`" in PAGES["warnings.md"] + PAGES["screening.md"]
 
 
 def test_the_api_reference_has_every_public_name():

@@ -3,7 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 
@@ -69,10 +69,25 @@ class WorkbenchWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning as data: a stable code, and a message that says what happened and what to do."""
+    """A warning as data: a stable code, and a message that says what happened and what to do.
+
+    The other fields say where it arose and what it is about. Two notices are equal if their code and message are.
+    """
 
     code: str
     message: str
+    _: KW_ONLY
+    sample: str = field(default="", compare=False, repr=False)
+    """The sample that the message opens by naming, if any."""
+    about: str = field(default="", compare=False, repr=False)
+    """The subject, such as a variable. A run shows one warning for each code, sample and subject, though the figures
+    in their messages differ. Without a subject, only warnings with the same message are shown as one."""
+    places: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """In a run's warnings, the samples, analyses and tables that raised it."""
+
+    def of_sample(self, sample: str) -> Self:
+        """The same warning, opening with the name of its sample."""
+        return replace(self, message=f"{sample}: {self.message}", sample=sample)
 
 
 def warn(notices: Iterable[Notice]) -> None:

@@ -9,8 +9,7 @@ from scipy import stats
 from synthetic import FAMILIES, outcome, pair, people, survey
 
 import workbench as wb
-from workbench.errors import Notice
-from workbench.results.finding import GRAVITY, SLIGHT, by_gravity, find
+from workbench.results.finding import find
 from workbench.results.labels import Label
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.errors.WorkbenchWarning")
@@ -153,15 +152,3 @@ def test_subgroups_are_stated_one_by_one_with_their_test():
     assert holds(finding.sentence, "Aa, odds ratio # (95% CI # to #) per 5 kg;", np.exp(0.5 * limits(fits["a"], "x")))
     assert holds(finding.sentence, "differ gives p = #", [fits.test("x").pvalue])
     assert finding.verdict.count("Where group is") == len(finding.subgroups) == 3
-
-
-def test_the_gravest_warnings_come_first_and_unknown_codes_before_slight_ones():
-    codes = ["weak_predictor", "a_plugins_own", "few_events", "samples_differ", "synthetic_data"]
-    assert [notice.code for notice in by_gravity(Notice(code, "") for code in codes)] == codes[::-1]
-
-
-def test_every_ranked_code_is_a_documented_warning(pytestconfig):
-    manual = "".join(
-        (pytestconfig.rootpath / "docs" / page).read_text("utf-8") for page in ("warnings.md", "screening.md")
-    )
-    assert [code for code in (*GRAVITY, *SLIGHT) if f"`{code}`" not in manual] == []

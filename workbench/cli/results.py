@@ -9,11 +9,12 @@ import pandas as pd
 
 from ..design.flow import FlowStep
 from ..diagnostics.losses import flow_in_words
+from ..notices import by_gravity
 from ..recipe import overview
 from ..recipe.record import RECORD
 from ..recipe.runner import Run, subgroup_name
 from ..recipe.sample import Sample
-from ..results.finding import by_gravity, find
+from ..results.finding import find
 from ..results.fit import Fit, distinct_flows
 from ..results.labels import joined, variable_label
 from ..results.overview import estimates_and_verdict, tests_table

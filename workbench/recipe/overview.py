@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..errors import Notice
+from ..notices import by_gravity, is_slight
 from ..results.curves import Curve
-from ..results.finding import SLIGHT, Finding, by_gravity, find
+from ..results.finding import Finding, find
 from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, p_text, variable_label
 from ..results.overview import cell, derived_table, estimates_and_verdict, model_in_words, people_in_words
@@ -111,9 +112,9 @@ def derived(run: Run, place: Place, most_rows: int | None = None) -> Iterator[Bl
 def split_warnings(run: Run) -> tuple[list[Notice], list[Notice]]:
     """The warnings to show in full, the gravest first, and the slight ones that are of other analyses."""
     primary = run.recipe.primary
-    own = {notice.code for notice in _result(run, primary).warnings} if primary else set(SLIGHT)
+    own = {notice.code for notice in (_result(run, primary) if primary else run).warnings}
     notices = by_gravity(run.warnings)
-    slight = [notice for notice in notices if notice.code in SLIGHT and notice.code not in own]
+    slight = [notice for notice in notices if is_slight(notice) and notice.code not in own]
     return [notice for notice in notices if notice not in slight], slight
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..results.finding import Finding, by_gravity, find
+from ..notices import by_gravity
+from ..results.finding import Finding, find
 from ..results.forest import forest
 from . import coefficients, cohort, methods
 from .comparisons import MARKERS, sensitivity, subgroup_results

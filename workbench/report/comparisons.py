@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..results.finding import SLIGHT, Finding, by_gravity, find
+from ..notices import by_gravity, is_slight
+from ..results.finding import Finding, find
 from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, variable_label
 from ..results.reported import Effect, outcome_label, reported_effects
@@ -118,5 +119,5 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
 
 
 def _cautions(fit: Fit) -> str:
-    codes = (notice.code for notice in by_gravity(fit.warnings) if notice.code not in SLIGHT)
+    codes = (notice.code for notice in by_gravity(fit.warnings) if not is_slight(notice))
     return ", ".join(code.replace("_", " ") for code in dict.fromkeys(codes))

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from ..errors import WorkbenchError
+from ..notices import by_gravity, is_slight
 from ..results.curves import estimate_curve
-from ..results.finding import SLIGHT, Finding, by_gravity
+from ..results.finding import Finding
 from ..results.fit import Fit
 from ..results.labels import joined, variable_label
 from ..results.margin_plots import plot_curve
@@ -108,7 +109,9 @@ def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], findin
 
 def _warnings(contents: Contents) -> Iterator[Paragraph]:
     """The gravest warnings about the primary analysis, and a count of all the others."""
-    grave = [notice for notice in by_gravity(contents.leading_warnings) if notice.code not in (*DECLARED, *SLIGHT)]
+    grave = [
+        each for each in by_gravity(contents.leading_warnings) if each.code not in DECLARED and not is_slight(each)
+    ]
     yield from (Paragraph(notice.message, "warning", "Warning.") for notice in grave[:MOST_WARNINGS])
     rest = sum(notice.code not in DECLARED for notice in contents.warnings) - len(grave[:MOST_WARNINGS])
     if rest > 0:

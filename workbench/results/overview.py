@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from ..estimation.plan import Plan
+from ..notices import by_gravity
 from ..text import Block, Heading, Text
-from .finding import Finding, by_gravity, find
+from .finding import Finding, find
 from .fit import Fit
 from .labels import Labels, joined, level_label, p_text, variable_label
 from .reported import Estimate

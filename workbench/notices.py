@@ -1,0 +1,135 @@
+"""Every warning's code with its gravity, and the order in which warnings are shown.
+
+A new code needs a line here, a row in docs/warnings.md or docs/screening.md, a test that raises it and a near miss.
+"""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+from .errors import Notice
+
+
+class Gravity(IntEnum):
+    """What a warning means for the results, the gravest first."""
+
+    DATA = 1
+    """The data or the model are not what they seem."""
+    BIAS = 2
+    """The estimates may be biased."""
+    VARIANCE = 3
+    """The intervals may be wrong."""
+    NOTE = 4
+    """Something was assumed, passed over or left unchecked. A plugin's own codes count as this."""
+    SLIGHT = 5
+    """The estimates and their intervals remain valid."""
+
+
+CODES = {
+    "synthetic_data": Gravity.DATA,
+    "control_totals": Gravity.DATA,
+    "refusal_code": Gravity.DATA,
+    "unit_mismatch": Gravity.DATA,
+    "swapped_labels": Gravity.DATA,
+    "type_mismatch": Gravity.DATA,
+    "special_code": Gravity.DATA,
+    "level_mismatch": Gravity.DATA,
+    "no_answer_codes": Gravity.DATA,
+    "total_row": Gravity.DATA,
+    "duplicate_rows": Gravity.DATA,
+    "dominant_weight": Gravity.DATA,
+    "extreme_value": Gravity.DATA,
+    "weights_like_probabilities": Gravity.DATA,
+    "strata_and_psu_swapped": Gravity.DATA,
+    "design_not_stated": Gravity.DATA,
+    "people_counted_twice": Gravity.DATA,
+    "shared_people": Gravity.DATA,
+    "horizon_past_follow_up": Gravity.DATA,
+    "mean_of_codes": Gravity.DATA,
+    "power_dropped": Gravity.DATA,
+    "codes_disagree": Gravity.DATA,
+    "similar_levels": Gravity.DATA,
+    "merged_labels": Gravity.DATA,
+    "partly_labelled": Gravity.DATA,
+    "labelled_numbers": Gravity.DATA,
+    "dates_as_text": Gravity.DATA,
+    "dates_not_in_days": Gravity.DATA,
+    "amounts_as_text": Gravity.DATA,
+    "mixed_definitions": Gravity.DATA,
+    "new_level": Gravity.DATA,
+    "samples_differ": Gravity.BIAS,
+    "estimates_shifted": Gravity.BIAS,
+    "poor_overlap": Gravity.BIAS,
+    "proxy_on_another_scale": Gravity.BIAS,
+    "weight_totals_differ": Gravity.BIAS,
+    "instrument_differs": Gravity.BIAS,
+    "ages_differ": Gravity.BIAS,
+    "many_unknown": Gravity.BIAS,
+    "stand_in_missing": Gravity.BIAS,
+    "nonproportional_hazards": Gravity.BIAS,
+    "top_code": Gravity.BIAS,
+    "bottom_code": Gravity.BIAS,
+    "withheld_level": Gravity.BIAS,
+    "unmatched_rows": Gravity.BIAS,
+    "partial_weight": Gravity.BIAS,
+    "pandemic_gap": Gravity.BIAS,
+    "standard_ages_differ": Gravity.BIAS,
+    "derived_covariate": Gravity.BIAS,
+    "extrapolation": Gravity.BIAS,
+    "failed_samples": Gravity.BIAS,
+    "few_events": Gravity.VARIANCE,
+    "failed_replicates": Gravity.VARIANCE,
+    "replicate_scale": Gravity.VARIANCE,
+    "replicates_left_out": Gravity.VARIANCE,
+    "borrowed_correlations": Gravity.VARIANCE,
+    "level_in_one_psu": Gravity.VARIANCE,
+    "shared_psus": Gravity.VARIANCE,
+    "psu_stages": Gravity.VARIANCE,
+    "later_stages_ignored": Gravity.VARIANCE,
+    "design_labels_alike": Gravity.VARIANCE,
+    "repeated_id": Gravity.VARIANCE,
+    "census": Gravity.VARIANCE,
+    "broken_plugin": Gravity.NOTE,
+    "no_catalogue": Gravity.NOTE,
+    "catalog_not_read": Gravity.NOTE,
+    "missing_not_false": Gravity.NOTE,
+    "tilde_read_as_not": Gravity.NOTE,
+    "reference_level_absent": Gravity.NOTE,
+    "unused_levels": Gravity.NOTE,
+    "free_unused": Gravity.NOTE,
+    "not_compared": Gravity.NOTE,
+    "hazards_unchecked": Gravity.NOTE,
+    "not_a_ratio": Gravity.NOTE,
+    "empty_group": Gravity.NOTE,
+    "no_interval": Gravity.NOTE,
+    "not_tested": Gravity.NOTE,
+    "margin_group_not_modelled": Gravity.NOTE,
+    "margin_group_missing": Gravity.NOTE,
+    "curve_at_median": Gravity.NOTE,
+    "curve_not_tested": Gravity.NOTE,
+    "small_clusters": Gravity.NOTE,
+    "strata_unused": Gravity.NOTE,
+    "drawn_apart": Gravity.NOTE,
+    "not_simulated": Gravity.NOTE,
+    "first_copy": Gravity.NOTE,
+    "engine_replaced": Gravity.NOTE,
+    "negative_weights": Gravity.SLIGHT,
+    "efficiency_loss": Gravity.SLIGHT,
+    "weak_predictor": Gravity.SLIGHT,
+    "redundant_surrogate": Gravity.SLIGHT,
+    "engine_options_unused": Gravity.SLIGHT,
+}
+"""Codes of one gravity are shown in this order."""
+
+
+def gravity(notice: Notice) -> Gravity:
+    return CODES.get(notice.code, Gravity.NOTE)
+
+
+def is_slight(notice: Notice) -> bool:
+    return gravity(notice) is Gravity.SLIGHT
+
+
+def by_gravity(notices: Iterable[Notice]) -> list[Notice]:
+    """The warnings with the gravest first. Those of one code keep their order."""
+    position = {code: index for index, code in enumerate(CODES)}
+    return sorted(notices, key=lambda notice: (gravity(notice), position.get(notice.code, len(CODES))))
