@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from in_r import run_in_r
+from scipy.sparse import csr_array
 from scipy.special import expit
 from synthetic import pair, people, survey
 
@@ -138,7 +139,7 @@ def test_the_formulas_for_derivatives_equal_numerical_ones(family, contrast, see
     fitted = regress(f"{outcome} ~ x * age + offset(x / 9)", survey(frame, strata=None, psu=None), family).fitted
     covariates, estimator = Covariates(fitted), fitted.copies[0].estimator
     scenarios = Scenarios(covariates.coding, covariates.rows, [{"x": 0.0}, {"x": 1.0}, {"x": -0.5}])
-    members = np.array([frame.span > 2, frame.span <= 2], float)
+    members = csr_array(np.array([frame.span > 2, frame.span <= 2], float))
     statistic = StandardizedMeans(OutcomeMeans.of(fitted), scenarios, members, contrast, estimator.coefficients)
     at, directions = (estimator.coefficients, estimator.weights), np.eye(len(estimator.coefficients))
     numerical = Statistic.coefficient_derivatives(statistic, *at, directions)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import ModelError, Notice, listing
 from ..estimation.fitted import FittedModel
+from .combinations import impossible_combinations
 
 FEW_VALUES = 10
 """A number with no more different values than this is set to each of them, and not to a grid."""
@@ -97,14 +98,28 @@ class Covariates:
             )
             for variable in changed
             for other in self.coding.variables
-            if other not in changed and (self._follows(other, variable) or self._follows(variable, other))
+            if other not in changed and self._are_tied(variable, other)
         ]
+
+    def unreal_people(self, settings: Mapping[str, Sequence[Any]], groups: Mapping[str, Any]) -> list[Notice]:
+        """The warnings for giving everyone these values. `groups` holds the rows' values of any `by` variables."""
+        rows = self.rows[list(self.coding.variables)].assign(**groups).dropna()
+        notices = self.left_behind(settings)
+        # A covariate that follows from one that is set has just been named.
+        tied = [name for name in self.coding.variables if any(self._are_tied(each, name) for each in settings)]
+        return notices + impossible_combinations(rows.drop(columns=set(tied) - set(settings)), settings)
+
+    def _are_tied(self, variable: str, other: str) -> bool:
+        return self._follows(other, variable) or self._follows(variable, other)
 
     def _follows(self, variable: str, source: str) -> bool:
         """Whether a variable is known to be derived from `source`, or is plainly a function of it."""
         if source in self._copies[0].survey.provenance.ingredients([variable]):
             return True
-        return _is_function_of(self._some_rows[variable], self._some_rows[source])
+        values, own = self._some_rows[variable], self._some_rows[source]
+        # An interaction that was multiplied out by hand follows from each of its two factors.
+        factors = (each for name, each in self._some_rows.items() if name != variable)
+        return _is_function_of(values, own) or any(_is_product(values, own, each) for each in factors)
 
     @cached_property
     def _some_rows(self) -> dict[str, np.ndarray]:
@@ -150,6 +165,10 @@ def refuse_repeated_columns(names: Iterable[str]) -> None:
 def _as_numbers(values: pd.Series) -> np.ndarray:
     array = values.array
     return np.asarray(array.codes if isinstance(array, pd.Categorical) else array)
+
+
+def _is_product(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+    return np.count_nonzero(values) >= _ENOUGH_CHANCES and np.allclose(values, first * 1.0 * second, atol=0)
 
 
 def _is_function_of(values: np.ndarray, source: np.ndarray) -> bool:

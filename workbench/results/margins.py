@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..design.columns import label
-from ..diagnostics.shift import shifted_estimates
 from ..errors import DataError, ModelError, Notice, did_you_mean, listing
-from ..estimation.fitted import FittedCopy
+from ..estimation.fitted import FittedCopy, FittedModel
 from ..estimation.plan import Choice
+from .blocks import Block, divide, estimate_blocks
 from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
-from .inference import Inference
+from .logarithms import Logarithm, logarithm_in
 from .means import OutcomeMeans
 from .ratios import exponentiated
 from .shifted import shifted_variable
-from .standardizing import Scenarios, StandardizedMeans
+from .standardizing import Scenarios, StandardizedMeans, numbers_held
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 CONTRASTS = ("difference", "ratio")
 MOST_GROUPS = 100
+_IN_UNITS = ("estimate", "std_error", "conf_low", "conf_high")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +92,35 @@ def estimate_margins(
     if contrast and len(settings) < 2:
         raise ModelError(f"A {contrast} needs two values of {variable}.", "The first under 'at' is the reference.")
     groups, members, notices = _groups(fitted.copies, by, covariates.coding.variables)
-    refuse_too_many(len(settings) * len(members[fitted.copies[0].label]) * prod(map(len, means.levels.values())))
+    each = members[fitted.copies[0].label].shape[0] * means.count
+    refuse_too_many(len(settings) * each)
+    logarithm = _logarithm(fitted, means) if contrast == "ratio" else None
+    # The ratio of two geometric means is the exponential of the difference of the mean logarithms.
+    estimated = "difference" if logarithm else contrast
+    references = settings[:1] if contrast else []
+    compared = settings[len(references) :]
 
-    def statistic(copy: FittedCopy) -> StandardizedMeans:
-        scenarios = Scenarios(covariates.coding, copy.rows.frame, settings)
+    def statistic(some: range, chosen: range, copy: FittedCopy) -> StandardizedMeans:
+        scenarios = Scenarios(covariates.coding, copy.rows.frame, [*references, *compared[some.start : some.stop]])
         coefficients = copy.estimator.coefficients
-        standardized = StandardizedMeans(means, scenarios, members[copy.label], contrast, coefficients)
-        _check_margins(standardized.margins(coefficients, copy.estimator.weights), contrast)
+        standardized = StandardizedMeans(means, scenarios, members[copy.label], estimated, coefficients, chosen)
+        _check_margins(standardized.margins(coefficients, copy.estimator.weights), estimated)
         return standardized
 
-    estimate, uncertainty = fitted.estimate(statistic, variance)
-    estimates = _estimates(Inference(estimate, uncertainty, fitted.plan.intervals), means, contrast, alpha)
+    held = means.count + numbers_held(covariates.coding, settings[0])
+    blocks = [
+        Block(partial(statistic, some, chosen), np.add.outer(each * np.array(some), chosen).ravel())
+        for some, chosen in divide(fitted, range(len(compared)), each, held)
+    ]
+    estimates, from_engines, doubts = estimate_blocks(fitted, blocks, len(compared) * each, variance, alpha)
+    if contrast is None:
+        half_width = estimates["conf_high"] - estimates["estimate"]
+        estimates["conf_low"], estimates["conf_high"] = means.limits(estimates["estimate"], half_width)
+        del estimates["p_value"]
+    if logarithm:
+        estimates |= {name: logarithm.to_natural * estimates[name] for name in _IN_UNITS}
+    elif contrast == "ratio":
+        notices += _signed_outcome(means)
     shown = {name: values[1:] if contrast else values for name, values in varied.items()}
     table = _labelled(estimates, [shown, groups, means.levels])
     if contrast == "ratio":
@@ -107,8 +128,10 @@ def estimate_margins(
     if contrast:
         refuse_repeated_columns([*table.columns, "reference"])
         table["reference"] = settings[0][str(variable)]
-    notices += [*covariates.outside_range(varied | fixed), *covariates.left_behind([*varied, *fixed])]
-    doubts = shifted_estimates(fitted, statistic, variance, uncertainty)
+    notices += covariates.outside_range(varied | fixed)
+    own_groups = {name: _column(fitted.copies[0], name) for name in by if name not in covariates.coding.variables}
+    notices += covariates.unreal_people(varied | {name: [value] for name, value in fixed.items()}, own_groups)
+    word = "Geometric mean" if logarithm else means.word
     notices += doubts or shifted_variable(fit, variable, "The margins are in doubt, because")
     return Margins(
         table,
@@ -116,12 +139,29 @@ def estimate_margins(
         by,
         contrast,
         fixed,
-        outcome=means.response.name,
-        measure=f"{means.word} {contrast}" if contrast else means.word,
+        outcome=logarithm.amount if logarithm else means.response.name,
+        measure=f"{word} {contrast}" if contrast else word,
         is_grid=variable is not None and covariates.levels(variable) is None and len(settings) > 5,
         alpha=alpha,
-        warnings=tuple(dict.fromkeys([*notices, *uncertainty.notices])),
+        warnings=tuple(dict.fromkeys([*notices, *from_engines])),
     )
+
+
+def _logarithm(fitted: FittedModel, means: OutcomeMeans) -> Logarithm | None:
+    if means.levels or means.response.is_binary:
+        return None
+    return logarithm_in(fitted.plan.formula.response[-1].tree, fitted.copies[0].survey.provenance.derivations)
+
+
+def _signed_outcome(means: OutcomeMeans) -> list[Notice]:
+    """A ratio of means compares amounts, and an outcome with negative values is not an amount."""
+    if not (negative := int((means.response.values < 0).sum())):
+        return []
+    message = (
+        f"{means.response.name} is negative for {negative:,} people, so a ratio of its means depends on where its zero "
+        "lies. Ask for the difference. If it is a logarithm, write log() in the formula to compare geometric means."
+    )
+    return [Notice("not_a_ratio", message)]
 
 
 def _check_margins(margins: np.ndarray, contrast: str | None) -> None:
@@ -129,15 +169,6 @@ def _check_margins(margins: np.ndarray, contrast: str | None) -> None:
         raise ModelError("A margin is infinite.", "Check the units of the values under 'at' and 'fixed'.")
     if contrast == "ratio" and margins.min() <= 0:
         raise ModelError(f"A ratio needs positive margins, but one is {margins.min():.3g}.", "Ask for the difference.")
-
-
-def _estimates(inference: Inference, means: OutcomeMeans, contrast: str | None, alpha: float) -> dict[str, np.ndarray]:
-    columns = inference.of_contrasts(np.eye(len(inference.estimate)), alpha)
-    if contrast is None:
-        half_width = columns["conf_high"] - columns["estimate"]
-        columns["conf_low"], columns["conf_high"] = means.limits(columns["estimate"], half_width)
-        del columns["p_value"]
-    return columns
 
 
 def _labelled(estimates: Mapping[str, np.ndarray], keys: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
@@ -154,10 +185,10 @@ def _labelled(estimates: Mapping[str, np.ndarray], keys: Sequence[Mapping[str, A
 
 def _groups(
     copies: Sequence[FittedCopy], by: Sequence[str], covariates: Sequence[str]
-) -> tuple[dict[str, Any], dict[object, np.ndarray], list[Notice]]:
+) -> tuple[dict[str, Any], dict[object, csr_array], list[Notice]]:
     """The values of `by` in each group that someone is in, each copy's members as (groups, rows), and warnings."""
     if not by:
-        return {}, {copy.label: np.ones((1, len(copy.rows.ids))) for copy in copies}, []
+        return {}, {copy.label: _members(np.zeros(len(copy.rows.ids), int), 1) for copy in copies}, []
     values = pd.concat([pd.DataFrame({name: _column(copy, name) for name in by}) for copy in copies], ignore_index=True)
     grouped = values.groupby(list(by), observed=True)
     if not 0 < grouped.ngroups <= MOST_GROUPS:
@@ -169,8 +200,8 @@ def _groups(
     groups = values.iloc[[np.argmax(numbers == number) for number in range(grouped.ngroups)]].reset_index(drop=True)
     members, ends = {}, np.cumsum([len(copy.rows.ids) for copy in copies])
     for copy, own in zip(copies, np.split(numbers, ends[:-1]), strict=True):
-        members[copy.label] = (own == np.arange(len(groups))[:, None]).astype(float)
-        if len(empty := groups[~members[copy.label].any(axis=1)]):
+        members[copy.label] = _members(own, len(groups))
+        if len(empty := groups[members[copy.label].sum(axis=1) == 0]):
             group = listing(f"{name} = {label(value)}" for name, value in empty.iloc[0].items())
             raise DataError(f"Nobody has {group} in imputed copy {copy.label}.", "Merge the small groups.")
     notices = []
@@ -184,6 +215,12 @@ def _groups(
         )
         notices.append(Notice("margin_group_not_modelled", message))
     return {name: groups[name].array for name in by}, members, notices
+
+
+def _members(group: np.ndarray, count: int) -> csr_array:
+    """Who is in each group, as (groups, rows), from each row's group. A row of -1 is in none."""
+    rows = np.flatnonzero(group >= 0)
+    return csr_array((np.ones(len(rows)), (group[rows], rows)), (count, len(group)))
 
 
 def _column(copy: FittedCopy, name: str) -> Any:

@@ -1,5 +1,6 @@
 """The mean outcome under a fitted model, with its derivatives and with intervals that keep to its range."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -35,6 +36,11 @@ class OutcomeMeans:
         return {self.response.name: self.response.levels} if self.family.has_categorical_outcome else {}
 
     @property
+    def count(self) -> int:
+        """How many means a row has."""
+        return len(self.response.levels) if self.levels else 1
+
+    @property
     def word(self) -> str:
         """What the mean is called."""
         if self.levels:
@@ -46,13 +52,13 @@ class OutcomeMeans:
         """The means, as (rows, levels), from the linear predictors and the family's own parameters."""
         return self.family.outcome_means(eta, own)
 
-    def slopes(self, eta: np.ndarray, own: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """The derivatives of the `means` in `eta` and then in each own parameter, as (1 + own, rows, levels)."""
+    def slopes(self, eta: np.ndarray, own: np.ndarray, means: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the derivatives of the `means` in `eta` and then in each own parameter, each as (rows, levels)."""
         if not len(own) and self._has_own_slopes and (slopes := self.family.mean_slopes(means)) is not None:
-            return slopes[None]
-        steps = self.step * np.eye(1 + len(own))
-        rises = [self.at(eta + step[0], own + step[1:]) - self.at(eta - step[0], own - step[1:]) for step in steps]
-        return np.array(rises) / (2 * self.step)
+            yield slopes
+            return
+        for step in self.step * np.eye(1 + len(own)):
+            yield (self.at(eta + step[0], own + step[1:]) - self.at(eta - step[0], own - step[1:])) / (2 * self.step)
 
     @cached_property
     def _has_own_slopes(self) -> bool:

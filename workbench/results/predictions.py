@@ -99,7 +99,7 @@ def _through_link(table: pd.DataFrame, means: OutcomeMeans) -> pd.DataFrame:
     # A link may be decreasing.
     low, high = np.sort([means.at(limit, no_parameters)[:, 0] for limit in limits], axis=0)
     estimate = means.at(eta, no_parameters)
-    error = table["std_error"] * np.abs(means.slopes(eta, no_parameters, estimate)[0, :, 0])
+    error = table["std_error"] * np.abs(next(means.slopes(eta, no_parameters, estimate))[:, 0])
     return table.assign(estimate=estimate[:, 0], std_error=error, conf_low=low, conf_high=high)
 
 
@@ -107,7 +107,7 @@ def _of_means(fit: Fit, means: OutcomeMeans, x: np.ndarray, eta: np.ndarray, alp
     """The means of any other family, by the delta method. A row's levels follow one another."""
     own = fit.estimate[x.shape[1] :]
     by_level = means.at(eta, own)
-    estimate, slopes = by_level.ravel(), means.slopes(eta, own, by_level)
+    estimate, slopes = by_level.ravel(), np.array(list(means.slopes(eta, own, by_level)))
     gradients = np.concatenate([slopes[0][:, :, None] * x[:, None, :], np.moveaxis(slopes[1:], 0, -1)], axis=-1)
     table = _linearized(fit, estimate, gradients.reshape(len(estimate), -1), alpha)
     low, high = means.limits(estimate, table["conf_high"].to_numpy() - estimate)

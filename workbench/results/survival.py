@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.shift import shifted_estimates
 from ..errors import DataError, ModelError, Notice
 from ..estimation.fitted import FittedCopy, FittedModel
 from ..estimation.plan import Choice
 from ..formula.response import Response
 from ..models.risk_sets import ROUNDING
+from .blocks import Block, divide, estimate_blocks
 from .covariates import FEW_VALUES, Covariates, refuse_repeated_columns, refuse_too_many
-from .inference import Inference
 from .margins import check_request
 from .ratios import exponentiated
 from .shifted import shifted_variable
 from .standardized_survival import StandardizedSurvival, cox_likelihood
+from .standardizing import numbers_held
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,32 +82,44 @@ def estimate_survival(
     if start is None and responses[0].entry is not None:
         start = float(max(_follow_up(response)[0].max() for response in responses))
 
-    def statistic(copy: FittedCopy) -> StandardizedSurvival:
-        survival = StandardizedSurvival(copy, covariates.coding, settings, asked, start, contrast)
+    references = [0] if contrast else []
+    count, held = len(settings) * len(asked), 2 + numbers_held(covariates.coding, settings[0])
+
+    def statistic(some: Sequence[int], chosen: range, copy: FittedCopy) -> StandardizedSurvival:
+        own = [settings[number] for number in some]
+        survival = StandardizedSurvival(copy, covariates.coding, own, asked[chosen], start, contrast)
         _check_followed(cox_likelihood(copy, "A survival curve").response, np.unique(survival.strata), asked, start)
         survival.check_defined(copy.estimator.coefficients, copy.estimator.weights)
         return survival
 
+    def block(some: range, chosen: range) -> Block:
+        """The table holds every setting's probabilities, and then the contrasts."""
+        lines = [*references, *some, *(len(settings) - 1 + number for number in some if contrast)]
+        positions = np.add.outer(len(asked) * np.array(lines), chosen).ravel()
+        return Block(partial(statistic, [*references, *some], chosen), positions)
+
     def curves() -> pd.DataFrame:
         grid = _grid(responses, start or 0.0, asked)
-        of_copies = [
-            StandardizedSurvival(copy, covariates.coding, settings, grid, start).probabilities(
-                copy.estimator.coefficients, copy.estimator.weights
-            )
-            for copy in fitted.copies
-        ]
-        return _keys(settings, grid).assign(estimate=np.mean(of_copies, axis=0).ravel())
+        total = np.zeros((len(settings), len(grid)))
+        for some, chosen in divide(fitted, range(len(settings)), len(grid), held):
+            for copy in fitted.copies:
+                own = settings[some.start : some.stop]
+                survival = StandardizedSurvival(copy, covariates.coding, own, grid[chosen], start)
+                total[np.ix_(some, chosen)] += survival.probabilities(
+                    copy.estimator.coefficients, copy.estimator.weights
+                )
+        return _keys(settings, grid).assign(estimate=total.ravel() / len(fitted.copies))
 
-    estimate, uncertainty = fitted.estimate(statistic, variance)
-    columns = Inference(estimate, uncertainty, fitted.plan.intervals).of_contrasts(np.eye(len(estimate)), alpha)
-    estimates, count = pd.DataFrame(columns), len(settings) * len(asked)
+    blocks = [block(*each) for each in divide(fitted, range(len(references), len(settings)), len(asked), held)]
+    size = 2 * count - len(asked) if contrast else count
+    columns, from_engines, doubts = estimate_blocks(fitted, blocks, size, variance, alpha)
+    estimates = pd.DataFrame(columns)
     table = probabilities = _keys(settings, asked, start).join(_with_log_log_limits(estimates[:count]))
     if contrast:
         contrasts = estimates[count:].reset_index(drop=True)
         table = _keys(settings[1:], asked, start).join(exponentiated(contrasts) if contrast == "ratio" else contrasts)
         table["reference"] = settings[0][str(variable)]
-    notices = [*covariates.outside_range(varied), *covariates.left_behind(list(varied)), *uncertainty.notices]
-    doubts = shifted_estimates(fitted, statistic, variance, uncertainty)
+    notices = [*covariates.outside_range(varied), *covariates.unreal_people(varied, {}), *from_engines]
     notices += doubts or shifted_variable(fit, variable, "The survival curves are in doubt, because")
     time_name = fitted.plan.formula.response[-2].name
     return Survival(
