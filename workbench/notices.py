@@ -74,6 +74,7 @@ CODES = {
     "pandemic_gap": Gravity.BIAS,
     "standard_ages_differ": Gravity.BIAS,
     "derived_covariate": Gravity.BIAS,
+    "impossible_combination": Gravity.BIAS,
     "extrapolation": Gravity.BIAS,
     "failed_samples": Gravity.BIAS,
     "few_events": Gravity.VARIANCE,

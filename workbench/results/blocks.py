@@ -50,7 +50,8 @@ def estimate_blocks(
 ) -> tuple[dict[str, np.ndarray], list[Notice], list[Notice]]:
     """The columns of a table of `count` estimates, the engines' warnings, and any warning of a shift."""
     columns: dict[str, np.ndarray] = {}
-    notices, doubts = [], []
+    notices: list[Notice] = []
+    doubts: list[Notice] = []
     for block in blocks:
         estimate, uncertainty = fitted.estimate(block.statistic, variance)
         inference = Inference(estimate, uncertainty, fitted.plan.intervals)

@@ -168,7 +168,7 @@ def _as_numbers(values: pd.Series) -> np.ndarray:
 
 
 def _is_product(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
-    return np.count_nonzero(values) >= _ENOUGH_CHANCES and np.allclose(values, first * 1.0 * second, atol=0)
+    return bool(np.count_nonzero(values) >= _ENOUGH_CHANCES) and np.allclose(values, first * 1.0 * second, atol=0)
 
 
 def _is_function_of(values: np.ndarray, source: np.ndarray) -> bool:
