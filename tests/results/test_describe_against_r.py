@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from in_r import run_in_r
+from scipy import stats
 from synthetic import people, survey
 
 from workbench import describe
@@ -111,11 +112,21 @@ def test_tests_across_groups_are_rs(frame, design):
     variables, statistic = ["z", "grade", "binomial", "gamma"], {"gamma": "quantile"}
     table = describe(survey(frame, **options), variables, "group", statistic=statistic, test=True, variance=variance)
     tests = table.groupby("variable")[["f_statistic", "df_num", "df_denom", "p_value"]].first()
-    for variable in variables[:3]:
+    for variable in ("grade", "binomial"):
         same(tests.loc[variable], theirs[variable])
+
+    # R's Wald tests have no adjustment, and take the residual degrees of freedom.
+    statistic, count, residual_df, _ = theirs["z"]
+    df = residual_df + count
+
+    def adjusted(statistic):
+        statistic *= (df - count + 1) / df
+        return statistic, count, df - count + 1, stats.f.sf(statistic, count, df - count + 1)
+
+    same(tests.loc["z"], adjusted(statistic))
     # R's rank test of several groups takes no replicates.
     if variance is None:
-        same(tests.loc["gamma", "p_value"], theirs["ranks"])
+        same(tests.loc["gamma"], adjusted(stats.f.isf(np.squeeze(theirs["ranks"]), count, residual_df)))
 
 
 def test_supplied_replicates_give_rs_errors_and_each_groups_degrees_of_freedom(frame):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .domains import MOST_AT_ONCE, DomainRows, combine, domain_estimates
 from .inference import f_p_value
+from .joint_tests import rao_scott, wald
 from .table_plan import TablePlan
 
 
@@ -25,24 +26,22 @@ class GroupTest:
 
 
 def wald_test(copies: Sequence[DomainRows], plan: TablePlan, name: str = "Wald") -> GroupTest | None:
-    """Test that the outcomes' means are equal, as R's `regTermTest` does after a linear model on the domains."""
+    """Test that the outcomes' means are equal, as `Fit.wald_test` does after a linear model on the domains."""
     domains, outcomes = copies[0].domains, copies[0].outcomes.shape[1]
     if domains < 2 or not 0 < domains * outcomes <= MOST_AT_ONCE:
         return None
     means, uncertainty, _ = combine([domain_estimates(copy, plan) for copy in copies])
     contrasts = np.kron(np.diff(np.eye(domains), axis=0), np.eye(outcomes))
-    differences, covariance = contrasts @ means, contrasts @ uncertainty.covariance @ contrasts.T
-    count = len(contrasts)
-    df = float(uncertainty.df(contrasts).min()) - count
     # A variable that is constant within the domains has a variance that is only rounding error.
     rounding = (1e-12 * np.abs(means).max()) ** 2
-    if df <= 0 or np.linalg.eigvalsh(covariance)[0] <= max(rounding, 1e-12 * np.trace(covariance)):
+    if np.linalg.eigvalsh(contrasts @ uncertainty.within @ contrasts.T)[0] <= rounding:
         return None
-    return GroupTest(name, float(differences @ np.linalg.solve(covariance, differences)) / count, count, df)
+    test = wald(means, uncertainty, contrasts)
+    return None if test is None else GroupTest(name, test.statistic, test.df_num, test.df_denom)
 
 
 def rank_test(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | None:
-    """The Wald test of the one outcome's weighted mid-ranks: the Kruskal-Wallis test of R's `svyranktest`."""
+    """The Wald test of the one outcome's weighted mid-ranks, which is Lumley and Scott's Kruskal-Wallis test."""
 
     def ranked(copy: DomainRows) -> DomainRows:
         _, tie = np.unique(copy.outcomes[:, 0], return_inverse=True)
@@ -71,7 +70,8 @@ def _rao_scott(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | Non
         cell = copy.domain * levels + copy.outcomes.argmax(axis=1)
         return replace(copy, outcomes=cell[:, None] == np.arange(domains * levels), domain=0 * cell, domains=1)
 
-    shares, uncertainty, df = combine([domain_estimates(crossed(copy), plan) for copy in copies])
+    cells = [domain_estimates(crossed(copy), plan) for copy in copies]
+    shares, uncertainty, _ = combine([replace(each, variance=replace(each.variance, df=each.df[0])) for each in cells])
     table = shares.reshape(domains, levels)
     expected = np.outer(table.sum(axis=1), table.sum(axis=0))
     # The sample size, which multiplies both Pearson's statistic and the design effects, is left out of both.
@@ -81,9 +81,6 @@ def _rao_scott(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | Non
     under_random_sampling = scaled @ interactions.T
     if np.linalg.matrix_rank(under_random_sampling) < len(interactions):
         return None
-    design_effects = np.linalg.solve(under_random_sampling, scaled @ uncertainty.covariance @ scaled.T)
-    trace = np.trace(design_effects)
-    if trace < 1e-20:
-        return None
-    df_num = trace**2 / np.trace(design_effects @ design_effects)
-    return GroupTest("Rao-Scott", float(pearson / trace), float(df_num), float(df_num * df.min()))
+    design_effects = uncertainty.of_contrasts(np.linalg.solve(np.linalg.cholesky(under_random_sampling), scaled))
+    test = rao_scott(float(pearson), design_effects) if np.trace(design_effects.within) > 1e-20 else None
+    return None if test is None else GroupTest("Rao-Scott", test.statistic, test.df_num, test.df_denom)

@@ -1,7 +1,7 @@
 """A covariance that is the sum of independent parts, and its degrees of freedom."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,9 +37,20 @@ class Uncertainty:
         }
         return cls(within, count, (1 + 1 / count) * np.atleast_2d(np.cov(estimates, rowvar=False)))
 
+    def of_contrasts(self, contrasts: np.ndarray) -> Self:
+        """The uncertainty of the linear combinations that are the rows of `contrasts`."""
+        parts = {name: replace(part, matrix=contrasts @ part.matrix @ contrasts.T) for name, part in self.parts.items()}
+        between = None if self.between is None else contrasts @ self.between @ contrasts.T
+        return replace(self, parts=parts, between=between)
+
+    @property
+    def within(self) -> np.ndarray:
+        """The sum of the parts: the covariance that there would be if nothing had been imputed."""
+        return np.asarray(sum(part.matrix for part in self.parts.values()))
+
     @property
     def covariance(self) -> np.ndarray:
-        total = sum(part.matrix for part in self.parts.values()) + (0 if self.between is None else self.between)
+        total = self.within + (0 if self.between is None else self.between)
         return (total + np.transpose(total)) / 2
 
     @property

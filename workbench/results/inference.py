@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ModelError, listing
-from ..estimation.inference import f_p_value, t_p_value, t_quantile
+from ..estimation.inference import t_p_value, t_quantile
+from ..estimation.joint_tests import wald
 from ..estimation.uncertainty import Uncertainty
 
 
@@ -62,11 +63,10 @@ class Inference:
 
     def wald_test(self, contrasts: np.ndarray, names: Sequence[str]) -> WaldTest:
         """Test that all the contrasts are zero, by an F statistic with Korn and Graubard's adjustment."""
-        covariance, count = self.uncertainty.covariance, len(contrasts)
-        standardized = contrasts / np.sqrt(np.diag(contrasts @ covariance @ contrasts.T))[:, None]
-        correlation, ratios = standardized @ covariance @ standardized.T, standardized @ self.estimate
-        df = float(self.df(standardized).min())
-        if df < count or np.linalg.matrix_rank(correlation, rtol=1e-10) < count:
+        test, count = (
+            wald(self.estimate, self.uncertainty, contrasts, normal=self.intervals == "normal"),
+            len(contrasts),
+        )
+        if test is None:
             raise ModelError(f"The design has too few degrees of freedom to test {count} coefficients together.")
-        statistic = float(ratios @ np.linalg.solve(correlation, ratios)) / count * (1 - (count - 1) / df)
-        return WaldTest(tuple(names), statistic, count, df - count + 1, f_p_value(statistic, count, df - count + 1))
+        return WaldTest(tuple(names), test.statistic, count, test.df_denom, test.p_value)
