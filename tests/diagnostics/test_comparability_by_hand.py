@@ -1,0 +1,47 @@
+"""The tests that two samples' surrogate fits agree, worked out from a direct fit to each."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from synthetic import pair
+
+from workbench import calibrate, regress
+from workbench.estimation.inference import holm
+
+
+@pytest.fixture(scope="module")
+def fits():
+    """The comparison, each sample's own fit of the surrogate model, and the internal sample's information."""
+    samples = pair()
+    (comparison,) = calibrate("gaussian ~ x + age + span", *samples, {"x": "z"}).diagnostics().comparisons.values()
+    frame = samples[0].frame
+    x = np.column_stack([np.ones(len(frame)), frame[["z", "age", "span"]]])
+    return comparison, [regress("gaussian ~ z + age + span", each) for each in samples], x.T * frame.w.to_numpy() @ x
+
+
+def test_each_term_has_welchs_test_and_holms_adjustment(fits):
+    comparison, (one, other), _ = fits
+    variance = one.bse**2 + other.bse**2
+    df = variance**2 / (one.bse**4 / one.df + other.bse**4 / other.df)
+    p_values = 2 * stats.t.sf(abs(one.params - other.params) / variance**0.5, df)
+    assert list(comparison.terms["p_value"]) == pytest.approx(p_values)
+    assert list(comparison.terms["p_adjusted"]) == pytest.approx(holm(p_values))
+
+
+def test_the_overall_test_frees_its_traces_of_the_designs_noise(fits):
+    comparison, both, information = fits
+    difference = (both[0].params - both[1].params).to_numpy()
+    effects, dfs = [information @ fit.cov_params().to_numpy() for fit in both], [fit.df.iloc[0] for fit in both]
+    # Srivastava's unbiased estimate of the trace of a squared covariance, which cannot be under that of a round one.
+    squares = [
+        max(df**2 / ((df - 1) * (df + 2)) * (np.trace(each @ each) - np.trace(each) ** 2 / df), np.trace(each) ** 2 / 4)
+        for each, df in zip(effects, dfs, strict=True)
+    ]
+    trace = np.trace(sum(effects))
+    expected = [
+        difference @ information @ difference / trace,
+        trace**2 / (sum(squares) + 2 * np.trace(effects[0] @ effects[1])),
+        trace**2 / np.sum(np.divide(squares, dfs)),
+    ]
+    assert [comparison.statistic, comparison.df_num, comparison.df_denom] == pytest.approx(expected)
+    assert comparison.p_value == pytest.approx(stats.f.sf(*expected))
