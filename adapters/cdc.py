@@ -14,7 +14,7 @@ NHANES_CYCLES = {
     "2021-2023": "{}_L",
 }
 NHIS_YEARS = range(1997, 2026)
-"""Those known to be published. Later years are taken to follow 2019's pattern."""
+"""Those known to be published. Later years are taken to follow the last one's pattern."""
 # Each NHIS file's data and layout program, and their folder in 2004. The family file's folder is a guess.
 _NHIS_FILES = {
     "adult": ("samadult", "SAMADULT", "sampleadult"),
@@ -37,7 +37,8 @@ _NHIS_DESIGNS = {
     1997: NhisDesign("NHIS 1997-2005", "STRATUM", "PSU", "WTFA_SA"),
     2006: NhisDesign("NHIS 2006-2015", "STRAT_P", "PSU_P", "WTFA_SA"),
     2016: NhisDesign("NHIS 2016-2018", "PSTRAT", "PPSU", "WTFA_SA"),
-    2019: NhisDesign("NHIS 2019 on", "PSTRAT", "PPSU", "WTFA_A"),
+    2019: NhisDesign("NHIS 2019-2024", "PSTRAT", "PPSU", "WTFA_A"),
+    2025: NhisDesign("NHIS 2025 on", "PSTRAT", "PPSU", "WTFA_A"),
 }
 
 

@@ -15,7 +15,7 @@ from workbench.errors import DataError, DownloadError, Notice, did_you_mean, lis
 from .. import linkage
 from ..cdc import NHANES_CYCLES, mortality_file
 from ..ranges import expand_ranges
-from .catalogue import open_catalogue, special_codes
+from .catalogue import open_catalogue, real_values, special_codes
 from .cycle import COPY, Cycle
 from .tables import table_file, without_cycle
 from .weights import PREPANDEMIC, choose_weight
@@ -90,9 +90,7 @@ class Nhanes(Adapter):
         return open_catalogue(cache)
 
     def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:
-        # The design, the weights, age and sex are known for everyone, so they give no reason to fetch the catalogue.
-        columns = [name for name in self._in_tables(request) if not re.match("WT|SD|RIDAGE|RIAGENDR", name)]
-        if not columns or request.cache.demo:
+        if not (columns := self._in_codebook(request)):
             return {}
         try:
             catalogue = open_catalogue(request.cache, optional=True)
@@ -110,6 +108,18 @@ class Nhanes(Adapter):
                 for each in catalogue.find(name, request.wave)
                 for code, meaning in special_codes(each).items()
             }
+            for name in columns
+        }
+
+    def real_values(self, request: Request) -> Mapping[str, Sequence[tuple[float, float]]]:
+        if not (columns := self._in_codebook(request)):
+            return {}
+        try:
+            catalogue = open_catalogue(request.cache, optional=True)
+        except (DownloadError, DataError):
+            return {}  # `special_codes` has warned of it.
+        return {
+            name: [span for each in catalogue.find(name, request.wave) for span in real_values(each)]
             for name in columns
         }
 
@@ -173,6 +183,11 @@ class Nhanes(Adapter):
     def files(self, request: Request) -> Sequence[RemoteFile]:
         tables = [table_file(request.wave, table) for table in sorted({"DEMO", *request.tables.values()})]
         return [*tables, mortality_file("nhanes", request.wave)] if linkage.covers(request.wave) else tables
+
+    def _in_codebook(self, request: Request) -> list[str]:
+        """The wanted columns that are worth the catalogue. The design, age and sex are known for everyone."""
+        columns = [] if request.cache.demo else self._in_tables(request)
+        return [name for name in columns if not re.match("WT|SD|RIDAGE|RIAGENDR", name)]
 
     def _in_tables(self, request: Request) -> list[str]:
         """The wanted columns, less the design's and those of the mortality file."""

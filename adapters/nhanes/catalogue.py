@@ -28,6 +28,8 @@ VERSION = 1
 _NO_ANSWER = re.compile(r"refused?|don.?t +know(/not sure)?|blank but applicable", re.IGNORECASE)
 _NOT_MEASURED = re.compile(r"could not obtain|(calculation )?cannot be (assessed|determined)|ungradable", re.IGNORECASE)
 _NOT_HAPPENED = re.compile(r"never (smoked|used|on a daily)|hasn.t started|still ", re.IGNORECASE)
+_MAY_BE_NO_ANSWER = re.compile(r"refus|know|missing|blank|\b(not|no answer|unable|cannot|dk)\b", re.IGNORECASE)
+_RANGE = re.compile(r"(-?\d*\.?\d+) to (-?\d*\.?\d+)")
 _opened: WeakKeyDictionary[Cache, Catalogue] = WeakKeyDictionary()
 
 
@@ -53,6 +55,17 @@ def special_codes(variable: CatalogueEntry) -> dict[float, SpecialCode]:
         elif is_quantity and _is_no_amount(value, meaning):
             found[float(value)] = SpecialCode(meaning, is_answer=True)
     return found
+
+
+def real_values(variable: CatalogueEntry) -> list[tuple[float, float]]:
+    """The codebook's ranges of amounts, and as ranges of one value the codes that it gives for answers."""
+    special, ranges = special_codes(variable), []
+    for value, meaning, _ in variable.codes:
+        if match := _RANGE.fullmatch(value):
+            ranges.append((float(match[1]), float(match[2])))
+        elif value.isdecimal() and float(value) not in special and not _MAY_BE_NO_ANSWER.search(meaning):
+            ranges.append((float(value), float(value)))
+    return ranges
 
 
 def _is_no_amount(value: str, meaning: str) -> bool:

@@ -7,11 +7,10 @@ from workbench.data import RemoteFile
 
 from ..cdc import nhanes_table
 
-# A table of 1999-2000 has no suffix, except for these later releases, which end in _A.
-_SUFFIX_A = {
-    *("L02HPA", "SSAFB", "SSAMH", "SSCHL", "SSCMV", "SSCYST", "SSFOL", "SSHSV1"),
-    *("SSMUMP", "SSNORO", "SSOL", "SSPFC", "SSTFR", "SSVARI", "TELO", "TFA"),
-}
+# A table of 1999-2000 has no suffix, except for later releases, which end in _A: the studies of surplus specimens,
+# whose names start with SS (SSQ is a questionnaire), and these.
+_SURPLUS = re.compile(r"SS\w\w+")
+_SUFFIX_A = {"L02HPA", "TELO", "TFA"}
 # Tables whose one file holds several cycles. It is kept with the first of them.
 _SPANNING = {
     **dict.fromkeys(
@@ -20,7 +19,7 @@ _SPANNING = {
     ),
     "SSHCV": ("2007-2008", "2009-2010", "2011-2012"),
 }
-_NO_SUFFIX = {"SSNH4THY"}
+_NO_SUFFIX = {"PFC_POOL", "SSNH4THY"}
 
 
 def without_cycle(table: str) -> str:
@@ -32,7 +31,7 @@ def table_file(cycle: str, table: str) -> RemoteFile:
     table = without_cycle(table)
     if cycle in _SPANNING.get(table, ()):
         cycle = _SPANNING[table][0]
-    if cycle == "1999-2000" and (table in _SUFFIX_A or table in _SPANNING):
+    if cycle == "1999-2000" and (table in _SUFFIX_A or _SURPLUS.fullmatch(table)):
         table += "_A"
     file = nhanes_table(cycle, table)
     if table in _NO_SUFFIX:

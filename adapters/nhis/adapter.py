@@ -104,12 +104,11 @@ class Nhis(Adapter):
         )
 
     def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:
-        year = int(request.wave)
-        design = nhis_design(year)
-        uncoded = {design.stratum, design.psu, design.weight, *nhis_keys(year, "adult"), "PUBLICID"}
-        uncoded.update(linkage.linked("nhis", request.columns, request.wave))
-        numbers = [name for name in request.columns if name in frame and frame[name].dtype.kind in "iuf"]
-        return codes.special_codes(request, {name: frame[name] for name in numbers if name not in uncoded})
+        numbers = [name for name in self._may_have_codes(request) if name in frame and frame[name].dtype.kind in "iuf"]
+        return codes.special_codes(request, {name: frame[name] for name in numbers})
+
+    def real_values(self, request: Request) -> Mapping[str, Sequence[tuple[float, float]]]:
+        return codes.real_values(request, self._may_have_codes(request))
 
     @classmethod
     def published(cls) -> Sequence[Self]:
@@ -134,6 +133,13 @@ class Nhis(Adapter):
         if year == 2020:
             checks["the partial sample"] = lambda: totals.check_partial_sample(files.partial_weights(request, adults()))
         return checks
+
+    def _may_have_codes(self, request: Request) -> list[str]:
+        year = int(request.wave)
+        design = nhis_design(year)
+        uncoded = {design.stratum, design.psu, design.weight, *nhis_keys(year, "adult"), "PUBLICID"}
+        uncoded.update(linkage.linked("nhis", request.columns, request.wave))
+        return [name for name in request.columns if name not in uncoded]
 
     def _pools_with_2019(self, year: int) -> bool:
         return year == 2020 and 2019 in self.years

@@ -28,6 +28,11 @@ def special_codes(request: Request, columns: Mapping[str, pd.Series]) -> dict[st
     }
 
 
+def real_values(request: Request, columns: Collection[str]) -> dict[str, list[tuple[float, float]]]:
+    """A format labels every code of its variable, so any value that it does not mark as one is real."""
+    return {name: [(-np.inf, np.inf)] for name, labels in _formats(request, columns).items() if by_label(labels)}
+
+
 def by_label(labels: Mapping[float, str]) -> dict[float, SpecialCode]:
     codes = {}
     for code, words in labels.items():

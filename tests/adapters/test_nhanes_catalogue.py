@@ -227,3 +227,18 @@ def test_the_real_catalogue_is_legible_at_80_columns(cli, real_data):
     assert "BMXWAIST Waist Circumference (cm) BMX 1999..2023" in " ".join(found.split())
     assert "1999..2023 BMX Body Measures ages 2 and over" in " ".join(shown.split())
     assert max(map(len, (found + shown).splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("cycle", "table", "address"),
+    [
+        ("1999-2000", "SSCAFE", "1999/DataFiles/SSCAFE_A.xpt"),
+        ("1999-2000", "sscafe_a", "1999/DataFiles/SSCAFE_A.xpt"),
+        ("1999-2000", "SMQ", "1999/DataFiles/SMQ.xpt"),
+        ("2001-2002", "PFC_POOL", "2001/DataFiles/PFC_POOL.xpt"),
+        ("2001-2002", "SSCYST", "2001/DataFiles/SSCYST_B.xpt"),
+        ("2003-2004", "SSBNP", "1999/DataFiles/SSBNP_A.xpt"),
+    ],
+)
+def test_tables_with_irregular_names_have_their_own_addresses(cycle, table, address):
+    assert table_file(cycle, table).urls[0].endswith(address)

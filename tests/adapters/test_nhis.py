@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from loading import load, loader
 
 from workbench.data import Field, read_fixed_width
-from workbench.design.overlap import declared_link
+from workbench.design.overlap import declared_link, find_link
 from workbench.errors import DataError, DownloadError, RecipeError
 from workbench_adapters.sas_layout import parse_layout
 
@@ -177,3 +177,15 @@ def test_a_file_with_no_final_newline_is_read_unless_it_ends_within_a_field(tmp_
 def test_bmi_leads_to_the_self_reported_one():
     with pytest.raises(RecipeError, match="Did you mean 'bmi_self'"):
         loader(["bmi"], adapter="nhis", years=2017)
+
+
+def test_2025_has_a_design_of_its_own_and_a_higher_top_code_for_poverty(tmp_path, empty_cache):
+    for year, stratum, psu in ((23, 100, 1), (24, 100, 1), (25, 201, 125001)):
+        rows = {"HHX": [f"H{year}", f"G{year}"], "PSTRAT": stratum, "PPSU": [psu, psu + 1], "WTFA_A": 5}
+        write_csv(tmp_path, f"20{year}/adult{year}csv.zip", **rows, POVRATTC_A=[0.5, 12])
+    earlier, last, new = (
+        load(tmp_path, ["poverty_ratio"], adapter="nhis", years=year).survey for year in (2023, 2024, 2025)
+    )
+    assert earlier.sources == last.sources
+    assert find_link(new, last, []) == (None, [])
+    assert list(new.frame.poverty_ratio) == [0.5, 5]

@@ -152,6 +152,10 @@ class Adapter(Plugin):
         """For the wanted columns, the codes that are not amounts. `frame` is the wave as it was loaded."""
         return {}
 
+    def real_values(self, request: Request) -> Mapping[str, Sequence[tuple[float, float]]]:
+        """For the wanted columns, the ranges that the codebook gives as real. Screening suspects no value in them."""
+        return {}
+
     def summary(self, request: Request) -> Any:
         """For an adapter with `has_rows = False`: the `workbench.Summary` that it gives in place of rows."""
         raise RecipeError(f"The adapter '{self.name}' gives no summary.")
