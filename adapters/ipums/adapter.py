@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, Literal
 
 import pandas as pd
+from pandas.api.types import is_number
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
@@ -21,15 +22,29 @@ from .records import read_people
 
 ENDINGS = (".dat.gz", ".dat", ".csv.gz", ".csv")
 _NO_ANSWER = re.compile(
-    r"\bNIU\b|not in universe|unknown|refus|don.?t know|not (ascertained|available|calculable|reported)|missing"
-    r"|no response|^blank$|undefin",
+    r"\bNIU\b|not in universe|\bunk(nown|n)?\b|refus|don.?t know|\bDK\b|missing|no response|^blank$|undefin"
+    r"|not (ascertained|available|calculable|reported|known|stated)",
     re.IGNORECASE,
 )
+_END_OF_FIELD = re.compile(r"[789]|9\d+(\.\d+)?")
 
 
-def _no_answer_codes(labels: Mapping[Any, str]) -> list[Any]:
-    """The codes that stand for no answer. A label such as "Smoker, current status unknown" is an answer."""
-    return [code for code, text in labels.items() if _NO_ANSWER.match(text.lstrip("( "))]
+def _no_answer_codes(labels: Mapping[Any, str]) -> tuple[list[Any], list[Any]]:
+    """The codes that stand for no answer, and those that may.
+
+    A label that opens with "Unknown" or the like is no answer. Where such a word comes later there are two signs: the
+    code is one with which IPUMS ends a field, and no answer comes first, as it does in "Smoker, status unknown".
+    """
+    certain, doubtful = [], []
+    for code, text in labels.items():
+        if found := _NO_ANSWER.search(text := text.lstrip("( ")):
+            ends_field = not isinstance(code, str) and _END_OF_FIELD.fullmatch(f"{code:.15g}") is not None
+            stands_alone = not re.search(r"[,;:(/]|\b(or|and|including|incl)\b", text[: found.start()])
+            if found.start() == 0 or (ends_field and stands_alone):
+                certain.append(code)
+            elif ends_field or stands_alone:
+                doubtful.append(code)
+    return certain, doubtful
 
 
 class _ExtractLabels(ValueLabels):
@@ -37,16 +52,28 @@ class _ExtractLabels(ValueLabels):
 
     def notices(self, codes: pd.Series) -> list[Notice]:
         notices = super().notices(codes)
-        unanswered = codes[codes.isin(_no_answer_codes(self.labels))]
-        if len(unanswered) and (self.is_category(codes) or not notices):
-            levels = listing((self.labels[code] for code in sorted(unanswered.unique())), 4)
+        if notices and not self.is_category(codes):
+            return notices
+        name = str(codes.name)
+        certain, doubtful = (codes[codes.isin(each)] for each in _no_answer_codes(self.labels))
+        if len(certain):
             message = (
-                f"In {len(unanswered):,} rows {codes.name} has a code that marks no answer ({levels}), and those "
+                f"In {len(certain):,} rows {name} has a code that marks no answer ({self._words(certain)}), and those "
                 'people are analysed as if it were one. Set no_answer = "missing" in the sample to make all such '
                 'codes missing, or no_answer = "keep".'
             )
             notices.append(Notice("no_answer_codes", message))
+        elif len(doubtful):
+            listed = ", ".join(f"{code:.15g}" if is_number(code) else f'"{code}"' for code in sorted(set(doubtful)))
+            message = (
+                f"In {len(doubtful):,} rows {name} has a code that may mark no answer ({self._words(doubtful)}), and "
+                f"it is kept as an answer. If it is none, give the sample missing_codes = {{ {name} = [{listed}] }}."
+            )
+            notices.append(Notice("no_answer_codes", message))
         return notices
+
+    def _words(self, codes: pd.Series) -> str:
+        return listing((self.labels[code] for code in sorted(codes.unique())), 4)
 
 
 class Ipums(Adapter):
@@ -92,9 +119,9 @@ class Ipums(Adapter):
             labels = variables[name].value_labels
             frame[column] = people[name]
             if self.no_answer == "missing" and column not in request.identifiers:
-                frame[column] = people[name].mask(people[name].isin(_no_answer_codes(labels)))
+                frame[column] = people[name].mask(people[name].isin(_no_answer_codes(labels)[0]))
             if labels or name in readings:
-                kind = ValueLabels if self.no_answer else _ExtractLabels
+                kind = ValueLabels if self.no_answer == "keep" else _ExtractLabels
                 request.value_labels[column] = kind(labels, readings.get(name))
         return frame
 

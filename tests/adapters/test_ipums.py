@@ -289,3 +289,27 @@ def test_replicate_weights_replace_the_default_clusters(tmp_path, people):
         np.sqrt(3) * np.std(left_out)
     )
     assert not sample.notices
+
+
+@pytest.mark.parametrize(
+    ("code", "words", "fate"),
+    [
+        (9, "Unk (1997+: incl. Undefined)", "missing"),
+        (9, "Drinking status unknown", "missing"),
+        (98, "Income not ascertained", "missing"),
+        (97, "DK", "missing"),
+        (90, "Unknown if ever smoked", "missing"),
+        (5, "Frequency unknown", "flagged"),
+        (9, "Other or unknown", "flagged"),
+        (40, "Smoker, current status unknown", "kept"),
+        (3, "Drunk at work", "kept"),
+    ],
+)
+def test_a_label_for_no_answer_is_known_wherever_its_word_stands(tmp_path, people, code, words, fate):
+    status = variable("STATUS", 2, labels={1: "Never", 2: "Former", code: words})
+    path = write_extract(tmp_path, [*NHIS, status], people.assign(STATUS=[1, 2, code] * 16))
+    sample = read(path, ["STATUS"], no_answer="missing")
+    assert sample.survey.frame.STATUS.isna().sum() == (16 if fate == "missing" else 0)
+    assert codes(sample) == (["no_answer_codes"] if fate == "flagged" else [])
+    assert codes(read(path, ["STATUS"])) == ([] if fate == "kept" else ["no_answer_codes"])
+    assert codes(read(path, ["STATUS"], missing_codes={"STATUS": [code]})) == []

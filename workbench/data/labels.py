@@ -15,7 +15,7 @@ MOST_NUMBERED_LEVELS = 10
 """With more labels than this that restate their codes, such as 18 = "18 years", a column is a measurement."""
 _NO_ANSWER = re.compile(
     r"refus|declin|unknown|missing|\bdo(es)? ?n.?t know|not (known|ascertained|applicable|stated|asked|reported|sure)"
-    r"|not in universe|no (answer|response)|non-?response|inapplicable|prefer not|skip|\b(niu|dk|na|n/a|nap|iap)\b",
+    r"|not in universe|no (answer|response)|non-?response|inapplicable|prefer not|skip|\b(niu|unk|dk|na|n/a|nap|iap)\b",
     re.IGNORECASE,
 )
 _OPEN_ENDED = re.compile(
