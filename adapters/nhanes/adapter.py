@@ -18,7 +18,7 @@ from ..ranges import expand_ranges
 from .catalogue import open_catalogue, real_values, special_codes
 from .cycle import COPY, Cycle
 from .tables import table_file, without_cycle
-from .weights import PREPANDEMIC, choose_weight
+from .weights import PREPANDEMIC, choose_weight, years_in
 
 _DESIGN = ("SEQN", "SDMVSTRA", "SDMVPSU")
 _AFTER_PANDEMIC = "2021-2023"
@@ -174,6 +174,7 @@ class Nhanes(Adapter):
             imputation=COPY if self.copies else None,
             strata_name="SDMVSTRA",
             psu_name="SDMVPSU",
+            share=years_in(request.wave) / sum(map(years_in, self.cycles)),
         )
 
     @classmethod

@@ -74,6 +74,10 @@ def choose_weight(
     return _pooled(cycle, cycles, "DEMO", "WTINT", "only interview tables used")
 
 
+def years_in(cycle: str) -> float:
+    return 3.2 if cycle == PREPANDEMIC else 2
+
+
 def _series(name: str) -> str:
     """What a weight's two-year, four-year and 2017-2020 forms have in common: WTSAF for WTSAF2YR and WTSAFPRP."""
     return _DAY_ONE if name == "WTDR4YR" else re.sub(r"([246]YR?|PRP|PR|PP)$", "", name)
@@ -116,7 +120,7 @@ def _named(cycle: Cycle, cycles: Sequence[str], tables: Collection[str], name: s
 
 def _pooled(cycle: Cycle, cycles: Sequence[str], table: str, series: str, reason: str) -> Weight:
     """The form of a weight that suits these cycles, with this cycle's share of their years."""
-    years = {each: 3.2 if each == PREPANDEMIC else 2 for each in cycles}
+    years = {each: years_in(each) for each in cycles}
     forms = {_years_of(name): name for name in _names(cycle, table) if _series(name) == series}
     longer = [span for span in _SPANS if span in forms and cycle.name in _SPANS[span]]
     # The weights of 1999-2000 and of 2001-2002 rest on different censuses, so their two-year forms are never pooled.

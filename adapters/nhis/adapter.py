@@ -100,7 +100,14 @@ class Nhis(Adapter):
             request.notices.append(Notice("people_counted_twice", message))
         strata, psu = frame[design.stratum], frame[design.psu]
         return Sampling(
-            weights / count, strata, psu, design.name, note, strata_name=design.stratum, psu_name=design.psu
+            weights / count,
+            strata,
+            psu,
+            design.name,
+            note,
+            strata_name=design.stratum,
+            psu_name=design.psu,
+            share=1 / count,
         )
 
     def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:

@@ -72,6 +72,10 @@ class Sampling:
     strata_name: str = ""
     psu_name: str = ""
     """What the strata and the PSUs are, for a sample that gives its own weights and so does not print `note`."""
+    share: float | None = None
+    """The wave's share in the pooled weights, such as 1/5 for one of five years. A total for some waves needs it."""
+    periods: pd.Series | None = None
+    """If the wave itself pools several years, each row's. `share` is then that of one year."""
 
 
 class SpecialCode(NamedTuple):
