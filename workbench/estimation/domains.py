@@ -110,15 +110,13 @@ class DomainEstimates(Estimates):
         rows = len(self._people.rows)
         return self.influence_by(np.arange(rows), rows)
 
-    def influence_by(self, unit: np.ndarray, units: int) -> np.ndarray:
-        """The influence values added up within units, such as PSUs, as (units, estimates)."""
+    def influence_by(self, unit: np.ndarray, units: int, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The influence values of some rows, added up within their units, such as PSUs, as (units, estimates)."""
         people = self._people
-        place, sums = unit * people.domains + people.domain, []
-        for outcome, means in zip(people.outcomes.T, self._cell_means, strict=True):
-            if self._totals:
-                influence = people.design.weights * outcome
-            else:
-                influence = people.normalized_weights * (outcome - means.ravel()[people.cell])
+        place, sums, cell = unit * people.domains + people.domain[rows], [], people.cell[rows]
+        weights = (people.design.weights if self._totals else people.normalized_weights)[rows]
+        for outcome, means in zip(people.outcomes[rows].T, self._cell_means, strict=True):
+            influence = weights * (outcome if self._totals else outcome - means.ravel()[cell])
             sums.append(np.bincount(place, influence, units * people.domains))
         return np.column_stack(sums).reshape(units, -1)
 
@@ -154,10 +152,31 @@ class _DomainContribution(Contribution):
         design = self.design
         if design.replicates_only:
             return super().linearized()
+        if len(design.psu_stratum) * len(self._estimates.values) > 2 * MOST_PSU_TOTALS:
+            return Variance(self._variance_in_pieces(), design.df, "Taylor linearization")
         psus = np.flatnonzero(design.occupied)
         totals = self._estimates.influence_by((np.cumsum(design.occupied) - 1)[design.psu], len(psus))
         one_row_a_psu = replace(design, weights=np.ones(len(psus)), psu=psus, supplied=None)
         return Variance(one_row_a_psu.variance_of_total(totals), design.df, "Taylor linearization")
+
+    def _variance_in_pieces(self) -> np.ndarray:
+        """`Design.variance_of_total`, a few PSUs at a time. A test needs all its estimates at once, however many."""
+        design, estimates = self.design, self._estimates
+        counts, stratum, size = design.psu_counts, design.psu_stratum, MOST_PSU_TOTALS // len(estimates.values)
+        scales = np.sqrt(design.stratum_factors() * counts / np.maximum(counts - 1, 1))
+        centres = estimates.influence_by(stratum[design.psu], len(counts))
+        overall = centres.sum(axis=0) / counts[design.active].sum()
+        centres /= counts[:, None]
+        centres[counts == 1] = overall
+        variance = np.zeros((len(estimates.values),) * 2)
+        for first in range(0, len(stratum), size):
+            own = stratum[first : first + size]
+            rows = np.flatnonzero((first <= design.psu) & (design.psu < first + size))
+            totals = (estimates.influence_by(design.psu[rows] - first, len(own), rows) - centres[own]) * scales[
+                own, None
+            ]
+            variance += totals.T @ totals
+        return variance
 
 
 @dataclass(frozen=True)

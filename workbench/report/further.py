@@ -22,13 +22,21 @@ from .gallery import Gallery
 MOST_POINTS = 9
 """A longer grid of values is thinned to this many in a table. The figure and the CSV file have them all."""
 
+MOST_CELLS = 10_000
+"""A descriptive table with more cells than this is not for reading, and the report only points to its CSV file."""
+
 
 def descriptive_tables(contents: Contents) -> Iterator[Block]:
     for name, each in contents.tables.items():
         caption = f"Weighted estimates in {each.sample.title}: {name}."
         # With no analysis, the warnings are at the top of the report.
         cautions = _cautions(each.warnings) if contents.primary else []
-        yield Table(caption, each.table.header, each.table.rows, [*each.table.notes, *cautions])
+        header, rows = each.table.header, each.table.rows
+        if len(header) * len(rows) > MOST_CELLS:
+            size = f"Its {len(rows):,} rows and {len(header) - 1:,} columns are too many to show."
+            header, rows = ["Table", "File"], [[name, f"tables/{name}.csv"]]
+            cautions.insert(0, size)
+        yield Table(caption, header, rows, [*each.table.notes, *cautions])
 
 
 def further_results(contents: Contents, gallery: Gallery) -> Iterator[Block]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -122,7 +122,7 @@ def estimate_curve(
 
     observed = np.unique(covariates.observed(variable))
     tests: dict[str, WaldTest] = {}
-    for name, rows in _hypotheses(observed, [changes(observed, setting) for setting in settings]).items():
+    for name, rows in _hypotheses(observed, (changes(observed, setting) for setting in settings)).items():
         try:
             tests[name] = inference.wald_test(rows @ own_coefficients, [name])
         except ModelError as error:
@@ -180,29 +180,38 @@ def _modifiers(
     return modifiers, notices
 
 
-def _hypotheses(points: np.ndarray, curves: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+def _hypotheses(points: np.ndarray, curves: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
     """The contrasts of the variable's coefficients that are zero if every curve is flat, and if every one is straight.
 
     Each of `curves` holds the variable's columns at the `points`. Working from these values, and not from the terms'
     names, serves any basis: ns() has no column that is the linear part.
     """
-    centred = [curve - curve.mean(axis=0) for curve in curves]
-    lengths = np.linalg.norm(np.vstack(centred), axis=0)
-    lengths[lengths == 0] = 1
-    scaled = [curve / lengths for curve in centred]
-    hypotheses = {"Any association": _row_space(np.vstack(scaled))}
     axes = {"Non-linearity": points}
     if points.min() > 0:
         axes["Non-linearity in its logarithm"] = np.log(points)
-    for name, axis in axes.items():
-        line = axis - axis.mean()
-        line /= np.linalg.norm(line) or 1
+    lines = np.column_stack([axis - axis.mean() for axis in axes.values()])
+    lines /= np.where(lines.any(axis=0), np.linalg.norm(lines, axis=0), 1)
+    shortened = [_shortened(lines, curve - curve.mean(axis=0)) for curve in curves]
+    lengths = np.linalg.norm(np.vstack([curve for _, curve in shortened]), axis=0)
+    lengths[lengths == 0] = 1
+    hypotheses = {"Any association": _row_space(np.vstack([curve / lengths for _, curve in shortened]))}
+    for number, name in enumerate(axes):
+        pairs = [(own_lines[:, number], curve / lengths) for own_lines, curve in shortened]
         # A line can be tested only if it is among the model's curves. Under cut(x), the only straight one is flat.
-        off_line = [line - curve @ np.linalg.lstsq(curve, line)[0] for curve in scaled if curve.any()]
+        off_line = [line - curve @ np.linalg.lstsq(curve, line, 1e-11)[0] for line, curve in pairs if curve.any()]
         if all(np.linalg.norm(each) < 1e-8 for each in off_line):
-            hypotheses[name] = _row_space(np.vstack([curve - np.outer(line, line @ curve) for curve in scaled]))
+            hypotheses[name] = _row_space(np.vstack([curve - np.outer(line, line @ curve) for line, curve in pairs]))
             break
     return {name: rows * lengths for name, rows in hypotheses.items() if len(rows)}
+
+
+def _shortened(lines: np.ndarray, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same columns in a few rows that keep all their inner products, which are all that the hypotheses need."""
+    used = curve.any(axis=0)
+    triangle = np.linalg.qr(np.hstack([lines, curve[:, used]]), mode="r")
+    short = np.zeros((len(triangle), curve.shape[1]))
+    short[:, used] = triangle[:, lines.shape[1] :]
+    return triangle[:, : lines.shape[1]], short
 
 
 def _row_space(matrix: np.ndarray) -> np.ndarray:
