@@ -82,6 +82,8 @@ class Notice:
     about: str = field(default="", compare=False, repr=False)
     """The subject, such as a variable. A run shows one warning for each code, sample and subject, though the figures
     in their messages differ. Without a subject, only warnings with the same message are shown as one."""
+    detail: str = field(default="", compare=False, repr=False)
+    """In a few words, what sets it apart from others on its subject. A run quotes this for those that it merges."""
     places: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """In a run's warnings, the samples, analyses and tables that raised it."""
 

@@ -1,9 +1,10 @@
-"""Every warning's code with its gravity, and the order in which warnings are shown.
+"""Every warning's code with its gravity, the order in which warnings are shown, and how repeats are merged.
 
 A new code needs a line here, a row in docs/warnings.md or docs/screening.md, a test that raises it and a near miss.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from enum import IntEnum
 
 from .errors import Notice
@@ -134,3 +135,52 @@ def by_gravity(notices: Iterable[Notice]) -> list[Notice]:
     """The warnings with the gravest first. Those of one code keep their order."""
     position = {code: index for index, code in enumerate(CODES)}
     return sorted(notices, key=lambda notice: (gravity(notice), position.get(notice.code, len(CODES))))
+
+
+def point(notice: Notice) -> tuple[str, str, str]:
+    """What warnings that make the same point have in common."""
+    return notice.code, notice.sample, notice.about or notice.message
+
+
+def once_each(notices: Iterable[Notice]) -> list[Notice]:
+    """The first of the warnings that make each point."""
+    first: dict[tuple[str, str, str], Notice] = {}
+    for notice in notices:
+        first.setdefault(point(notice), notice)
+    return list(first.values())
+
+
+def merged(
+    raised: Iterable[tuple[str, Iterable[Notice]]],
+    placed: Callable[[Notice, Sequence[str]], str],
+    leading: Sequence[str] = (),
+) -> list[Notice]:
+    """One warning for each point, with all the places that raised it.
+
+    Args:
+        raised: The name of each place, with its warnings.
+        placed: Words a message with the places in which it holds.
+        leading: The places whose message is preferred. The others are named after it, each with its `detail`.
+    """
+    points: dict[tuple[str, str, str], dict[str, Notice]] = {}
+    for place, notices in raised:
+        for notice in notices:
+            points.setdefault(point(notice), {}).setdefault(place, notice)
+    return [_in_one(by_place, placed, leading) for by_place in points.values()]
+
+
+def _in_one(
+    by_place: dict[str, Notice], placed: Callable[[Notice, Sequence[str]], str], leading: Sequence[str]
+) -> Notice:
+    shown = by_place[next(place for place in [*leading, *by_place] if place in by_place)]
+    others: dict[str, list[str]] = {}
+    for place, notice in by_place.items():
+        if notice != shown:
+            others.setdefault(notice.detail if notice.detail != shown.detail else "", []).append(place)
+    message = placed(shown, [place for place, notice in by_place.items() if notice == shown])
+    if others:
+        groups = (
+            f"in {', '.join(names)}{f' ({detail})' if detail else ''}" for detail, names in sorted(others.items())
+        )
+        message += f" Likewise, with other figures, {'; '.join(groups)}."
+    return replace(shown, message=message, places=tuple(by_place))
