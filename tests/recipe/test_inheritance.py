@@ -1,11 +1,15 @@
 """A recipe that extends another answers only for its own keys."""
 
+import tomllib
+
 import pytest
 from synthetic import people
 
 from workbench import run_recipe
 from workbench.errors import DesignError, RecipeError
+from workbench.recipe.finding import merge, read_recipe
 from workbench.recipe.runner import open_recipe
+from workbench.registry import installed
 
 BASE = """
 model = { formula = "gaussian ~ age + x", family = "gaussian" }
@@ -77,3 +81,53 @@ def test_an_analysis_goes_with_the_one_that_it_is_like(recipe):
 def test_an_inherited_free_variable_that_the_model_lacks_is_passed_over(recipe):
     checked = open_recipe(recipe('extends = "nhanes_nhis_fat"\nmodel.formula = "died_10y ~ age + total_fat"'))
     assert checked.plans["nhis_recommended"].free == {"nhis": ("Intercept",)}
+
+
+@pytest.mark.parametrize(
+    "name", ["plain", "free", "align", "distance", "variance", "family", "replicates", "variables"]
+)
+def test_what_a_thing_is_called_does_not_change_what_it_inherits(tmp_path, name):
+    (tmp_path / "parent.toml").write_text(
+        f"""
+        model = {{ formula = "y ~ {name} + x", family = "gaussian" }}
+        surrogates.x.from = ["z"]
+        labels.{name} = {{ label = "Words", levels = {{ a = "A" }} }}
+        samples.{name} = {{ adapter = "file", path = "a.csv", derive = {{ u = "1" }} }}
+        analyses.{name} = {{ method = "pooled", free = ["Intercept"], model = {{ ties = "efron" }} }}
+        tables.{name} = {{ variables = ["x"], standardize = {{ variable = "age" }} }}
+        """
+    )
+    (tmp_path / "child.toml").write_text(
+        f"""
+        extends = "parent.toml"
+        labels.{name}.levels.b = "B"
+        samples.{name}.derive.v = "2"
+        analyses.{name}.model.intervals = "normal"
+        tables.{name}.standardize.to = "us2000"
+        """
+    )
+    read = read_recipe(tmp_path / "child.toml", installed())
+    assert read["labels"][name] == {"label": "Words", "levels": {"a": "A", "b": "B"}}
+    assert read["samples"][name]["derive"] == {"u": "1", "v": "2"}
+    assert read["analyses"][name]["free"] == ["Intercept"]
+    assert read["analyses"][name]["model"] == {"ties": "efron", "intervals": "normal"}
+    assert read["tables"][name]["standardize"] == {"variable": "age", "to": "us2000"}
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "model.family",
+        "analyses.a.model.family",
+        "analyses.a.distance",
+        "analyses.a.free",
+        "analyses.a.surrogates.x",
+        "tables.t.variance",
+        "surrogates.x",
+        "samples.s.replicates",
+        "all_samples.variables.x",
+    ],
+)
+def test_a_plugins_table_a_surrogate_and_a_mapped_variable_are_replaced_whole(place):
+    old, new = (tomllib.loads(f"{place}.{key} = 1") for key in ("old", "new"))
+    assert merge(old, new) == new

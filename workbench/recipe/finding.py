@@ -32,6 +32,8 @@ def find_recipe(recipe: str | Path, registry: Registry, folder: Path = Path()) -
 def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
     """The recipe's tables, with `extends`, `like` and `all_samples` worked in."""
     table = _extended(path.resolve(), registry, ())
+    if not table:
+        raise RecipeError(f"The recipe {path} is empty.", "`workbench recipe new` writes one to start from.")
     shared, samples = _table(table.pop("all_samples", {}), "all_samples"), _table(table.get("samples", {}), "samples")
 
     def inherited(name: str, within: tuple[str, ...]) -> dict[str, Any]:
@@ -45,15 +47,15 @@ def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
         base = inherited(str(own.pop("like")), (*within, name)) if "like" in own else shared
         if not has_rows(own, registry):
             return own
-        return _with_both_conditions(base, own)
+        return _with_both_conditions(base, own, ("samples", name))
 
     analyses = {"analyses": _like_each_other(table["analyses"])} if "analyses" in table else {}
     return table | {"samples": {name: inherited(name, ()) for name in samples}} | analyses
 
 
-def _with_both_conditions(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+def _with_both_conditions(base: Mapping[str, Any], own: Mapping[str, Any], place: tuple[str, ...]) -> dict[str, Any]:
     conditions = [each for part in (base, own) for each in _as_list(part.get("where", []))]
-    return merge(base, own) | ({"where": conditions} if conditions else {})
+    return merge(base, own, place) | ({"where": conditions} if conditions else {})
 
 
 def _like_each_other(analyses: object) -> dict[str, Any]:
@@ -70,7 +72,8 @@ def _like_each_other(analyses: object) -> dict[str, Any]:
         if "like" not in own:
             return own
         base = inherited(str(own.pop("like")), (*within, name))
-        return _with_both_conditions({key: value for key, value in base.items() if key != "label"}, own)
+        base.pop("label", None)
+        return _with_both_conditions(base, own, ("analyses", name))
 
     return {name: inherited(name, ()) for name in tables}
 
@@ -81,26 +84,33 @@ def has_rows(sample: Mapping[str, Any], registry: Registry) -> bool:
     return all(getattr(adapter, "has_rows", True) for adapter in adapters)
 
 
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables are merged key by key, and anything else is replaced.
-
-    A plugin's table, a surrogate and a mapped variable are replaced whole: their old options would not apply.
-    """
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any], place: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Tables are merged key by key, and anything else is replaced. `place` is the path to both within a recipe."""
     merged = dict(base)
     for key, value in changes.items():
-        old = merged.get(key)
-        if not (isinstance(old, dict) and isinstance(value, dict)) or key in (
-            "family",
-            "distance",
-            "variance",
-            "replicates",
-            "free",
-            "align",
-        ):
-            merged[key] = value
-        else:
-            merged[key] = old | value if key in ("surrogates", "variables") else merge(old, value)
+        old, here = merged.get(key), (*place, key)
+        are_tables = isinstance(old, dict) and isinstance(value, dict)
+        merged[key] = merge(merged[key], value, here) if are_tables and not _is_replaced_whole(here) else value
     return merged
+
+
+def _is_replaced_whole(place: tuple[str, ...]) -> bool:
+    """True for a plugin's table, a surrogate and a mapped variable, whose old options would not apply to a new one.
+
+    A key counts only in its place, so that a sample, an analysis or a variable may have any name.
+    """
+    match place:
+        case ("model", "family") | ("analyses", _, "model", "family"):
+            return True
+        case ("analyses", _, "distance" | "free" | "align"):
+            return True
+        case ("analyses" | "tables" | "margins" | "survival", _, "variance"):
+            return True
+        case ("surrogates", _) | ("analyses", _, "surrogates", _):
+            return True
+        case ("all_samples", *within) | ("samples", _, *within):
+            return within == ["replicates"] or (len(within) == 2 and within[0] == "variables")
+    return False
 
 
 def _extended(path: Path, registry: Registry, within: tuple[Path, ...]) -> dict[str, Any]:
