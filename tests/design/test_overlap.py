@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from synthetic import people, survey
 
-from workbench import Survey
+from workbench import Survey, calibrate
 from workbench.design.overlap import find_link
 from workbench.errors import DesignError
 
@@ -51,7 +51,18 @@ def test_a_subsample_and_its_parent_are_linked_or_refused(how, variables, psu):
             find_link(subsample, parent, variables)
     else:
         link, notices = find_link(subsample, parent, variables)
-        assert (link.contain_the_first, notices) == (("parent",), [])
+        assert link.contain_the_first == ("parent",)
+        (notice,) = notices
+        assert notice.code == "shared_people"
+        assert all(words in notice.message for words in ("one design", "'sources'", "assume_independent"))
+
+
+@pytest.mark.parametrize("variables", VARIABLES)
+def test_stating_the_source_gives_the_link_that_was_guessed_whatever_the_index(variables):
+    for rows in (FRAME[CHOSEN], as_another_file(FRAME[CHOSEN], variables)):
+        guessed, _ = find_link(survey(rows), survey(FRAME, name="parent"), variables)
+        stated = survey(rows, sources="draw"), survey(FRAME, name="parent", sources="draw")
+        assert find_link(*stated, variables) == (guessed, [])
 
 
 def test_samples_that_share_people_must_have_one_design():
@@ -94,7 +105,7 @@ def test_independent_draws_that_share_a_few_people_are_told_of_assume_independen
 @pytest.mark.parametrize("variables", VARIABLES)
 @pytest.mark.parametrize("sizes", [(60, 3000), (600, 600), (600, 6000)])
 @pytest.mark.parametrize("kind", ["plain", "sorted", "equal weights", "narrow", "no PSUs"])
-def test_independent_samples_that_reuse_labels_raise_nothing(kind, sizes, variables):
+def test_independent_samples_that_reuse_labels_are_not_linked(kind, sizes, variables):
     for seed in range(2):
         one, other = (draw(10 * seed + place, n) for place, n in enumerate(sizes))
         if kind == "sorted":
@@ -104,4 +115,47 @@ def test_independent_samples_that_reuse_labels_raise_nothing(kind, sizes, variab
         elif kind == "narrow":
             one = one.assign(years=45 + one["years"] % 10, group="a")
         psu = None if kind == "no PSUs" else "psu"
-        assert codes(survey(one, psu=psu), survey(other, psu=psu), variables) == []
+        link, notices = find_link(survey(one, psu=psu), survey(other, psu=psu), variables)
+        assert (link, [notice.code for notice in notices]) == (None, ["shared_psus"] if psu else [])
+
+
+INDEXES = {
+    "kept": lambda rows: rows,
+    "reset": lambda rows: rows.reset_index(drop=True),
+    "named": lambda rows: rows.rename_axis("row"),
+    "text": lambda rows: rows.set_axis("p" + rows.index.astype(str)),
+    "constant": lambda rows: rows.set_axis([0] * len(rows)),
+}
+
+
+@pytest.mark.parametrize("index", INDEXES)
+def test_parts_of_one_survey_warn_until_a_declaration_settles_their_variance(index):
+    def fit(index, sources=((), ()), **options):
+        parts = [INDEXES[index](people(1, 1500)[rows]) for rows in (slice(500), slice(500, None))]
+        samples = [survey(part, sources=each) for part, each in zip(parts, sources, strict=True)]
+        found = calibrate("gaussian ~ x", *samples, {"x": "z"}, diagnose=False, **options)
+        return found.bse.to_numpy(), [each.code for each in found.warnings if each.code.startswith("shared")]
+
+    assert fit(index)[1] == ["shared_psus"]
+    together, apart = fit("kept")[0], fit("kept", assume_independent=True)[0]
+    assert not np.allclose(together, apart, rtol=0.01)
+    for declared, expected in [
+        ({"sources": ("draw", "draw")}, together),
+        ({"sources": ("one", "other")}, apart),
+        ({"assume_independent": True}, apart),
+    ]:
+        errors, warned = fit(index, **declared)
+        np.testing.assert_allclose(errors, expected)
+        assert warned == []
+
+
+def test_parts_with_the_same_replicate_weights_warn_whatever_their_index():
+    rng = np.random.default_rng(0)
+    frame = FRAME.assign(**{f"rep{k}": FRAME.w * rng.poisson(1, len(FRAME)) for k in range(10)})
+    replicates = {"columns": "rep*", "type": "bootstrap"}
+    parts = [Survey(frame[rows].reset_index(drop=True), "w", replicates=replicates) for rows in (CHOSEN, ~CHOSEN)]
+    assert [notice.code for notice in find_link(*parts, ["z"])[1]] == ["shared_psus"]
+
+
+def test_surveys_that_only_both_number_their_strata_from_one_are_quiet():
+    assert find_link(survey(people(1)), survey(people(2, 2400, 20)), ["z"]) == (None, [])

@@ -14,6 +14,8 @@ MOST_SHARED = 0.1
 """Samples that seem to share more of the smaller one's people than this were drawn together; fewer are a warning."""
 NESTED = 0.95
 """A sample lies within another if that holds at least this share of its people."""
+SAME_LABELS = 0.8
+"""Two designs have one set of labels if they have this share of their strata in common."""
 FEWEST_ALIGNED_ROWS = 20
 FEW_VALUES = 10
 
@@ -52,30 +54,58 @@ def find_link(one: Survey, other: Survey, variables: Sequence[str]) -> tuple[Lin
     pair, differing = f"The samples {one.name} and {other.name}", _differing_in_one_file(one, other, variables)
     same_rows = differing is not None
     if same_rows and (people := int(np.count_nonzero(one.domain & other.domain))):
-        link = _link(one, other, variables, same_rows=True)
-        if not differing:
-            return link, []
-        problem = f"{pair} agree row by row in all but {differing[0]}, so they are taken to share {people:,} people."
-        return link, [Notice("shared_people", f"{problem} If they do not, set assume_independent.")]
+        evidence = f"agree row by row{f' in all but {differing[0]}' if differing else ''}"
+        return _link(one, other, variables, same_rows=True), [_taken_to_share(pair, evidence, people)]
     if not same_rows and (found := shared_by_id(one, other, variables)) is not None and found.mean() > MOST_SHARED:
-        return _link(one, other, variables, same_rows=False), []
+        notice = _taken_to_share(pair, "have rows with the same ids and values", int(found.sum()))
+        return _link(one, other, variables, same_rows=False), [notice]
     if not same_rows and (match := best_match(one, other, variables)):
-        if match.shared > MOST_SHARED:
-            return _link(one, other, variables, same_rows=False, nested=one.n <= other.n and match.shared > NESTED), []
         people = round(match.shared * match.rows)
+        if match.shared > MOST_SHARED:
+            return _link(one, other, variables, same_rows=False), [_taken_to_share(pair, "have identical rows", people)]
         problem = f"{pair} have identical rows, and seem to share about {people:,} of {match.rows:,} people."
         remedy = "They are analysed as independent. If they were drawn together, give both the same 'sources'."
         return None, [Notice("shared_people", f"{problem} {remedy} {_BY_CHANCE}")]
     psus = _count_shared_psus(one, other)
-    if (psus or _have_same_replicates(one, other)) and (same_rows or _split_from_one_frame(one, other)):
-        shared = f"{psus:,} PSUs with the same labels" if psus else "the same replicate weights"
+    if not (psus or _have_same_replicates(one, other)):
+        return None, []
+    shared = f"{psus:,} PSUs with the same labels" if psus else "the same replicate weights"
+    both_stated = one.states_sources and other.states_sources
+    if same_rows or (not both_stated and _split_from_one_frame(one, other)):
         message = (
             f"{pair} are different people of one file, and have {shared}, so they are analysed as one design. To "
             "confirm that, give both the same 'sources'. If they are two surveys that only reuse the numbers, add the "
             "column that tells them apart to 'strata', or set assume_independent."
         )
         return _link(one, other, variables, same_rows=same_rows), [Notice("shared_psus", message)]
+    if not both_stated and _have_one_set_of_labels(one, other):
+        message = (
+            f"{pair} have {shared if psus else 'replicate weights with the same names'}, but are analysed as "
+            "independent. If they are parts of one survey, the standard errors are wrong until you give both the same "
+            "'sources'. If they are two surveys that only reuse the labels, set assume_independent."
+        )
+        return None, [Notice("shared_psus", message)]
     return None, []
+
+
+def _taken_to_share(pair: str, evidence: str, people: int) -> Notice:
+    message = (
+        f"{pair} {evidence}, so they are taken to share {people:,} people, and are analysed as one design. To confirm "
+        "that, give both the same 'sources'. If they were drawn independently, set assume_independent."
+    )
+    return Notice("shared_people", message)
+
+
+def _have_one_set_of_labels(one: Survey, other: Survey) -> bool:
+    """Whether two designs are labelled as two parts of one survey would be, though a small part may miss some PSUs."""
+    if not (one.psu and other.psu):
+        return one.replicates is not None and one.replicates == other.replicates
+    outermost = (
+        np.unique(combined([hashes(each.frame[name]) for name in each.strata or each.psu])) for each in (one, other)
+    )
+    fewer, more = sorted(outermost, key=len)
+    fewer_psus, more_psus = sorted((np.unique(_all_psu_labels(each)) for each in (one, other)), key=len)
+    return bool(min(np.isin(more, fewer).mean(), np.isin(fewer_psus, more_psus).mean()) >= SAME_LABELS)
 
 
 def _unmatched_labels(one: Survey, other: Survey) -> list[Notice]:
@@ -89,9 +119,9 @@ def _unmatched_labels(one: Survey, other: Survey) -> list[Notice]:
     return [Notice("shared_psus", message)]
 
 
-def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool, nested: bool = False) -> Link:
+def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool) -> Link:
     """The link between samples that are known to share people or PSUs."""
-    key = _key(one, other, variables, same_rows=same_rows)
+    key, nested = _key(one, other, variables, same_rows=same_rows), False
     if same_rows:
         in_other, in_one = other.domain[one.domain], one.domain[other.domain]
     elif (found := shared_by_id(one, other, variables)) is not None:
@@ -99,6 +129,9 @@ def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bo
     else:
         mine, theirs = _people(one, variables), _people(other, variables)
         in_other, in_one = np.isin(mine, theirs), np.isin(theirs, mine)
+        # Without ids that agree, the rows' values alone can show that one sample lies within the other.
+        if in_other.mean() < NESTED and one.n <= other.n and (match := best_match(one, other, variables)):
+            nested = match.shared > NESTED
     if in_one.all():
         raise DesignError(
             f"Everyone in {other.name} is also in {one.name}, so it has nothing to lend.",
