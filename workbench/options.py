@@ -43,10 +43,14 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         case "literal_error":
             choices = problem["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
             return f"'{key}' cannot be {problem['input']!r}. {did_you_mean(problem['input'], choices)}"
+        case "too_short" if problem["ctx"]["actual_length"] == 0:
+            return f"'{key}' needs at least one entry."
         case "value_error":
             return (f"'{key}': " if key else "") + str(problem["ctx"]["error"])
-    given = str(hide_credentials(problem["input"]))[:60]
-    return f"'{key}': {problem['msg'].replace('Input should', 'must')}, not {given!r}."
+    given = hide_credentials(problem["input"])
+    # Only text is quoted, since "must be a string, not '1'" would contradict itself.
+    shown = repr(given[:60]) if isinstance(given, str) else str(given)[:60]
+    return f"'{key}': {problem['msg'].replace('Input should', 'must')}, not {shown}."
 
 
 def _keys_at(model: type[BaseModel], path: Sequence[str]) -> list[str]:

@@ -252,16 +252,17 @@ def _spellings(sample: ScreenedSample, variable: str, selects_rows: bool) -> Ite
         found = "; ".join(" and ".join(f"{each!r} ({_people(counts[each])})" for each in group) for group in groups[:4])
         yield Notice(
             "similar_levels",
-            f"In {sample.name}, {variable} has levels that differ only in case or spacing, and are taken as "
-            f"different: {found}. If they mean the same, give them one spelling.",
+            f"In {sample.name}, {variable} has levels that differ only in case, spacing or punctuation, and are "
+            f"taken as different: {found}. If they mean the same, give them one spelling.",
         )
 
 
 def _alike(levels: Iterable[str]) -> list[list[str]]:
-    """The groups of levels that differ only in case or spacing."""
+    """The groups of levels that differ only in case, spacing or a mark at the end."""
     groups: dict[str, list[str]] = {}
     for level in levels:
-        groups.setdefault("".join(unicodedata.normalize("NFKC", level).casefold().split()), []).append(level)
+        plain = "".join(unicodedata.normalize("NFKC", level).casefold().split())
+        groups.setdefault(plain.rstrip(".,;:") or plain, []).append(level)
     # The genotypes AA, Aa and aa differ in case on purpose.
     return [group for key, group in groups.items() if len(group) > 1 and not (len(key) == 2 and key[0] == key[1])]
 

@@ -60,6 +60,21 @@ def category_test(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | 
     return _rao_scott([replace(copy, outcomes=copy.outcomes[:, present]) for copy in copies], plan)
 
 
+def cells_in_the_way(copies: Sequence[DomainRows]) -> list[tuple[int, int]]:
+    """The empty cells, as (domain, level), if they leave some part of the association without an estimate."""
+    domains, levels = copies[0].domains, copies[0].outcomes.shape[1]
+    filled = np.zeros((domains, levels), bool)
+    for copy in copies:
+        filled[copy.domain, copy.outcomes.argmax(axis=1)] = True
+    present = filled.any(axis=0)
+    if min(domains, present.sum()) < 2 or domains * present.sum() > MOST_AT_ONCE:
+        return []
+    interactions = np.kron(np.diff(np.eye(domains), axis=0), np.diff(np.eye(present.sum()), axis=0))
+    if np.linalg.matrix_rank(interactions * filled[:, present].ravel()) == len(interactions):
+        return []
+    return [(int(domain), int(level)) for domain, level in np.argwhere(~filled & present)]
+
+
 def _rao_scott(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | None:
     """Pearson's statistic with Rao and Scott's second-order correction, the default of R's `svychisq`."""
     domains, levels = copies[0].domains, copies[0].outcomes.shape[1]

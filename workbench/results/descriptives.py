@@ -151,12 +151,31 @@ class _Tabulation:
         found = test[statistic]([each.only(groups) for each in people], self._plan) if len(groups) > 1 else None
         if found is not None:
             return asdict(found) | {"p_value": found.p_value}
-        message = (
-            f"{variable.name} is not tested across the groups: it does not vary within them, or there are too few "
-            "groups, or too many for the design's degrees of freedom. Merge small groups or levels."
-        )
-        self.notices.append(Notice("not_tested", message))
+        cause = self._why_not_tested(variable, [each.only(groups) for each in people], groups)
+        self.notices.append(Notice("not_tested", f"{variable.name} is not tested across the groups: {cause}"))
         return {**dict.fromkeys(TEST_COLUMNS, np.nan), "test_name": ""}
+
+    def _why_not_tested(self, variable: Described, people: Sequence[DomainRows], groups: np.ndarray) -> str:
+        if len(groups) < 2:
+            return "fewer than two of them have an estimate."
+        first = people[0]
+        values = first.outcomes.argmax(axis=1) if variable.levels else first.outcomes[:, 0]
+        if (pd.Series(values).groupby(first.domain).nunique() == 1).all():
+            return "it does not vary within them."
+        if variable.levels and (cells := association.cells_in_the_way(people)):
+            names = self._groups.names.iloc[groups].to_dict("records")
+            lacking: dict[int, list[str]] = {}
+            for group, level in cells:
+                lacking.setdefault(group, []).append(variable.levels[level])
+            empty = [
+                f"{variable.name} of {' or '.join(levels)} where "
+                + " and ".join(f"{key} is {value}" for key, value in names[group].items())
+                for group, levels in lacking.items()
+            ]
+            return (
+                f"too many cells are empty. Nobody has {listing(empty, 4)}. Merge these groups or levels with others."
+            )
+        return "there are too many groups or levels for the design's degrees of freedom. Merge the small ones."
 
     def _warn_of_gaps(self, name: str, table: pd.DataFrame) -> None:
         def place(rows: pd.Series) -> str:

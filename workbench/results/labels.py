@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from ..design.columns import label as level_name
 from ..formula.factors import Factor
 from ..formula.matrices import Column
 from ..options import Options
@@ -28,6 +29,12 @@ class Label(Options):
     per: float = Field(1, gt=0, description="Effects are given for this many of the variable's own units.")
     unit: str | None = Field(None, description='Such as "per 5 kg".')
     levels: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _levels_as_text(cls, given: object) -> object:
+        """A level that is a number may be given as one, as it may under the argument `levels`."""
+        return {level_name(level): words for level, words in given.items()} if isinstance(given, Mapping) else given
 
 
 Labels = Mapping[str, Label]

@@ -59,6 +59,9 @@ class TextTable(Table):
         self._header_line, header = next(((n, r) for n, r in rows if sum(map(bool, r)) + (not r[0]) >= least), (0, []))
         if not header:
             raise DataError(f"{path} has no header and no rows.")
+        following = list(islice(rows, 20))
+        while following and _is_above_the_header(header, [row for _, row in following]):
+            self._header_line, header = following.pop(0)
         if len(header) == self._width - 1 and self._has_row_names():
             header = ["", *header]
         self.names = [unguarded(name.strip()) or f"column_{number}" for number, name in enumerate(header, 1)]
@@ -193,6 +196,23 @@ class TextTable(Table):
                     "Set 'decimal', or save the numbers without thousands separators.",
                 )
         return bool(len(commas))
+
+
+def _is_above_the_header(row: list[str], following: list[list[str]]) -> bool:
+    """Whether a row is a title or a row of headings for groups of columns, with the columns' own names beneath it.
+
+    The next row is then distinct words, and it names a column of numbers that this row leaves without its own name.
+    """
+    names, *data = following
+    if not data or len(set(names)) < len(names) or any(re.fullmatch(_NUMBER, name.strip()) for name in names):
+        return False
+    return any(
+        (not above.strip() or row.count(above) > 1)
+        and re.match(r"[^\W\d]", name)
+        and not re.fullmatch(_NO_NUMBER, name)
+        and all(re.fullmatch(r"[+-]?\d[\d.,]*", cell.strip()) for cell in cells)
+        for above, name, *cells in zip(row, names, *data, strict=False)
+    )
 
 
 def _evident_decimal_mark(words: pd.Series) -> str | None:
