@@ -25,6 +25,7 @@ class Ordinal(Family):
     description = "proportional-odds"
     has_intercept = False
     has_categorical_outcome = True
+    has_ranked_outcome = True
 
     def check_response(self, response: Response) -> None:
         levels = response.levels

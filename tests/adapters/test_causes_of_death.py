@@ -66,6 +66,34 @@ def test_the_living_have_no_cause_in_a_sample_that_looks_for_a_missing_one(linke
     np.testing.assert_array_equal(linked(["x"], **keys).frame.x, expected)
 
 
+CANCER = {"x": "cause_of_death == 'cancer'"}
+
+
+@pytest.mark.parametrize(
+    "unused",
+    [
+        {"derive": {"unused": "is_missing(cause_of_death)"}},
+        {"derive": {"unused": "coalesce(x, 0)"}},
+        {"derive": {"copy": "cause_of_death", "unused": "is.na(copy)"}},
+        {"derive": {"unused": "cause_of_death == 'stroke'"}, "fill": {"unused": 0}},
+        {
+            "derive": {"unused": "is_missing(y)"},
+            "variables": {"y": {"sources": [{"expression": "cause_of_death == 'other'"}]}},
+        },
+    ],
+)
+def test_a_line_that_nothing_uses_leaves_the_living_in(linked, unused):
+    frame = linked(["x"], **unused | {"derive": CANCER | unused["derive"]}).frame
+    np.testing.assert_array_equal(frame.x, [0, 1, 0, NAN, 0, NAN])
+
+
+def test_a_line_that_nothing_uses_keeps_its_own_meaning_and_changes_no_other(linked):
+    frame = linked(["x"], derive=CANCER | {"unused": "is_missing(cause_of_death)"}).frame
+    np.testing.assert_array_equal(frame.unused, [0, 0, 0, 1, 1, 1])
+    frame = linked(["x"], derive={"x": "is_missing(cause_of_death)", "unused": "cause_of_death == 'alive'"}).frame
+    np.testing.assert_array_equal(frame.x, [0, 0, 0, 1, 1, 1])
+
+
 def test_a_known_cause_still_selects_the_dead(linked):
     assert list(linked([], where="not is_missing(cause_of_death)").domain) == [1, 1, 1, 0, 0, 0]
 

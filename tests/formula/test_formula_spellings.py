@@ -214,12 +214,13 @@ def test_an_interval_is_compared_by_its_label():
     same_fit(regress("y ~ x", sample.where("band != '(19, 39]'")), regress("y ~ x", SAMPLE.where("years > 39")))
 
 
-def test_a_key_of_levels_must_name_something():
-    formula = parse_formula("y ~ factor(race)")
-    check_level_keys(["race", "C(race)", "group", "C(years > 50)"], formula, FRAME.columns)
-    for key, message in [("rcae", "Did you mean 'race'"), ("C(rcae)", "not a variable"), ("factor(race)", "calls")]:
+def test_a_key_of_levels_that_is_a_slip_for_a_name_in_the_model_is_refused():
+    formula, races = parse_formula("y ~ factor(race)"), list(FRAME.race.dropna().unique())
+    known = dict.fromkeys(["race", "C(race)", "group", "C(years > 50)"], races)
+    assert not list(check_level_keys(known, formula, FRAME))
+    for key, message in [("rcae", "Did you mean 'race'"), ("factor(race)", "calls")]:
         with pytest.raises(RecipeError, match=message):
-            check_level_keys([key], formula, FRAME.columns)
+            list(check_level_keys({key: races}, formula, FRAME))
 
 
 PIECES = ["a", "b", "1", "2", "0", ".", "'(", "'", "`", "(", ")", "{", "}", "[", "]", ",", " ", "+", "-", "*", ":", "^"]

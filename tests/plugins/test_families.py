@@ -87,6 +87,39 @@ def test_the_order_of_an_outcomes_levels_is_never_taken_from_the_alphabet():
         np.testing.assert_allclose(fit.params, expected)
 
 
+def through_polars_parquet(frame, folder):
+    import polars
+
+    polars.from_pandas(frame).cast({"health": polars.Categorical}).write_parquet(folder / "a.parquet")
+    return pd.read_parquet(folder / "a.parquet")
+
+
+def encoded_by_pyarrow(frame, folder):
+    import pyarrow
+
+    table = pyarrow.table({name: frame[name].to_numpy() for name in frame})
+    return table.drop_columns("health").append_column("health", table["health"].dictionary_encode())
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        lambda frame, _: frame.assign(health=pd.Categorical(frame.health, frame.health.unique())),
+        encoded_by_pyarrow,
+        lambda frame, folder: encoded_by_pyarrow(frame, folder).to_pandas(),
+        through_polars_parquet,
+    ],
+    ids=["pandas", "pyarrow", "pyarrow to pandas", "parquet"],
+)
+def test_the_order_of_an_outcomes_levels_is_never_taken_from_the_rows(container, tmp_path):
+    frame = people(1)
+    sample = survey(container(frame.assign(health=np.array(LEVELS)[frame.ordinal - 1]), tmp_path))
+    with pytest.raises(DataError, match=r"(?s)order of the levels of health.*'levels'"):
+        regress("health ~ x", sample, "ordinal")
+    fit = regress("health ~ x", sample, "ordinal", levels={"health": LEVELS})
+    np.testing.assert_allclose(fit.params, regress("ordinal ~ x", survey(frame), "ordinal").params)
+
+
 def test_a_costly_ordinal_outcome_takes_a_proxy_with_other_levels_but_no_prediction():
     samples = [each.assign(coarse="ordinal > 2") for each in pair()]
     fit = calibrate("ordinal ~ age", *samples, {"ordinal": "coarse"}, "ordinal")

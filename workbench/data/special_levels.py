@@ -13,15 +13,15 @@ from ..expressions.expression import Expression
 from .maps import Source, Variable
 
 
-def restore_missing(
+def levels_left_missing(
     maps: Mapping[str, Variable],
     waves: Sequence[str],
     wanted: Iterable[str],
     conditions: Iterable[str],
     derive: Mapping[str, str],
     fill: Mapping[str, float | str],
-) -> dict[str, Variable]:
-    """The maps, with a `not_applicable` level turned back into missing wherever the sample looks for missing values.
+) -> dict[str, str]:
+    """By variable, the `not_applicable` level that is left missing because the sample looks for missing values.
 
     `is_missing(x)`, `coalesce(x, ...)`, `fill` and a source's `blank` were all written to deal with those to whom `x`
     does not apply, whether they name `x` or a variable made from it. A sample that compares `x` with the level, or
@@ -36,13 +36,13 @@ def restore_missing(
     asked |= {name for name, sources in used.items() if any(source.blank is not None for source in sources)}
     while parts := {part for name, each in definitions if name in asked for part in each.variables} - asked:
         asked |= parts
-    restored = dict(maps)
-    for name in asked & maps.keys():
+    left_missing = {}
+    for name in sorted(asked & maps.keys()):
         level = maps[name].not_applicable
         named = [fill.get(name), *(each for tree in trees for each in _levels_compared(tree, name))]
         if level and level not in named:
-            restored[name] = maps[name].without_level(level)
-    return restored
+            left_missing[name] = level
+    return left_missing
 
 
 def withheld_notices(

@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..errors import DesignError, Notice, WorkbenchError, did_you_mean, listing
 from ..expressions.expression import Expression
+from ..expressions.syntax import naming_columns
+from .columns import with_arbitrary_levels_sorted
 from .design import LonelyRule
 
 _LONELY_RULES = {rule: rule for rule in get_args(LonelyRule)} | {
@@ -49,11 +51,12 @@ def _converted(table: Any) -> pd.DataFrame:
         frame: pd.DataFrame = table.to_pandas()
     except ImportError:
         raise DesignError("Reading a polars frame needs pyarrow.", "pip install pyarrow") from None
-    if isinstance(table.schema, Mapping):
-        # Unlike an Enum's, the levels of a polars Categorical come in order of appearance, which means nothing.
-        for name, dtype in table.schema.items():
-            if str(dtype).startswith("Categorical"):
-                frame[name] = frame[name].astype(object).astype("category")
+    if not isinstance(table.schema, Mapping):
+        return with_arbitrary_levels_sorted(frame, table.schema)
+    # Unlike an Enum's, the levels of a polars Categorical come in order of appearance, which means nothing.
+    for name, dtype in table.schema.items():
+        if str(dtype).startswith("Categorical"):
+            frame[name] = frame[name].astype(object).astype("category")
     return frame
 
 
@@ -67,8 +70,8 @@ def lonely_rule(given: object) -> LonelyRule:
 def column_names(text: object) -> list[str]:
     """The columns that a name, or a one-sided R formula such as `~psu + household`, stands for."""
     name = str(text)
-    terms = [term.strip(" `") for term in name.strip()[1:].split("+")] if _is_formula(name) else [name]
-    return [term for term in terms if term not in _NO_COLUMN]
+    terms = [term.strip() for term in name.strip()[1:].split("+")] if _is_formula(name) else [name]
+    return [term.strip("`") for term in terms if term not in _NO_COLUMN]
 
 
 def expression_text(given: str | float) -> str:
@@ -131,7 +134,7 @@ class ArgumentReader:
             )
             self.notices.append(Notice("tilde_read_as_not", message))
             return str(parts[0])
-        return expression_text(cast(str, parts[0]))
+        return naming_columns(expression_text(cast(str, parts[0])), self.frame.columns)
 
     def _negates_a_flag(self, given: Any) -> bool:
         """Whether `~x` has a usable meaning in the language of expressions, which then comes before R's."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -106,3 +107,26 @@ def _examples(values: pd.Series, rows: np.ndarray) -> str:
     shown = [f"row {i + 1}" + ("" if pd.isna(values.iloc[i]) else f": {values.iloc[i]}") for i in first]
     count = int(rows.sum())
     return f"{count:,} {'row' if count == 1 else 'rows'} ({', '.join(shown)})"
+
+
+def is_in_order_of_appearance(values: pd.Series) -> bool:
+    """Whether an unordered category lists its levels as the rows first meet them, as Arrow and polars do.
+
+    Rows that are sorted by the category meet any order in that way, so they are no evidence.
+    """
+    if not isinstance(values.dtype, pd.CategoricalDtype) or values.cat.ordered:
+        return False
+    known = values.cat.codes[values.cat.codes >= 0]
+    return pd.Series(known.unique()).is_monotonic_increasing and not known.is_monotonic_increasing
+
+
+def with_arbitrary_levels_sorted(frame: pd.DataFrame, schema: Any) -> pd.DataFrame:
+    """Sort the levels of an Arrow table's encoded text, so that its first row does not choose the reference level.
+
+    The `schema` of a table from pandas or R says so, and its levels are in the order that someone gave them.
+    """
+    if not {b"pandas", b"r"} & set(schema.metadata or ()):
+        for name, values in frame.items():
+            if is_in_order_of_appearance(values):
+                frame[name] = values.cat.reorder_categories(values.cat.categories.sort_values())
+    return frame

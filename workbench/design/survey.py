@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal, Self
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import DataError, DesignError, Notice, WorkbenchError, did_you_mean, listing
 from ..expressions.expression import Expression
+from ..expressions.syntax import naming_columns
 from . import columns, doubts, identifiers
 from .arguments import ArgumentReader, as_pandas, lonely_rule
 from .declared import DesignColumns
@@ -113,6 +114,11 @@ class Survey:
         return self._weights
 
     @property
+    def states_sources(self) -> bool:
+        """Whether the user or an adapter has named the draws of PSUs that the rows come from."""
+        return not any(isinstance(source, UUID) for source in self.sources)
+
+    @property
     def ids(self) -> pd.Index:
         """The id of each row in the domain."""
         ids = self._frame.index if self.id is None else pd.Index(self._frame[self.id])
@@ -176,7 +182,7 @@ class Survey:
             false, unknown = self._read_mask(condition)
             narrowed._restrict(reason or "condition", false=false, unknown=unknown)
             return narrowed
-        whole = Expression(condition)
+        whole = Expression(naming_columns(condition, self._frame.columns))
         for part in [whole] if reason else whole.conjuncts():
             truth = narrowed._truth(part)
             narrowed._restrict(reason or part.text, false=truth == 0, unknown=np.isnan(truth), variables=part.variables)
@@ -220,7 +226,7 @@ class Survey:
             if numbered and not value.index.equals(self._frame.index):
                 raise DesignError(f"The index of {name} is not the survey's.", "Pass an array, or use `frame.index`.")
             if isinstance(value, str):
-                expression = Expression(value)
+                expression = Expression(naming_columns(value, changed._frame.columns))
                 changed.provenance = changed.provenance.deriving(name, expression, changed._frame)
                 changed._frame[name] = expression.evaluate(changed._frame)
             else:

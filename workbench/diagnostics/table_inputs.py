@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..design.survey import Survey
-from ..errors import DesignError, Notice, RecipeError, WorkbenchError, did_you_mean
+from ..errors import DesignError, Notice, WorkbenchError
 from ..estimation.rows import check_variables
 from ..estimation.standards import US_2000
 from ..estimation.table_plan import TablePlan
+from ..formula.levels import unknown_level_key
 from .losses import MOST_LOST, many_unknown
 from .screening import screen_inputs
 
@@ -23,13 +24,9 @@ OLDEST_EXPECTED = 75
 def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
     """Refuse variables and designs that cannot be described, and return the warnings about those that can."""
     check_variables(survey, plan.options.used_variables, is_external=False)
-    for name in plan.levels:
-        # Its variable would silently stay a number.
-        if name not in survey.frame.columns:
-            raise RecipeError(
-                f"'levels' names '{name}', which is not a variable.", did_you_mean(name, survey.frame.columns)
-            )
-    doubts = [doubt for copy in survey.copies for doubt in _check_design(plan, copy)]
+    frame, unlisted = survey.frame, [name for name in plan.options.used_variables if name not in plan.levels]
+    doubts = [unknown_level_key(key, each, unlisted, frame) for key, each in plan.levels.items() if key not in frame]
+    doubts += [doubt for copy in survey.copies for doubt in _check_design(plan, copy)]
     return [*_slips(plan, survey), *_losses(plan, survey), *_codes(plan, survey), *_ages(plan, survey), *doubts]
 
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..design.columns import label
+from ..design.columns import is_in_order_of_appearance, label
 from ..design.survey import Survey
-from ..errors import Notice, WorkbenchError, listing
+from ..errors import DataError, Notice, WorkbenchError, listing
 from ..expressions.operations import holds_numbers
 from ..expressions.syntax import quote
 from ..formula.factors import Factor
-from ..formula.levels import MAX_COLUMNS
+from ..formula.levels import MAX_COLUMNS, check_level_keys
 from ..models.model import Model
 
 Groups = tuple[np.ndarray, list[str]]
@@ -25,6 +25,8 @@ _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([ T]\d.*)?|\d\d?[-/.]\d\d?[-/.]\d{4
 def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
     """`survey` has been narrowed to the people whom the analysis uses. With imputed copies, the first is read."""
     survey, factors = survey.copies[0], model.formula.factors
+    yield from check_level_keys(model.levels, model.formula, survey.frame)
+    _order_of_outcome(model, survey)
     frame = survey.frame[list(dict.fromkeys(name for factor in factors for name in factor.variables))]
     if not survey.domain.all():
         frame = frame[survey.domain]
@@ -37,6 +39,24 @@ def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
             del groups[factor]
     usable = {factor: found for factor, found in groups.items() if 1 < len(found[1]) <= MAX_COLUMNS}
     yield from _levels_in_one_psu(model, usable, survey)
+
+
+def _order_of_outcome(model: Model, survey: Survey) -> None:
+    """Say which ranks an outcome gets from a category that is not marked as ordered, or refuse a chance order."""
+    outcome = model.formula.response[-1]
+    if not (model.family.has_ranked_outcome and outcome.is_variable) or outcome.name in model.levels:
+        return
+    values = survey.frame[outcome.name]
+    if not isinstance(values.dtype, pd.CategoricalDtype) or values.cat.ordered:
+        return
+    levels = list(values[survey.domain].cat.remove_unused_categories().cat.categories)
+    if levels == sorted(levels):
+        # Numbers rank themselves, and the family refuses text in the order of the alphabet.
+        return
+    remedy = "List them from the lowest to the highest under 'levels'."
+    if is_in_order_of_appearance(values):
+        problem = f"The order of the levels of {outcome.name} is not known: {listing(levels)}."
+        raise DataError(f"{problem} That is only the order in which they appear in the rows.", remedy)
 
 
 def _groups(factor: Factor, frame: pd.DataFrame, model: Model, survey: Survey) -> Groups | None:

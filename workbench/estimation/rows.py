@@ -11,20 +11,17 @@ from ..design.rows import Rows
 from ..design.survey import Survey
 from ..errors import DataError, Notice, listing
 from ..expressions.equivalents import for_variable
-from ..formula.levels import check_level_keys, is_category, share_levels
+from ..formula.levels import is_category, share_levels
 from .plan import Plan
 
 
 def complete_cases(plan: Plan, surveys: Mapping[str, Survey]) -> dict[str, Survey]:
     """Each survey under its name in the plan, narrowed to the people who have every variable. Their PSUs stay."""
-    columns = [name for survey in surveys.values() for name in survey.frame.columns]
     narrowed = {}
     for name, survey in surveys.items():
         survey, variables = survey.named(name), plan.variables_of(name)
         check_variables(survey, variables, is_external=name != plan.internal)
         narrowed[name] = survey.complete_cases(plan.required_in(name))
-    if plan.internal in surveys:
-        check_level_keys(plan.levels, plan.formula, columns)
     return narrowed
 
 

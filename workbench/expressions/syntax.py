@@ -5,7 +5,7 @@ import copy
 import keyword
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 
 from ..errors import ExpressionError
 from . import equivalents
@@ -83,6 +83,18 @@ def quote(name: str) -> str:
     """A variable's name as an expression or a formula would write it."""
     is_plain = name.isidentifier() and not keyword.iskeyword(name) and name not in _CONSTANTS
     return name if is_plain else f"`{name}`"
+
+
+def naming_columns(text: str, columns: Container[object]) -> str:
+    """An expression or a formula in which TRUE and FALSE mean the columns of those names, if the data have any."""
+
+    def respell(match: re.Match[str]) -> str:
+        is_column = match["name"] in ("TRUE", "FALSE") and match["name"] in columns
+        # After a lone =, the word is the value of an argument, as in right = FALSE.
+        is_argument = is_column and re.search(r"[\w.]\s*=\s*$", text[: match.start()])
+        return quote(match["name"]) if is_column and not is_argument else match.group()
+
+    return _TOKEN.sub(respell, text) if "TRUE" in text or "FALSE" in text else text
 
 
 def unparse(tree: ast.expr, renames: Mapping[str, str] = {}) -> str:

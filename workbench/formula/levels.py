@@ -1,7 +1,8 @@
 """Gives every sample the same type, and the same levels, for each variable."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -26,15 +27,15 @@ def is_category(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype)
 
 
-def check_level_keys(declared: Iterable[str], formula: Formula, columns: Collection[str]) -> None:
-    """Refuse a key of `levels` that names nothing, since its variable would silently stay a number.
+def check_level_keys(declared: Levels, formula: Formula, frame: pd.DataFrame) -> Iterator[Notice]:
+    """Refuse a key of `levels` that is a slip for a name in the model, and warn of any other that names nothing.
 
-    A key may name a factor of the formula or any of the data's `columns`, used by this model or not, and may be a
-    factor that another model makes of those columns. One dict of levels can thus serve several models. A key that
-    differs from one of the model's variables only in its capitals is left to `share_levels`, which warns of it.
+    A key may name a factor of the formula, any column of `frame`, or a factor that another model makes of those
+    columns. One dict of levels can thus serve several models. A key that differs from one of the model's variables
+    only in its capitals is left to `share_levels`, which warns of it.
     """
-    known = [*formula.variables, *(factor.name for factor in formula.factors), *map(str, columns)]
-    for key in declared:
+    known = [*formula.variables, *(factor.name for factor in formula.factors), *map(str, frame.columns)]
+    for key, listed in declared.items():
         if key in known or str(key).lower() in map(str.lower, formula.variables):
             continue
         try:
@@ -44,7 +45,19 @@ def check_level_keys(declared: Iterable[str], formula: Formula, columns: Collect
         if factor.name != key and factor in formula.factors:
             raise RecipeError(f"'levels' names '{key}', which the model calls {factor.name}.", "Use that name.")
         if factor.is_variable or not set(factor.variables) <= set(known):
-            raise RecipeError(f"'levels' names '{key}', which is not a variable.", did_you_mean(key, known))
+            yield unknown_level_key(key, listed, [name for name in formula.variables if name not in declared], frame)
+
+
+def unknown_level_key(key: str, listed: Sequence[object], candidates: Iterable[str], frame: pd.DataFrame) -> Notice:
+    """The warning for a key of `levels` that the data lack, as when one dict serves two surveys.
+
+    The key is refused if one of the `candidates` has a similar name and these very levels.
+    """
+    problem = f"'levels' names '{key}', which is not a variable."
+    for name in get_close_matches(str(key), [name for name in candidates if name in frame]):
+        if set(map(label, frame[name].dropna().unique())) <= set(map(label, listed)):
+            raise RecipeError(problem, f"Did you mean '{name}'?")
+    return Notice("unused_levels", f"{problem} Its levels were not used. If it is misspelt, correct it.")
 
 
 def share_levels(

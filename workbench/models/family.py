@@ -35,6 +35,8 @@ class Family(Plugin):
     """False if thresholds or a baseline hazard take the intercept's place, so that the columns have none."""
     has_categorical_outcome: ClassVar[bool] = False
     """Whether even a numeric outcome is a category, whose levels all the samples share."""
+    has_ranked_outcome: ClassVar[bool] = False
+    """Whether the order of the outcome's levels changes the fit, so that a guessed order must be reported."""
     has_events: ClassVar[bool] = False
     """Whether the outcome counts events, so that too few of them deserve a warning."""
     outcome_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
@@ -116,10 +118,29 @@ class Family(Plugin):
         raise NotImplementedError(f"The family '{self.name}' has no method 'simulate', which its check needs.")
 
 
+_NOT_BUILT_IN = {
+    r"multinom|mlogit|mnlogit|polytom|nominal|svy_?vglm": (
+        "No built-in family fits unordered categories. If the levels have an order, use 'ordinal'. If not, fit "
+        "'binomial' to each level against the reference, with 'where' keeping those two."
+    ),
+    r"neg(ative)?[._-]?bin|nbreg|nb2?$|glm\.nb|zinb|zip$|zero[._-]?infl|hurdle": (
+        "For a count use 'poisson'. Its standard errors come from the design, so they allow for overdispersion."
+    ),
+    r"log[._-]?bin|binreg|relative[._-]?risk": "For a risk ratio use 'poisson', which takes a 0/1 outcome.",
+    r"log[._-]?normal": "Use 'gaussian' with the outcome written as log(y), or 'gamma' for a ratio of means.",
+    r"weibull|exponential|gompertz|aft$|survreg|streg|survival": "For times to an event use 'cox'.",
+    r"fine[._-]?gray|competing|crr$|stcrreg": "'cox' gives cause-specific hazards, if other deaths are censored.",
+    r"quantile|qreg|rq$|median": "No built-in family fits quantiles, but `describe` estimates them by group.",
+}
+"""What serves in place of models that people ask for, by a pattern for their names."""
+
+
 def find_family(choice: str | Mapping[str, Any] | Family, ties: str | None, registry: Registry) -> Family:
     """The family with its options set, from any of its names, a dict of its name and options, or an instance."""
     if isinstance(choice, str):
-        choice = {"name": _own_name(choice, registry)}
+        choice = {"name": choice}
+    if isinstance(choice, Mapping) and isinstance(choice.get("name"), str):
+        choice = {**choice, "name": _own_name(choice["name"], registry)}
     family: Family = registry.create("family", choice)
     if ties is None:
         return family
@@ -138,7 +159,9 @@ def _own_name(written: str, registry: Registry) -> str:
         if plain in family.other_names:
             return family.name
     hint = did_you_mean(plain.partition("(")[0], names)
-    if "(" in plain:
+    if advice := next((advice for pattern, advice in _NOT_BUILT_IN.items() if re.match(pattern, plain)), None):
+        hint = f"{advice} A plugin can add a family."
+    elif "(" in plain:
         hint = (
             f"A family has one link. Choose from: {listing(names, most=15)}. For a risk ratio use 'poisson', and for "
             "a risk difference 'gaussian'; both take a 0/1 outcome."

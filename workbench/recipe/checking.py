@@ -18,6 +18,7 @@ from ..expressions.expression import Expression
 from ..files import check_portable_names, read_toml
 from ..registry import Registry
 from ..summaries.summary import Summary
+from .column_names import with_column_names
 from .finding import find_recipe, has_rows, read_recipe
 from .margins import applicable
 from .sample import Sample, SampleLoader
@@ -50,7 +51,8 @@ class Recipe:
     def __init__(self, recipe: str | Path, registry: Registry) -> None:
         self.path, self.registry = find_recipe(recipe, registry), registry
         self.name = self.path.stem
-        self.spec = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
+        written = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
+        self.spec = with_column_names(written, self.path.parent, registry)
         self._own = read_toml(self.path)
         needed: dict[str, list[str]] = {}
         self.plans: dict[str, Plan] = {}
@@ -169,7 +171,7 @@ class Recipe:
                 raise RecipeError(f"the model needs a {key}.", "Set it under [model].")
         if analysis.model.family not in (None, spec.model.family) and not analysis.model.ties:
             model.pop("ties", None)
-        options = model | {"variance": analysis.variance, "levels": spec.levels, "seed": spec.seed}
+        options: dict[str, Any] = model | {"variance": analysis.variance, "levels": spec.levels, "seed": spec.seed}
         options |= {"where": analysis.where, "by": analysis.by}
         if analysis.replicate_weights and (analysis.by or not re.fullmatch(r"[\w-]+", name, re.ASCII)):
             raise RecipeError("'replicate_weights' needs an analysis with no 'by', whose name can name a file.")

@@ -1,7 +1,6 @@
 """One `[samples.NAME]` table of a recipe: from an adapter's waves to a `Survey`."""
 
 import ast
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
@@ -18,7 +17,7 @@ from ..data.cache import Cache
 from ..data.harmonize import Harmonizer, harmonizers
 from ..data.labels import refusal_notices
 from ..data.maps import Variable, overlay, variables_for
-from ..data.special_levels import restore_missing, withheld_notices
+from ..data.special_levels import levels_left_missing, withheld_notices
 from ..data.stacking import stack, stacked_weights
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
@@ -28,7 +27,7 @@ from ..design.replicates import ReplicateWeights
 from ..design.survey import PsuColumns, Survey
 from ..errors import Notice, RecipeError, did_you_mean
 from ..expressions.expression import Expression
-from ..expressions.syntax import quote
+from ..expressions.syntax import quote, variable_nodes
 from ..options import OneOrMany, Options
 from ..registry import Registry
 from ..summaries.summary import Summary
@@ -62,21 +61,30 @@ class SampleSpec(Options):
     @model_validator(mode="before")
     @classmethod
     def _read_other_programs_forms(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        """Accept the design as `Survey` does, such as `psu = "~psu + household"` or `weights = "[pweight = w]"`."""
+        """Accept what `Survey` accepts. The text of a design goes to it as written, and so means the same."""
         keys = dict(keys)
-        for key in ("weights", "fpc"):
-            # A ~ before anything but one name is the "not" of an expression.
-            if isinstance(given := keys.get(key), int | float | str) and not re.match(r"\s*~.*[^\w.\s]", str(given)):
-                keys[key] = expression_text(given)
-        if isinstance(given := keys.get("psu"), int | str):
-            keys["psu"] = column_names(given)
-            if len(keys["psu"]) > 1:
-                keys.setdefault("psu_columns", "stages")
-        if isinstance(given := keys.get("strata"), str) and len(column_names(given)) <= 1:
-            keys["strata"] = column_names(given)
+        for key in ("weights", "fpc", "psu"):
+            given = keys.get(key)
+            if isinstance(given, int | float) and not isinstance(given, bool):
+                keys[key] = str(given)
         if "lonely_psu" in keys:
             keys["lonely_psu"] = lonely_rule(keys["lonely_psu"])
         return keys
+
+    @property
+    def amounts(self) -> list[str]:
+        """The weights and the fpc as expressions, without the marks of R and Stata."""
+        return [expression_text(text) for text in (self.weights, self.fpc) if text]
+
+    @property
+    def labels_of_rows(self) -> list[str]:
+        """The columns that name people and imputed copies."""
+        return [name for text in (self.imputation, self.id) if text for name in column_names(text)]
+
+    @property
+    def labels_of_design(self) -> list[str]:
+        """The columns that name strata, PSUs, people and imputed copies."""
+        return [*(name for text in (*self.strata, *self.psu) for name in column_names(text)), *self.labels_of_rows]
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class Sample:
     codes: Mapping[str, pd.Series] = field(default_factory=dict)
     """For each category that a file gave as labelled codes, every row's code."""
     analyses: Mapping[str, "Sample"] = field(default_factory=dict)
-    """The sample as each analysis takes it, where weights depend on the variables used."""
+    """The sample as each analysis takes it, where that depends on the variables used."""
 
     def for_analysis(self, name: str) -> "Sample":
         return self.analyses.get(name, self)
@@ -139,6 +147,7 @@ class SampleLoader:
         analyses: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.name, self._folder, self._terms = name, folder, terms
+        self._table, self._registry, self._asked = table, registry, list(variables)
         self.spec = spec = SampleSpec.parse({k: v for k, v in table.items() if k in SampleSpec.model_fields})
         options = {key: value for key, value in table.items() if key not in SampleSpec.model_fields}
         known = [option.alias or key for key, option in registry.find("adapter", spec.adapter).model_fields.items()]
@@ -147,14 +156,14 @@ class SampleLoader:
         self.adapter: Adapter = registry.create("adapter", {**options, "name": spec.adapter})
         if not self.adapter.has_rows and (idle := sorted(spec.model_fields_set - {"adapter"})):
             raise RecipeError(f"'{idle[0]}' means nothing to a summary, which has no rows.")
-        self.variables = list(dict.fromkeys([*variables, *spec.derive]))
+        self.variables = list(dict.fromkeys([*self._asked, *spec.derive]))
         waves = self.adapter.waves()
         self._own_maps = variables_for(spec.adapter, [folder / file for file in spec.maps], waves) | spec.variables
         self._maps = overlay(variables_for(spec.adapter, registry.maps(), waves), self._own_maps, waves)
-        conditions = list(filter(None, [*spec.where, spec.weights, spec.fpc]))
+        conditions = [*spec.where, *spec.amounts]
         self._derive = {name: Expression(text) for name, text in spec.derive.items()}
         self._order = self._ordered()
-        self._design = [*spec.strata, *spec.psu, *filter(None, [spec.imputation, spec.id])]
+        self._design = spec.labels_of_design
         analysed = self._wanted(self.variables)
         # Reading a name is what shows that it exists. A mapped one is known without that, and might change the weights.
         summed = [
@@ -167,7 +176,17 @@ class SampleLoader:
         unproven = [name for name in spec.missing_codes if name not in (*self._maps, *spec.derive, *summed)]
         self._read_variables = self._without_derived([*analysed, *self._design, *unproven])
         self._design_only = set(self._read_variables) - set(analysed)
-        self._maps = restore_missing(self._maps, waves, self._read_variables, conditions, spec.derive, spec.fill)
+        self._variables_by_analysis = dict(analyses or {})
+        self._left_missing = {each: self._levels_left_missing(own) for each, own in self._variables_by_analysis.items()}
+        self._left_missing_in_whole = self._levels_left_missing(self._asked)
+        used = self._used_for(self._asked)
+        spare = [name for name in spec.derive if name not in used]
+        differs = any(self._levels_left_missing([name]) != self._left_missing_in_whole for name in spare)
+        self._loaded_apart = spare if differs else []
+        """Derived variables that nothing uses, and that read a variable otherwise than those in use do."""
+        self._maps |= {
+            each: self._maps[each].without_level(level) for each, level in self._left_missing_in_whole.items()
+        }
         self._waves = self._harmonizers(self._read_variables)
         self._analyses = dict(analyses or {}) if self.adapter.weights_follow_variables() and not spec.weights else {}
         sources = {each.wave: each.sources for each in self._waves}
@@ -189,12 +208,36 @@ class SampleLoader:
 
     def load(self, cache: Cache, outcomes: Iterable[str] = (), categories: Iterable[str] = ()) -> Sample:
         """`outcomes` are read as numbers even if their values have labels. `categories` are so even if numbers."""
-        spec, outcomes = self.spec, list(outcomes)
         if not self.adapter.has_rows:
             summary = replace(self.adapter.summary(Request((), cache, self._folder)), name=self.name)
             return Sample(summary, {}, ("a summary",), ())
+        outcomes, categories = list(outcomes), list(categories)
+        in_use = self._only(self._asked, self._variables_by_analysis) if self._loaded_apart else self
+        sample = in_use._load(cache, outcomes, categories)
+        for name in self._loaded_apart:
+            values = self._only([name])._load(cache, outcomes, categories).survey.frame[name]
+            sample = replace(sample, data=sample.survey.assign(**{name: values.array}))
+        for name, variables in self._variables_by_analysis.items():
+            if self._left_missing[name] != self._left_missing_in_whole:
+                own = self._only(variables)._load(cache, outcomes, categories)
+                notices = tuple(dict.fromkeys([*sample.notices, *own.notices]))
+                sample = replace(sample, notices=notices, analyses={**sample.analyses, name: own})
+        return sample
+
+    def _only(self, variables: Sequence[str], analyses: Mapping[str, Sequence[str]] | None = None) -> "SampleLoader":
+        """The loader of this sample with no line that these variables do not depend on."""
+        used, table = self._used_for(variables), dict(self._table)
+        for key in ("derive", "fill"):
+            table[key] = {name: value for name, value in getattr(self.spec, key).items() if name in used}
+        dropped = self.spec.derive.keys() - table["derive"].keys()
+        table["missing_codes"] = {name: each for name, each in self.spec.missing_codes.items() if name not in dropped}
+        terms = [term for term in self._terms if all(node.id in used for node in variable_nodes(term))]
+        return SampleLoader(self.name, table, variables, self._registry, self._folder, terms, analyses)
+
+    def _load(self, cache: Cache, outcomes: Sequence[str], categories: Sequence[str]) -> Sample:
+        spec = self.spec
         identifiers = frozenset(self._design)
-        amounts = [name for text in filter(None, [spec.weights, spec.fpc]) for name in Expression(text).variables]
+        amounts = [name for text in spec.amounts for name in Expression(text).variables]
         coded = {*outcomes, *identifiers, *amounts}
         pattern = spec.replicates.columns if spec.replicates else None
         patterns = (pattern,) if isinstance(pattern, str) else ()
@@ -261,7 +304,7 @@ class SampleLoader:
         known = {} if whole is None else {frozenset(self._read_variables): whole}
         found = {}
         for name, variables in self._analyses.items():
-            used = self._without_derived(self._ingredients([*variables, *self._design_inputs(), *self._design]))
+            used = self._without_derived(self._used_for(variables))
             if (key := frozenset(used)) not in known:
                 try:
                     known[key] = [wave.load(request)[1] for wave in self._harmonizers(used)]
@@ -282,9 +325,9 @@ class SampleLoader:
         """The stacked and derived frame as a survey in its domain."""
         spec, identifiers = self.spec, set(self._design)
         # A row's name is always its code. Strata and PSUs are told apart by their codes, since labels may repeat.
-        as_codes = [*(identifiers - set(self.variables)), *filter(None, [spec.id, spec.imputation])]
+        as_codes = [*(identifiers - set(self.variables)), *spec.labels_of_rows]
         for_design = [name for name in identifiers if codes.is_labelled(frame, name)]
-        for text in filter(None, [spec.weights, spec.fpc]):
+        for text in spec.amounts:
             for_design += codes.used_as_codes(Expression(text), frame, notices, numeric=True)
         own = [design for design in designs if design is not None]
         survey = Survey(
@@ -313,7 +356,23 @@ class SampleLoader:
                 notices.extend(refusal_notices(name, its_codes[name][survey.domain], labels))
         filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in unknown.items()}
         survey = survey.with_provenance(provenance)
+        if own:
+            survey = survey.assign(**self._design_in_use(survey))
         return Sample(survey, filled, self._notes(designs), (), its_codes).with_codes(outcomes)
+
+    def _design_in_use(self, survey: Survey) -> dict[str, np.ndarray]:
+        """The adapter's design columns, where the sample's own keys have taken their place."""
+        spec, frame = self.spec, survey.frame
+        columns = {"design_weight": survey.weights} if spec.weights else {}
+        for name, is_set, labels in (
+            ("design_stratum", spec.strata, survey.strata),
+            ("design_psu", spec.psu, survey.psu),
+        ):
+            if is_set and len(labels) == 1:
+                columns[name] = frame[labels[0]].to_numpy()
+            elif is_set and labels:
+                columns[name] = frame.groupby(list(labels), observed=True).ngroup().to_numpy() + 1
+        return columns
 
     def _notes(self, designs: Designs) -> tuple[str, ...]:
         """The design in words."""
@@ -380,11 +439,22 @@ class SampleLoader:
     def _design_inputs(self) -> list[str]:
         """The variables that the domain and the weights are computed from."""
         spec = self.spec
-        texts = filter(None, [*spec.where, spec.weights, spec.fpc])
-        names = [name for text in texts for name in Expression(text).variables]
+        names = [name for text in (*spec.where, *spec.amounts) for name in Expression(text).variables]
         if spec.replicates and not isinstance(spec.replicates.columns, str):
             names += spec.replicates.columns
         return names
+
+    def _used_for(self, variables: Iterable[str]) -> list[str]:
+        """Every variable that these, the domain and the design are made from."""
+        return self._ingredients([*variables, *self._design_inputs(), *self._design])
+
+    def _levels_left_missing(self, variables: Iterable[str]) -> dict[str, str]:
+        """Only the lines of the sample that these variables depend on can decide what they mean."""
+        spec, used = self.spec, self._used_for(variables)
+        derive = {name: text for name, text in spec.derive.items() if name in used}
+        fill = {name: value for name, value in spec.fill.items() if name in used}
+        wanted, conditions = self._without_derived(used), [*spec.where, *spec.amounts]
+        return levels_left_missing(self._maps, self.adapter.waves(), wanted, conditions, derive, fill)
 
     def _ingredients(self, variables: Iterable[str]) -> list[str]:
         """These variables, and those that they are derived from."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...design.columns import with_arbitrary_levels_sorted
 from ...errors import DataError
 from .archives import check_size, size_limit
 from .base import Table, tidy, tidy_labels
@@ -118,7 +119,8 @@ class ParquetTable(Table):
         wanted = list(filter(keep, self.names))
         self._check_size(wanted)
         with parquet.ParquetFile(self._path) as file:
-            return tidy(file.read(wanted).to_pandas(ignore_metadata=True))
+            frame = file.read(wanted).to_pandas(ignore_metadata=True)
+        return tidy(with_arbitrary_levels_sorted(frame, self._schema))
 
     def _check_size(self, wanted: list[str]) -> None:
         """Measure the wanted columns as they will be in memory, before they are unpacked."""
