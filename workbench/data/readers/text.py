@@ -44,8 +44,8 @@ class TextTable(Table):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path, self._options = path, options
         workbook = path.suffix.lower() == ".xlsx"
-        text = sheet_as_text(path, options.sheet) if workbook else _decoded(path, options)
-        self._content = re.sub(r"\Asep=.\r?\n", "\n", normalized(text).rstrip("\x1a")).encode()
+        content = normalized(sheet_as_text(path, options.sheet)).encode() if workbook else _as_utf8(path, options)
+        self._content = re.sub(rb"\Asep=.\r?\n", b"\n", content.rstrip(b"\x1a"))
         self.merged: dict[str, tuple[str, str]] = {}
         self._separator = options.separator or max(
             "\t" if workbook else ",;\t|", key=lambda each: self._shape(each)[::-1]
@@ -236,11 +236,27 @@ def _distinct(pieces: list[tuple[np.ndarray, np.ndarray]], lines: np.ndarray) ->
     return pd.Series(words, lines[np.unique(codes, return_index=True)[1]], dtype="str"), codes
 
 
-def _decoded(path: Path, options: ReadOptions) -> str:
+def _as_utf8(path: Path, options: ReadOptions) -> bytes:
     if options.sheet:
         raise DataError(f"'sheet' means nothing to {path}.")
     content = read_member(path, SUFFIXES)
+    if not options.encoding and _is_normalized_utf8(content):
+        return content
     try:
-        return content.decode(options.encoding).removeprefix("\ufeff") if options.encoding else decode(content)
+        text = content.decode(options.encoding).removeprefix("\ufeff") if options.encoding else decode(content)
     except (UnicodeError, LookupError) as error:
         raise DataError(f"Cannot decode {path}: {error}.", "Set 'encoding', or save it as UTF-8.") from None
+    del content
+    return normalized(text).encode()
+
+
+def _is_normalized_utf8(content: bytes) -> bool:
+    """Whether decoding would change nothing. Most files are so, and then need be in memory only once."""
+    lines = io.BytesIO(content)
+    try:
+        while piece := (lines.read(1 << 24) + lines.readline()).decode():
+            if piece.startswith("\ufeff") or normalized(piece) != piece:
+                return False
+    except UnicodeDecodeError:
+        return False
+    return True
