@@ -3,22 +3,17 @@
 import re
 from collections.abc import Iterator
 
-import numpy as np
-import pandas as pd
-
 from ..design.survey import Survey
 from ..errors import DesignError, Notice, WorkbenchError
 from ..estimation.rows import check_variables
-from ..estimation.standards import US_2000
 from ..estimation.table_plan import TablePlan
 from ..formula.levels import unknown_level_key
 from .losses import MOST_LOST, many_unknown
 from .screening import screen_inputs
+from .table_meaning import about_meaning
 
 _ABOUT_ROWS = ("dominant_weight", "total_row", "duplicate_rows")
 _COUNT = re.compile(r"\([\d,]+ (?:person|people)\)")
-OLDEST_EXPECTED = 75
-"""A sample with nobody of this age has probably been cut off, and not just top-coded."""
 
 
 def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
@@ -27,7 +22,7 @@ def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
     frame, unlisted = survey.frame, [name for name in plan.options.used_variables if name not in plan.levels]
     doubts = [unknown_level_key(key, each, unlisted, frame) for key, each in plan.levels.items() if key not in frame]
     doubts += [doubt for copy in survey.copies for doubt in _check_design(plan, copy)]
-    return [*_slips(plan, survey), *_losses(plan, survey), *_codes(plan, survey), *_ages(plan, survey), *doubts]
+    return [*_slips(plan, survey), *_losses(plan, survey), *about_meaning(plan, survey), *doubts]
 
 
 def _check_design(plan: TablePlan, copy: Survey) -> list[Notice]:
@@ -64,39 +59,3 @@ def _losses(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
         known = grouped.complete_cases([name])
         if not shared or known.n < (1 - MOST_LOST) * grouped.n:
             yield from many_unknown(known)
-
-
-def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
-    stated = plan.options.statistic if isinstance(plan.options.statistic, dict) else {}
-    for name in plan.options.variables:
-        values = survey.frame[name][survey.domain].dropna()
-        if name in plan.levels or name in stated or not pd.api.types.is_numeric_dtype(values):
-            continue
-        if (values.min(), values.max()) == (1, 2) and values.nunique() == 2:
-            yield Notice(
-                "mean_of_codes",
-                f"{name} holds only 1 and 2, and is described as a number. If these are codes, list them under "
-                "'levels' to get their shares. If it is a number, name it under 'statistic'.",
-            )
-
-
-def _ages(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
-    """Warn if the standard population's groups reach ages that the sample does not."""
-    standard = plan.options.standardize
-    if standard is None or standard.to != "us2000":
-        return
-    ages = survey.frame[standard.variable][survey.domain].dropna()
-    if not pd.api.types.is_numeric_dtype(ages):
-        return
-    first = max(age for age in US_2000 if age <= max(ages.min(), 0))
-    end = min((age for age in US_2000 if age > ages.max()), default=np.inf)
-    remedies = [f"make the first cut {first}"] if first > standard.cuts[0] else []
-    if end <= OLDEST_EXPECTED and end < (standard.below or np.inf):
-        remedies.append(f"give 'standardize' below = {end}")
-    if remedies:
-        yield Notice(
-            "standard_ages_differ",
-            f"In {plan.sample}, {standard.variable} runs from {ages.min():g} to {ages.max():g}, but the standard's "
-            f"groups run from {standard.groups[0]} up to {standard.groups[-1]}, so they count people of ages that the "
-            f"sample lacks. To standardize to the sample's own range, {' and '.join(remedies)}.",
-        )
