@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 from uuid import UUID, uuid4
 
@@ -19,6 +20,7 @@ from .arguments import ArgumentReader, as_pandas, lonely_rule
 from .declared import DesignColumns
 from .design import Design, LonelyRule
 from .flow import FlowStep
+from .periods import Periods, Truth
 from .provenance import Provenance
 from .replicates import ReplicateWeights
 from .supplied import with_replicates
@@ -88,6 +90,8 @@ class Survey:
         self.overlaps = frozenset(_names(overlaps))
         self.provenance = Provenance()
         """How variables were derived and, for a recipe's sample, what its source says about them."""
+        self.periods: Periods | None = None
+        """The cycles or years that a recipe's sample pools, if there are several."""
         self._copy_rows, self._copy_labels = self._split_copies()
         ids = None if self.id is None else columns.column(frame, self.id, "id")
         self._ids_repeat = ids is not None and not all(ids.iloc[rows].is_unique for rows in self._copy_rows)
@@ -152,6 +156,7 @@ class Survey:
             one.imputation, one._copy_rows, one._designs = None, [slice(None)], [design]
             one._copy_labels, one._lost_at = (), self._lost_at[rows]
             one.provenance = self.provenance.take(rows)
+            one.periods = self.periods and self.periods.take(rows)
             copies.append(one)
         return copies
 
@@ -181,11 +186,13 @@ class Survey:
         if not isinstance(condition, str):
             false, unknown = self._read_mask(condition)
             narrowed._restrict(reason or "condition", false=false, unknown=unknown)
+            narrowed._remember(partial(np.where, unknown, np.nan, ~false))
             return narrowed
         whole = Expression(naming_columns(condition, self._frame.columns))
         for part in [whole] if reason else whole.conjuncts():
             truth = narrowed._truth(part)
             narrowed._restrict(reason or part.text, false=truth == 0, unknown=np.isnan(truth), variables=part.variables)
+            narrowed._remember(partial(part.truth_with_unknowns, self._frame))
         return narrowed
 
     def complete_cases(self, variables: Sequence[str]) -> Self:
@@ -204,6 +211,7 @@ class Survey:
             if (missing & narrowed.domain).any():
                 nobody = np.zeros(len(missing), bool)
                 narrowed._restrict(f"{variable} is known", false=nobody, unknown=missing, variables=[variable])
+                narrowed._remember(partial(np.where, missing, np.nan, 1.0))
         return narrowed
 
     def lost_to_unknown(self) -> dict[FlowStep, int]:
@@ -241,6 +249,12 @@ class Survey:
         described.provenance = provenance
         return described
 
+    def pooling(self, periods: Periods | None) -> Self:
+        """The same survey, knowing each row's cycle or year. Call it before `where`."""
+        pooled = copy.copy(self)
+        pooled.periods = periods
+        return pooled
+
     def named(self, name: str) -> Self:
         """The same survey under another name."""
         renamed = copy.copy(self)
@@ -273,6 +287,10 @@ class Survey:
             with suppress(WorkbenchError):
                 truth[lost] = condition.truth_with_unknowns(frame.loc[lost])
         return truth
+
+    def _remember(self, condition: Truth) -> None:
+        """Keep a condition of the domain, so that a table can tell which cycles or years it describes."""
+        self.periods = self.periods and self.periods.where(condition)
 
     def _read_mask(self, condition: np.ndarray | pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """The rows where a mask is false, and those where it is missing."""

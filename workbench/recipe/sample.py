@@ -17,11 +17,13 @@ from ..data.cache import Cache
 from ..data.harmonize import Harmonizer, harmonizers
 from ..data.labels import refusal_notices
 from ..data.maps import Variable, overlay, variables_for
+from ..data.pooling import pooled_periods
 from ..data.special_levels import levels_left_missing, withheld_notices
 from ..data.stacking import stack, stacked_weights
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
 from ..design.design import LonelyRule
+from ..design.periods import Periods
 from ..design.provenance import Provenance
 from ..design.replicates import ReplicateWeights
 from ..design.survey import PsuColumns, Survey
@@ -254,6 +256,9 @@ class SampleLoader:
         request.notices.extend(self._notices)
         frames, designs, weighted = self._read(request)
         frame = stack(frames, designs)
+        periods = pooled_periods([wave.wave for wave in self._waves], list(map(len, frames)), designs)
+        if periods and spec.weights:
+            periods = replace(periods, shares=None)
         provenance = provenance_of(
             self.adapter, self._waves, frames, request, self._maps, self._own_maps, self._wanted(self.variables)
         )
@@ -270,7 +275,13 @@ class SampleLoader:
             sample = next((sample for other, sample in made if np.array_equal(weights, other, equal_nan=True)), None)
             if sample is None:
                 sample = self._sample(
-                    frame.assign(design_weight=weights), designs, provenance, unknown, outcomes, request.notices
+                    frame.assign(design_weight=weights),
+                    designs,
+                    provenance,
+                    periods,
+                    unknown,
+                    outcomes,
+                    request.notices,
                 )
                 made.append((weights, sample))
             return replace(sample, notes=self._notes(designs))
@@ -278,7 +289,7 @@ class SampleLoader:
         own_designs = self._designs_by_analysis(request, designs if weighted else None)
         by_analysis = {name: with_weights_of(each) for name, each in own_designs.items()}
         if not by_analysis:
-            whole = self._sample(frame, designs, provenance, unknown, outcomes, request.notices)
+            whole = self._sample(frame, designs, provenance, periods, unknown, outcomes, request.notices)
         else:
             whole = with_weights_of(designs) if weighted else next(iter(by_analysis.values()))
         if any(each.data is not whole.data for each in by_analysis.values()):
@@ -318,6 +329,7 @@ class SampleLoader:
         frame: pd.DataFrame,
         designs: Designs,
         provenance: Provenance,
+        periods: Periods | None,
         unknown: Mapping[str, np.ndarray],
         outcomes: Sequence[str],
         notices: list[Notice],
@@ -344,7 +356,7 @@ class SampleLoader:
             name=self.name,
             sources=[*spec.sources, *(design.source for design in own)],
             overlaps=[other for design in own for other in design.overlaps],
-        )
+        ).pooling(periods)
         for condition in spec.where:
             survey = _where(survey, condition, frame, notices)
         final = codes.with_codes(frame, set(as_codes) & set(for_design))
