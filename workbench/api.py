@@ -14,6 +14,7 @@ from .estimation.plan import Choice, Plan
 from .estimation.preparation import prepare_surrogate_model
 from .estimation.subgroups import check_domain_variables, in_domain
 from .estimation.table_plan import TableOptions, TablePlan
+from .estimation.tolerance import Tolerance
 from .formula.levels import Levels
 from .registry import Registry
 from .results.descriptives import tabulate
@@ -108,6 +109,7 @@ def calibrate(  # type: ignore[misc]
     *,
     free: Terms | None = None,
     align: Terms | None = None,
+    tolerance: Tolerance = 0,
     missing_stand_in: str = "drop",
     shares: Sequence[float] | Mapping[str, float] | None = None,
     negative_weights: str = "keep",
@@ -138,6 +140,9 @@ def calibrate(  # type: ignore[misc]
             A dict gives them by external sample.
         align: Terms such as `"age + sex"` on which to rake each external sample to the internal one first. It need
             have no weights. A dict gives them by external sample.
+        tolerance: How far an association in an external survey may differ from the internal survey's, on the link
+            scale, per standard deviation of its variable. The fit borrows that much less, and every interval counts
+            the difference. 0 is Lu and Wang's method, and 0.05 suits NHANES with NHIS. A dict gives it by sample.
         missing_stand_in: `drop` an internal row that lacks a stand-in, or `keep` it with its own weight.
         shares: Each sample's relative weight in the surrogate fit, the internal one first.
         negative_weights: `keep`, or `clip` to set them to zero.
@@ -147,8 +152,8 @@ def calibrate(  # type: ignore[misc]
     The other arguments are those of `regress`.
 
     Returns:
-        The calibrated fit; or with `by`, one for each level. Its `verdict()` says, for each term, whether borrowing
-        has shifted the estimate and which estimate to report.
+        The calibrated fit; or with `by`, one for each level. Its `verdict()` gives the estimates to report, which are
+        the direct ones if the surveys are in conflict.
 
     Examples:
         With `small` and `large` from the example in `help(workbench)`:
@@ -173,7 +178,16 @@ def calibrate(  # type: ignore[misc]
         jobs=jobs,
         registry=registry,
     ).calibrated(
-        method, surrogates, distance, shares, negative_weights, assume_independent, free, align, missing_stand_in
+        method,
+        surrogates,
+        distance,
+        shares,
+        negative_weights,
+        assume_independent,
+        free,
+        align,
+        missing_stand_in,
+        tolerance,
     )
     fit = analyse(plan, _in_domain(plan, samples), [], diagnose=diagnose)
     warn(fit.warnings)

@@ -99,6 +99,24 @@ def check_free(names: Collection[str], surrogate: SurrogateModel, columns: Colle
     return notices
 
 
+def also_needed(names: Collection[str], surrogate: SurrogateModel) -> list[str]:
+    """The names that must be free too, or the free terms would still borrow at a reference level or at zero.
+
+    They are `Intercept`, and the terms that a free variable is crossed with.
+    """
+    parameters, is_free = surrogate.parameters, free_parameters(names, surrogate)
+    factors = [frozenset(factor for factor, _ in each.parts) for each in parameters]
+    free_terms = {term for term, free in zip(factors, is_free, strict=True) if free}
+    within = {term - {factor} for term in free_terms for factor in term if frozenset([factor]) in free_terms}
+    return list(
+        dict.fromkeys(
+            each.term if each.parts else INTERCEPT
+            for each, term, free in zip(parameters, factors, is_free, strict=True)
+            if not free and term in within and (each.parts or INTERCEPT in names_of(each, surrogate))
+        )
+    )
+
+
 def _by_sample(option: str, given: Terms | None, external: Sequence[str]) -> dict[str, list[str]]:
     chosen = given if isinstance(given, Mapping) else dict.fromkeys(external, () if given is None else given)
     found = {}

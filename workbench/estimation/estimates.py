@@ -31,6 +31,10 @@ class Estimates(ABC):
     def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         """The estimates in each replicate, as (replicates, estimates), and the replicates that failed."""
 
+    def tolerance_variance(self) -> np.ndarray:
+        """The covariance that is due to the differences that are tolerated between the surveys."""
+        raise NotImplementedError("Only a calibrated fit's own estimates have a tolerance.")
+
     def as_published(self) -> "Estimates":
         """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""
         return self
@@ -51,6 +55,9 @@ class FitEstimates(Estimates):
 
     def summary_variance(self, sample: str) -> np.ndarray:
         return self._estimator.summary_variance(sample, self._linearization)
+
+    def tolerance_variance(self) -> np.ndarray:
+        return self._estimator.tolerance_variance(self._linearization)
 
     def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         if self._statistic is None:

@@ -90,6 +90,10 @@ class Estimator(ABC):
         """The variance that is due to a sample known only by its summary."""
         raise NotImplementedError("Only a calibrated estimator takes summaries.")
 
+    def tolerance_variance(self, linearization: Linearization) -> np.ndarray:
+        """The variance that is due to the differences that are tolerated between the surveys."""
+        raise NotImplementedError("Only a calibrated estimator has a tolerance.")
+
     def as_published(self) -> Self:
         """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""
         return self
@@ -129,8 +133,11 @@ class Calibrated(Estimator):
         self.alone, self.method, self.distance, self.clip = alone, method, distance, clip
         self._surrogate = method.internal.likelihood
         self._remembered: dict[tuple[bytes, ...], tuple[np.ndarray, Failures]] = {}
-        self._scores = self._surrogate.scores(method.target, alone.weights)
-        """u*: each internal row's score in the surrogate model, at the target."""
+        self._event_share = method.surrogate_fits.event_share
+        self._scores = self._constraints(
+            self._surrogate.scores(method.target, alone.weights)[None], alone.weights[None]
+        )[0]
+        """u*: each internal row's score in the surrogate model, at the target, and then any further constraint."""
         calibration = solve_calibration(self._scores[None], alone.weights[None], distance)
         if not calibration.solved[0]:
             raise self._unmet_constraints()
@@ -149,8 +156,12 @@ class Calibrated(Estimator):
         weighted_scores = self._scores.T * (self.alone.weights * self._slopes)
         regression = np.linalg.solve(weighted_scores @ self._scores, weighted_scores @ effects)
         residual = self.weights[:, None] * (effects - self._scores @ regression)
-        information = self._surrogate.information(self.method.target, self.alone.weights)
-        return Linearization(residual, regression.T @ information)
+        if self._event_share is not None:
+            residual += np.outer(self._event_share.influence(self.alone.weights, self.weights), regression[-1])
+        # With a baseline hazard, J under the base weights makes the variance too large by a fifth at 100 events.
+        weights = self.weights if self.method.surrogate_fits.has_baseline_hazard else self.alone.weights
+        information = self._surrogate.information(self.method.target, weights)
+        return Linearization(residual, regression[: len(information)].T @ information)
 
     def influence(self, sample: str, linearization: Linearization) -> np.ndarray:
         through_target = self.method.influence(sample, linearization.sensitivity)
@@ -158,6 +169,9 @@ class Calibrated(Estimator):
 
     def summary_variance(self, sample: str, linearization: Linearization) -> np.ndarray:
         return self.method.summary_variance(sample, linearization.sensitivity)
+
+    def tolerance_variance(self, linearization: Linearization) -> np.ndarray:
+        return self.method.tolerance_variance(linearization.sensitivity)
 
     def replicate(self, weights: ReplicateBatch) -> Replication:
         targets, failed_targets = self.method.replicate(weights)
@@ -168,8 +182,8 @@ class Calibrated(Estimator):
 
     def recalibrate(self, targets: np.ndarray, base: np.ndarray, count: int) -> Replication:
         """Calibrate and fit `count` times. A single row of `targets`, or of `base` weights, serves every time."""
-        scores = np.broadcast_to(self._surrogate.batch_scores(targets, base), (count, *self._scores.shape))
-        calibration = solve_calibration(scores, base, self.distance)
+        scores = self._constraints(self._surrogate.batch_scores(targets, base), base)
+        calibration = solve_calibration(np.broadcast_to(scores, (count, *self._scores.shape)), base, self.distance)
         unmet = dict.fromkeys(np.flatnonzero(~calibration.solved).tolist(), self._unmet_constraints().message)
         final = base * self._clipped(calibration.factors)
         working, failed_fits = self._refitter.refit({0: final})
@@ -196,6 +210,13 @@ class Calibrated(Estimator):
         published = copy.copy(self)
         published.method = method
         return published
+
+    def _constraints(self, scores: np.ndarray, base: np.ndarray) -> np.ndarray:
+        """The columns whose calibrated totals must be zero, as (replicates, rows, constraints)."""
+        if self._event_share is None:
+            return scores
+        deviations = np.broadcast_to(self._event_share.deviations(base), scores.shape[:2])
+        return np.concatenate([scores, deviations[..., None]], axis=2)
 
     def _fit_outcome(self, start: np.ndarray) -> np.ndarray:
         try:

@@ -10,15 +10,16 @@ from ..errors import ModelError, Notice
 from ..models.refitting import Failures
 from .engine import MOST_FAILED, Contribution, Variance
 from .estimates import FitEstimates, split_rows
-from .estimators import Calibrated, Estimator, Replication
+from .estimators import Calibrated, Estimator
 from .fitted import FittedCopy
 from .plan import Plan
+from .tolerance import PART
 from .variance import Source
 
 MOST_WEIGHTS = 50_000_000
 """The most rows times replicates."""
-SUMMARY_STEP = 0.1
-"""A summary's replicates move its coefficients by this many standard errors."""
+STEP = 0.1
+"""The replicates of a summary, or of the tolerance, move the target by this many standard errors."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def final_replicates(copy: FittedCopy, plan: Plan) -> Iterator[FinalReplicates]:
         )
     for source, each in zip(copy.sources, asked, strict=True):
         yield _of_summary(source, copy.estimator) if each is None else _of_rows(source, copy.estimator, *each)
+    if plan.tolerance:
+        yield _of_tolerance(copy.estimator)
 
 
 class _Asked(Contribution):
@@ -83,14 +86,23 @@ def _of_rows(source: Source, estimator: Estimator, sample: Contribution, replica
 
 
 def _of_summary(source: Source, estimator: Estimator) -> FinalReplicates:
-    """One replicate along each axis of the variance that the summary gives the target."""
     assert isinstance(estimator, Calibrated)
-    target = estimator.method.target
-    variances, axes = np.linalg.eigh(estimator.method.summary_variance(source.name, np.eye(len(target))))
-    steps = SUMMARY_STEP * (axes * np.sqrt(variances.clip(min=0))).T
-    replication: Replication = estimator.recalibrate(target + steps, estimator.alone.weights[None], len(steps))
-    scales = np.full(len(steps), SUMMARY_STEP**-2)
-    whole = FinalReplicates(source.name, "steps along its reported covariance", replication.weights, scales)
+    covariance = estimator.method.summary_variance(source.name, np.eye(len(estimator.method.target)))
+    return _along_axes(estimator, covariance, source.name, "steps along its reported covariance")
+
+
+def _of_tolerance(estimator: Estimator) -> FinalReplicates:
+    assert isinstance(estimator, Calibrated)
+    covariance = estimator.method.tolerance_variance(np.eye(len(estimator.method.target)))
+    return _along_axes(estimator, covariance, PART, "steps along the differences that are tolerated")
+
+
+def _along_axes(estimator: Calibrated, covariance: np.ndarray, source: str, description: str) -> FinalReplicates:
+    """One replicate along each axis of a covariance of the target."""
+    variances, axes = np.linalg.eigh(covariance)
+    steps = STEP * (axes * np.sqrt(variances.clip(min=0))).T
+    replication = estimator.recalibrate(estimator.method.target + steps, estimator.alone.weights[None], len(steps))
+    whole = FinalReplicates(source, description, replication.weights, np.full(len(steps), STEP**-2))
     return _without_failed(whole, replication.failures)
 
 

@@ -70,6 +70,15 @@ class FittedModel:
         return [copy.estimator for copy in self.copies if isinstance(copy.estimator, Calibrated)]
 
     @one_thread()
+    def with_tolerance(self, tolerance: Mapping[str, float]) -> Self:
+        """The calibrated model under other tolerances. Each sample's own fits are reused."""
+        copies = []
+        for copy, own in zip(self.copies, self.calibrated, strict=True):
+            method = type(own.method)(own.method.surrogate_fits, own.method.free, self.plan.shares, tolerance)
+            copies.append(replace(copy, estimator=Calibrated(own.alone, method, own.distance, clip=own.clip)))
+        return replace(self, plan=replace(self.plan, tolerance=tolerance), copies=copies)
+
+    @one_thread()
     def estimate(
         self, statistic: Callable[[FittedCopy], Statistic] | None = None, variance: Choice | None = None
     ) -> tuple[np.ndarray, Uncertainty]:
@@ -146,5 +155,5 @@ def _estimator(plan: Plan, copy: PreparedCopy) -> Estimator:
     assert copy.surrogate_fits is not None
     basis = copy.surrogate_fits.internal.basis
     free = {sample: free_directions(is_free, basis) for sample, is_free in _free(plan, copy.surrogate).items()}
-    method = METHODS[plan.method](copy.surrogate_fits, free, plan.shares)
+    method = METHODS[plan.method](copy.surrogate_fits, free, plan.shares, plan.tolerance)
     return Calibrated(copy.alone, method, plan.distance, clip=plan.clip)

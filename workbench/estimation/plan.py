@@ -21,6 +21,7 @@ from .differences import Terms, parse_align, parse_free
 from .distance import Distance
 from .engine import VarianceEngine
 from .methods import METHODS
+from .tolerance import Tolerance, parse_tolerance
 
 Choice = str | Mapping[str, Any] | Any
 """A plugin: its name, a dict of its name and options, or an instance."""
@@ -53,6 +54,8 @@ class Plan:
     """By external sample, the names whose surrogate coefficients may differ from the internal sample's."""
     align: Mapping[str, Formula] = field(default_factory=dict)
     """By external sample, the terms on which it is raked to the internal sample."""
+    tolerance: Mapping[str, float] = field(default_factory=dict)
+    """By external sample, how far its associations may differ from the internal sample's, where that is not zero."""
     keeps_missing_stand_ins: bool = False
     """Whether an internal row stays, with its own weight, when it lacks a variable that only borrowing needs."""
     assume_independent: bool = False
@@ -121,6 +124,7 @@ class Plan:
         free: Terms | None = None,
         align: Terms | None = None,
         missing_stand_in: str = "drop",
+        tolerance: Tolerance | None = None,
     ) -> Self:
         """This plan with the arguments that `calibrate` adds to those of `regress`."""
         _check_one_of("method", method, list(METHODS))
@@ -146,12 +150,13 @@ class Plan:
             assume_independent=assume_independent,
             free=parse_free(free, self.external),
             align=parse_align(align, self.external, summaries, costly),
+            tolerance=parse_tolerance(tolerance, self.external),
             keeps_missing_stand_ins=missing_stand_in == "keep",
         )
 
     def without_borrowing(self) -> Self:
         """The plan of the direct fit to the same internal rows."""
-        return replace(self, method="direct", samples=(self.internal,), distance=None, free={})
+        return replace(self, method="direct", samples=(self.internal,), distance=None, free={}, tolerance={})
 
     @property
     def internal(self) -> str:
@@ -215,7 +220,7 @@ class Plan:
 
     def is_prepared_like(self, other: Self) -> bool:
         """Whether the two plans differ only in what comes after each sample's own fits."""
-        later = ("method", "distance", "shares", "clip", "free", "engines", "intervals")
+        later = ("method", "distance", "shares", "clip", "free", "tolerance", "engines", "intervals")
         return replace(self, **{key: getattr(other, key) for key in later}) == other
 
 

@@ -23,9 +23,11 @@ from ..summaries.matching import check_distinct, match, shared_state
 from ..summaries.summary import Summary
 from ..surrogates.surrogate_model import SurrogateModel
 from .alignment import Alignment
+from .event_share import EventShare, has_baseline_hazard
 from .plan import Plan
 from .rows import CopyRows, complete_cases, rows_of_each_copy
 from .surrogate_fits import SurrogateFits
+from .tolerance import unit_tolerance
 from .variance import Source
 
 Samples = Mapping[str, Survey | Summary]
@@ -163,6 +165,7 @@ def _surrogate_fits(
     plan: Plan, surrogate: SurrogateModel, rows: CopyRows, summaries: Mapping[str, Summary]
 ) -> tuple[SurrogateFits, list[Notice]]:
     internal, design = surrogate.fit_in(plan.internal), rows.analysed[plan.internal].design
+    tolerance = unit_tolerance(surrogate, internal)
     if not rows.is_complete.all():
         internal = replace(internal, design=design, likelihood=Padded(internal.likelihood, rows.is_complete))
     fits: dict[str, AnyFit] = {plan.internal: internal}
@@ -181,7 +184,11 @@ def _surrogate_fits(
             )
             fits[name] = replace(fit, design=replace(fit.design, weights=alignments[name].weights))
     sizes = {name: len(each.design.weights) for name, each in rows.complete.items()}
-    return SurrogateFits(fits, sizes, alignments), notices
+    totals = {name: float(each.design.weights.sum()) for name, each in rows.complete.items()}
+    totals |= {name: float(each.weights.sum()) for name, each in alignments.items()}
+    event_share = EventShare.of(surrogate, rows.is_complete)
+    together = SurrogateFits(fits, sizes, totals, tolerance, has_baseline_hazard(surrogate), event_share, alignments)
+    return together, notices
 
 
 def _check_design(designs: Mapping[str, Design]) -> list[Notice]:

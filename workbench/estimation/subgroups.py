@@ -106,6 +106,10 @@ class _SideBySide(Estimates):
     def summary_variance(self, sample: str) -> np.ndarray:
         return np.asarray(block_diag(*(group.summary_variance(sample) for group in self._groups)))
 
+    def tolerance_variance(self) -> np.ndarray:
+        """The surveys may differ in each subgroup in a way of its own."""
+        return np.asarray(block_diag(*(group.tolerance_variance() for group in self._groups)))
+
     def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         parts = {name: split_rows(batch, self._sizes[name]) for name, batch in weights.items()}
         values = []

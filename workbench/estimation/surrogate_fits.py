@@ -8,6 +8,7 @@ import numpy as np
 from ..models.refitting import Failures
 from ..models.sample_fit import AnyFit, SampleFit
 from .alignment import Alignment
+from .event_share import EventShare
 
 ReplicateBatch = Mapping[str, np.ndarray]
 """Replicate weights, as (replicates, rows), for the samples that vary. The others keep their full weights."""
@@ -20,6 +21,12 @@ class SurrogateFits:
     by_sample: Mapping[str, AnyFit]
     sizes: Mapping[str, int]
     """The people in the surrogate model, for each sample that has rows."""
+    totals: Mapping[str, float]
+    """The total of those people's weights, after any raking."""
+    unit_tolerance: np.ndarray
+    """The matrix T of equation (22) for a tolerance of 1, in working coordinates."""
+    has_baseline_hazard: bool = False
+    event_share: EventShare | None = None
     alignments: Mapping[str, Alignment] = field(default_factory=dict)
     containing: tuple[str, ...] = ()
     """The external samples within which the internal one lies."""

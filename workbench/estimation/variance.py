@@ -13,11 +13,12 @@ import numpy as np
 
 from ..design.design import Design
 from ..design.joint import stacked
-from ..errors import PluginError
+from ..errors import PluginError, listing
 from ..summaries.summary import Summary
 from .engine import Contribution, Variance
 from .estimates import Estimates, Together
 from .plan import Plan
+from .tolerance import PART
 from .uncertainty import Uncertainty
 
 
@@ -62,6 +63,10 @@ def uncertainty_of(copies: Sequence[tuple[Estimates, Sequence[Source]]], plan: P
     parts = [
         {source.name: variance_from(source, estimates, plan) for source in sources} for estimates, sources in copies
     ]
+    if plan.tolerance:
+        words = f"the differences that are tolerated in {listing(plan.tolerance)}"
+        for (estimates, _), own in zip(copies, parts, strict=True):
+            own[PART] = Variance(estimates.tolerance_variance(), np.inf, words)
     return Uncertainty.of_copies([estimates.values for estimates, _ in copies], parts)
 
 

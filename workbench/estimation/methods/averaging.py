@@ -26,7 +26,7 @@ class Averaging(Method):
             return np.zeros((len(fit.weights), len(sensitivity)))
         return fit.influence_on(sensitivity @ self._effects[sample])
 
-    def effect_of_summary(self, sample: str) -> np.ndarray:
+    def effect_of(self, sample: str) -> np.ndarray:
         return self._effects.get(sample, np.zeros((len(self.target),) * 2))
 
     def refit_target(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
@@ -39,10 +39,6 @@ class Averaging(Method):
                 targets = targets + (refitted - fit.working) @ self._effects[sample].T
                 failures |= failed
         return targets, failures
-
-    def borrowed(self, sample: str) -> np.ndarray:
-        """The matrix that removes a sample's free terms from the difference between its fit and the internal one."""
-        return self.internal.beyond(self.free.get(sample))
 
     @cached_property
     def _effects(self) -> dict[str, np.ndarray]:
@@ -81,10 +77,19 @@ class Adaptive(Averaging):
     def default_shares(self) -> np.ndarray:
         """Equation (6): inversely proportional to the trace of the internal information times a fit's covariance.
 
-        With free terms, each external sample is compared with the internal one on the terms that it lends.
+        With free terms, each external sample is compared with the internal one on the terms that it lends. A
+        tolerance adds to its covariance.
         """
         fits, (internal, *external) = self.surrogate_fits, self.fits
-        traces = np.array([[self._trace(name, other) for name in (internal, other)] for other in external])
+        traces = np.array(
+            [
+                [
+                    self.size_of(fits.covariance(internal), name),
+                    self.size_of(fits.covariance(name) + self.tolerated(name), name),
+                ]
+                for name in external
+            ]
+        )
         lends = np.array([self.borrowed(name).any() for name in external])
         # A census has no sampling variance, so it takes the whole share.
         is_census = np.array([(traces[lends, 0] == 0).any(), *(lends & (traces[:, 1] == 0))])
@@ -92,10 +97,6 @@ class Adaptive(Averaging):
             return is_census / is_census.sum()
         relative = np.divide(traces[:, 0], traces[:, 1], out=np.zeros(len(external)), where=lends)
         # A sample that contains the internal one has all that the internal one knows of the surrogate model.
-        precisions = np.array([0.0 if fits.containing and relative.any() else 1.0, *relative])
+        own = 1 - max(map(self.discount, fits.containing)) if fits.containing and relative.any() else 1.0
+        precisions = np.array([own, *relative])
         return precisions / precisions.sum()
-
-    def _trace(self, sample: str, external: str) -> float:
-        borrowed = self.borrowed(external)
-        covariance = borrowed @ self.surrogate_fits.covariance(sample) @ borrowed.T
-        return float(np.sum(self.internal.information * covariance))

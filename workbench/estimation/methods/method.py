@@ -21,6 +21,7 @@ class Method(ABC):
         fits: Each sample's own fit of the surrogate model.
         free: For each external sample that has free terms, the directions in which its coefficients may differ.
         shares: Each sample's share in the target, if the user has chosen them.
+        tolerance: The tolerance of each external sample that has one.
     """
 
     name: ClassVar[str]
@@ -28,8 +29,13 @@ class Method(ABC):
     """Completes the sentence "The surrogate model was ..." in a methods section."""
 
     def __init__(
-        self, fits: SurrogateFits, free: Mapping[str, np.ndarray], shares: Sequence[float] | None = None
+        self,
+        fits: SurrogateFits,
+        free: Mapping[str, np.ndarray],
+        shares: Sequence[float] | None = None,
+        tolerance: Mapping[str, float] | None = None,
     ) -> None:
+        self.tolerance = tolerance or {}
         self.surrogate_fits, self.internal, self.fits, self.free = fits, fits.internal, fits.by_sample, free
         self.with_rows = {name: fit for name, fit in self.fits.items() if isinstance(fit, SampleFit)}
         self.shares = dict(zip(self.fits, map(float, shares or self.default_shares()), strict=True))
@@ -43,6 +49,11 @@ class Method(ABC):
     def default_shares(self) -> np.ndarray:
         """Each sample's share in the target. They add up to 1."""
 
+    @property
+    def shares_in_effect(self) -> Mapping[str, float]:
+        """How much each sample really counts in the target, which is what a user is shown."""
+        return self.shares
+
     @abstractmethod
     def fit_target(self) -> np.ndarray:
         """The target, from the full samples."""
@@ -55,6 +66,10 @@ class Method(ABC):
     def refit_target(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         """The target in each replicate. It may be a single row if the replicates do not change it."""
 
+    @abstractmethod
+    def effect_of(self, sample: str) -> np.ndarray:
+        """A in equation (23): the derivative of the target with respect to an external sample's own coefficients."""
+
     def influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
         return self.surrogate_fits.with_alignment(sample, lambda name: self.own_influence(name, sensitivity))
 
@@ -65,12 +80,36 @@ class Method(ABC):
 
     def summary_variance(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
         """The variance of `sensitivity @ target` that is due to a sample known only by its summary."""
-        effect = sensitivity @ self.effect_of_summary(sample)
+        effect = sensitivity @ self.effect_of(sample)
         return effect @ self.fits[sample].covariance @ effect.T
 
-    def effect_of_summary(self, sample: str) -> np.ndarray:
-        """The derivative of the target with respect to a summary's working coefficients."""
-        raise NotImplementedError(f"The method '{self.name}' takes no summaries.")
+    def tolerance_variance(self, sensitivity: np.ndarray) -> np.ndarray:
+        """Equation (23): what the tolerated differences add to the variance of `sensitivity @ target`."""
+        total = np.zeros((len(sensitivity),) * 2)
+        for sample in self.tolerance:
+            effect = sensitivity @ self.effect_of(sample)
+            total += effect @ self.tolerated(sample) @ effect.T
+        return total
+
+    def tolerated(self, sample: str) -> np.ndarray:
+        """T in equation (22): the difference that is tolerated in a sample's working coefficients, as a covariance."""
+        return self.tolerance.get(sample, 0.0) ** 2 * self.surrogate_fits.unit_tolerance
+
+    def borrowed(self, sample: str) -> np.ndarray:
+        """The matrix that removes a sample's free terms from the difference between its fit and the internal one."""
+        return self.internal.beyond(self.free.get(sample))
+
+    def size_of(self, covariance: np.ndarray, external: str) -> float:
+        """The trace of a covariance in the metric of equation (18), over the terms that `external` lends."""
+        borrowed = self.borrowed(external)
+        return float(np.sum(self.internal.information * (borrowed @ covariance @ borrowed.T)))
+
+    def discount(self, sample: str) -> float:
+        """The factor in equation (22) by which its tolerance lowers an external sample's share."""
+        if sample not in self.tolerance or not (tolerated := self.size_of(self.tolerated(sample), sample)):
+            return 1.0
+        sampling = self.size_of(self.surrogate_fits.covariance(sample), sample)
+        return sampling / (sampling + tolerated)
 
     def as_published(self) -> "Method":
         """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""

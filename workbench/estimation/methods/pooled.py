@@ -14,6 +14,11 @@ from ...models.reparameterized import Reparameterized
 from ..surrogate_fits import ReplicateBatch
 from .method import Method
 
+TOTALS_RATIO = 1.5
+"""Weight totals further apart than this cannot be two estimates of one population's size."""
+LEAST_SHARE = 1e-9
+"""A sample that a tolerance leaves with less than this share gets none, or its free terms could not be solved for."""
+
 
 class Pooled(Method):
     """Lu and Wang's Algorithm 1. The target solves equation (4), and its influence is equation (10)."""
@@ -30,11 +35,35 @@ class Pooled(Method):
 
     def default_shares(self) -> np.ndarray:
         """Shares in proportion to the samples' sizes. An internal sample that lies within an external one gets 0."""
-        sizes = np.array(list(self.surrogate_fits.sizes.values()))
+        fits, (internal, *external) = self.surrogate_fits, self.fits
+        sizes = np.array([fits.sizes[internal], *(fits.sizes[name] * self.discount(name) for name in external)], float)
         # Free terms can be estimated only from the internal sample, so then it must keep its share.
-        if any(name not in self.free for name in self.surrogate_fits.containing):
-            sizes[0] = 0
+        if containing := [name for name in fits.containing if name not in self.free]:
+            sizes[0] *= 1 - max(map(self.discount, containing))
+        sizes[sizes < LEAST_SHARE * sizes.sum()] = 0
         return sizes / sizes.sum()
+
+    @property
+    def shares_in_effect(self) -> Mapping[str, float]:
+        """A sample counts by its share times the total of its weights."""
+        counted = {name: part.share * self.surrogate_fits.totals[name] for name, part in self._parts.items()}
+        return {name: each / sum(counted.values()) for name, each in counted.items()}
+
+    @cached_property
+    def rescaled(self) -> dict[str, float]:
+        """The factor that brings a sample's weights to the internal total, if the two are not on one scale.
+
+        They are not if either sample has no weights, or if their totals are far apart. Otherwise the weights stay as
+        they are, as in the paper.
+        """
+        totals, (internal, *external) = self.surrogate_fits.totals, self.with_rows
+        unweighted = {name for name, fit in self.with_rows.items() if (fit.weights == 1).all()}
+        factors = {name: totals[internal] / totals[name] for name in external}
+        return {
+            name: factor
+            for name, factor in factors.items()
+            if unweighted & {internal, name} or max(factor, 1 / factor) > TOTALS_RATIO
+        }
 
     def fit_target(self) -> np.ndarray:
         return self._solution[: self._size]
@@ -48,14 +77,22 @@ class Pooled(Method):
         influence *= part.weights[:, None]
         return influence
 
+    def effect_of(self, sample: str) -> np.ndarray:
+        fit, mapping = self.with_rows[sample], self._mappings[sample]
+        own_information = self._parts[sample].share * fit.likelihood.information(mapping @ self._solution, fit.weights)
+        return np.linalg.solve(self.information, mapping.T @ own_information)[: self._size]
+
     def refit_target(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         samples = list(self.with_rows)
         refitted, failures = self._refitter.refit({samples.index(sample): batch for sample, batch in weights.items()})
         return refitted[:, : self._size], failures
 
     def as_published(self) -> Method:
-        """A copy that takes P to be the internal information J, as the paper does. With free terms, nothing changes."""
-        if self.free:
+        """A copy that takes P to be the internal information J, as the paper does.
+
+        The paper has no free terms and no rescaled weights, so with either of them nothing changes.
+        """
+        if self.free or self.rescaled:
             return self
         published = copy.copy(self)
         published.information = self.internal.likelihood.information(self.target, self.internal.weights)
@@ -81,11 +118,12 @@ class Pooled(Method):
     @cached_property
     def _mappings(self) -> dict[str, np.ndarray]:
         """Equation (17): for each sample, the matrix that gives its own coefficients from all the parameters."""
+        free = {name: directions for name, directions in self.free.items() if self.shares[name]}
         return {
             sample: np.hstack(
                 [
                     np.eye(self._size),
-                    *(each if name == sample else np.zeros_like(each) for name, each in self.free.items()),
+                    *(each if name == sample else np.zeros_like(each) for name, each in free.items()),
                 ]
             )
             for sample in self.with_rows
@@ -97,7 +135,7 @@ class Pooled(Method):
             name: Part(
                 Reparameterized(fit.likelihood, self._mappings[name]) if self.free else fit.likelihood,
                 fit.weights,
-                self.shares[name],
+                self.shares[name] * self.rescaled.get(name, 1.0),
             )
             for name, fit in self.with_rows.items()
         }
