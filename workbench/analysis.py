@@ -10,6 +10,7 @@ from .design.joint import Link
 from .design.survey import Survey
 from .diagnostics import warnings
 from .diagnostics.calibration import Diagnostics, SampleDiagnostics
+from .diagnostics.conflict import Conflict
 from .diagnostics.differing import samples_differ
 from .diagnostics.inputs import explained_by, screen_analysis
 from .diagnostics.terms import about_terms
@@ -20,7 +21,6 @@ from .estimation.plan import Plan
 from .estimation.preparation import Samples, find_links, prepare
 from .estimation.subgroups import joint_uncertainty, subgroups_of, without_constants
 from .results.fit import Fit
-from .results.shifted import shifted_terms
 from .results.subgroups import Subgroups
 from .threads import one_thread
 
@@ -50,27 +50,26 @@ def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], *, diagnose: bool) -
     # Everyone together is screened once, and sets the knots and centres, so that the coefficients can be compared.
     whole = PreparedSamples(plan, surveys)
     shared = [*whole.flags, *whole.doubts, *whole.preparation.notices]
-    plan, fits, levels = replace(plan, state=whole.preparation.state), {}, []
+    plan, undecided, levels = replace(plan, state=whole.preparation.state), {}, []
     for level, narrowed in subgroups_of(plan, whole.preparation.surveys):
         try:
             with explained_by(whole.flags):
                 prepared = PreparedSamples(plan, narrowed, screen=False, links=whole.links)
-                fit = prepared.fit(plan, diagnose=diagnose)
+                undecided[level] = prepared, prepared.undecided(plan, diagnose=diagnose)
         except WorkbenchError as error:
             raise error.at(f"Where {by} is {level}") from None
-        own = [*about_terms(plan.model, narrowed[plan.internal]), *fit.warnings]
-        fits[level] = replace(fit, warnings=tuple(notice for notice in own if notice not in shared))
         levels.append(prepared.preparation.copies[0].matrices.levels)
+    conflict = Conflict.among([fit.diagnostics().comparisons for _, fit in undecided.values() if fit.alone])
+    fits = {}
+    for level, (prepared, fit) in undecided.items():
+        fit = prepared.decided(fit, conflict)
+        own = [*about_terms(plan.model, prepared.preparation.surveys[plan.internal]), *fit.warnings]
+        fits[level] = replace(fit, warnings=tuple(notice for notice in own if notice not in shared))
     differing = {name for name in levels[0] if any(each[name] != levels[0][name] for each in levels)}
     columns = [column for fit in fits.values() for column in fit.columns]
     unlike = dict.fromkeys(each.term for each in columns if differing & {factor.name for factor, _ in each.parts})
     with one_thread():
         uncertainty = joint_uncertainty([fit.fitted for fit in fits.values()])
-    for level, fit in fits.items():
-        effects = [column.name for column in fit.columns if column.parts or not plan.formula.terms]
-        shared += shifted_terms(
-            fit, effects, f"The tests between subgroups are in doubt, because where {by} is {level}"
-        )
     if unlike:
         message = f"The subgroups are not compared in {listing(unlike)}, since some subgroup lacks one of its levels."
         shared.append(Notice("not_tested", message))
@@ -98,9 +97,23 @@ class PreparedSamples:
         """Whether this is what another analysis would have prepared for itself."""
         return self._samples == dict(samples) and self._plan.is_prepared_like(plan)
 
-    @one_thread()
     def fit(self, plan: Plan, *, diagnose: bool = True) -> Fit:
         """Fit a plan that these samples serve. With `diagnose`, compare the samples and measure any gain."""
+        fit = self.undecided(plan, diagnose=diagnose)
+        return self.decided(fit, fit.conflict) if fit.alone else fit
+
+    def decided(self, fit: Fit, conflict: Conflict) -> Fit:
+        """An `undecided` fit under the verdict on its whole analysis, with the warnings that follow from it."""
+        if fit.alone is None:
+            return fit
+        diagnostics = fit.diagnostics().under(conflict)
+        notices = [*fit.warnings, *samples_differ(fit.plan, self.preparation.copies[0], diagnostics, fit.alone.tidy())]
+        notices += warnings.from_diagnostics(diagnostics)
+        return replace(fit, warnings=tuple(dict.fromkeys(notices)), _diagnostics=diagnostics)
+
+    @one_thread()
+    def undecided(self, plan: Plan, *, diagnose: bool) -> Fit:
+        """The fit before the verdict, which for a subgroup must wait until the other subgroups have been fitted."""
         preparation, first = self.preparation, self.preparation.copies[0]
         notices = [*self.flags, *self.doubts, *preparation.notices, *self._check_free(plan)]
         with explained_by(self.flags):
@@ -109,16 +122,16 @@ class PreparedSamples:
         if calibrated := fit.fitted.calibrated:
             totals = {name: each.weights.sum() for name, each in calibrated[0].method.with_rows.items()}
             totals |= {name: each.weight_total for name, each in preparation.summaries.items() if each.weight_total}
-            notices += warnings.weight_totals({name: totals[name] for name in totals if name not in plan.align})
+            unaligned = {name: total for name, total in totals.items() if name not in plan.align}
+            notices += warnings.weight_totals(unaligned, calibrated[0].method.rescaled)
+            notices += warnings.half_free(plan, first)
             notices += warnings.kept_rows_differ(plan, preparation)
             notices += warnings.negative_weights(max(each.negative_weights for each in calibrated), plan)
             if diagnose:
                 alone = self._estimate(plan.without_borrowing())
                 diagnostics = Diagnostics.of(
-                    self._sample_diagnostics, first, fit.fitted, fit.uncertainty, alone.uncertainty, fit.nobs
+                    self._sample_diagnostics, fit.fitted, fit.uncertainty, alone.uncertainty, fit.nobs
                 )
-                notices += samples_differ(plan, first, diagnostics, alone.tidy())
-                notices += warnings.from_diagnostics(diagnostics)
                 fit = replace(fit, alone=alone, _diagnostics=diagnostics)
         return replace(fit, warnings=tuple(dict.fromkeys(notices)))
 
@@ -134,7 +147,7 @@ class PreparedSamples:
         surveys, matrices = self.preparation.surveys, self.preparation.copies[0].matrices
         fitted, response = FittedModel.of(plan, self.preparation), matrices.response
         estimate, uncertainty = fitted.estimate()
-        shares = [each.method.shares for each in fitted.calibrated]
+        shares = [each.method.shares_in_effect for each in fitted.calibrated]
         return Fit(
             plan=plan,
             columns=plan.model.parameters(matrices),

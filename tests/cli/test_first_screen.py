@@ -124,7 +124,8 @@ def test_any_model_can_lead(run, formula, family, by):
     analyses.pooled = {{ method = "pooled", internal = "small", external = ["large"]{by} }}
     """
     printed = words(run(SAMPLES + recipe))
-    assert "Borrowing from large moved" in printed
+    assert "The surveys show no conflict" in printed
+    assert "If they may differ by 0.05" in printed
     assert "rcs(" not in printed.partition("Warning")[0]
 
 

@@ -16,6 +16,8 @@ RELEASE = Path(__file__).parent / "release_0_1"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())
 CORRECTED_DEFAULTS = {("workbench.Contribution.linearized", "pooled_information")}
 """The released default gave wrong standard errors."""
+CORRECTED_ANALYSES = ["cox"]
+"""The released calibration of a Cox model took weight off the people with the event."""
 
 
 @pytest.fixture(scope="module")
@@ -63,10 +65,17 @@ def test_every_released_call_means_what_it_did():
 
 
 def test_a_recipe_with_its_map_summary_and_plugins_gives_the_released_estimates(run, folder):
+    for file in ("results/estimates.csv", "results/weights.csv"):
+        released, today = (pd.read_csv(each / file) for each in (RELEASE, folder))
+        stands = ~released["analysis"].isin(CORRECTED_ANALYSES)
+        pd.testing.assert_frame_equal(today[stands], released[stands], rtol=1e-6)
+        assert today["analysis"].equals(released["analysis"])
+
+
+def test_a_corrected_analysis_stays_near_its_released_estimates(run, folder):
     released, today = (pd.read_csv(each / "results/estimates.csv") for each in (RELEASE, folder))
-    pd.testing.assert_frame_equal(today, released, rtol=1e-6)
-    released, today = (pd.read_csv(each / "results/weights.csv") for each in (RELEASE, folder))
-    pd.testing.assert_frame_equal(today, released, rtol=1e-6)
+    assert ((today["estimate"] - released["estimate"]).abs() < 0.1 * released["std_error"]).all()
+    np.testing.assert_allclose(today["std_error"], released["std_error"], rtol=0.1)
 
 
 def test_results_json_keeps_every_released_key(run, folder):

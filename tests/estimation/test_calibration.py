@@ -183,11 +183,26 @@ def test_a_level_is_never_taken_for_the_reference():
     pd.testing.assert_frame_equal(gaps.tidy(), regress(FORMULA, survey(small).where("age <= 1"), "binomial").tidy())
 
 
-def test_weights_with_implied_decimals_warn_and_the_variance_stays_honest():
+@pytest.mark.parametrize("weights", ["w / 1000", "w * 2", None])
+def test_weights_on_another_scale_or_none_are_brought_to_the_internal_total(weights):
     small, large = people(1), people(2, 2400, 20)
-    fit = calibrate(FORMULA, survey(small), survey(large, weights="w / 1000"), {"x": "z"}, "binomial")
-    assert "weight_totals_differ" in codes(fit)
-    np.testing.assert_allclose(fit.bse, fit.alone.bse, rtol=0.02)
+    own = large.w if weights else 1 + 0 * large.w
+    found, expected = (
+        calibrate(FORMULA, survey(small), external, {"x": "z"}, "binomial")
+        for external in (survey(large, weights=weights), survey(large.assign(w=own * small.w.sum() / own.sum())))
+    )
+    assert codes(found) - codes(expected) >= {"weight_totals_differ"}
+    pd.testing.assert_frame_equal(found.tidy(), expected.tidy())
+    assert found.shares == pytest.approx({"internal": 0.2, "external": 0.8})
+
+
+def test_the_shares_that_are_printed_are_those_in_effect():
+    """With a perfect stand-in, a pooled mean is the samples' means averaged by their shares in effect."""
+    frames = people(1), people(2, 2400, 20).assign(w=lambda frame: 1.3 * frame.w)
+    samples = [survey(each.assign(copy=each.gaussian)) for each in frames]
+    fit = calibrate("gaussian ~ 1", *samples, {"gaussian": "copy"})
+    means = [np.average(each.gaussian, weights=each.w) for each in frames]
+    assert fit.params.item() == pytest.approx(np.dot(list(fit.shares.values()), means))
 
 
 def test_negative_weights_are_kept_or_clipped_with_a_warning():
@@ -260,14 +275,16 @@ def test_the_pooled_variance_is_the_jackknifes_whatever_the_weight_totals_and_sp
     np.testing.assert_allclose(default.bse, jackknife.bse, rtol=0.03)
 
 
-def test_the_papers_approximation_is_named_and_has_no_jump():
-    paper = {"name": "linearization", "pooled_information": False}
-    below, above = (
-        calibrate("gaussian ~ x", survey(people(1)), survey(people(2, 2400), weights=w), {"x": "z"}, variance=paper)
-        for w in ("w * 1.47", "w * 1.53")
+@pytest.mark.parametrize(("ratio", "warns"), [(0.1, False), (0.7, True), (1, False), (1.4, True), (2, False)])
+def test_the_papers_approximation_is_near_the_exact_variance_or_warns(ratio, warns):
+    samples = survey(people(1)), survey(people(2, 2400), weights=f"w * {ratio}")
+    paper, exact = (
+        calibrate("gaussian ~ x", *samples, {"x": "z"}, variance={"name": "linearization", "pooled_information": each})
+        for each in (False, True)
     )
-    assert "approximation" in below.uncertainty.parts["internal"].description
-    np.testing.assert_allclose(below.bse, above.bse, rtol=0.04)
+    assert ("pooled_variance_approximate" in codes(paper)) == warns
+    assert np.allclose(paper.bse, exact.bse, rtol=0.1) != warns
+    assert ("approximation" in paper.uncertainty.parts["internal"].description) == (2 / 3 < ratio < 1.5)
 
 
 def test_a_census_takes_the_whole_adaptive_share():

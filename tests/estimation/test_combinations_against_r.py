@@ -37,7 +37,8 @@ estimate <- function(family, method, samples, weights) {
   own <- rows[[1]]
   columns <- cbind(1, own$age, own$z)
   scores <- if (family == "cox") {
-    residuals(fit(family, own, weights[[1]], "z", target), "score", weighted = FALSE)
+    cbind(residuals(fit(family, own, weights[[1]], "z", target), "score", weighted = FALSE),
+          own$event - weighted.mean(own$event, weights[[1]]))
   } else {
     columns * c(own$poisson - own$span * exp(columns %*% target))
   }

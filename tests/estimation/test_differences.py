@@ -1,7 +1,5 @@
 """Free terms, alignment, a missing stand-in that is kept, and the shift."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +10,7 @@ from scipy import stats
 from synthetic import FAMILIES, outcome, pair, people, survey
 
 from workbench import Survey, calibrate, regress, summarize
-from workbench.errors import CalibrationError, ModelError, RecipeError, WorkbenchWarning
+from workbench.errors import CalibrationError, ModelError, RecipeError
 
 METHODS = ["pooled", "external", "adaptive"]
 EVERYTHING = ["Intercept", "x", "age", "group"]
@@ -212,14 +210,14 @@ def test_the_shift_is_the_calibrated_estimate_less_the_direct_one():
     assert shift["detectable"] == pytest.approx(shift["std_error"] * stats.t.ppf([0.975, 0.8], shift["df"]).sum())
 
 
-def test_a_shifted_term_claims_no_gain_and_the_warning_gives_the_remedy():
+def test_a_conflict_claims_no_gain_and_the_warning_gives_the_remedy():
     internal, external = pair()
     distorted = external.assign(age="-age")
     found = fit("gaussian", internal, distorted, diagnose=True)
     verdict = found.verdict().loc["age"]
     assert (verdict["report"], verdict["estimate"]) == ("alone", found.alone.params["age"])
     assert np.isnan(verdict["gain"])
-    assert "report internal alone" in " ".join(found.summary().split())
+    assert "Report internal alone" in " ".join(found.summary().split())
     assert 'free = ["Intercept", "age"]' in message(found, "samples_differ")
     mended = fit("gaussian", internal, distorted, diagnose=True, free=["Intercept", "age"])
     assert not mended.warnings
@@ -240,26 +238,6 @@ def test_losing_a_few_people_to_borrowing_is_a_warning():
     assert "leaves out 20 of 600" in message(found, "stand_in_missing")
 
 
-def test_a_margin_that_borrowing_moved_is_a_warning():
-    internal, external = pair()
-    higher = external.assign(gaussian="gaussian + 1")
-    with pytest.warns(WorkbenchWarning, match="estimates_shifted"):
-        fit("gaussian", internal, higher).margins("group")
-    with warnings.catch_warnings(action="error"):
-        calibrate("gaussian ~ x + group", internal, higher, {"x": "z"}, free="Intercept").margins("group")
-
-
-def test_curves_predictions_and_subgroup_tests_warn_of_a_shifted_term():
-    internal, external = pair()
-    distorted = external.assign(z="-z")
-    found = fit("gaussian", internal, distorted, diagnose=True)
-    for ask in (lambda: found.curve("x"), found.predict):
-        with pytest.warns(WorkbenchWarning, match="in doubt, because borrowing moved (the coefficients of )?x"):
-            ask()
-    by_group = fit("gaussian", internal, distorted, diagnose=True, by="group")
-    assert any("tests between subgroups are in doubt" in notice.message for notice in by_group.warnings)
-
-
 def test_keeping_rows_whose_outcome_differs_is_a_warning_unless_the_intercept_is_free():
     frame = people(1)
     internal = survey(frame.assign(z=frame["z"].mask((frame["binomial"] == 1) & (np.arange(600) % 3 == 0))))
@@ -268,13 +246,3 @@ def test_keeping_rows_whose_outcome_differs_is_a_warning_unless_the_intercept_is
     )
     assert "against 0% of external, and their mean outcome is 1" in message(plain, "stand_in_missing")
     assert not freed.warnings
-
-
-def test_terms_that_are_read_together_come_from_one_fit():
-    internal, external = pair()
-    found = calibrate("gaussian ~ age + x * group", internal, external.assign(z="-z"), {"x": "z"})
-    alone = found.verdict()["report"] == "alone"
-    assert not found.shift()["shifted"].filter(like="group").all()
-    assert list(alone.index[~alone]) == ["Intercept", "age"]
-    with pytest.warns(WorkbenchWarning, match="estimates_shifted"):
-        found.margins("group")

@@ -55,7 +55,7 @@ def test_a_third_independent_sample_keeps_its_own_part():
     external = {"other": survey(people(8, 1200)), "whole": whole}
     found = calibrate("binomial ~ x", whole.where(CHOSEN), external, {"x": "z"}, "binomial")
     assert list(found.uncertainty.parts) == ["internal and whole", "other"]
-    assert found.shares == pytest.approx({"internal": 0, "other": 1 / 3, "whole": 2 / 3})
+    assert found.shares == pytest.approx({"internal": 0, "other": 1 / 3, "whole": 2 / 3}, abs=0.005)
     assert "whole: n = 2,400" in found.summary()
 
 

@@ -129,7 +129,7 @@ def test_the_body_fat_report_in_a_browser(real_data, odd, tmp_path):
                 page.set_viewport_size({"width": width, "height": 800})
                 assert page.evaluate(overflowing % whole) == 0
                 page.wait_for_function("() => [...document.images].every(image => image.naturalWidth > 0)")
-        assert page.locator("main tr.flag th").all_inner_texts() == ["Race: Hispanic"]
+        assert "its tipping point" in page.locator("#opening").inner_text()
         assert page.locator("#appendix tr.flag th").all_inner_texts() == ["Leisure activity"]
         assert page.locator("h2").all_inner_texts() == ["Results", "Methods", "Appendix"]
         page.set_viewport_size({"width": 1366, "height": 768})

@@ -109,20 +109,21 @@ def test_a_variable_of_zeros_and_ones_is_counted_as_a_category_and_a_square_is_d
     assert report.gallery.figures["finding"].axes[0].get_xlabel() == "Fat"
 
 
-def test_a_term_that_shifted_is_reported_alone_and_claims_no_gain(tmp_path):
+def test_an_analysis_in_conflict_is_reported_alone_and_claims_no_gain(tmp_path):
     large = people(2, 2400, 20)
     large["gaussian"] += large["z"]
     direct = '[analyses.alone]\nmethod = "direct"\ninternal = "small"\nlabel = "Ours alone"'
     report = Report(tmp_path, "gaussian ~ age + x", "gaussian", direct, large=large)
     alone = 0.5 * report.estimates.loc[("alone", "x"), ["estimate", "conf_low", "conf_high"]].to_numpy(float)
-    sensitivity, verdict = report.table("in each analysis"), report.table("verdict").loc["Fat, per half"]
+    sensitivity, verdict = report.table("in each analysis"), report.table("with and without").loc["Fat, per half"]
     assert list(sensitivity.index) == ["main (primary)", "Ours alone"]
     for cell in (
-        report.table("calibrated to").iloc[0, -2],
+        report.table("in small, alone").iloc[0, -2],
         sensitivity.loc["main (primary)", "Mean difference (95% CI)"],
     ):
-        assert cell.endswith("\u2020") and numbers(cell) == pytest.approx(alone, abs=0.005)
-    assert verdict["Gain"] == sensitivity["Gain"].iloc[0] == "no gain claimed" and verdict["Report"] == "alone"
+        assert numbers(cell) == pytest.approx(alone, abs=0.005)
+    assert verdict["Gain"] == sensitivity["Gain"].iloc[0] == "no gain claimed"
+    assert "tolerance" not in report.gallery.figures
     assert report.table("Gain of main").loc["Fat, per half", "Equivalent n"] == "no gain"
     bold = [text.get_text() for text in report.gallery.figures["finding"].texts if text.get_fontweight() == "bold"]
     assert "small alone" in bold and "with large" not in bold
@@ -143,7 +144,7 @@ def test_the_methods_say_what_was_filled_freed_raked_and_kept(tmp_path):
     age = report.table("Balance before and after").loc["age"]
     assert float(age["large before"]) == pytest.approx(np.average(large["age"], weights=large["w"]), abs=0.001)
     assert age["and after"] == "+0.00"
-    assert "age (free)" in report.table("verdict").index
+    assert "age (free)" in report.table("with and without").index
 
 
 def test_the_methods_say_that_samples_share_a_design(tmp_path):
@@ -192,7 +193,7 @@ def test_survival_is_shown_in_percent_and_the_hazards_check_in_the_appendix(tmp_
 
 def test_a_primary_analysis_with_subgroups_leads_with_each_of_them(tmp_path):
     report = Report(tmp_path, "gaussian ~ x", "gaussian", 'by = "group"')
-    assert len(report.gallery.figures["finding"].axes[0].lines) == 3 * 2 * 2 + 1
+    assert len(report.gallery.figures["finding"].axes[0].lines) == 3 * 3 * 2 + 1
     assert report.table("(group: c)").iloc[0, 0].value == (report.small["group"] == "c").sum()
     assert "600 people in small" in report.prose and "for each level of group" in report.prose
 
@@ -212,4 +213,4 @@ def test_the_text_states_a_domain_an_outcomes_order_and_a_free_costly_variable(t
     assert f"{report.run.fits['main'].nobs} people in small who meet span < 2" in text
     assert "restricted, in every sample, to the people who meet span < 2" in text
     assert text.count("from the lowest to the highest, are 1, 2, 3 and 4") == 2
-    assert "Fat, per half (free)" in report.table("The verdict by term").index
+    assert "Fat, per half (free)" in report.table("with and without").index

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from synthetic import FAMILIES, outcome, pair, people, survey
 
 import workbench as wb
@@ -67,11 +66,13 @@ def test_the_sentence_and_the_verdict_hold_the_numbers_of_estimates_csv(family, 
         assert holds(finding.sentence, claim, shown.loc[name])
         assert [effect.term for effect in finding.headline + finding.others] == ["x", "age", "group[T.b]", "group[T.c]"]
 
-    verdict, shift = finding.verdict, run.fits["pooled"].shift().loc["x"]
-    assert holds(verdict, "from # to #, which is within noise (p = #)", [*shown["estimate"], shift["p_value"]])
-    assert holds(verdict, "that of # times small's", [(rows["std_error"]["alone"] / rows["std_error"]["pooled"]) ** 2])
-    unseen = 0.5 * shift["std_error"] * stats.t.ppf([0.975, 0.8], shift["df"]).sum()
-    assert holds(verdict, "# could have gone unseen", [np.exp(unseen) if is_ratio else unseen])
+    fit, gain = run.fits["pooled"], (rows["std_error"]["alone"] / rows["std_error"]["pooled"]) ** 2
+    assert holds(finding.verdict, "precision of # times small's", [gain])
+    assert holds(finding.verdict, "no conflict (p = #)", [fit.conflict.p_value])
+    tolerant = wb.calibrate(f"{outcome(family)} ~ age + group + x", *pair(), {"x": "z"}, family, tolerance=0.05)
+    wider = np.exp(0.5 * limits(tolerant, "x")) if is_ratio else 0.5 * limits(tolerant, "x")
+    assert holds(finding.rests_on, "is # (# to #), with a gain of #.", [*wider, tolerant.verdict().gain["x"]])
+    assert finding.rests_on.endswith("it has no tipping point.")
     assert find(run.fits["alone"]).verdict == ""
 
 
@@ -105,11 +106,12 @@ def test_a_shifted_result_is_stated_from_the_internal_sample_and_claims_no_gain(
     assert np.isnan(finding.headline[0].gain)
 
 
-def test_the_verdict_names_other_shifted_terms_and_what_was_not_borrowed():
+def test_the_verdict_is_one_for_all_the_terms_and_names_what_was_not_borrowed():
     small, large = survey(people(1)), survey(people(2, 2400, 20).drop(columns="x").eval("gaussian = gaussian + age"))
     options = {"family": "gaussian", "surrogates": {"x": "z"}}
     plain = find(wb.calibrate("gaussian ~ age + x", small, large, **options))
-    assert re.search("Of the other terms, .*age moved by more than noise", plain.verdict)
+    assert "are in conflict" in plain.verdict
+    assert plain.headline[0].reported == plain.headline[0].alone
     assert plain.others[0].reported == plain.others[0].alone != plain.others[0].own
     freed = find(wb.calibrate("gaussian ~ age + x", small, large, free=["Intercept", "age"], **options))
     assert freed.verdict.endswith("Not borrowed: the intercept and age.")
@@ -122,7 +124,7 @@ def test_a_curve_is_pointed_to_and_never_stated_as_a_ratio(terms):
     assert "see its curve" in finding.sentence
     assert "ratio" not in finding.sentence
     assert not any("rcs" in effect.term for effect in finding.headline + finding.others)
-    assert "could have gone unseen" in finding.verdict
+    assert "the 2 coefficients together have p < 0.001" in finding.rests_on or "the estimates are" in finding.rests_on
 
 
 def test_a_main_effect_is_not_stated_as_everyones_when_it_interacts():

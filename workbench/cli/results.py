@@ -120,7 +120,7 @@ def _print_samples_and_coefficients(run: Run) -> None:
             ["Analysis", "Costly term", "Estimate [95% CI]", "Gain"],
             [row for name, fit in calibrated.items() for row in _gains(name, fit)],
             title="What calibration gained: the variance with the internal sample alone, over the variance now. "
-            "2x is worth twice the sample. A term that borrowing moved by more than noise shows its direct estimate.",
+            "2x is worth twice the sample. Where the surveys are in conflict, the estimate is the direct one.",
             right=[2, 3],
         )
 

@@ -8,9 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..errors import ModelError
 from ..estimation.calibration import effective_size
-from ..estimation.differences import free_parameters
 from ..estimation.estimators import Calibrated
 from ..estimation.fitted import FittedModel
 from ..estimation.preparation import PreparedCopy
@@ -18,7 +16,8 @@ from ..estimation.uncertainty import Uncertainty
 from ..text import Text
 from .alignment import AlignmentDiagnostics
 from .balance import balance, describe
-from .comparability import Comparison, TwoFits
+from .comparability import Comparison
+from .conflict import Conflict, compare_surveys
 from .predictor_quality import predictor_quality
 from .shift import shift_table
 
@@ -33,8 +32,6 @@ class SampleDiagnostics:
     """Weighted means and shares in each sample with rows, after any raking, tested against the internal sample."""
     alignment: Mapping[str, AlignmentDiagnostics]
     """For each aligned sample, its balance before and after raking, and its effective size."""
-    not_compared: Mapping[str, str]
-    """External samples whose surrogate model could not be compared, with the reason."""
     predictors: pd.DataFrame
     """By costly variable: the out-of-fold `r_squared`, and `partial_r_squared` beyond the other covariates."""
     stand_ins: tuple[str, ...]
@@ -42,19 +39,13 @@ class SampleDiagnostics:
     """Each sample's rows in the surrogate model, with the stand-ins."""
     base_weights: Mapping[str, np.ndarray] = field(repr=False)
     """Those rows' weights, after any raking."""
-    pairs: Mapping[str, TwoFits] = field(repr=False)
 
     @classmethod
     def of_copy(cls, copy: PreparedCopy) -> Self:
         surrogate, fits = copy.surrogate, copy.surrogate_fits
         assert surrogate is not None
         assert fits is not None
-        (internal, *external), pairs, not_compared = fits.by_sample, {}, {}
-        for name in external:
-            try:
-                pairs[name] = TwoFits.of(fits, name, copy.sources)
-            except ModelError as error:
-                not_compared[name] = error.message
+        internal = fits.internal.name
         designs = {name: rows.design for name, rows in surrogate.rows.items()}
         designs |= {name: replace(designs[name], weights=each.weights) for name, each in fits.alignments.items()}
         described = {name: describe(frame, designs[name]) for name, frame in surrogate.frames.items()}
@@ -66,27 +57,29 @@ class SampleDiagnostics:
                 )
                 for name, each in fits.alignments.items()
             },
-            not_compared=not_compared,
             predictors=predictor_quality(surrogate),
             stand_ins=tuple(dict.fromkeys(name for each in surrogate.stand_ins.values() for name in each.names)),
             frames=surrogate.frames,
             base_weights={name: design.weights for name, design in designs.items()},
-            pairs=pairs,
         )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics(SampleDiagnostics):
-    """The diagnostics of one calibrated fit. With imputed data, all but the variances describe the first copy."""
+    """The diagnostics of one calibrated fit. With imputed data, the balance and weights are the first copy's."""
 
     comparisons: Mapping[str, Comparison]
     """For each external sample, its surrogate fit against the internal one."""
+    not_compared: Mapping[str, str]
+    """External samples whose surrogate model could not be compared, with the reason."""
+    conflict: Conflict
+    """The verdict on the analysis, which follows from those comparisons."""
     shift: pd.DataFrame
     """The table of `Fit.shift`."""
     gain: pd.DataFrame
     """By term: `relative_variance` against the internal sample alone, and the `equivalent_n` that it amounts to.
 
-    It is a gain only if the term has not shifted. `Fit.verdict` takes that into account.
+    It is a gain only if the surveys are not in conflict. `Fit.verdict` takes that into account.
     """
     variance_shares: pd.DataFrame
     """By term, each sample's share of the variance (and that of `imputation`)."""
@@ -97,43 +90,47 @@ class Diagnostics(SampleDiagnostics):
     def of(
         cls,
         samples: SampleDiagnostics,
-        copy: PreparedCopy,
         fitted: FittedModel,
         uncertainty: Uncertainty,
         alone: Uncertainty,
         n: int,
     ) -> Self:
         """`alone` is the uncertainty of the direct fit to the same `n` internal people."""
-        assert copy.surrogate is not None
-        terms = pd.Index(copy.alone.basis.names, name="term")
+        terms = pd.Index(fitted.copies[0].estimator.alone.basis.names, name="term")
         variances = pd.Series(np.diag(uncertainty.covariance), terms)
         relative = variances / np.diag(alone.covariance)
         parts = {name: np.diag(part.matrix) for name, part in uncertainty.parts.items()}
         if uncertainty.between is not None:
             parts["imputation"] = np.diag(uncertainty.between)
-        free = {name: free_parameters(fitted.plan.free.get(name, ()), copy.surrogate) for name in samples.pairs}
+        comparisons, not_compared = compare_surveys(fitted)
+        conflict = Conflict.among([comparisons])
         # Several fits share the samples' diagnostics, so each takes copies that its user is free to change.
         return cls(
             balance=samples.balance.copy(),
             alignment=deepcopy(samples.alignment),
-            not_compared=dict(samples.not_compared),
             predictors=samples.predictors.copy(),
             stand_ins=samples.stand_ins,
             frames={name: frame.copy(deep=False) for name, frame in samples.frames.items()},
             base_weights=dict(samples.base_weights),
-            pairs=samples.pairs,
-            comparisons={name: pair.compare(free[name]) for name, pair in samples.pairs.items()},
-            shift=shift_table(terms, *fitted.shift(uncertainty), uncertainty),
+            comparisons=comparisons,
+            not_compared=not_compared,
+            conflict=conflict,
+            shift=shift_table(fitted, uncertainty, conflict),
             gain=pd.DataFrame({"relative_variance": relative, "equivalent_n": n / relative}),
             variance_shares=pd.DataFrame(parts, terms).div(variances, axis=0),
             weights=_describe_weights(fitted.calibrated[0]),
         )
 
+    def under(self, conflict: Conflict) -> Self:
+        """These diagnostics of one subgroup, with the verdict on all the subgroups."""
+        return replace(self, conflict=conflict, shift=self.shift.assign(shifted=conflict.found))
+
     def summary(self) -> Text:
         blocks: list[str | pd.DataFrame] = ["Shift: the calibrated estimate less the internal sample's own"]
         blocks.append(self.shift.rename_axis(None))
-        blocks.append("Gain in the terms that have not shifted, and each sample's share of the variance")
         gain = self.gain.mask(self.shift["shifted"], axis=0)
+        claimed = "The surveys are in conflict, so no gain is claimed" if self.conflict.found else "Gain"
+        blocks.append(f"{claimed}. Each share is a sample's part of the variance")
         blocks.append(gain.join(self.variance_shares.add_suffix(" share")).rename_axis(None))
         for name, aligned in self.alignment.items():
             blocks += [f"Alignment of {name}: {aligned}", aligned.balance.set_index(["variable", "level"])]

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..errors import Notice, listing
 from ..estimation.differences import INTERCEPT, free_parameters, names_of
-from ..estimation.inference import holm
 from ..estimation.plan import Plan
 from ..estimation.preparation import PreparedCopy
 from ..formula.factors import Factor
@@ -26,21 +25,15 @@ def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alo
     """One warning for each external sample that differs in something borrowed. `alone` is the direct fit's `tidy`."""
     surrogate = copy.surrogate
     assert surrogate is not None
-    shift = diagnostics.shift
-    adjusted = pd.Series(holm(shift["p_value"].to_numpy()), shift.index)
     lenders = [name for name in plan.external if not free_parameters(plan.free.get(name, ()), surrogate).all()]
-    evidence = {name: _evidence(name, plan, surrogate, diagnostics) for name in lenders}
-    # A shift is the work of all the external samples, so it is laid to those that differ in other ways, if any do.
-    differing = [name for name in lenders if evidence[name][0]] or (lenders if adjusted.min() < ALPHA else [])
-    moved = [column for column in plan.model.parameters(copy.matrices) if adjusted[column.name] < WORTH_NAMING]
-    for name in differing:
-        found, suspects, unbalanced = evidence[name]
-        suspects += [variable for column in moved for variable in column.variables]
-        sentences = [f"{plan.internal} and {name} differ{f' in {listing(found)}' if found else ''}."]
-        if moved:
+    for name in lenders:
+        found, suspects, unbalanced = _evidence(name, plan, surrogate, diagnostics)
+        if not found:
+            continue
+        sentences = [f"{plan.internal} and {name} differ in {listing(found)}."]
+        if name in diagnostics.conflict.samples:
             sentences.append(
-                f"Borrowing moves {listing(column.name for column in moved)} by more than noise, so report "
-                f"{plan.internal}'s own {_own_estimate(plan, copy, alone)}."
+                f"They are in conflict, so report {plan.internal}'s own {_own_estimate(plan, copy, alone)}."
             )
         sentences += _remedies(name, plan, surrogate, suspects, unbalanced)
         yield Notice("samples_differ", " ".join(sentences))
@@ -65,7 +58,7 @@ def _evidence(
         unbalanced.append(str(variable))
     if comparison := diagnostics.comparisons.get(sample):
         adjusted = comparison.terms["p_adjusted"].dropna().sort_values()
-        if comparison.p_value < ALPHA or adjusted.iloc[0] < ALPHA:
+        if sample in diagnostics.conflict.samples or adjusted.iloc[0] < ALPHA:
             clear = list(adjusted.index[adjusted < WORTH_NAMING])
             likeliest = clear or [comparison.terms["p_value"][adjusted.index].idxmin()]
             which = listing(clear) if clear else f"most of all {likeliest[0]}"
@@ -114,7 +107,7 @@ def _line(key: str, value: object, sample: str, plan: Plan) -> str:
 def _own_estimate(plan: Plan, copy: PreparedCopy, alone: pd.DataFrame) -> str:
     """The words for the direct fit. A model of a mean or a prevalence has one figure, which is given."""
     if plan.formula.terms or plan.formula.offsets or not isinstance(plan.family, GLMFamily):
-        return "estimates there"
+        return "estimates"
     means = plan.family.mean(alone[["estimate", "conf_low", "conf_high"]].to_numpy()[0])
     estimate, low, high = (f"{mean:.1%}" if copy.matrices.response.is_binary else number(mean) for mean in means)
     return f"figure, {estimate} ({low} to {high})"

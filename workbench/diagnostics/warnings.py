@@ -1,13 +1,15 @@
 """Decides when an analysis deserves a warning, and words it."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from ..errors import Notice, listing
 from ..estimation.alignment import LEAST_KEPT
-from ..estimation.differences import INTERCEPT
+from ..estimation.differences import INTERCEPT, also_needed
 from ..estimation.inference import t_quantile
+from ..estimation.methods.pooled import TOTALS_RATIO
 from ..estimation.plan import Plan
 from ..estimation.preparation import Preparation, PreparedCopy
 from ..formula.levels import is_category
@@ -19,8 +21,6 @@ from .losses import MOST_LOST_TO_BORROWING
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1
-TOTALS_RATIO = 1.5
-"""Weight totals further apart than this cannot describe one population."""
 LOSS_IN_ONE_TERM = 1.25
 LOSS_ON_AVERAGE = 1.05
 
@@ -83,14 +83,33 @@ def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:
         )
 
 
-def weight_totals(totals: Mapping[str, float]) -> Iterator[Notice]:
+def half_free(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
+    """Warn of a free term whose intercept, or a term that it is crossed with, is still borrowed."""
+    for sample, names in plan.free.items():
+        assert copy.surrogate is not None
+        if needed := also_needed(names, copy.surrogate):
+            whole = list(names)
+            while more := also_needed(whole, copy.surrogate):
+                whole = [*more, *whole]
+            key = "free" if len(plan.external) == 1 else f"free.{sample}"
+            yield Notice(
+                "partly_free",
+                f"'free' names {listing(names)} but not {listing(needed)}, so {sample} still lends what it shows at "
+                "the reference level, or at zero. The free terms' estimates then depend on that choice, and can be "
+                f"biased. Write {key} = {json.dumps(whole, ensure_ascii=False)}.",
+            )
+
+
+def weight_totals(totals: Mapping[str, float], rescaled: Collection[str] = ()) -> Iterator[Notice]:
+    """`rescaled` are the external samples whose weights the method brought to the internal sample's total."""
     if max(totals.values()) > TOTALS_RATIO * min(totals.values()):
         sizes = listing(f"{number(total)} in {name}" for name, total in totals.items())
+        scaled = f" The pooled fit brought {listing(rescaled)} to the same total as the rest." if rescaled else ""
         yield Notice(
             "weight_totals_differ",
-            f"The weights add up to {sizes}, so the samples cannot describe one population. Check the conditions, "
-            "implied decimals, rescaled weights, and that pooled years' weights were divided by their number. "
-            "For a cohort with no weights, or another population, use 'align'.",
+            f"The weights add up to {sizes}, so the samples may not describe one population.{scaled} Check the "
+            "conditions, implied decimals, rescaled weights, and that pooled years' weights were divided by their "
+            "number. For a cohort with no weights, or another population, use 'align'.",
         )
 
 
@@ -103,6 +122,7 @@ def negative_weights(count: int, plan: Plan) -> Iterator[Notice]:
             "negative_weights",
             f"{count:,} calibrated {'weight was' if count == 1 else 'weights were'} negative and {fate}. "
             "The distances raking and logit give positive weights.",
+            about="weights",
         )
 
 
@@ -123,13 +143,19 @@ def from_diagnostics(diagnostics: Diagnostics) -> Iterator[Notice]:
                 "weak_predictor",
                 f"The stand-in explains {share:.0%} of what the other covariates leave of {variable}, so expect "
                 "little gain for it. Predict it from variables that are closer to it and not in the model.",
+                about=str(variable),
             )
     relative = diagnostics.gain["relative_variance"].dropna()
-    if len(relative) and (relative.max() > LOSS_IN_ONE_TERM or relative.median() > LOSS_ON_AVERAGE):
+    if (
+        len(relative)
+        and not diagnostics.conflict.found
+        and (relative.max() > LOSS_IN_ONE_TERM or relative.median() > LOSS_ON_AVERAGE)
+    ):
         worse = relative[relative > LOSS_ON_AVERAGE].sort_values(ascending=False)
         yield Notice(
             "efficiency_loss",
             "The estimated variance is larger than with the internal sample alone for "
             f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. With few PSUs this can be "
             "chance. If the external sample is small, prefer the method 'adaptive' or 'pooled' to 'external'.",
+            about="variance",
         )

@@ -18,6 +18,14 @@ from .estimates import Estimates
 
 MOST_FAILED = 0.5
 """The share of a sample's replicates that may fail before the variance is refused."""
+MOST_MISSTATED = 1.15
+"""The factor by which the paper's approximation may put a sample's part of a standard error out, with no warning."""
+_APPROXIMATION_FAILS = Notice(
+    "pooled_variance_approximate",
+    "Lu and Wang's pooled variance takes the samples to have the same weight total and the same information. Here they "
+    f"do not, and it puts a sample's part of some standard error out by over {MOST_MISSTATED - 1:.0%}. Remove "
+    "pooled_information = false, unless you are reproducing the paper.",
+)
 
 
 @dataclass(frozen=True)
@@ -57,10 +65,14 @@ class Contribution:
         information in the pooled samples to be the internal sample's.
         """
         estimates = self._estimates if pooled_information else self._estimates.as_published()
+        exact = self.design.variance_of_total(self.influence)
         if estimates is self._estimates:
-            return Variance(self.design.variance_of_total(self.influence), self.design.df, "Taylor linearization")
+            return Variance(exact, self.design.df, "Taylor linearization")
         words = "Taylor linearization, with Lu and Wang's approximation to the pooled information"
-        return Variance(self.design.variance_of_total(estimates.influence(self.name)), self.design.df, words)
+        approximate = self.design.variance_of_total(estimates.influence(self.name))
+        smaller, larger = np.sort([np.diag(exact), np.diag(approximate)], axis=0)
+        is_far_out = (larger > MOST_MISSTATED**2 * smaller).any()
+        return Variance(approximate, self.design.df, words, (_APPROXIMATION_FAILS,) if is_far_out else ())
 
     def replicated(self, replicates: Replicates) -> Variance:
         """Equation (13): repeat the whole estimation, calibration included, under each replicate's weights."""

@@ -95,26 +95,26 @@ class FittedModel:
         return np.mean([estimates.values for estimates, _ in copies], axis=0), uncertainty_of(copies, plan)
 
     @one_thread()
-    def shift(
-        self,
-        own: Uncertainty,
-        statistic: Callable[[FittedCopy], Statistic] | None = None,
-        variance: Choice | None = None,
-    ) -> tuple[np.ndarray, Uncertainty]:
-        """The calibrated estimates less the direct ones, with their uncertainty: equation (21).
+    def shift(self, own: Uncertainty) -> tuple[np.ndarray, Uncertainty]:
+        """The calibrated coefficients less the direct ones, with their uncertainty: equation (21).
 
-        `own` is the uncertainty that `estimate` gave for the same arguments. Its external samples' parts are reused.
+        `own` is the uncertainty of the calibrated coefficients. Its external samples' parts are reused.
         """
-        plan, shifts, parts = self.with_engines(variance), [], []
+        plan, shifts, parts = self.plan, [], []
         for copy in self.copies:
-            calibrated, direct = (
-                FitEstimates(each.estimator, statistic(each) if statistic else None)
-                for each in (copy, replace(copy, estimator=Direct(copy.estimator.alone)))
-            )
+            calibrated, direct = FitEstimates(copy.estimator), FitEstimates(Direct(copy.estimator.alone))
             shift = Difference(calibrated, direct, plan.internal)
             shifts.append(shift.values)
             parts.append({**own.parts, copy.sources[0].name: variance_from(copy.sources[0], shift, plan)})
         return np.mean(shifts, axis=0), Uncertainty.of_copies(shifts, parts)
+
+    def without_borrowing(self) -> Self:
+        """The direct fit to the same internal rows."""
+        plan, copies = self.plan.without_borrowing(), []
+        for copy in self.copies:
+            alone = copy.estimator.alone
+            copies.append(replace(copy, estimator=Direct(alone), sources=[Source({plan.internal: alone.design})]))
+        return replace(self, plan=plan, copies=copies, free={})
 
     def with_engines(self, variance: Choice | None) -> Plan:
         """The plan, with other variance engines if any are given."""

@@ -85,7 +85,8 @@ def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
                 plan.surrogate_plan, _with_common_psus(plan, rows, shared), shared_state(summaries.values())
             )
             fits, summary_notices = _surrogate_fits(plan, surrogate, rows, summaries)
-            copy = replace(copy, surrogate=surrogate, surrogate_fits=replace(fits, containing=tuple(containing)))
+            fits = replace(fits, containing=tuple(containing), sharing_psus=tuple(copy.sources[0].sizes)[1:])
+            copy = replace(copy, surrogate=surrogate, surrogate_fits=fits)
             notices += [*surrogate.notices, *summary_notices]
         copies.append(copy)
     if any(copy.alone.basis.names != copies[0].alone.basis.names for copy in copies):

@@ -30,6 +30,8 @@ class SurrogateFits:
     alignments: Mapping[str, Alignment] = field(default_factory=dict)
     containing: tuple[str, ...] = ()
     """The external samples within which the internal one lies."""
+    sharing_psus: tuple[str, ...] = ()
+    """The external samples that were drawn by the same design as the internal one."""
 
     @property
     def internal(self) -> SampleFit:

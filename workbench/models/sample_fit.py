@@ -67,17 +67,10 @@ class SampleFit:
         return influence
 
     def beyond(self, directions: np.ndarray | None) -> np.ndarray:
-        """The projection that removes `directions` from a change in the working coefficients.
-
-        It is orthogonal in the metric of the information. With no directions it is the identity.
-        """
-        identity = np.eye(len(self.basis.names))
+        """The projection that removes `directions` from a change in the working coefficients."""
         if directions is None:
-            return identity
-        if directions.shape[1] == len(identity):
-            return np.zeros_like(identity)
-        weighted = directions.T @ self.information
-        return np.asarray(identity - directions @ np.linalg.solve(weighted @ directions, weighted))
+            return np.eye(len(self.basis.names))
+        return projection_beyond(directions, self.information)
 
     def refit(self, weights: np.ndarray) -> tuple[np.ndarray, Failures]:
         """The working coefficients under each row of `weights`."""
@@ -99,3 +92,14 @@ class ReportedFit:
 
 
 AnyFit = SampleFit | ReportedFit
+
+
+def projection_beyond(directions: np.ndarray | None, information: np.ndarray) -> np.ndarray:
+    """The projection that removes `directions`, if there are any. It is orthogonal in the metric of `information`."""
+    identity = np.eye(len(information))
+    if directions is None:
+        return identity
+    if directions.shape[1] == len(identity):
+        return np.zeros_like(identity)
+    weighted = directions.T @ information
+    return np.asarray(identity - directions @ np.linalg.solve(weighted @ directions, weighted))

@@ -15,8 +15,8 @@ from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, p_text, variable_label
 from ..results.overview import cell, derived_table, estimates_and_verdict, model_in_words, people_in_words
 from ..results.proportional_hazards import OVERALL
-from ..results.shifted import reported_alone
 from ..results.subgroups import Subgroups
+from ..results.verdict import borrows, tolerance_in_words
 from ..text import Block, Heading, Text
 
 if TYPE_CHECKING:
@@ -77,9 +77,9 @@ def tables(run: Run) -> Iterator[Block]:
 
 
 def analysis(run: Run, name: str) -> Iterator[Block]:
-    """The finding, who was analysed, the table of effects and the verdict."""
+    """The finding and what it rests on, who was analysed, the table of effects and the verdict."""
     result, finding = _result(run, name), _finding(run, name)
-    yield finding.sentence
+    yield "\n".join(filter(None, [finding.sentence, finding.rests_on]))
     yield "\n".join(_who(run, name))
     yield from estimates_and_verdict(result, finding, run.recipe.spec.labels)
 
@@ -171,7 +171,9 @@ def _in_one_line(run: Run, name: str) -> str:
     if not finding.curves:
         results = [f"{each.label}: {each.measure.lower()} {cell(each.reported)}" for each in finding.headline]
     if finding.shifted:
-        results.append(f"borrowing shifted it, so report {fit.plan.internal} alone")
+        results.append(f"from {fit.plan.internal} alone, since the surveys are in conflict")
+    elif borrows(fit, fit.terms) and fit.under_tolerances.samples:
+        results.append(f"tolerance {tolerance_in_words(fit)}" if fit.plan.tolerance else "if the surveys agree")
     primary, sample = str(run.recipe.primary), run.samples[fit.plan.internal]
     if sample.for_analysis(name).notes != sample.for_analysis(primary).notes:
         results += sample.for_analysis(name).notes
@@ -190,7 +192,6 @@ def _curve_in_words(run: Run, name: str, curve: Curve, place: Place) -> str:
     tests = {"any association": curve.overall, "non-linearity": curve.nonlinearity}
     if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
         sentences.append(f"Its tests give {joined(made)}.")
-    terms = [column.name for column in fit.columns if curve.variable in column.variables]
-    if fit.alone is not None and reported_alone(fit)[terms].any():
-        sentences.append(f"Borrowing moved it by more than noise: report that of {fit.plan.internal} alone.")
+    if fit.reported is not fit:
+        sentences.append(f"It is from {fit.plan.internal} alone, since the surveys are in conflict.")
     return " ".join(sentences)

@@ -5,18 +5,22 @@ from __future__ import annotations
 import hashlib
 import platform
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._version import __version__
-from ..errors import Notice
+from ..errors import Notice, WorkbenchError
+from ..estimation.tolerance import RECOMMENDED
 from ..files import csv_text
 from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
-from ..results.shifted import reported_alone
+from ..results.finding import headline_variables
+from ..results.verdict import borrows, tipping_points
 from .tables import table_file
 
 if TYPE_CHECKING:
@@ -89,6 +93,7 @@ def _record(run: Run) -> dict[str, Any]:
             for name, sample in run.samples.items()
         },
         "primary": run.recipe.primary,
+        "sensitivity": _sensitivity(run),
         "analyses": {
             name: _analysis(fit) | {"design": _designs(run, run.analysis_of(name))} for name, fit in run.fits.items()
         },
@@ -103,6 +108,23 @@ def _record(run: Run) -> dict[str, Any]:
         "seed": run.recipe.spec.seed,
         **provenance(run.recipe.registry, run.inputs),
     }
+
+
+def _sensitivity(run: Run) -> dict[str, Any]:
+    """For each borrowing fit of the primary analysis, its estimates at the recommended tolerance and tipping points."""
+    record = {}
+    for name, fit in run.fits.items():
+        if run.analysis_of(name) == run.recipe.primary and borrows(fit, fit.terms) and fit.under_tolerances.samples:
+            # The finding says why, if these fits fail.
+            with suppress(WorkbenchError):
+                table = fit.under_tolerances.at(RECOMMENDED).table(fit.terms, 0.05)
+                points = tipping_points(fit, headline_variables(fit, run.recipe.spec.surrogates))
+                record[name] = {
+                    "tolerance": RECOMMENDED,
+                    "estimates": table.assign(gain=fit.under_tolerances.gain(RECOMMENDED)).to_dict("records"),
+                    "tipping_points": {key: point if isfinite(point) else "never" for key, point in points.items()},
+                }
+    return record
 
 
 def _designs(run: Run, analysis: str) -> dict[str, tuple[str, ...]]:
@@ -133,8 +155,10 @@ def _analysis(fit: Fit) -> dict[str, Any]:
             "surrogates": {name: each.settings() for name, each in fit.plan.surrogates.items()},
             "shares": dict(fit.shares),
             "predictors": diagnostics.predictors.to_dict("index"),
-            "relative_variance": diagnostics.gain["relative_variance"].mask(reported_alone(fit)).to_dict(),
+            "relative_variance": diagnostics.gain["relative_variance"].mask(diagnostics.shift["shifted"]).to_dict(),
             "verdict": fit.verdict().to_dict("index"),
+            "conflict": asdict(fit.conflict) | {"found": fit.conflict.found},
+            "tolerance": {name: fit.plan.tolerance.get(name, 0.0) for name in fit.plan.external},
             "free": fit.free,
             "align": {
                 name: {

@@ -6,7 +6,7 @@ from ..notices import by_gravity
 from ..results.finding import Finding, find
 from ..results.forest import forest
 from . import coefficients, cohort, methods
-from .comparisons import MARKERS, sensitivity, subgroup_results
+from .comparisons import MARKERS, as_the_tolerance_grows, sensitivity, subgroup_results
 from .contents import Contents
 from .diagnostics import diagnostics
 from .document import Block, Document, Heading, Paragraph
@@ -58,6 +58,7 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
             yield coefficients.model_table(contents, name, fit, own, decimals)
             if fit.alone is not None:
                 yield coefficients.verdict_table(contents, name, fit, own, decimals)
+                yield from as_the_tolerance_grows(contents, gallery, name, fit, own)
         yield from further_results(contents, gallery)
         yield from subgroup_results(contents, gallery, decimals)
         yield from sensitivity(contents, gallery, finding, decimals)

@@ -7,7 +7,7 @@ import numpy as np
 from ..results.reported import Estimate
 
 SHIFTED = "\u2020"
-"""The mark of an estimate that borrowing moved by more than noise."""
+"""The mark of an analysis whose surveys are in conflict."""
 
 
 def decimals_for(estimates: Sequence[Estimate]) -> int:

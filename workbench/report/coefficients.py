@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..diagnostics.shift import POWER, SHIFT_ALPHA
-from ..errors import ModelError
+from ..errors import ModelError, WorkbenchError
+from ..estimation.tolerance import RECOMMENDED
 from ..formula.matrices import Column
 from ..results.covariates import Covariates
 from ..results.finding import Finding
@@ -20,10 +20,9 @@ from ..results.labels import (
     term_label,
     variable_label,
 )
-from ..results.reported import Effect, Estimate, outcome_label, response_of
-from ..results.shifted import reported_alone
+from ..results.reported import Effect, Estimate, outcome_label, response_of, tolerant_effects
 from ..results.table_one import INDENT
-from ..results.verdict import LEAST_GAIN
+from ..results.verdict import LEAST_GAIN, borrows, conflict_in_words, is_at_recommended
 from .cells import SHIFTED, decimals_for, interval, p_cell, suit
 from .contents import Contents
 from .document import Number, Table
@@ -54,7 +53,7 @@ def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decim
     header = ["Term", "People", *([] if fit.events is None else ["Events"]), f"{measures(shown)} (95% CI)", "p"]
     if not any(row[-1] for row in rows):
         header, rows = header[:-1], [row[:-1] for row in rows]
-    how = f"calibrated to {joined(fit.plan.external)}" if fit.plan.external else "alone"
+    how = f"calibrated to {joined(fit.plan.external)}" if fit.reported.plan.external else "alone"
     caption = f'{measures(shown)} for "{outcome_label(fit, contents.labels)}" in {fit.plan.internal}, {how} ({name}).'
     notes = [f"Counts are unweighted, in {fit.plan.internal}."]
     if fit.uncertainty.copies > 1:
@@ -66,8 +65,8 @@ def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decim
             "A term that is also in an interaction has this estimate where the other variable is zero or at its "
             "reference; an interaction's row says how that estimate changes."
         )
-    if any(SHIFTED in cell for row in rows for cell in row[1:]):
-        notes.append(f"{SHIFTED} From {fit.plan.internal} alone, since borrowing moved it by more than noise.")
+    if finding.shifted:
+        notes.append(f"{conflict_in_words(fit)} So nothing here is borrowed.")
     return Table(caption, header, rows, notes)
 
 
@@ -84,9 +83,7 @@ class _ModelRows:
         self._x = dict(zip(names, covariates.coding.x(covariates.rows).T, strict=True)) if names else {}
         self._everyone = np.ones(len(covariates.rows), bool)
         self._events = None if fit.events is None else response_of(fit).values
-        self._p_values = fit.pvalues
-        if fit.alone is not None:
-            self._p_values = fit.pvalues.mask(reported_alone(fit), fit.alone.pvalues)
+        self._p_values = fit.reported.pvalues
 
     def of_term(self, columns: Sequence[Column]) -> Iterator[list[str]]:
         first = columns[0]
@@ -129,13 +126,11 @@ class _ModelRows:
 
     def _curve(self, columns: Sequence[Column]) -> list[str]:
         """A spline's coefficients mean nothing one by one, so it has one row, with their joint test."""
-        fit, terms, mark, p_value = self._fit, [column.name for column in columns], "", np.nan
-        if fit.alone is not None and reported_alone(fit)[terms].any():
-            fit, mark = fit.alone, SHIFTED
+        fit, terms, p_value = self._fit.reported, [column.name for column in columns], np.nan
         with suppress(ModelError):
             p_value = fit.wald_test(terms).pvalue
         label = " \u00d7 ".join(variable_label(name, self._contents.labels) for name in columns[0].variables)
-        return [label, *self._counts(self._everyone), f"a curve, {len(terms)} df", p_cell(p_value) + mark]
+        return [label, *self._counts(self._everyone), f"a curve, {len(terms)} df", p_cell(p_value)]
 
     def _counts(self, members: np.ndarray | None) -> list[str]:
         if members is None:
@@ -144,7 +139,7 @@ class _ModelRows:
         return [Number.of(members.sum()), *events]
 
     def _estimate(self, effect: Effect) -> list[str]:
-        text = interval(effect.reported, self._decimals) + (SHIFTED if effect.shifted else "")
+        text = interval(effect.reported, self._decimals)
         if self._names_measure:
             text = f"{effect.measure.lower()} {text}"
         compares = effect.column.parts and not is_uncompared_level(self._fit, effect.column)
@@ -152,72 +147,65 @@ class _ModelRows:
 
 
 def gain_cell(effect: Effect) -> str:
-    """What borrowing gained. It is empty for a direct fit, and no number where the term has shifted."""
-    if effect.alone is None:
-        return ""
-    if effect.shifted:
+    """What borrowing gained. It is empty for a direct fit, and no number where the surveys are in conflict."""
+    return "" if effect.alone is None else _gain(effect.gain)
+
+
+def _gain(gain: float) -> str:
+    if np.isnan(gain):
         return "no gain claimed"
-    return Number.of(effect.gain, 1) if effect.gain >= LEAST_GAIN else "none"
+    return Number.of(gain, 1) if gain >= LEAST_GAIN else "none"
+
+
+def also_tolerant(contents: Contents, fit: Fit) -> dict[str, Effect]:
+    """By term, the effects at the recommended tolerance, if the fit borrows from another survey under some other."""
+    if borrows(fit, fit.terms) and not is_at_recommended(fit):
+        with suppress(WorkbenchError):
+            return {effect.term: effect for effect in tolerant_effects(fit, contents.labels)}
+    return {}
 
 
 def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, decimals: int) -> Table:
-    """For each term of a calibrated fit: both estimates, whether they differ by more than noise, and the gain."""
+    """For each term of a calibrated fit: both estimates and the gain, and those at the recommended tolerance."""
     shown, internal = [*finding.headline, *finding.others], fit.plan.internal
     free = {term for terms in fit.free.values() for term in terms}
     # A costly variable is free when its stand-in is, and that has another name.
     costly = fit.plan.surrogates.keys() & {name for names in fit.plan.free.values() for name in names}
     free |= {column.name for column in fit.columns if not costly.isdisjoint(column.variables)}
-    rows = []
+    rows, tolerant = [], also_tolerant(contents, fit)
     for effect in shown:
         assert effect.alone is not None
         narrower = min(effect.own, effect.alone, key=lambda each: each.high - each.low)
         in_row = decimals if suit(decimals, narrower) else decimals_for([narrower])
-        size = f"{effect.unseen:.{in_row}f}"
-        unseen = f"\u00d7{size}" if effect.is_ratio else f"\u00b1{size}"
-        rows.append(
-            [
-                effect.label + (" (free)" if effect.term in free else ""),
-                interval(effect.alone, in_row),
-                interval(effect.own, in_row),
-                p_cell(effect.shift_p_value),
-                "" if effect.shifted else unseen,
-                gain_cell(effect),
-                "alone" if effect.shifted else "borrowing",
-            ]
-        )
-    flagged = [index for index, effect in enumerate(shown) if effect.shifted]
-    verdict = fit.verdict()
+        label = effect.label + (" (free)" if effect.term in free else "")
+        rows.append([label, interval(effect.alone, in_row), interval(effect.own, in_row), gain_cell(effect)])
+        if tolerant:
+            rows[-1] += [interval(tolerant[effect.term].own, in_row), gain_cell(tolerant[effect.term])]
+    header = ["Term", f"{internal} alone", "With borrowing", "Gain"]
+    header += [f"At a tolerance of {RECOMMENDED}", "Gain there"] if tolerant else []
     for column in filter(in_a_basis, fit.columns):
-        row, label = verdict.loc[column.name], term_label(column, contents.labels)[0]
-        if row["report"] == "alone":
-            flagged.append(len(rows))
-            rows.append([label, "", "", p_cell(row["shift_p_value"]), "", "no gain claimed", "alone"])
-        else:
-            gain = Number.of(row["gain"], 1) if row["gain"] >= LEAST_GAIN else "none"
-            rows.append([label, "", "", p_cell(row["shift_p_value"]), "", gain, "borrowing"])
-    header = ["Term", f"{internal} alone", "With borrowing", "p for the shift", "Unseen bias", "Gain", "Report"]
-    notes = [
-        f"A term has shifted if p < {SHIFT_ALPHA}, as one in twenty will by chance. The unseen bias is the one that "
-        f"this test would find {POWER:.0%} of the time; a smaller one could well be missed. The gain is the variance "
-        "alone over the variance with borrowing."
-    ]
-    if (reported_alone(fit) != fit.shift()["shifted"]).any():
-        notes.append("The terms of an interaction or a curve are read together, so they all come from one fit.")
+        gains = [fit.verdict()["gain"][column.name]]
+        gains += [fit.under_tolerances.gain(RECOMMENDED)[fit.terms.index(column.name)]] if tolerant else []
+        rows.append([term_label(column, contents.labels)[0], "", *(c for gain in gains for c in ("", _gain(gain)))])
+    report = f"So report {internal} alone." if fit.conflict.found else "So report the estimates with borrowing."
+    notes = [f"{conflict_in_words(fit)} {report} The gain is the variance alone over the variance with borrowing."]
+    if tolerant:
+        notes.append("The tolerance is how far an association may differ between the surveys, per standard deviation.")
     if any(effect.term in free for effect in shown):
         notes.append("A free term's own coefficient in the surrogate model was not borrowed.")
-    caption = f"The verdict by term: {measures(shown).lower()} (95% CI) with and without borrowing ({name})."
-    return Table(caption, header, rows, notes, flagged)
+    caption = f"{measures(shown)} (95% CI) with and without borrowing ({name})."
+    return Table(caption, header, rows, notes)
 
 
 def every_analysis(contents: Contents, decimals: int) -> Table:
     """Every coefficient of every fit but the intercepts, as it was fitted."""
     fits, table = contents.fits, effects(contents.fits, contents.labels)
-    shifted = {name: reported_alone(fit) for name, fit in fits.items() if fit.alone is not None}
+    shifted = [name for name, fit in fits.items() if fit.reported is not fit]
     kinds, rows = list(dict.fromkeys(table["measure"])), []
-    for (term, measure), found in table.groupby(["term", "measure"], sort=False):
+    for (_, measure), found in table.groupby(["term", "measure"], sort=False):
         cells = {
             row.analysis: interval(Estimate(row.estimate, row.low, row.high), decimals)
-            + (SHIFTED if row.analysis in shifted and shifted[row.analysis][term] else "")
+            + (SHIFTED if row.analysis in shifted else "")
             for row in found.itertuples()
         }
         label = found["label"].iloc[0] + (f" ({measure.lower()})" if len(kinds) > 1 else "")
@@ -228,7 +216,7 @@ def every_analysis(contents: Contents, decimals: int) -> Table:
         else []
     )
     if any(SHIFTED in cell for row in rows for cell in row[1:]):
-        notes.append(f"{SHIFTED} Borrowing moved it by more than noise, so report the internal sample's own estimate.")
+        notes.append(f"{SHIFTED} The surveys are in conflict, so report the internal sample's own estimates.")
     rows.append(["People in the internal sample", *(Number.of(fit.nobs) for fit in fits.values())])
     if any(fit.events is not None for fit in fits.values()):
         rows.append(["Events", *("" if fit.events is None else Number.of(fit.events) for fit in fits.values())])

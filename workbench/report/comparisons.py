@@ -1,34 +1,52 @@
 """The other analyses: subgroups with their tests, and the rest in one sensitivity table and figure."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
+from ..errors import WorkbenchError
+from ..estimation.tolerance import RECOMMENDED
 from ..notices import by_gravity, is_slight
 from ..results.finding import Finding, find
 from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, variable_label
 from ..results.reported import Effect, outcome_label, reported_effects
 from ..results.table_one import INDENT
+from ..results.verdict import MOST_QUOTED, borrows
 from .cells import SHIFTED, interval, p_cell
-from .coefficients import gain_cell, measures
+from .coefficients import also_tolerant, gain_cell, measures
 from .contents import Contents
 from .document import Block, Heading, Number, Paragraph, Table
 from .estimate_plot import Line, Panel, estimate_plot
 from .gallery import Gallery
 from .opening import MOST_PANELS
 
-MARKERS = "Squares are direct fits and circles calibrated ones; an open circle has shifted by more than noise."
+MARKERS = "Squares are direct fits and circles calibrated ones; an open circle is from surveys in conflict."
+
+
+def as_the_tolerance_grows(
+    contents: Contents, gallery: Gallery, name: str, fit: Fit, finding: Finding
+) -> Iterator[Block]:
+    """A figure for each of the headline's first few estimates, if they are borrowed from another survey."""
+    for effect in finding.headline[:MOST_QUOTED]:
+        if borrows(fit, [effect.term]) and fit.under_tolerances.samples:
+            caption = (
+                f"The {effect.measure.lower()} and its 95% interval as the tolerance grows ({name}). "
+                f"The dotted line is at {RECOMMENDED}, and the square is {fit.plan.internal} alone."
+            )
+            # The finding says why, if these fits fail.
+            with suppress(WorkbenchError):
+                yield gallery.add("tolerance", fit.sensitivity(effect.term).plot(contents.labels), caption)
 
 
 def subgroup_results(contents: Contents, gallery: Gallery, decimals: int) -> Iterator[Block]:
     for name, subgroups in contents.subgroups.items():
-        by, fits = in_sentence(variable_label(subgroups.by, contents.labels)), contents.fits_of(name)
+        by = in_sentence(variable_label(subgroups.by, contents.labels))
         yield Heading(f"Subgroups by {by}", 2)
         if name != contents.primary:
-            yield Paragraph(find(subgroups, contents.labels, contents.costly).sentence)
+            finding = find(subgroups, contents.labels, contents.costly)
+            yield from map(Paragraph, filter(None, [finding.sentence, *finding.rests_on.split("\n")]))
         yield _subgroup_table(contents, name, decimals)
-        caption = f"The estimates as fitted, by {by} ({contents.label(name)})."
-        if any(fit.alone is not None and fit.shift()["shifted"].any() for fit in fits.values()):
-            caption += " An open circle has shifted by more than noise; the table has the estimate to report."
+        caption = f"The estimates by {by} ({contents.label(name)})."
         yield gallery.add(f"subgroups_{name}", subgroups.plot(contents.labels), caption)
 
 
@@ -41,18 +59,15 @@ def _subgroup_table(contents: Contents, name: str, decimals: int) -> Table:
     if all(fit.events is not None for fit in fits.values()):
         rows.append(["Events", *(Number.of(fit.events or 0) for fit in fits.values()), ""])
     for term, effect in shown.items():
-        cells = [_reported(each[term], decimals) if term in each else "" for each in found]
+        cells = [interval(each[term].reported, decimals) if term in each else "" for each in found]
         # A category has one test, which stands beside its first level.
         rows.append([effect.label, *cells, p_cell(p_values.pop(effect.column.term, float("nan")))])
     rows += [[term, *[""] * len(fits), p_cell(p_value)] for term, p_value in p_values.items()]
     notes = ["p tests that a term is the same in every subgroup, with all of a category's levels together."]
     if any("[T." in term for term in shown):
         notes.append("A level is compared with its variable's reference level.")
-    if any(effect.shifted for each in found for effect in each.values()):
-        notes.append(
-            f"{SHIFTED} From the internal sample alone, since borrowing moved it by more than noise. The term's p "
-            "still rests on the calibrated estimates."
-        )
+    if subgroups.reported is not subgroups:
+        notes.append("The surveys are in conflict, so every estimate and test is from the internal sample alone.")
     by = in_sentence(variable_label(subgroups.by, contents.labels))
     caption = f"{measures(list(shown.values()))} (95% CI) by {by} ({contents.label(name)})."
     return Table(caption, ["Term", *fits, "p for a difference"], rows, notes)
@@ -81,18 +96,21 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
         yield from map(Paragraph, elsewhere)
         return
 
+    tolerant = {name: also_tolerant(contents, fit) for name, fit in fits.items()}
     has_events = any(fit.events is not None for fit in fits.values())
     rows, panels, outcomes = [], [], {outcome for _, _, outcome in groups}
     for (label, measure, outcome), group in groups.items():
         title = f'{label}, for "{outcome}"' if len(outcomes) > 1 and label != outcome else label
         if len(groups) > 1:
-            rows.append([f"{title} ({measure.lower()})", *[""] * 6])
+            rows.append([f"{title} ({measure.lower()})", *[""] * 7])
         lines = []
         for name, effect in group.items():
+            wider = tolerant[name].get(effect.term)
             fit, words = fits[name], contents.label(name) + (" (primary)" if name == contents.primary else "")
             events = "" if fit.events is None else Number.of(fit.events)
             lenders = ", ".join(fit.plan.external)
             cells = [lenders, Number.of(fit.nobs), events, _reported(effect, decimals), gain_cell(effect)]
+            cells.append(interval(wider.own, decimals) if wider else "")
             rows.append([INDENT + words if len(groups) > 1 else words, *cells, _cautions(fit)])
             text = interval(effect.own, decimals)
             lines.append(
@@ -100,11 +118,12 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
             )
         panels.append(Panel(title, measure, lines))
     shown = [effect for group in groups.values() for effect in group.values()]
-    header = ["Analysis", "Borrows from", "People", "Events", f"{measures(shown)} (95% CI)", "Gain", "Warnings"]
+    header = ["Analysis", "Borrows from", "People", "Events", f"{measures(shown)} (95% CI)", "Gain"]
+    header += [f"At a tolerance of {RECOMMENDED}", "Warnings"]
     kept = [index for index in range(len(header)) if any(row[index] for row in rows)]
     notes = [f"People{' and events' if has_events else ''} are those of the internal sample."]
     if any(effect.shifted for effect in shown):
-        notes.append(f"{SHIFTED} From the internal sample alone, since borrowing moved it by more than noise.")
+        notes.append(f"{SHIFTED} From the internal sample alone, since the surveys are in conflict.")
     notes.append("The appendix says how the analyses differ.")
     subject = panels[0].title if len(panels) == 1 else "The main result"
     yield Table(

@@ -11,7 +11,6 @@ from ..diagnostics.comparability import Comparison
 from ..formula.levels import is_category
 from ..results.fit import Fit, distinct_flows
 from ..results.labels import p_text, term_label, variable_label
-from ..results.shifted import reported_alone
 from ..text import number
 from . import figures
 from .cells import p_cell
@@ -57,11 +56,10 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
 
 
 def _gain(contents: Contents, name: str, fit: Fit) -> Table:
-    found, alone, rows = fit.diagnostics(), reported_alone(fit), []
+    found, rows = fit.diagnostics(), []
     for column in fit.columns:
         relative, equivalent = found.gain.loc[column.name, ["relative_variance", "equivalent_n"]]
-        shifted = alone[column.name]
-        gain = ["shifted", "no gain"] if shifted else [Number.of(relative, 2), Number.of(equivalent)]
+        gain = ["conflict", "no gain"] if fit.conflict.found else [Number.of(relative, 2), Number.of(equivalent)]
         shares = [f"{share:.0%}" for share in found.variance_shares.loc[column.name]]
         rows.append([term_label(column, contents.labels)[0], *gain, *shares])
     header = ["Term", "Relative variance", "Equivalent n", *(f"Share: {sample}" for sample in found.variance_shares)]
@@ -88,10 +86,10 @@ def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit]) 
             figure = figures.distributions(groups, contents.with_unit(stand_in))
             caption = f"The stand-in's distribution, {place}."
             yield gallery.add(_file_name(f"stand_in_{names[0]}_{stand_in}"), figure, caption, SCREEN_DPI)
-        # The overall test leaves out the free terms, so it is one analysis's own.
+        # The overall test leaves out the free terms and allows for the tolerance, so it is one analysis's own.
         by_free: dict[str, list[str]] = {}
         for name in names:
-            by_free.setdefault(repr(fits[name].free), []).append(name)
+            by_free.setdefault(repr((fits[name].free, fits[name].plan.tolerance)), []).append(name)
         for sharing in by_free.values():
             for sample, comparison in fits[sharing[0]].diagnostics().comparisons.items():
                 yield _surrogate_fits(internal, sample, comparison, f"in {', '.join(map(contents.label, sharing))}")

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..diagnostics.shift import POWER, SHIFT_ALPHA
+from ..diagnostics.conflict import CONFLICT_ALPHA
 from ..estimation.methods import METHODS
+from ..estimation.tolerance import PART
 from ..publishing import PROGRAM
 from ..results.covariates import Covariates
 from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, variable_label
 from ..results.sentences import order_of_outcome
+from ..results.verdict import conflict_in_words, tolerance_in_words
 from .cells import people
 from .contents import Contents, SampleAccount
 from .document import Block, Heading, Paragraph
@@ -28,7 +30,7 @@ def methods(contents: Contents) -> Iterator[Block]:
         parts["Data."] = _data(contents, primary)
         parts["Model."] = _model(contents, primary, fit)
         parts["Borrowing."] = _borrowing(contents, fits) if fit.alone is not None else ()
-        parts["Variance."] = _variance(fits)
+        parts["Variance."] = _variance({name: each.reported for name, each in fits.items()})
         parts["Further estimates."] = _further(contents)
         parts["Other analyses."] = _others(contents, primary)
     parts["Descriptive tables."] = _descriptive(contents)
@@ -130,11 +132,25 @@ def _borrowing(contents: Contents, fits: dict[str, Fit]) -> Iterator[str]:
     for label, each in fits.items():
         sentences = " ".join(_borrowed_in(each))
         yield f"For {label}: {sentences}" if len(fits) > 1 else sentences
+    if fit.fitted.calibrated[0].method.surrogate_fits.event_share is not None:
+        yield "A further constraint kept the events' share of the weight."
+    if plan.tolerance:
+        yield (
+            f"We allowed each association to differ between the surveys by a tolerance of {tolerance_in_words(fit)} on "
+            "the link scale, per standard deviation of its variable given the others, and counted that difference in "
+            "every interval and test."
+        )
     yield (
-        f"Each calibrated coefficient was tested against that of {plan.internal} alone. Where the two differed "
-        f"(p < {SHIFT_ALPHA}), we report the coefficient from {plan.internal} alone and claim no gain. The bias that "
-        f"could have gone unseen is the one that this test would find {POWER:.0%} of the time."
+        f"The surveys' own fits of the surrogate model were compared by one overall test, under which p < "
+        f"{CONFLICT_ALPHA} is a conflict. {conflict_in_words(fit)}"
     )
+    if fit.conflict.found:
+        yield f"So we report the direct fit to {plan.internal}, and claim no gain."
+    elif fit.under_tolerances.samples:
+        yield (
+            "The tipping point is the least tolerated difference between the surveys, on the link scale and per "
+            "standard deviation, at which the 95% interval would include no effect."
+        )
 
 
 def _borrowed_in(fit: Fit) -> Iterator[str]:
@@ -194,7 +210,8 @@ def _free_terms(contents: Contents, fit: Fit, sample: str) -> str:
 def _engines(fit: Fit) -> str:
     samples: dict[str, list[str]] = {}
     for name, part in fit.uncertainty.parts.items():
-        samples.setdefault(part.description, []).append(name)
+        if name != PART:
+            samples.setdefault(part.description, []).append(name)
     return joined(f"{engine} for {joined(names)}" for engine, names in samples.items())
 
 
@@ -210,7 +227,7 @@ def _variance(fits: dict[str, Fit]) -> Iterator[str]:
         if len(source.sizes) > 1:
             yield f"The samples {source.name} share PSUs or people, so they were analysed as one design."
     if len(sources) > 1:
-        yield f"The parts from {joined(fit.uncertainty.parts)} were added, as for independent samples."
+        yield f"The parts from {joined(source.name for source in sources)} were added, as for independent samples."
     if fit.uncertainty.copies > 1:
         most = max(each.missing_information.max() for each in fits.values())
         yield (
@@ -286,6 +303,7 @@ def _choices(contents: Contents, analysis: str) -> dict[str, str]:
             "distance": f"calibration is by the {_distance(fit)}",
             "shares": "the samples' shares are " + (", ".join(f"{s:.0%}" for s in plan.shares or ()) or "the default"),
             "free": f"it does not borrow {free}" if free else "no term is free",
+            "tolerance": f"the tolerance is {tolerance_in_words(fit)}",
             "align": raked or "no sample is raked",
             "clip": f"any negative weights are {'set to zero' if plan.clip else 'kept'}",
             "keep": f"people with no stand-in are {'kept' if plan.keeps_missing_stand_ins else 'left out'}",

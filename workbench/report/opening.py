@@ -1,8 +1,10 @@
 """The first screen: what is declared about the data, the finding, its figure, the verdict and any grave warning."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from ..errors import WorkbenchError
+from ..estimation.tolerance import RECOMMENDED
 from ..notices import by_gravity, is_slight
 from ..results.curves import estimate_curve
 from ..results.finding import Finding
@@ -11,7 +13,7 @@ from ..results.labels import joined, variable_label
 from ..results.margin_plots import plot_curve
 from ..results.reported import outcome_label
 from .cells import interval, people
-from .coefficients import table_decimals
+from .coefficients import also_tolerant, table_decimals
 from .contents import Contents
 from .document import Block, Paragraph, Picture
 from .estimate_plot import Line, Panel, estimate_plot
@@ -35,6 +37,7 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
         fits = contents.fits_of(contents.primary)
         findings = dict(zip(fits, finding.subgroups.values() or [finding], strict=True))
         yield Paragraph(finding.sentence, "finding")
+        yield from map(Paragraph, filter(None, finding.rests_on.split("\n")))
         curve = _curve(contents, gallery, fits, finding)
         if picture := curve or _estimates(contents, gallery, fits, findings, table_decimals(finding)):
             yield picture
@@ -63,6 +66,7 @@ def _estimates(
     panels: dict[tuple[str, str], list[Line]] = {}
     for name, fit in fits.items():
         group = f"{name}, " if len(fits) > 1 else ""
+        tolerant = also_tolerant(contents, fit)
         for effect in findings[name].headline:
             lines = panels.setdefault((effect.label, effect.measure), [])
             alone, borrows = effect.alone or effect.own, effect.alone is not None
@@ -71,6 +75,8 @@ def _estimates(
             if borrows:
                 label, text = f"{group}with {joined(fit.plan.external)}", interval(effect.own, decimals)
                 lines.append(Line(label, effect.own, text, True, effect.shifted, stands_out=not effect.shifted))
+            if wider := tolerant.get(effect.term):
+                lines.append(Line(f"{label}, tolerance {RECOMMENDED}", wider.own, interval(wider.own, decimals), True))
     if not panels:
         return None
     shown = [Panel(*key, lines) for key, lines in panels.items()][:MOST_PANELS]
@@ -78,7 +84,7 @@ def _estimates(
     caption = f'{shown[0].measure} for "{outcome_label(first, contents.labels)}"'
     caption += ", with and without borrowing. The estimate to report is in bold." if first.alone is not None else "."
     if any(line.shifted for panel in shown for line in panel.lines):
-        caption += " An open circle has shifted by more than noise."
+        caption += " The circles are open because the surveys are in conflict."
     if len(panels) > len(shown):
         caption += f" These are the first {len(shown)} of {len(panels)} estimates."
     figure = estimate_plot(shown, line_inches=0.36 if len(shown) == len(fits) == 1 else 0.21)
@@ -91,7 +97,8 @@ def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], findin
         return None
     (fit,), variable = fits.values(), finding.curves[0]
     try:
-        own = estimate_curve(fit, variable)
+        # Without its diagnostics, a fit gives its own curve whatever the verdict.
+        own = estimate_curve(replace(fit, alone=None), variable)
         alone = estimate_curve(fit.alone, variable) if fit.alone is not None else None
     except WorkbenchError:
         # Nobody asked for this curve, so a model that cannot give one must not cost them the run.
@@ -100,7 +107,7 @@ def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], findin
     beside = {}
     if alone is not None and finding.shifted:
         own, beside = alone, {f"With {joined(fit.plan.external)}": own}
-        caption += f", in {fit.plan.internal} alone, since borrowing moved it by more than noise"
+        caption += f", in {fit.plan.internal} alone, since the surveys are in conflict"
     elif alone is not None:
         beside = {f"{fit.plan.internal} alone": alone}
         caption += ", with borrowing (the band) and without"

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..diagnostics.shift import shifted_estimates
 from ..errors import Notice
 from ..estimation.fitted import FittedCopy, FittedModel
 from ..estimation.plan import Choice
@@ -47,16 +46,14 @@ def divide(fitted: FittedModel, settings: range, each: int, held: int) -> Iterat
 
 def estimate_blocks(
     fitted: FittedModel, blocks: Iterable[Block], count: int, variance: Choice | None, alpha: float
-) -> tuple[dict[str, np.ndarray], list[Notice], list[Notice]]:
-    """The columns of a table of `count` estimates, the engines' warnings, and any warning of a shift."""
+) -> tuple[dict[str, np.ndarray], list[Notice]]:
+    """The columns of a table of `count` estimates, and the engines' warnings."""
     columns: dict[str, np.ndarray] = {}
     notices: list[Notice] = []
-    doubts: list[Notice] = []
     for block in blocks:
         estimate, uncertainty = fitted.estimate(block.statistic, variance)
         inference = Inference(estimate, uncertainty, fitted.plan.intervals)
         for name, values in inference.of_contrasts(np.eye(len(estimate)), alpha).items():
             columns.setdefault(name, np.full(count, np.nan))[block.positions] = values
         notices += uncertainty.notices
-        doubts = doubts or shifted_estimates(fitted, block.statistic, variance, uncertainty)
-    return columns, notices, doubts
+    return columns, notices

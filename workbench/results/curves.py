@@ -19,7 +19,7 @@ from ..text import Text
 from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
 from .inference import Inference, WaldTest
 from .ratios import exponentiated
-from .shifted import shifted_variable
+from .shifted import to_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,6 +92,7 @@ def estimate_curve(
     alpha: float = 0.05,
 ) -> Curve:
     """See `Fit.curve`. The warnings are returned, not raised."""
+    fit, verdict = to_report(fit)
     covariates = Covariates(fit.fitted)
     _check_variable(covariates, variable)
     indices = [index for index, column in enumerate(covariates.coding.columns) if variable in column.variables]
@@ -128,7 +129,7 @@ def estimate_curve(
         except ModelError as error:
             notices.append(Notice("curve_not_tested", f"The curve has no test of {name.lower()}. {error.message}"))
     notices += covariates.outside_range({variable: [*values, reference], **fixed}) + covariates.left_behind([variable])
-    notices += shifted_variable(fit, variable, "The curve is in doubt, because")
+    notices += verdict
     factors = [factor for factor in coding.formula.factors if variable in factor.variables]
     return Curve(
         pd.concat([keys, estimates], axis=1),

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..diagnostics.losses import flow_in_words
-from ..diagnostics.shift import SHIFT_ALPHA
 from ..text import Text
-from .shifted import reported_alone
+from .verdict import conflict_in_words
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 def summary(fit: Fit, alpha: float) -> Text:
     """See `Fit.summary`."""
     warnings = [f"Warning ({notice.code}): {notice.message}" for notice in fit.warnings]
-    return Text.of("\n".join(_heading(fit)), _table(fit, alpha), *_shifted(fit, alpha), *warnings)
+    return Text.of("\n".join(_heading(fit)), _table(fit, alpha), *_in_conflict(fit, alpha), *warnings)
 
 
 def _table(fit: Fit, alpha: float) -> pd.DataFrame:
@@ -50,17 +49,15 @@ def _heading(fit: Fit) -> list[str]:
 def _borrowing(fit: Fit, sample: str) -> Iterator[str]:
     if sample in fit.free:
         yield f"Not borrowed: {', '.join(fit.free[sample])}"
+    if sample in fit.plan.tolerance:
+        yield f"Tolerance: {fit.plan.tolerance[sample]:g}"
     if sample in fit.plan.align:
         sizes = f"; {fit.diagnostics().alignment[sample]}" if fit.alone is not None else ""
         yield f"Aligned on {fit.plan.align[sample].right_side}{sizes}"
 
 
-def _shifted(fit: Fit, alpha: float) -> list[str | pd.DataFrame]:
-    """The direct estimates of any terms that borrowing has moved by more than noise."""
-    if fit.alone is None or not (shifted := reported_alone(fit)).any():
+def _in_conflict(fit: Fit, alpha: float) -> list[str | pd.DataFrame]:
+    """The direct estimates, if they are the ones to report."""
+    if fit.reported is fit:
         return []
-    words = (
-        f"Borrowing moved these terms, or one that they are read with, by more than noise (p < {SHIFT_ALPHA}, as one "
-        f"in twenty will by chance). For them, report {fit.plan.internal} alone:"
-    )
-    return [words, _table(fit.alone, alpha)[shifted]]
+    return [f"{conflict_in_words(fit)} Report {fit.plan.internal} alone:", _table(fit.reported, alpha)]

@@ -1,37 +1,22 @@
 """What an analysis found and whether to trust it, for the terminal and the report to open with.
 
-`find(fit, labels)` gives a `Finding`, and `by_gravity(warnings)` the order in which to show the warnings.
+`find(fit, labels)` gives a `Finding`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, partial
 
-from ..errors import ModelError, Notice
+from ..errors import ModelError
 from .fit import Fit
 from .labels import Labels, in_sentence, joined, level_label, p_text, variable_label
 from .reported import Effect, has_covariates, outcome_label, reported_effects
 from .sentences import Association, describe_level_of_outcome, order_of_outcome
-from .shifted import reported_alone
 from .subgroups import Subgroups
-from .verdict import verdict_in_words
-
-GRAVITY = (
-    # The data are not what they seem.
-    *("synthetic_data", "control_totals", "refusal_code", "unit_mismatch", "swapped_labels", "type_mismatch"),
-    *("special_code", "level_mismatch", "no_answer_codes", "weights_like_probabilities", "strata_and_psu_swapped"),
-    *("design_not_stated", "people_counted_twice", "shared_people", "horizon_past_follow_up", "mean_of_codes"),
-    # The estimates may be biased.
-    *("samples_differ", "estimates_shifted", "poor_overlap", "proxy_on_another_scale", "weight_totals_differ"),
-    *("instrument_differs", "ages_differ", "many_unknown", "stand_in_missing", "nonproportional_hazards"),
-    # The intervals may be wrong.
-    *("few_events", "failed_replicates", "replicate_scale", "replicates_left_out", "borrowed_correlations"),
-)
-"""The grave warnings' codes, the gravest first."""
-SLIGHT = ("negative_weights", "efficiency_loss", "weak_predictor", "redundant_surrogate", "engine_options_unused")
-"""The codes that leave the estimates and their intervals valid. A code in neither list comes between the two."""
+from .verdict import conflict_in_words, rests_on, verdict_in_words
 
 
 @dataclass(frozen=True)
@@ -49,11 +34,17 @@ class Finding:
     others: tuple[Effect, ...]
     """The other effects, in the formula's order, without the intercept and splines."""
     curves: tuple[str, ...]
-    """Those of `variables` that only a curve describes. Draw it from `fit.alone` if the finding has `shifted`."""
+    """Those of `variables` that only a curve describes."""
     shifted: bool
-    """Whether borrowing moved any of the headline's coefficients by more than noise."""
+    """Whether the surveys are in conflict, so that the finding is the direct fit's."""
     subgroups: Mapping[str, Finding]
     """For an analysis with `by`, each level's own finding. The effects are then there, and not here."""
+    _rests_on: Callable[[], str]
+
+    @cached_property
+    def rests_on(self) -> str:
+        """What a borrowed result assumes, and how it fares if the surveys differ. It takes several further fits."""
+        return self._rests_on()
 
 
 def find(result: Fit | Subgroups, labels: Labels | None = None, costly: Collection[str] = ()) -> Finding:
@@ -72,19 +63,14 @@ def find(result: Fit | Subgroups, labels: Labels | None = None, costly: Collecti
     return _of_fit(result, labels or {}, costly)
 
 
-def by_gravity(notices: Iterable[Notice]) -> list[Notice]:
-    """The warnings with the gravest first. Those of one gravity keep their order."""
-    ranks = {code: rank for rank, code in enumerate((*GRAVITY, None, *SLIGHT))}
-    return sorted(notices, key=lambda notice: ranks.get(notice.code, ranks[None]))
-
-
-def _headline_variables(fit: Fit, costly: Collection[str]) -> list[str]:
+def headline_variables(fit: Fit, costly: Collection[str]) -> list[str]:
+    """The costly covariates or, if there are none, the formula's first."""
     covariates = list(dict.fromkeys(name for column in fit.columns for name in column.variables))
     return [name for name in covariates if name in fit.plan.surrogates or name in costly] or covariates[:1]
 
 
 def _of_fit(fit: Fit, labels: Labels, costly: Collection[str]) -> Finding:
-    effects, variables = reported_effects(fit, labels), _headline_variables(fit, costly)
+    effects, variables = reported_effects(fit, labels), headline_variables(fit, costly)
     associations = [Association(fit, variable, effects, labels) for variable in variables]
     if has_covariates(fit):
         terms = list(dict.fromkeys(column.name for each in associations for column in each.columns))
@@ -99,8 +85,9 @@ def _of_fit(fit: Fit, labels: Labels, costly: Collection[str]) -> Finding:
         headline=tuple(effect for effect in effects if effect.term in terms),
         others=tuple(effect for effect in effects if effect.term not in terms),
         curves=tuple(each.variable for each in associations if each.is_curve),
-        shifted=fit.alone is not None and bool(reported_alone(fit)[terms].any()),
+        shifted=fit.reported is not fit,
         subgroups={},
+        _rests_on=partial(rests_on, fit, variables, terms, labels),
     )
 
 
@@ -133,15 +120,16 @@ def _of_subgroups(subgroups: Subgroups, labels: Labels, costly: Collection[str])
         sentences.append(f'{first.headline[0].measure} (95% CI) of "{outcome}", by {by}: {results}.')
 
     sentences.append(order_of_outcome(first_fit, labels))
+    terms = [c.term for c in first_fit.columns if not first.variables or set(c.variables) & set(first.variables)]
+    with suppress(ModelError):
+        sentences.append(f"The test that the subgroups differ gives {p_text(subgroups.test(terms).pvalue)}.")
+
+    def of_each(words: Callable[[Finding], str]) -> str:
+        said = {level: words(each) for level, each in findings.items()}
+        return "\n".join(f"Where {by} is {names[level]}: {text}" for level, text in said.items() if text)
+
+    verdict = of_each(lambda each: each.verdict)
     if shifted:
-        sentences.append(
-            f"Where borrowing shifted an estimate, that of {first_fit.plan.internal} alone is given. The test that the "
-            "subgroups differ rests on the shifted one, and is not quoted."
-        )
-    else:
-        terms = [c.term for c in first_fit.columns if not first.variables or set(c.variables) & set(first.variables)]
-        with suppress(ModelError):
-            sentences.append(f"The test that the subgroups differ gives {p_text(subgroups.test(terms).pvalue)}.")
-    verdicts = [f"Where {by} is {names[level]}: {each.verdict}" for level, each in findings.items() if each.verdict]
-    sentence = " ".join(filter(None, sentences))
-    return Finding(sentence, "\n".join(verdicts), first.variables, (), (), first.curves, shifted, findings)
+        verdict = f"{conflict_in_words(first_fit)} Report {first_fit.plan.internal}'s own figures for every subgroup."
+    sentence, resting = " ".join(filter(None, sentences)), partial(of_each, lambda each: each.rests_on)
+    return Finding(sentence, verdict, first.variables, (), (), first.curves, shifted, findings, resting)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 
 from ..design.flow import FlowStep
 from ..diagnostics.calibration import Diagnostics
-from ..diagnostics.shift import shift_table, with_inseparable
-from ..errors import ModelError, Notice, did_you_mean, warn
+from ..diagnostics.conflict import Conflict, compare_surveys
+from ..diagnostics.shift import shift_table
+from ..errors import ModelError, Notice, did_you_mean, listing, warn
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
 from ..estimation.uncertainty import Uncertainty
@@ -28,6 +30,8 @@ from .predictions import predictions
 from .proportional_hazards import check_proportional_hazards
 from .ratios import exponentiated_coefficients
 from .replicate_weights import CalibratedReplicates
+from .sensitivity import Sensitivity, SensitivityTable
+from .shifted import to_report
 from .survival import estimate_survival
 
 if TYPE_CHECKING:
@@ -36,7 +40,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Coefficients on the link scale, with their design-based covariance. Tables are returned as copies."""
+    """Coefficients on the link scale, with their design-based covariance. Tables are returned as copies.
+
+    The coefficients, their tests and the weights are always this fit's own. All that follows from them, such as
+    margins, curves and predictions, comes from the fit that is `reported`.
+    """
 
     plan: Plan
     columns: tuple[Column, ...]
@@ -53,7 +61,7 @@ class Fit:
     fitted: FittedModel
     """The estimators behind the fit, from which further estimates get their variance."""
     shares: Mapping[str, float] = field(default_factory=dict)
-    """Each sample's weight in the shared estimate of the surrogate model."""
+    """How much each sample counts in the shared estimate of the surrogate model."""
     warnings: tuple[Notice, ...] = ()
     """The analysis's warnings, each with a `code` and a `message`."""
     alone: Fit | None = None
@@ -170,16 +178,8 @@ class Fit:
 
         The F statistic has Korn and Graubard's adjustment, which holds its size with few degrees of freedom.
         """
-        chosen: dict[int, None] = {}
-        for name in [terms] if isinstance(terms, str) else terms:
-            found = [index for index, column in enumerate(self.columns) if name in (column.name, column.term)]
-            if not found:
-                known = [*self.terms, *(column.term for column in self.columns)]
-                raise ModelError(f"The model has no term '{name}'.", did_you_mean(name, known))
-            chosen.update(dict.fromkeys(found))
-        if not chosen:
-            raise ModelError("A Wald test needs at least one term.")
-        contrasts = np.eye(len(self.columns))[list(chosen)]
+        chosen = self._positions(terms)
+        contrasts = np.eye(len(self.columns))[chosen]
         return self._inference.wald_test(contrasts, [self.terms[index] for index in chosen])
 
     def predict(self, frame: Any = None, *, scale: str = "response", alpha: float = 0.05) -> pd.DataFrame:
@@ -194,8 +194,9 @@ class Fit:
             A table with the frame's index. A row that lacks a covariate gets missing values. For a categorical
             outcome each row is repeated, once for each level.
         """
-        table, notices = predictions(self, frame, scale, alpha)
-        warn(notices)
+        fit, verdict = to_report(self)
+        table, notices = predictions(fit, frame, scale, alpha)
+        warn([*verdict, *notices])
         return table
 
     def margins(
@@ -283,8 +284,9 @@ class Fit:
         Returns:
             A table like that of `tidy`, with one row for each number.
         """
-        table, notices = derived_estimates(self.fitted, self.terms, function, variance, alpha)
-        warn(notices)
+        fit, verdict = to_report(self)
+        table, notices = derived_estimates(fit.fitted, fit.terms, function, variance, alpha)
+        warn([*verdict, *notices])
         return table
 
     def replicate_weights(self, variance: Choice | None = None) -> CalibratedReplicates:
@@ -297,43 +299,85 @@ class Fit:
         Returns:
             The `weights` and their `scales`. Its `write(folder)` saves them, with scripts that declare the design.
         """
-        replicates = CalibratedReplicates.of(self.fitted, variance)
-        warn(replicates.warnings)
+        fit, verdict = to_report(self)
+        replicates = CalibratedReplicates.of(fit.fitted, variance)
+        warn([*verdict, *replicates.warnings])
         return replicates
+
+    @cached_property
+    def conflict(self) -> Conflict:
+        """The verdict: the `p_value` of the test that the surveys agree, and whether a conflict was `found`."""
+        if self._diagnostics is not None:
+            return self._diagnostics.conflict
+        if not self.fitted.calibrated:
+            raise ModelError("A direct fit borrows nothing, so it has no shift and no conflict.")
+        return Conflict.among([compare_surveys(self.fitted)[0]])
+
+    @property
+    def reported(self) -> Fit:
+        """The fit to report: the direct one if the diagnostics found a conflict, and otherwise this one."""
+        return self.alone if self.alone is not None and self.conflict.found else self
 
     def shift(self) -> pd.DataFrame:
         """How far borrowing moved each coefficient. If the surveys agree, that is only noise.
 
         Returns:
             By term: the calibrated `estimate` less the internal sample's own, with its `std_error`, `df` and
-            `p_value`; the bias that this test would find four times in five, as `detectable`; and whether the term
-            has `shifted`, which is that its p-value is under 0.05.
+            `p_value`; and the bias that this test would find four times in five, as `detectable`. `shifted` is the
+            same in every row: it says whether the surveys are in conflict. Do not choose a fit by one term's p-value.
         """
         if self._diagnostics is not None:
             return self._diagnostics.shift.copy()
-        if not self.fitted.calibrated:
-            raise ModelError("A direct fit borrows nothing, so it has no shift.")
-        return shift_table(self.terms, *self.fitted.shift(self.uncertainty), self.uncertainty)
+        conflict = self.conflict
+        return shift_table(self.fitted, self.uncertainty, conflict)
 
     def verdict(self) -> pd.DataFrame:
-        """Which estimate of each term to report, and what borrowing gained.
+        """The estimates to report, which all come from one fit, and what borrowing gained.
 
         Returns:
-            By term: `report`, which is "alone" or "calibrated"; the `estimate`, `conf_low` and `conf_high` to report;
-            the `shift`, with its `shift_p_value` and the `detectable` bias; and the `gain`, which is the variance alone
-            over the variance now. A term is reported alone, with no gain, if it has shifted or is read together with
-            one that has, as in an interaction or a spline.
+            By term: `report`, which is "alone" if the surveys are in conflict and otherwise "calibrated"; the
+            `estimate`, `conf_low` and `conf_high` to report; the `shift`, with its `shift_p_value` and the
+            `detectable` bias; and the `gain`, which is the variance alone over the variance now. In a conflict
+            there is no gain.
         """
-        diagnostics, columns = self.diagnostics(), ["estimate", "conf_low", "conf_high"]
-        assert self.alone is not None
-        shift, use_alone = diagnostics.shift, with_inseparable(diagnostics.shift["shifted"], self.columns)
-        calibrated, alone = (fit.tidy().set_index("term")[columns] for fit in (self, self.alone))
-        table = calibrated.mask(use_alone, alone, axis=0)
-        table.insert(0, "report", np.where(use_alone, "alone", "calibrated"))
-        gain = (1 / diagnostics.gain["relative_variance"]).mask(use_alone)
+        diagnostics = self.diagnostics()
+        table, shift = self.reported.tidy().set_index("term")[["estimate", "conf_low", "conf_high"]], diagnostics.shift
+        table.insert(0, "report", "alone" if self.conflict.found else "calibrated")
+        gain = np.nan if self.conflict.found else 1 / diagnostics.gain["relative_variance"]
         return table.assign(
             shift=shift["estimate"], shift_p_value=shift["p_value"], detectable=shift["detectable"], gain=gain
         )
+
+    def sensitivity(
+        self, term: str, tolerances: Iterable[float] | None = None, alpha: float = 0.05
+    ) -> SensitivityTable:
+        """One coefficient as the tolerance grows, from the paper's fit at 0 towards the direct one.
+
+        Args:
+            term: The coefficient's name.
+            tolerances: By default, they run from 0 to one at which hardly anything is borrowed.
+            alpha: 0.05 gives 95% intervals.
+
+        Returns:
+            A table of tolerance, estimate, std_error, conf_low, conf_high and gain, on the link scale. Each row is what
+            `calibrate` gives with that tolerance. Its `plot()` draws it.
+        """
+        if len(names := [self.terms[index] for index in self._positions(term)]) > 1:
+            raise ModelError(f"{term} has {len(names)} coefficients.", f"Name one of them: {listing(names)}.")
+        return self.under_tolerances.table(self, names[0], tolerances, alpha)
+
+    def tipping_point(self, terms: str | Sequence[str], alpha: float = 0.05) -> float:
+        """The least tolerance at which a coefficient's interval includes no effect.
+
+        It is 0 if the interval does so even when the surveys are taken to agree, and infinite if it never does. For
+        several coefficients, or a term of the formula such as `race`, their joint test takes the interval's place.
+        """
+        return self.under_tolerances.tipping_point(self._positions(terms), alpha)
+
+    @cached_property
+    def under_tolerances(self) -> Sensitivity:
+        """The fits under other tolerances, from which `sensitivity` and `tipping_point` are read."""
+        return Sensitivity(self.fitted, self._inference, self.alone._inference if self.alone else None)
 
     @property
     def free(self) -> dict[str, list[str]]:
@@ -387,7 +431,7 @@ class Fit:
         Returns:
             A table of term, statistic (an F), df_num, df_denom and p_value.
         """
-        check = check_proportional_hazards(self.fitted, self.columns, variance)
+        check = check_proportional_hazards(self.reported.fitted, self.columns, variance)
         warn([*check.warnings, *check.clear_failures()])
         return check.table
 
@@ -424,6 +468,19 @@ class Fit:
     @property
     def _inference(self) -> Inference:
         return Inference(self.estimate, self.uncertainty, self.plan.intervals)
+
+    def _positions(self, terms: str | Sequence[str]) -> list[int]:
+        """The positions of the coefficients that have these names, or that belong to these terms of the formula."""
+        chosen: dict[int, None] = {}
+        for name in [terms] if isinstance(terms, str) else terms:
+            found = [index for index, column in enumerate(self.columns) if name in (column.name, column.term)]
+            if not found:
+                known = [*self.terms, *(column.term for column in self.columns)]
+                raise ModelError(f"The model has no term '{name}'.", did_you_mean(name, known))
+            chosen.update(dict.fromkeys(found))
+        if not chosen:
+            raise ModelError("A test needs at least one term.")
+        return list(chosen)
 
     def _by_term(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, pd.Index(self.terms, name="term"), name=name, copy=True)

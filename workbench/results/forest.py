@@ -70,13 +70,13 @@ def forest(fits: Mapping[str, Fit], labels: Labels, notes: Mapping[str, str] | N
     `notes` are short words to stand in the corner of each term's panel.
     """
     panels, names = list(effects(fits, labels).groupby(["term", "measure"], sort=False)), list(fits)
-    shifted = {name: fit.shift().query("shifted").index for name, fit in fits.items() if fit.alone is not None}
+    shifted = [name for name, fit in fits.items() if fit.reported is not fit]
     with style():
         figure = Figure()
         for (term, measure), rows in panels:
             axes, ratio = figure.add_axes((0, 0, 1, 1)), measure != "Coefficient"
             for row in rows.itertuples():
-                borrows, moved = fits[row.analysis].method != "direct", term in shifted.get(row.analysis, ())
+                borrows, moved = fits[row.analysis].method != "direct", row.analysis in shifted
                 draw_interval(axes, names.index(row.analysis), row.estimate, row.low, row.high, borrows, moved)
             axes.set_ylim(len(names) - 0.5, -0.5)
             axes.add_artist(Line2D([float(ratio)] * 2, axes.get_ylim(), color="#999999", linewidth=0.8, zorder=0))
@@ -116,7 +116,7 @@ def _arrange(figure: Figure, names: Sequence[str]) -> None:
 
 
 def draw_interval(axes: Any, place: int, value: float, low: float, high: float, borrows: bool, shifted: bool) -> None:
-    """A direct estimate is a square and a calibrated one a circle, which is open if borrowing shifted it."""
+    """A direct estimate is a square and a calibrated one a circle, which is open if its surveys are in conflict."""
     colour, marker = (COLOURS[0], "o") if borrows else ("#444444", "s")
     face = "white" if shifted else colour
     axes.add_artist(Line2D([low, high], [place, place], color=colour))

@@ -22,7 +22,7 @@ from .covariates import Covariates, refuse_repeated_columns, refuse_too_many
 from .logarithms import Logarithm, logarithm_in
 from .means import OutcomeMeans
 from .ratios import exponentiated
-from .shifted import shifted_variable
+from .shifted import to_report
 from .standardizing import Scenarios, StandardizedMeans, numbers_held
 
 if TYPE_CHECKING:
@@ -82,6 +82,7 @@ def estimate_margins(
     alpha: float = 0.05,
 ) -> Margins:
     """See `Fit.margins`. The warnings are returned, not raised."""
+    fit, verdict = to_report(fit)
     fitted = fit.fitted
     by = (by,) if isinstance(by, str) else tuple(() if by is None else by)
     check_request(variable, at, by, contrast)
@@ -112,7 +113,7 @@ def estimate_margins(
         Block(partial(statistic, some, chosen), np.add.outer(each * np.array(some), chosen).ravel())
         for some, chosen in divide(fitted, range(len(compared)), each, held)
     ]
-    estimates, from_engines, doubts = estimate_blocks(fitted, blocks, len(compared) * each, variance, alpha)
+    estimates, from_engines = estimate_blocks(fitted, blocks, len(compared) * each, variance, alpha)
     if contrast is None:
         half_width = estimates["conf_high"] - estimates["estimate"]
         estimates["conf_low"], estimates["conf_high"] = means.limits(estimates["estimate"], half_width)
@@ -132,7 +133,7 @@ def estimate_margins(
     own_groups = {name: _column(fitted.copies[0], name) for name in by if name not in covariates.coding.variables}
     notices += covariates.unreal_people(varied | {name: [value] for name, value in fixed.items()}, own_groups)
     word = "Geometric mean" if logarithm else means.word
-    notices += doubts or shifted_variable(fit, variable, "The margins are in doubt, because")
+    notices += verdict
     return Margins(
         table,
         variable,

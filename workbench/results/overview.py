@@ -29,7 +29,7 @@ def overview(result: Fit | Subgroups) -> Text:
     blocks = list(estimates_and_verdict(result, finding, {}))
     if isinstance(result, Subgroups):
         blocks += [Heading(f"Do the effects differ by {result.by}?"), tests_table(result.tests(), {})]
-    return Text.of("\n".join(heading), *blocks, closing)
+    return Text.of("\n".join(heading), *blocks, *filter(None, [finding.rests_on]), closing)
 
 
 def model_in_words(plan: Plan) -> str:

@@ -15,7 +15,6 @@ from ..models.glm import GLMFamily
 from .copies import all_copies
 from .covariates import Covariates, refuse_repeated_columns
 from .means import OutcomeMeans
-from .shifted import shifted_terms
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -48,7 +47,7 @@ def predictions(fit: Fit, frame: Any, scale: str, alpha: float) -> tuple[pd.Data
     levels = means.levels if means else {}
     refuse_repeated_columns([*levels, *COLUMNS])
     notices = covariates.outside_range({name: rows[name] for name in coding.variables})
-    notices += [*_outside_domain(fit, frame), *shifted_terms(fit, fit.terms, "The predictions are in doubt, because")]
+    notices += _outside_domain(fit, frame)
     return _for_every_row(table, frame.index, complete, levels), notices
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..estimation.tolerance import RECOMMENDED
 from ..formula.matrices import Column
 from ..formula.response import Response
 from ..models.glm import GLMFamily
@@ -60,12 +61,9 @@ class Effect:
     alone: Estimate | None = None
     """The internal sample's direct estimate. This and what follows are only for a calibrated fit with diagnostics."""
     shifted: bool = False
-    """Whether borrowing moved the estimate, or one that it is read with, by more than noise."""
-    shift_p_value: float = np.nan
+    """Whether the surveys are in conflict, so that the direct estimate is the one to report."""
     gain: float = np.nan
-    """The variance alone over the variance now. It is missing if the estimate has shifted."""
-    unseen: float = np.nan
-    """The bias that could have gone unseen: a factor for a ratio, and otherwise a difference."""
+    """The variance alone over the variance now. It is missing if the surveys are in conflict."""
 
     @property
     def term(self) -> str:
@@ -78,7 +76,7 @@ class Effect:
 
     @property
     def reported(self) -> Estimate:
-        """The estimate to put forward, which is the direct one if borrowing shifted it."""
+        """The estimate to put forward, which is the direct one if the surveys are in conflict."""
         return self.alone if self.shifted and self.alone else self.own
 
 
@@ -89,31 +87,33 @@ def reported_effects(fit: Fit, labels: Labels) -> list[Effect]:
     which mean nothing one by one.
     """
     limits = ["estimate", "conf_low", "conf_high"]
-    own = fit.tidy()[limits].to_numpy()
-    alone = fit.alone.tidy()[limits].to_numpy() if fit.alone else None
-    verdict = fit.verdict() if fit.alone else None
+    if fit.alone is None:
+        return _effects(fit, labels, fit.tidy()[limits].to_numpy())
+    alone, gain = fit.alone.tidy()[limits].to_numpy(), fit.verdict()["gain"].to_numpy()
+    return _effects(fit, labels, fit.tidy()[limits].to_numpy(), alone, gain)
+
+
+def tolerant_effects(fit: Fit, labels: Labels) -> list[Effect]:
+    """The effects of a calibrated fit with diagnostics, had it been given the recommended tolerance."""
+    assert fit.alone is not None
+    limits, under = ["estimate", "conf_low", "conf_high"], fit.under_tolerances
+    own = under.at(RECOMMENDED).table(fit.terms, 0.05)[limits].to_numpy()
+    return _effects(fit, labels, own, fit.alone.tidy()[limits].to_numpy(), under.gain(RECOMMENDED))
+
+
+def _effects(
+    fit: Fit, labels: Labels, own: np.ndarray, alone: np.ndarray | None = None, gain: np.ndarray | None = None
+) -> list[Effect]:
+    """`own` and `alone` have a row for each coefficient, with its estimate and its limits."""
     effects = []
     for index, column in enumerate(fit.columns):
         if in_a_basis(column) or (has_covariates(fit) and not column.parts):
             continue
-        scale = _scale(fit, column, labels)
-        if alone is None or verdict is None:
-            effects.append(Effect(column, scale.label, scale.measure, scale.estimate(own[index])))
-            continue
-        row = verdict.iloc[index]
-        effects.append(
-            Effect(
-                column,
-                scale.label,
-                scale.measure,
-                scale.estimate(own[index]),
-                scale.estimate(alone[index]),
-                shifted=row["report"] == "alone",
-                shift_p_value=row["shift_p_value"],
-                gain=row["gain"],
-                unseen=scale.bias(own[index, 0], row["detectable"]),
-            )
-        )
+        scale = scale_of(fit, column, labels)
+        effect = Effect(column, scale.label, scale.measure, scale.estimate(own[index]))
+        if alone is not None and gain is not None:
+            effect = replace(effect, alone=scale.estimate(alone[index]), shifted=fit.conflict.found, gain=gain[index])
+        effects.append(effect)
     return effects
 
 
@@ -138,15 +138,8 @@ class _Scale:
         value, *limits = self.convert(np.asarray(value_and_limits)).tolist()
         return Estimate(value, min(limits), max(limits), is_percentage=self.measure == "Prevalence")
 
-    def bias(self, coefficient: float, size: float) -> float:
-        """What a bias of this size on the link scale is to the reader, in whichever direction it is the larger."""
-        value, below, above = self.convert(coefficient + np.array([0, -size, size])).tolist()
-        if self.measure.endswith(" ratio"):
-            return float(above / value)
-        return float(max(abs(below - value), abs(above - value)))
 
-
-def _scale(fit: Fit, column: Column, labels: Labels) -> _Scale:
+def scale_of(fit: Fit, column: Column, labels: Labels) -> _Scale:
     if not column.parts and isinstance(family := fit.plan.family, GLMFamily):
         return _scale_of_the_mean(fit, family, labels)
     (label, per), kind = term_label(column, labels), measure(fit, column)

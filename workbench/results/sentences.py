@@ -21,7 +21,6 @@ from .labels import (
     variable_label,
 )
 from .reported import Effect, Estimate, outcome_label, response_of
-from .shifted import reported_alone
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -98,12 +97,10 @@ class Association:
         return ""
 
     def _p_value(self) -> float:
-        """That of no association, from the internal sample alone if any coefficient has shifted. NaN if untested."""
+        """The reported fit's p-value for no association. It is NaN if there is no test."""
         if any(is_uncompared_level(self.fit, column) and len(column.parts) == 1 for column in self.columns):
             return np.nan
-        terms, fit = [column.name for column in self.columns], self.fit
-        if fit.alone is not None and reported_alone(fit)[terms].any():
-            fit = fit.alone
+        terms, fit = [column.name for column in self.columns], self.fit.reported
         if len(terms) == 1:
             return float(fit.pvalues[terms[0]])
         try:

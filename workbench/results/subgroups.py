@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import ModelError, Notice, did_you_mean, listing
+from ..errors import ModelError, Notice, did_you_mean
+from ..estimation.subgroups import joint_uncertainty
 from ..estimation.uncertainty import Uncertainty
 from ..text import Text
+from ..threads import one_thread
 from .fit import Fit
 from .inference import Inference, WaldTest
 
@@ -52,6 +55,15 @@ class Subgroups(Mapping[str, Fit]):
         ]
         return (*self.own_warnings, *own)
 
+    @cached_property
+    def reported(self) -> Subgroups:
+        """The subgroups to report: the direct fits if the surveys are in conflict, and otherwise these."""
+        fits = {level: fit.reported for level, fit in self.fits.items()}
+        if fits == self.fits:
+            return self
+        with one_thread():
+            return replace(self, fits=fits, uncertainty=joint_uncertainty([fit.fitted for fit in fits.values()]))
+
     def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The tables of `Fit.tidy` in one, with the level in a column named for the variable."""
         tables = {level: fit.tidy(alpha, exponentiate=exponentiate) for level, fit in self.fits.items()}
@@ -60,9 +72,13 @@ class Subgroups(Mapping[str, Fit]):
     def test(self, terms: str | Sequence[str] | None = None) -> WaldTest:
         """Test that some effects are the same in every subgroup, allowing for the PSUs that the subgroups share.
 
+        The test is of the subgroups that are `reported`.
+
         Args:
             terms: Coefficients, or terms of the formula such as `race`. By default, all but the intercept.
         """
+        if self.reported is not self:
+            return self.reported.test(terms)
         names = self._terms if terms is None else [terms] if isinstance(terms, str) else list(terms)
         columns = next(iter(self.fits.values())).columns
         chosen: dict[str, None] = {}
@@ -100,16 +116,15 @@ class Subgroups(Mapping[str, Fit]):
         """A forest plot, with each term's test that the subgroups differ. `labels` are as in a recipe."""
         from .forest import plot_subgroups
 
-        return plot_subgroups(self, labels)
+        return plot_subgroups(self.reported, labels)
 
     def summary(self, alpha: float = 0.05) -> Text:
         """Each subgroup's coefficients, the tests that they differ, and any warnings."""
         blocks: list[str | pd.DataFrame] = [str(next(iter(self.fits.values())).plan.formula)]
-        for level, fit in self.fits.items():
-            table = fit.tidy(alpha).set_index("term").rename_axis(None)
-            blocks += [f"{self.by} is {level}: n = {fit.nobs:,}", table]
-            if fit.alone is not None and len(shifted := table.index[fit.shift()["shifted"]]):
-                blocks.append(f"Borrowing moved {listing(shifted)} by more than noise; see this fit's verdict().")
+        if self.reported is not self:
+            blocks.append("The surveys are in conflict, so these are the direct fits, without borrowing.")
+        for level, fit in self.reported.items():
+            blocks += [f"{self.by} is {level}: n = {fit.nobs:,}", fit.tidy(alpha).set_index("term").rename_axis(None)]
         blocks += [f"Do the effects differ by {self.by}?", self.tests().rename_axis(None)]
         return Text.of(*blocks, *(f"Warning ({notice.code}): {notice.message}" for notice in self.warnings))
 

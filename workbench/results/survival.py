@@ -19,7 +19,7 @@ from .blocks import Block, divide, estimate_blocks
 from .covariates import FEW_VALUES, Covariates, refuse_repeated_columns, refuse_too_many
 from .margins import check_request
 from .ratios import exponentiated
-from .shifted import shifted_variable
+from .shifted import to_report
 from .standardized_survival import StandardizedSurvival, cox_likelihood
 from .standardizing import numbers_held
 
@@ -70,6 +70,7 @@ def estimate_survival(
     alpha: float = 0.05,
 ) -> Survival:
     """See `Fit.survival`. The warnings are returned, not raised."""
+    fit, verdict = to_report(fit)
     fitted = fit.fitted
     responses = [cox_likelihood(copy, "A survival curve").response for copy in fitted.copies]
     asked = check_survival_request(variable, times, at, contrast, start, has_entry=responses[0].entry is not None)
@@ -112,7 +113,7 @@ def estimate_survival(
 
     blocks = [block(*each) for each in divide(fitted, range(len(references), len(settings)), len(asked), held)]
     size = 2 * count - len(asked) if contrast else count
-    columns, from_engines, doubts = estimate_blocks(fitted, blocks, size, variance, alpha)
+    columns, from_engines = estimate_blocks(fitted, blocks, size, variance, alpha)
     estimates = pd.DataFrame(columns)
     table = probabilities = _keys(settings, asked, start).join(_with_log_log_limits(estimates[:count]))
     if contrast:
@@ -120,7 +121,7 @@ def estimate_survival(
         table = _keys(settings[1:], asked, start).join(exponentiated(contrasts) if contrast == "ratio" else contrasts)
         table["reference"] = settings[0][str(variable)]
     notices = [*covariates.outside_range(varied), *covariates.unreal_people(varied, {}), *from_engines]
-    notices += doubts or shifted_variable(fit, variable, "The survival curves are in doubt, because")
+    notices += verdict
     time_name = fitted.plan.formula.response[-2].name
     return Survival(
         table, probabilities, variable, contrast, start, time_name, alpha, tuple(dict.fromkeys(notices)), curves

@@ -1,99 +1,144 @@
-"""What borrowing did to a result, and what to report, in plain words."""
+"""What borrowing did to a result, what the result rests on, and what to report, in plain words."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from .labels import Labels, column_words, in_a_basis, in_sentence, joined, p_text, variable_label
-from .reported import Effect
-from .shifted import reported_alone
+import numpy as np
+
+from ..errors import WorkbenchError
+from ..estimation.tolerance import RECOMMENDED
+from .labels import Labels, column_words, in_a_basis, in_sentence, is_uncompared_level, joined, p_text, variable_label
+from .reported import Effect, has_covariates, tolerant_effects
 
 if TYPE_CHECKING:
     from .fit import Fit
 
 LEAST_GAIN = 1.05
 """A gain under this would be printed as 1.0, and is called none."""
+MOST_QUOTED = 3
+"""A sentence quotes no more estimates than this."""
 
 
 def verdict_in_words(fit: Fit, terms: Sequence[str], effects: Sequence[Effect], labels: Labels) -> str:
-    """The verdict on the headline's coefficients `terms`, and then on the rest. It is empty for a direct fit."""
+    """The verdict, with the gain in the headline's coefficients `terms`. It is empty for a direct fit."""
     if not fit.plan.external:
         return ""
-    borrowing = f"Borrowing from {joined(list(fit.plan.external))}"
-    headline = [effect for effect in effects if effect.term in terms]
+    borrowing, internal = f"Borrowing from {joined(list(fit.plan.external))}", fit.plan.internal
     if fit.alone is None:
         first = f"{borrowing} was not checked, since the fit has no diagnostics."
-    elif not fit.shift()["detectable"][list(terms)].any():
-        first = f"{borrowing} left this result as it is in {fit.plan.internal} alone, and gained nothing."
-    elif len(terms) == len(headline) == 1:
-        first = f"{borrowing} {_on_one(headline[0], fit.plan.internal)}"
+    elif fit.conflict.found:
+        headline = [effect for effect in effects if effect.term in terms]
+        own = f"figure, {headline[0].reported}" if len(terms) == len(headline) == 1 else "figures"
+        return f"{conflict_in_words(fit)} Report {internal}'s own {own}. No gain is claimed."
+    elif not borrows(fit, terms):
+        first = f"{borrowing} left this result as it is in {internal} alone, and gained nothing."
     else:
-        first = f"{borrowing} {_on_several(fit, terms, headline, labels)}"
-    return " ".join([first, *_on_the_rest(fit, terms, labels)])
+        first = f"{borrowing} {_gain(list(fit.verdict()['gain'][list(terms)]), internal)}. {conflict_in_words(fit)}"
+    return " ".join([first, *_not_borrowed(fit, labels)])
 
 
-def _on_one(effect: Effect, internal: str) -> str:
-    assert effect.alone is not None
-    moved = f"moved the {effect.measure.lower()} from {effect.own.written(effect.alone.value)} to {effect.own.point}"
-    p_value = p_text(effect.shift_p_value)
-    if effect.shifted:
-        return (
-            f"{moved}, which is more than noise ({p_value}). Report {internal}'s own figure, {effect.alone}. "
-            "No gain is claimed."
-        )
-    return f"{moved}, which is within noise ({p_value}). {_gain([effect.gain], internal)} {_unseen(effect)}"
+def conflict_in_words(fit: Fit) -> str:
+    """The result of the test of conflict."""
+    conflict, beyond = fit.conflict, " beyond the tolerance" if fit.plan.tolerance else ""
+    if np.isnan(conflict.p_value):
+        return "The surveys could not be tested for conflict."
+    if conflict.found:
+        surveys = f"{fit.plan.internal} and {joined(conflict.samples)}"
+        return f"The surveys {surveys} are in conflict{beyond} ({p_text(conflict.p_value)})."
+    return f"The surveys show no conflict{beyond} ({p_text(conflict.p_value)})."
 
 
-def _on_several(fit: Fit, terms: Sequence[str], headline: Sequence[Effect], labels: Labels) -> str:
-    verdict, internal = fit.verdict().loc[list(terms)], fit.plan.internal
-    smallest = f"smallest {p_text(verdict['shift_p_value'].min())}"
-    if alone := list(verdict.index[verdict["report"] == "alone"]):
-        shifted = fit.shift()["shifted"]
-        if not (moved := [term for term in alone if shifted[term]]):
-            return f"moved a term that this one interacts with. Report {internal} alone. No gain is claimed."
-        place = "There" if moved == alone else f"For {_named(fit, alone, labels)}, which are read together"
-        names = _named(fit, moved, labels)
-        return f"moved {names} by more than noise ({smallest}). {place}, report {internal} alone. No gain is claimed."
-    if len(headline) == len(terms) and len({effect.measure for effect in headline}) == 1:
-        largest = max(headline, key=lambda effect: effect.unseen)
-        unseen = _unseen(largest, f" in {in_sentence(largest.label)}")
+def borrows(fit: Fit, terms: Sequence[str]) -> bool:
+    """Whether what is reported of these coefficients rests on an external sample."""
+    return fit.alone is not None and not fit.conflict.found and bool(fit.shift()["detectable"][list(terms)].any())
+
+
+def rests_on(fit: Fit, variables: Sequence[str], terms: Sequence[str], labels: Labels) -> str:
+    """What the headline assumes of the surveys, its result at the recommended tolerance, and its tipping points.
+
+    It is empty if nothing in the headline is borrowed from another survey.
+    """
+    if not (borrows(fit, terms) and fit.under_tolerances.samples):
+        return ""
+    try:
+        return " ".join([*_at_the_recommended(fit, terms, labels), *_tipping_points(fit, variables, labels)])
+    except WorkbenchError as error:
+        # Nobody asked for these fits, so their failure must not cost the run.
+        return f"What a difference between the surveys would do to this could not be found. {error.message}"
+
+
+def tolerance_in_words(fit: Fit) -> str:
+    """Such as "0.05", or "0.05 in nhis and 0 in cohort"."""
+    values = {name: fit.plan.tolerance.get(name, 0.0) for name in fit.under_tolerances.samples or fit.plan.external}
+    if len(set(values.values())) == 1:
+        return f"{next(iter(values.values())):g}"
+    return joined(f"{value:g} in {name}" for name, value in values.items())
+
+
+def is_at_recommended(fit: Fit) -> bool:
+    """Whether the fit's own tolerance is the recommended one, in every sample that can differ."""
+    return all(fit.plan.tolerance.get(name) == RECOMMENDED for name in fit.under_tolerances.samples)
+
+
+def _at_the_recommended(fit: Fit, terms: Sequence[str], labels: Labels) -> Iterator[str]:
+    if fit.plan.tolerance:
+        yield f"This allows the surveys to differ by a tolerance of {tolerance_in_words(fit)} per SD."
+        condition = f"At {RECOMMENDED}"
     else:
-        errors = (verdict["detectable"] / fit.bse[list(terms)]).max()
-        unseen = f"A bias of up to {errors:.1f} standard errors could have gone unseen."
-    gain = _gain(list(verdict["gain"]), internal)
-    variables = dict.fromkeys(name for column in fit.columns if column.name in terms for name in column.variables)
-    subject = joined([in_sentence(variable_label(name, labels)) for name in variables]) or "the model"
-    return f"moved no coefficient of {subject} by more than noise ({smallest}). {gain} {unseen}"
+        yield "This assumes that the surveys agree."
+        condition = f"If they may differ by {RECOMMENDED} per SD (the tolerance)"
+    if is_at_recommended(fit):
+        return
+    effects = [effect for effect in tolerant_effects(fit, labels) if effect.term in terms]
+    gains = fit.under_tolerances.gain(RECOMMENDED)[[fit.terms.index(term) for term in terms]]
+    gain = f"a gain of {_range(gains)}" if gains.max() >= LEAST_GAIN else "no gain"
+    if len(terms) == len(effects) == 1:
+        yield f"{condition}, the {effects[0].measure.lower()} is {effects[0].own}, with {gain}."
+    elif len(terms) == len(effects) <= MOST_QUOTED:
+        each = joined(f"{effect.own} for {in_sentence(column_words(effect.column, labels))}" for effect in effects)
+        yield f"{condition}, the estimates are {each}, with {gain}."
+    elif len(terms) > 1:
+        test = fit.under_tolerances.at(RECOMMENDED).wald_test(np.eye(len(fit.terms))[np.isin(fit.terms, terms)], terms)
+        yield f"{condition}, the {len(terms)} coefficients together have {p_text(test.pvalue)}, with {gain}."
+
+
+def _tipping_points(fit: Fit, variables: Sequence[str], labels: Labels) -> Iterator[str]:
+    for variable, point in tipping_points(fit, variables).items():
+        of = f" with {in_sentence(variable_label(variable, labels))}" if len(variables) > 1 else ""
+        if point == 0:
+            yield f"No association{of} is clear even if they agree, so the tipping point is 0."
+        elif np.isinf(point):
+            yield f"The association{of} is clear at every tolerance, so it has no tipping point."
+        else:
+            yield f"The association{of} is clear only up to a tolerance of {point:.2g}, its tipping point."
+
+
+def tipping_points(fit: Fit, variables: Sequence[str]) -> dict[str, float]:
+    """The tipping point of each variable, with all its coefficients together.
+
+    A category has none in a model with no intercept, where its levels are compared with nothing.
+    """
+    found = {}
+    for variable in variables if has_covariates(fit) else ():
+        columns = [column for column in fit.columns if variable in column.variables]
+        if not any(is_uncompared_level(fit, column) and len(column.parts) == 1 for column in columns):
+            found[variable] = fit.tipping_point([column.name for column in columns])
+    return found
 
 
 def _gain(gains: Sequence[float], internal: str) -> str:
     if max(gains) < LEAST_GAIN:
-        return "It gained no precision."
-    times = " to ".join(dict.fromkeys([f"{min(gains):.1f}", f"{max(gains):.1f}"]))
-    return f"The precision is that of {times} times {internal}'s sample."
+        return "gained no precision"
+    return f"gave the precision of {_range(gains)} times {internal}'s sample"
 
 
-def _unseen(effect: Effect, place: str = "") -> str:
-    if effect.is_ratio:
-        size = f"a factor of {effect.own.written(effect.unseen)}"
-    elif effect.own.is_percentage:
-        size = f"{effect.own.written(effect.unseen).removesuffix('%')} percentage points"
-    else:
-        size = effect.own.written(effect.unseen)
-    return f"A bias of up to {size}{place} could have gone unseen."
+def _range(gains: Sequence[float] | np.ndarray) -> str:
+    return " to ".join(dict.fromkeys([f"{min(gains):.1f}", f"{max(gains):.1f}"]))
 
 
-def _on_the_rest(fit: Fit, terms: Sequence[str], labels: Labels) -> Iterator[str]:
-    if fit.alone is not None:
-        shift = fit.shift().drop(index=list(terms))
-        if shifted := list(shift.index[shift["shifted"]]):
-            names = _named(fit, shifted, labels)
-            others = reported_alone(fit).drop(index=list(terms))
-            place = (
-                "there" if others.sum() == len(shifted) else f"for {_named(fit, list(others.index[others]), labels)}"
-            )
-            yield f"Of the other terms, {names} moved by more than noise: {place}, report {fit.plan.internal} alone."
+def _not_borrowed(fit: Fit, labels: Labels) -> Iterator[str]:
     for sample, free in fit.free.items():
         source = f" from {sample}" if len(fit.plan.external) > 1 else ""
         yield f"Not borrowed{source}: {_named(fit, free, labels)}."

@@ -56,6 +56,7 @@ class External(Averaging):
 
     name = "external"
     description = "fitted to the external sample alone (Lu and Wang's Algorithm 2)"
+    is_discounted = False
 
     @classmethod
     def check(cls, external: Sequence[str], summaries: Collection[str], *, has_shares: bool) -> None:

@@ -27,6 +27,8 @@ class Method(ABC):
     name: ClassVar[str]
     description: ClassVar[str]
     """Completes the sentence "The surrogate model was ..." in a methods section."""
+    is_discounted: ClassVar[bool] = True
+    """Whether a tolerance lowers an external sample's default share."""
 
     def __init__(
         self,
@@ -53,6 +55,11 @@ class Method(ABC):
     def shares_in_effect(self) -> Mapping[str, float]:
         """How much each sample really counts in the target, which is what a user is shown."""
         return self.shares
+
+    @property
+    def rescaled(self) -> Mapping[str, float]:
+        """The factor on the weights of each external sample that had to be brought to the internal sample's total."""
+        return {}
 
     @abstractmethod
     def fit_target(self) -> np.ndarray:

@@ -49,16 +49,18 @@ class Pooled(Method):
         counted = {name: part.share * self.surrogate_fits.totals[name] for name, part in self._parts.items()}
         return {name: each / sum(counted.values()) for name, each in counted.items()}
 
-    @cached_property
-    def rescaled(self) -> dict[str, float]:
+    @property
+    def rescaled(self) -> Mapping[str, float]:
         """The factor that brings a sample's weights to the internal total, if the two are not on one scale.
 
-        They are not if either sample has no weights, or if their totals are far apart. Otherwise the weights stay as
-        they are, as in the paper.
+        They are not if either sample has no weights, or if their totals are far apart, unless both are parts of one
+        design. Otherwise the weights stay as they are, as in the paper.
         """
-        totals, (internal, *external) = self.surrogate_fits.totals, self.with_rows
+        fits, (internal, *external) = self.surrogate_fits, self.with_rows
         unweighted = {name for name, fit in self.with_rows.items() if (fit.weights == 1).all()}
-        factors = {name: totals[internal] / totals[name] for name in external}
+        # A subsample's own weights need not add up to the population that its survey describes.
+        total = max(fits.totals[name] for name in (internal, *fits.containing))
+        factors = {name: total / fits.totals[name] for name in external if name not in fits.sharing_psus}
         return {
             name: factor
             for name, factor in factors.items()
@@ -131,11 +133,12 @@ class Pooled(Method):
 
     @cached_property
     def _parts(self) -> dict[str, Part]:
+        rescaled = self.rescaled
         return {
             name: Part(
                 Reparameterized(fit.likelihood, self._mappings[name]) if self.free else fit.likelihood,
                 fit.weights,
-                self.shares[name] * self.rescaled.get(name, 1.0),
+                self.shares[name] * rescaled.get(name, 1.0),
             )
             for name, fit in self.with_rows.items()
         }

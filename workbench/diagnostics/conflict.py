@@ -1,0 +1,56 @@
+"""The one verdict on an analysis that borrows: whether its surveys are in conflict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..errors import ModelError
+from ..estimation.fitted import FittedModel
+from .comparability import Comparison, TwoFits
+
+CONFLICT_ALPHA = 0.01
+"""The level of the test. A stricter one is needed than for a finding, since a false alarm picks the direct fit just
+when that is furthest from the truth."""
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """The test that the surveys agree, to within the tolerance, in everything that the analysis borrows."""
+
+    p_value: float
+    """The smallest p-value of the overall tests, times their number. It is missing if no test could be made."""
+    samples: tuple[str, ...] = ()
+    """The external samples that are in conflict with the internal one."""
+
+    @property
+    def found(self) -> bool:
+        """Whether the surveys are in conflict, so that the analysis reports its direct fit."""
+        return bool(self.samples)
+
+    @classmethod
+    def among(cls, fits: Sequence[Mapping[str, Comparison]]) -> Self:
+        """The verdict on one fit's comparisons by external sample, or on those of each of an analysis's subgroups."""
+        tests = [(name, each) for comparisons in fits for name, each in comparisons.items()]
+        borrowing = [(name, each.p_value) for name, each in tests if each.terms["p_adjusted"].notna().any()]
+        adjusted = [(name, min(1.0, len(borrowing) * p_value)) for name, p_value in borrowing]
+        smallest = min((p_value for _, p_value in adjusted), default=1.0 if tests else np.nan)
+        return cls(smallest, tuple(dict.fromkeys(name for name, p_value in adjusted if p_value < CONFLICT_ALPHA)))
+
+
+def compare_surveys(fitted: FittedModel) -> tuple[dict[str, Comparison], dict[str, str]]:
+    """Each external sample's surrogate fit against the internal one; and the reason, for any that has no fit."""
+    comparisons, not_compared = {}, {}
+    copies = [
+        (own.method.surrogate_fits, each.sources) for own, each in zip(fitted.calibrated, fitted.copies, strict=True)
+    ]
+    for name in fitted.plan.external:
+        try:
+            pair = TwoFits.of_copies([TwoFits.of(fits, name, sources) for fits, sources in copies])
+        except ModelError as error:
+            not_compared[name] = error.message
+            continue
+        is_free = np.isin(pair.basis.names, fitted.free.get(name, ()))
+        comparisons[name] = pair.compare(is_free, fitted.plan.tolerance.get(name, 0.0))
+    return comparisons, not_compared

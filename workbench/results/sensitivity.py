@@ -1,0 +1,134 @@
+"""A calibrated fit as the tolerance grows: its intervals, its gain and its tipping points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import ModelError
+from ..estimation.fitted import FittedModel
+from ..estimation.tolerance import RECOMMENDED, parse_tolerance
+from .inference import Inference
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .fit import Fit
+
+DOUBLINGS = range(-2, 4)
+"""The tolerances that are tried first, as powers of 2 times the one that halves the external samples' weight."""
+FURTHEST = 4096
+"""An effect that is still clear at this many times the last of those tolerances is taken never to tip."""
+PRECISION = 1e-4
+"""The relative error of a tipping point."""
+
+
+class SensitivityTable(pd.DataFrame):
+    """The table of `Fit.sensitivity`. Its `plot()` draws the interval against the tolerance."""
+
+    _metadata = ["_fit", "_term"]  # noqa: RUF012
+
+    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
+        """The interval as the tolerance grows, beside the direct fit's. `labels` are as in a recipe."""
+        from .sensitivity_plot import plot_sensitivity
+
+        return plot_sensitivity(self._fit, self._term, self, labels)
+
+
+class Sensitivity:
+    """Fits a calibrated model again under other tolerances, by its own engines, and remembers the results.
+
+    Every external sample takes the same tolerance, except the survey that the internal sample lies within.
+    """
+
+    def __init__(self, fitted: FittedModel, own: Inference, alone: Inference | None) -> None:
+        self._fitted, self._own, self._alone = fitted, own, alone
+        containing = fitted.calibrated[0].method.surrogate_fits.containing if fitted.calibrated else ()
+        self.samples = [name for name in fitted.plan.external if name not in containing]
+        """The external samples that can differ from the internal one."""
+        self._remembered = {tuple(fitted.plan.tolerance.items()): own}
+
+    def at(self, tolerance: float) -> Inference:
+        """The coefficients and their uncertainty under this tolerance."""
+        if not self.samples:
+            raise ModelError(
+                "The fit borrows from no other survey, so it has no sensitivity to a difference between surveys.",
+                "A direct fit, or a subsample that is calibrated to its own survey, needs no tolerance.",
+            )
+        plan = self._fitted.plan
+        by_sample = parse_tolerance({**plan.tolerance, **dict.fromkeys(self.samples, tolerance)}, plan.external)
+        if (key := tuple(by_sample.items())) not in self._remembered:
+            self._remembered[key] = Inference(*self._fitted.with_tolerance(by_sample).estimate(), plan.intervals)
+        return self._remembered[key]
+
+    def gain(self, tolerance: float) -> np.ndarray:
+        """Each coefficient's variance in the direct fit, over its variance under this tolerance."""
+        return np.diag(self.direct.uncertainty.covariance) / np.diag(self.at(tolerance).uncertainty.covariance)
+
+    def table(self, fit: Fit, term: str, tolerances: Iterable[float] | None, alpha: float) -> SensitivityTable:
+        """See `Fit.sensitivity`."""
+        index, rows = fit.terms.index(term), []
+        if tolerances is None:
+            tolerances = sorted({0.0, RECOMMENDED, *self._fitted.plan.tolerance.values(), *self._grid})
+        for tolerance in tolerances:
+            found = self.at(tolerance).of_contrasts(np.eye(len(fit.terms))[[index]], alpha)
+            limits = [found[name].item() for name in ("estimate", "std_error", "conf_low", "conf_high")]
+            rows.append([float(tolerance), *limits, self.gain(tolerance)[index]])
+        table = SensitivityTable(rows, columns=["tolerance", "estimate", "std_error", "conf_low", "conf_high", "gain"])
+        table._fit, table._term, table.attrs["alpha"] = fit, term, alpha
+        return table
+
+    def tipping_point(self, coefficients: Sequence[int], alpha: float) -> float:
+        """The least tolerance at which the test that these coefficients are zero no longer rejects."""
+        contrasts = np.eye(len(self._own.estimate))[list(coefficients)]
+
+        def clearance(inference: Inference) -> float:
+            """How far the test is beyond its critical value, on the normal scale. It is negative if it falls short."""
+            p_value = inference.of_contrasts(contrasts, alpha)["p_value"][0]
+            if len(contrasts) > 1:
+                p_value = inference.wald_test(contrasts, []).pvalue
+            return float(special.ndtri(alpha / 2) - special.ndtri(max(p_value, 1e-300) / 2))
+
+        if clearance(self.at(0)) <= 0:
+            return 0.0
+        clear = 0.0
+        for tolerance in self._to_try(must_tip=self._has_fixed_shares or clearance(self.direct) < 0):
+            if clearance(self.at(tolerance)) <= 0:
+                from scipy.optimize import brentq
+
+                return float(brentq(lambda each: clearance(self.at(each)), clear, tolerance, rtol=PRECISION))
+            clear = tolerance
+        return np.inf
+
+    @cached_property
+    def direct(self) -> Inference:
+        """The direct fit to the same people."""
+        return self._alone or Inference(*self._fitted.without_borrowing().estimate(), self._fitted.plan.intervals)
+
+    @property
+    def _has_fixed_shares(self) -> bool:
+        """Whether the shares stay as they are, so that the interval widens without end as the tolerance grows."""
+        return self._fitted.plan.shares is not None or not self._fitted.calibrated[0].method.is_discounted
+
+    @cached_property
+    def _grid(self) -> list[float]:
+        """Tolerances that lead from the calibrated fit to nearly the direct one. Each is 0.05 times a power of 2."""
+        self.at(0)
+        fits = self._fitted.calibrated[0].method.surrogate_fits
+        sampling, unit = (
+            np.sum(fits.internal.information * each) for each in (fits.internal.covariance, fits.unit_tolerance)
+        )
+        middle = round(np.log2(np.sqrt(sampling / unit) / RECOMMENDED)) if sampling > 0 else 0
+        return [RECOMMENDED * 2.0 ** (middle + each) for each in DOUBLINGS]
+
+    def _to_try(self, *, must_tip: bool) -> Iterator[float]:
+        yield from self._grid
+        factor = 4
+        while must_tip and factor <= FURTHEST:
+            yield self._grid[-1] * factor
+            factor *= 4

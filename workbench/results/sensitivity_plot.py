@@ -1,0 +1,68 @@
+"""The figure of an estimate's interval as the tolerance grows."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from ..estimation.tolerance import RECOMMENDED
+from .labels import Label
+from .plotting import COLOURS, style
+from .reported import scale_of
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+LIMITS = ["estimate", "conf_low", "conf_high"]
+
+
+def plot_sensitivity(fit: Fit, term: str, table: pd.DataFrame, labels: Mapping[str, Any] | None) -> Figure:
+    """`table` is that of `Fit.sensitivity`. The direct fit's interval stands at the right."""
+    parsed = {name: Label.parse(given, f"labels.{name}") for name, given in (labels or {}).items()}
+    index = fit.terms.index(term)
+    scale = scale_of(fit, fit.columns[index], parsed)
+    table = table.sort_values("tolerance")
+    # On a scale of square roots, the small tolerances, where the interval changes most, get room.
+    x, (estimate, low, high) = np.sqrt(table["tolerance"].to_numpy()), scale.convert(table[LIMITS].to_numpy().T)
+    direct = fit.under_tolerances.direct.of_contrasts(np.eye(len(fit.terms))[[index]], table.attrs["alpha"])
+    alone, *limits = scale.convert(np.array([direct[name][0] for name in LIMITS]))
+    end, is_ratio = 1.16 * x.max() or 1.0, scale.measure.endswith(" ratio")
+    with style():
+        figure = Figure((6.2, 3.1))
+        axes = figure.add_axes((0.12, 0.2, 0.85, 0.68))
+        axes.fill_between(x, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+        axes.plot(x, estimate, color=COLOURS[0])
+        axes.plot([end, end], limits, color="#444444")
+        axes.plot([end], [alone], marker="s", color="#444444", markersize=5)
+        if fit.columns[index].parts:
+            axes.axhline(float(is_ratio), color="#999999", linewidth=0.8, zorder=0)
+        if (table["tolerance"] == RECOMMENDED).any():
+            axes.axvline(np.sqrt(RECOMMENDED), color="#999999", linewidth=0.8, linestyle=":", zorder=0)
+        if is_ratio:
+            axes.set_yscale("log")
+            if max(high.max(), *limits) < 10 * min(low.min(), *limits):
+                axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_minor_locator(NullLocator())
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
+        ticks = _apart(table["tolerance"].to_numpy())
+        axes.set_xticks([*np.sqrt(ticks), end], [*(f"{each:.3g}" for each in ticks), "No\nborrowing"])
+        axes.set_xlim(0, 1.07 * end)
+        axes.set_xlabel("Tolerance: how far the surveys may differ, per standard deviation", labelpad=0)
+        axes.set_ylabel(f"{scale.measure} ({1 - table.attrs['alpha']:.0%} CI)")
+        axes.set_title(textwrap.shorten(scale.label, 70), loc="left", fontsize=9, fontweight="bold")
+    return figure
+
+
+def _apart(tolerances: np.ndarray) -> list[float]:
+    """Those of the sorted tolerances whose labels do not run into each other."""
+    kept = [float(tolerances[0])]
+    for each in tolerances[1:].tolist():
+        if np.sqrt(each) - np.sqrt(kept[-1]) > 0.065 * np.sqrt(tolerances[-1]):
+            kept.append(each)
+    return kept
