@@ -1,11 +1,11 @@
-"""The tests that two samples' surrogate fits agree, worked out from a direct fit to each."""
+"""The tests that two samples agree, worked out from a direct analysis of each."""
 
 import numpy as np
 import pytest
 from scipy import stats
 from synthetic import pair
 
-from workbench import calibrate, regress
+from workbench import calibrate, describe, regress
 from workbench.estimation.inference import holm
 
 
@@ -45,3 +45,15 @@ def test_the_overall_test_frees_its_traces_of_the_designs_noise(fits):
     ]
     assert [comparison.statistic, comparison.df_num, comparison.df_denom] == pytest.approx(expected)
     assert comparison.p_value == pytest.approx(stats.f.sf(*expected))
+
+
+def test_the_balance_of_each_variable_has_welchs_test_and_holms_adjustment():
+    samples = pair()
+    balance = calibrate("gaussian ~ x + age", *samples, {"x": "z"}).diagnostics().balance.dropna(subset="p_value")
+    one, other = (describe(each, list(balance["variable"])) for each in samples)
+    variance = one.std_error**2 + other.std_error**2
+    df = variance**2 / (one.std_error**4 / one.df + other.std_error**4 / other.df)
+    p_values = 2 * stats.t.sf(abs(one.estimate - other.estimate) / variance**0.5, df)
+    assert len(p_values) == 3
+    assert list(balance["p_value"]) == pytest.approx(p_values)
+    assert list(balance["p_adjusted"]) == pytest.approx(holm(p_values))

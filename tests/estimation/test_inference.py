@@ -1,7 +1,8 @@
-"""P-values that allow for their number, and the stand-in for a replicate that fails."""
+"""Intervals, p-values that allow for their number, and the stand-in for a replicate that fails."""
 
 import numpy as np
 import pytest
+from scipy import stats
 from synthetic import people, survey
 
 from workbench import regress
@@ -30,3 +31,15 @@ def test_a_failed_replicate_counts_with_its_linearized_value():
         change = replicate @ (frame.z - mean) / (weights if (stratum, psu) == (0, 1) else replicate).sum()
         variance += (count - 1) / count * change**2
     assert fit.bse["Intercept"] == pytest.approx(variance**0.5)
+
+
+@pytest.mark.parametrize("intervals", ["t", "normal"])
+def test_intervals_and_tests_follow_t_or_the_normal_distribution(intervals):
+    sample = survey(people(1))
+    fit = regress("gaussian ~ span + group", sample, intervals=intervals)
+    distribution = stats.t(sample.df) if intervals == "t" else stats.norm
+    limits = fit.conf_int(0.1)
+    np.testing.assert_allclose(limits[1] - fit.params, distribution.isf(0.05) * fit.bse)
+    np.testing.assert_allclose(fit.params - limits[0], distribution.isf(0.05) * fit.bse)
+    np.testing.assert_allclose(fit.pvalues, 2 * distribution.sf(abs(fit.tvalues)))
+    assert fit.wald_test("group").df_denom == (sample.df - 1 if intervals == "t" else np.inf)

@@ -204,3 +204,14 @@ def test_with_imputed_copies_the_tests_of_shares_and_ranks_do_not_depend_on_the_
         for levels in ({"group": list(order), "band": list(order)} for order in ("abc", "bca"))
     )
     pd.testing.assert_frame_equal(one[TEST], other[TEST])
+
+
+def test_a_standardized_test_of_shares_covers_every_level_but_one():
+    sample = survey(people(2)).assign(older="age > 0")
+    standard = {"variable": "older", "to": {"0": 1, "1": 2}}
+    one, other = (
+        describe(sample, "group", "binomial", standardize=standard, test=True, levels={"group": list(order)})
+        for order in ("abc", "cab")
+    )
+    assert one.df_num[0] == 2
+    pd.testing.assert_frame_equal(one[TEST], other[TEST])
