@@ -30,6 +30,7 @@ _CALIBRATION_KEYS = (
     "shares",
     "free",
     "align",
+    "tolerance",
     "missing_stand_in",
     "negative_weights",
     "assume_independent",
@@ -179,7 +180,9 @@ class Recipe:
         plan = Plan.direct(samples=samples, summaries=summaries, registry=self.registry, **options)
         if analysis.method == "direct":
             for key in ("external", "surrogates", *_CALIBRATION_KEYS):
-                if getattr(analysis, key):
+                # A bundled recipe may gain a remedy after a user's recipe has made its analysis direct.
+                is_inherited = key in ("free", "tolerance") and key not in self._own.get("analyses", {}).get(name, {})
+                if getattr(analysis, key) and not is_inherited:
                     raise RecipeError(f"'{key}' means nothing to the method 'direct'.")
             return _with_own_levels(plan)
         variables = plan.formula.variables

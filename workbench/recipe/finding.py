@@ -102,7 +102,7 @@ def _is_replaced_whole(place: tuple[str, ...]) -> bool:
     match place:
         case ("model", "family") | ("analyses", _, "model", "family"):
             return True
-        case ("analyses", _, "distance" | "free" | "align"):
+        case ("analyses", _, "distance" | "free" | "align" | "tolerance"):
             return True
         case ("analyses" | "tables" | "margins" | "survival", _, "variance"):
             return True

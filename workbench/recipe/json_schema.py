@@ -149,6 +149,7 @@ def _keys_read_by_hand() -> dict[str, Schema]:
             "method": {"enum": ["direct", *METHODS]},
             "distance": _defined("distance"),
             "shares": {"anyOf": [{"type": "array", "items": _NUMBER}, _table_of(_NUMBER)]},
+            "tolerance": {"anyOf": [_NUMBER, _table_of(_NUMBER)]},
             "free": terms,
             "align": terms,
             "surrogates": surrogates,

@@ -36,6 +36,7 @@ class AnalysisSpec(Options):
     shares: Any = None
     free: Any = None
     align: Any = None
+    tolerance: Any = None
     missing_stand_in: Literal["drop", "keep"] | None = None
     negative_weights: Literal["keep", "clip"] | None = None
     assume_independent: bool | None = None

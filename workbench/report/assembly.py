@@ -44,7 +44,7 @@ def assemble(contents: Contents, gallery: Gallery) -> Document:
         declarations=list(declarations(contents)),
         opening=list(opening(contents, gallery, finding)),
         body=list(_body(contents, gallery, finding)),
-        supplement=list(_supplement(contents, finding)),
+        supplement=list(_supplement(contents, gallery, finding)),
         diagnostics=[*_every_term(contents, gallery), *diagnostics(contents, gallery)],
     ).numbered()
 
@@ -58,7 +58,6 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
             yield coefficients.model_table(contents, name, fit, own, decimals)
             if fit.alone is not None:
                 yield coefficients.verdict_table(contents, name, fit, own, decimals)
-                yield from as_the_tolerance_grows(contents, gallery, name, fit, own)
         yield from further_results(contents, gallery)
         yield from subgroup_results(contents, gallery, decimals)
         yield from sensitivity(contents, gallery, finding, decimals)
@@ -68,13 +67,19 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
     yield from methods.methods(contents)
 
 
-def _supplement(contents: Contents, finding: Finding | None) -> Iterator[Block]:
+def _supplement(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
     warnings = [notice for notice in by_gravity(contents.warnings) if notice.code not in DECLARED]
     yield Heading("Appendix")
     yield Heading("Warnings", 2)
     yield from (Paragraph(notice.message, "warning", f"{notice.code}.") for notice in warnings)
     if not warnings:
         yield Paragraph("There are none but what is declared at the top." if contents.warnings else "There are none.")
+    if contents.primary is not None and finding is not None and finding.rests_on:
+        yield Heading("If the surveys differ", 2)
+        fits = contents.fits_of(contents.primary)
+        for (name, fit), own in zip(fits.items(), finding.subgroups.values() or [finding], strict=True):
+            yield from map(Paragraph, filter(None, [own.rests_on]))
+            yield from as_the_tolerance_grows(contents, gallery, name, fit, own)
     yield from methods.differences(contents)
     if finding is not None:
         yield Heading("Every analysis", 2)
