@@ -108,7 +108,7 @@ class PreparedSamples:
             return fit
         diagnostics = fit.diagnostics().under(conflict)
         notices = [*fit.warnings, *samples_differ(fit.plan, self.preparation.copies[0], diagnostics, fit.alone.tidy())]
-        notices += warnings.from_diagnostics(diagnostics)
+        notices += warnings.from_diagnostics(diagnostics, fit.plan)
         return replace(fit, warnings=tuple(dict.fromkeys(notices)), _diagnostics=diagnostics)
 
     @one_thread()

@@ -72,5 +72,7 @@ def test_the_mortality_recipes_nhanes_half_equals_r_survey_on_the_raw_files(real
     agree(fit, theirs["fit"], 1e-6)
 
 
-def test_the_hypertension_recipe_raises_no_warning_on_cdcs_files(real_data):
-    assert not run_recipe("nhanes_nhis_hba1c", mirror=real_data / "mirror", offline=True).warnings
+def test_the_hypertension_recipe_warns_on_cdcs_files_only_that_external_cannot_borrow_less(real_data):
+    (notice,) = run_recipe("nhanes_nhis_hba1c", mirror=real_data / "mirror", offline=True).warnings
+    assert notice.places == ("nhis_external",)
+    assert "a tolerance only widens the intervals" in notice.message

@@ -126,7 +126,7 @@ def negative_weights(count: int, plan: Plan) -> Iterator[Notice]:
         )
 
 
-def from_diagnostics(diagnostics: Diagnostics) -> Iterator[Notice]:
+def from_diagnostics(diagnostics: Diagnostics, plan: Plan) -> Iterator[Notice]:
     for name, each in diagnostics.alignment.items():
         if each.effective_n_after < LEAST_KEPT * each.effective_n_before:
             yield Notice(
@@ -152,10 +152,13 @@ def from_diagnostics(diagnostics: Diagnostics) -> Iterator[Notice]:
         and (relative.max() > LOSS_IN_ONE_TERM or relative.median() > LOSS_ON_AVERAGE)
     ):
         worse = relative[relative > LOSS_ON_AVERAGE].sort_values(ascending=False)
+        cause = "With few PSUs this can be chance. If the external sample is small,"
+        if plan.tolerance and plan.has_fixed_shares:
+            cause = "With fixed shares, a tolerance only widens the intervals. To borrow less,"
         yield Notice(
             "efficiency_loss",
             "The estimated variance is larger than with the internal sample alone for "
-            f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. With few PSUs this can be "
-            "chance. If the external sample is small, prefer the method 'adaptive' or 'pooled' to 'external'.",
+            f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. {cause} prefer the method "
+            "'adaptive' or 'pooled', with its own shares, to 'external'.",
             about="variance",
         )
