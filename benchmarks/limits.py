@@ -161,8 +161,8 @@ def ordinal_levels(past: int) -> object:
 
 @limit
 def subgroups(past: int) -> object:
-    """30 subgroups of 60,000 people calibrated to 300,000"""
-    return calibrate("y ~ x + age", *pair(60_000, 30 + past), {"x": "z"}, "binomial", by="g")
+    """30 subgroups of 60,000 people calibrated to 300,000, with 40 columns"""
+    return calibrate("y ~ x + bs(age, df=38)", *pair(60_000, 30 + past), {"x": "z"}, "binomial", by="g")
 
 
 @limit

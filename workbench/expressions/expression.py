@@ -157,7 +157,9 @@ def _value(node: ast.expr, frame: pd.DataFrame) -> Values:
         case ast.BinOp(left=left, op=op, right=right):
             return operations.arithmetic(OPERATORS[type(op)])(*values(left, right))
         case ast.BoolOp(op=op, values=parts):
-            return (operations.all_of if isinstance(op, ast.And) else operations.any_of)(*values(*parts))
+            # Two at a time, so that a thousand conditions are not all held at once.
+            join = operations.all_of if isinstance(op, ast.And) else operations.any_of
+            return reduce(join, (_value(part, frame) for part in parts))
         case ast.IfExp(test=test, body=yes, orelse=no):
             return operations.choose(*values(test, yes, no))
         case ast.Compare(left=left, ops=[op], comparators=[ast.List(elts=items) | ast.Tuple(elts=items)]):
@@ -166,7 +168,7 @@ def _value(node: ast.expr, frame: pd.DataFrame) -> Values:
             return found if isinstance(op, ast.In) else operations.negate(found)
         case ast.Compare(left=left, ops=ops, comparators=others):
             pairs = zip(ops, pairwise(_operand(each, frame) for each in [left, *others]), strict=True)
-            return operations.all_of(*(compare(one, op, other) for op, (one, other) in pairs))
+            return reduce(operations.all_of, (compare(one, op, other) for op, (one, other) in pairs))
         case ast.Call(func=ast.Name(id="cut"), args=[argument, _]):
             return Intervals.of_call(node).label(operations.numbers(*values(argument)))
         case ast.Call(func=ast.Name(id=name), args=arguments):
