@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from workbench import Request, Sampling
-from workbench.errors import Notice, listing
+from workbench.errors import DataError, Notice, listing
 
 from ..cdc import nhis_design
 from .ddi import Codebook
@@ -19,7 +19,7 @@ USUAL_WEIGHTS = {
     "USA": ("PERWT",),
 }
 COLUMNS = (
-    *("YEAR", "MONTH", "SAMPLE", "SERIAL", "PERNUM", "CPSID", "MEPSID", "CASEID"),
+    *("YEAR", "MONTH", "MULTYEAR", "SAMPLE", "SERIAL", "PERNUM", "CPSID", "MEPSID", "CASEID"),
     *("STRATA", "PSU", "CLUSTER", "STRATANN", "PSUANN", "STRATAPLD", "PSUPLD"),
 )
 """Those that tell samples, people and clusters apart, where the extract has them."""
@@ -55,6 +55,9 @@ def sampling(codebook: Codebook, frame: pd.DataFrame, chosen: str | None, reques
     periods = [name for name in ("YEAR", "MONTH") if name in frame and (name == "YEAR" or collection == "CPS")]
     samples = max(len(frame.loc[weights > 0, periods].drop_duplicates()), 1) if periods else 1
     note = f"weights {weight}" if samples == 1 else f"weights {weight} / {samples} samples"
+    period = _period_names(frame, [*periods, "MULTYEAR"] if "MULTYEAR" in frame else periods)
+    if request.needs_weights:
+        _check_weighted(codebook, weight, weights, period, request)
     if not chosen:
         rest = [name for name in others if name != weight]
         note += f" (the default for IPUMS {collection}" + (f"; it also has {listing(rest, 4)})" if rest else ")")
@@ -77,8 +80,45 @@ def sampling(codebook: Codebook, frame: pd.DataFrame, chosen: str | None, reques
         overlaps = tuple(dict.fromkeys(designs.values()))
     source = f"IPUMS {collection}"
     return Sampling(
-        weights / samples, strata, psu, source, note, overlaps, strata_name=str(strata_name), psu_name=str(psu_name)
+        weights / samples,
+        strata,
+        psu,
+        source,
+        note,
+        overlaps,
+        strata_name=str(strata_name),
+        psu_name=str(psu_name),
+        # The weights of a file of several years, which MULTYEAR tells apart, are already divided among them.
+        share=1 / max(period[weights > 0].nunique(), 1),
+        periods=period,
     )
+
+
+def _period_names(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """Each row's sample, such as 2017, or 2017/3 for a month of the CPS."""
+    if not columns:
+        return pd.Series("the extract", frame.index, dtype="category")
+    groups = frame.groupby(columns, dropna=False)
+    names = ["/".join(f"{value:g}" for value in key) for key in groups.size().index.to_frame().to_numpy(float)]
+    return pd.Series(pd.Categorical.from_codes(groups.ngroup(), names), frame.index)
+
+
+def _check_weighted(codebook: Codebook, weight: str, weights: pd.Series, period: pd.Series, request: Request) -> None:
+    """A weight is 0 throughout the samples that it was not made for, as NHIS's SAMPWEIGHT is in early years."""
+    is_weighted = (weights > 0).groupby(period, observed=True).any()
+    if is_weighted.all():
+        return
+    others = [name for name in weights_in(codebook) if name != weight]
+    usual = [name for name in USUAL_WEIGHTS.get(codebook.collection, ()) if name != weight]
+    if instead := [*(name for name in usual if name in others), *others]:
+        remedy = f'If it suits your variables, take another of the extract\'s weights: weight = "{instead[0]}".'
+    else:
+        remedy = f"Add a weight that was made for them to the extract{f', such as {usual[0]}' if usual else ''}."
+    problem = f"{weight} is 0 for everyone in {listing(is_weighted.index[~is_weighted], 12)}"
+    if not is_weighted.any():
+        raise DataError(f"{problem}.", remedy)
+    message = f"{problem}, so those people are left out. {remedy} Otherwise list the other years under 'years'."
+    request.notices.append(Notice("year_without_weights", message))
 
 
 def _clusters(

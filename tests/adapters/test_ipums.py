@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from loading import loader
 
-from workbench import regress
+from workbench import describe, regress
 from workbench.data import Cache
 from workbench.design.overlap import declared_link
 from workbench.errors import DataError, RecipeError
@@ -313,3 +313,39 @@ def test_a_label_for_no_answer_is_known_wherever_its_word_stands(tmp_path, peopl
     assert codes(sample) == (["no_answer_codes"] if fate == "flagged" else [])
     assert codes(read(path, ["STATUS"])) == ([] if fate == "kept" else ["no_answer_codes"])
     assert codes(read(path, ["STATUS"], missing_codes={"STATUS": [code]})) == []
+
+
+DESIGN = [variable("YEAR", 4), variable("STRATA", 1), variable("PSU", 1), variable("AGE", 2)]
+POOLED = [*DESIGN, variable("PERWEIGHT", 4), variable("SAMPWEIGHT", 4)]
+ROWS = np.arange(36)
+THREE_YEARS = pd.DataFrame(
+    {"YEAR": np.repeat([1966, 2016, 2017], 12), "STRATA": ROWS // 2 % 2, "PSU": ROWS % 2}
+).assign(AGE=20 + ROWS, PERWEIGHT=100 + ROWS, SAMPWEIGHT=(ROWS >= 12) * (300 + ROWS))
+
+
+@pytest.mark.parametrize("weight", ["PERWEIGHT", "SAMPWEIGHT"])
+def test_each_years_total_is_its_own_and_the_overall_one_their_average(tmp_path, weight):
+    sample = read(write_extract(tmp_path, POOLED, THREE_YEARS), ["AGE", "YEAR"], weight=weight)
+    own = (THREE_YEARS.AGE * THREE_YEARS[weight]).groupby(THREE_YEARS.YEAR).sum().loc[lambda total: total > 0]
+    table = describe(sample.survey, "AGE", "YEAR", statistic="total", overall=True)
+    np.testing.assert_allclose(table.estimate, [own.mean(), *own])
+
+
+def test_one_year_of_a_file_of_several_has_its_own_total(tmp_path):
+    people = THREE_YEARS.assign(MULTYEAR=2015 + ROWS // 12, YEAR=2017, PERWT=THREE_YEARS.PERWEIGHT)
+    path = write_extract(tmp_path, [*DESIGN, variable("MULTYEAR", 4), variable("PERWT", 4)], people, collection="usa")
+    table = describe(read(path, ["AGE", "MULTYEAR"]).survey, "AGE", "MULTYEAR", statistic="total", overall=True)
+    parts = (people.AGE * people.PERWT).groupby(people.MULTYEAR).sum()
+    np.testing.assert_allclose(table.estimate, [parts.sum(), *(3 * parts)])
+
+
+def test_a_year_that_the_weight_leaves_out_is_named_with_the_weight_to_use(tmp_path):
+    path = write_extract(tmp_path, POOLED, THREE_YEARS)
+    (notice,) = read(path, ["AGE"]).notices
+    assert notice.code == "year_without_weights"
+    assert "SAMPWEIGHT is 0 for everyone in 1966" in notice.message and 'weight = "PERWEIGHT"' in notice.message
+    assert "year_without_weights" not in codes(read(path, ["AGE"], weight="PERWEIGHT"))
+    assert "year_without_weights" not in codes(read(path, ["AGE"], years=[2016, 2017]))
+    with pytest.raises(DataError, match="SAMPWEIGHT is 0 for everyone in 1966") as error:
+        read(path, ["AGE"], years=[1966])
+    assert "PERWEIGHT" in error.value.hint

@@ -20,7 +20,7 @@ ENOUGH_EXPECTED = 20
 
 
 def about_meaning(plan: TablePlan, survey: Survey) -> list[Notice]:
-    return [*_codes(plan, survey), *_ages(plan, survey)]
+    return [*_codes(plan, survey), *_totals(plan, survey), *_ages(plan, survey)]
 
 
 def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
@@ -40,6 +40,19 @@ def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
                 "'statistic'.",
                 about=name,
             )
+
+
+def _totals(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
+    """Weights that were scaled to the sample's size serve for means, but give no totals."""
+    if all(plan.options.statistic_of(name) != "total" for name in plan.options.variables):
+        return
+    weights = survey.weights[survey.weights > 0]
+    if np.ptp(weights) > 0 and weights.min() < 1 and weights.mean() < 1.1:
+        yield Notice(
+            "total_of_scaled_weights",
+            f"The weights of {plan.sample} average {weights.mean():.2g}, so its totals are not the population's. "
+            "Give weights that add up to the population, or ask for means and shares.",
+        )
 
 
 def _ages(plan: TablePlan, survey: Survey) -> Iterator[Notice]:

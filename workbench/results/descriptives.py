@@ -15,6 +15,7 @@ from ..estimation.domains import DomainRows, combine, domain_estimates, estimabl
 from ..estimation.inference import t_quantile
 from ..estimation.quantiles import domain_quantiles
 from ..estimation.shares import korn_graubard, presentation_standards
+from ..estimation.table_periods import TablePeriods
 from ..estimation.table_plan import COLUMNS, FURTHER_COLUMNS, QUARTILES, TEST_COLUMNS, TablePlan
 from ..estimation.table_rows import Described, Grouping, TableRows
 from ..threads import one_thread
@@ -30,7 +31,8 @@ def tabulate(plan: TablePlan, survey: Survey) -> tuple[pd.DataFrame, list[Notice
     flags = screen_table(plan, survey)
     with explained_by(flags):
         placed = survey.complete_cases([options.standardize.variable]) if options.standardize else survey
-        tabulation = _Tabulation(plan, TableRows(plan, placed))
+        periods = placed.periods and TablePeriods(placed, placed.periods)
+        tabulation = _Tabulation(plan, TableRows(plan, placed), periods)
         table = pd.concat([tabulation.of(name) for name in options.variables], ignore_index=True)
     notes = [f"Variance by {tabulation.method}."] if tabulation.method else []
     if survey.imputation is not None:
@@ -42,15 +44,26 @@ def tabulate(plan: TablePlan, survey: Survey) -> tuple[pd.DataFrame, list[Notice
     if ungrouped := placed.n - placed.complete_cases(options.by).n:
         fate = "count only overall" if options.overall else "are left out"
         notes.append(f"{ungrouped:,} people with no value for {' or '.join(options.by)} {fate}.")
+    notes += _unknown_in_totals(plan, placed)
+    if periods:
+        notes += dict.fromkeys(periods.notes)
     table.attrs = {"alpha": options.alpha, "notes": notes}
-    return table, list(dict.fromkeys([*flags, *tabulation.notices]))
+    return table, list(dict.fromkeys([*flags, *tabulation.notices, *(periods.notices if periods else ())]))
+
+
+def _unknown_in_totals(plan: TablePlan, survey: Survey) -> list[str]:
+    """Unknown values leave a mean of the others, but make a total too small."""
+    totalled = [name for name in plan.options.variables if plan.options.statistic_of(name) == "total"]
+    if not (unknown := [name for name in totalled if survey.frame[name][survey.domain].hasnans]):
+        return []
+    return [f"Totals are not scaled up for the people with no value for {listing(unknown)}."]
 
 
 class _Tabulation:
     """Makes a table's rows, a variable at a time, and gathers its warnings."""
 
-    def __init__(self, plan: TablePlan, rows: TableRows) -> None:
-        self._plan, self._options, self._rows = plan, plan.options, rows
+    def __init__(self, plan: TablePlan, rows: TableRows, periods: TablePeriods | None) -> None:
+        self._plan, self._options, self._rows, self._periods = plan, plan.options, rows, periods
         self._groups = rows.groups() if plan.options.by else rows.everyone()
         self.notices: list[Notice] = []
         self.method = ""
@@ -62,6 +75,8 @@ class _Tabulation:
         groupings = [self._rows.everyone(), self._groups] if options.overall else [self._groups]
         table = pd.concat([self._table(variable, statistic, each) for each in groupings], ignore_index=True)
         self._warn_of_gaps(name, table)
+        if self._periods:
+            self._periods.note_if_partly_known(name)
         if options.test:
             table = table.assign(**self._test(variable, statistic))
         return table
@@ -85,6 +100,10 @@ class _Tabulation:
         for block in in_blocks(estimable(people), people[0], shape[1]):
             for name, values in self._estimate([each.only(block) for each in people], statistic, probabilities).items():
                 columns[name][block] = values.reshape(len(block), -1)
+        if statistic == "total" and self._periods:
+            by = self._options.by if grouping is self._groups else []
+            factors = self._periods.total_factors(variable, grouping, by)[:, None]
+            columns |= {name: factors * columns[name] for name in ("estimate", "std_error", "conf_low", "conf_high")}
         columns |= {
             "variable": np.array(variable.name, object),
             "level": np.array(levels or [""], object),

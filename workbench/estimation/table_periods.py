@@ -1,0 +1,98 @@
+"""Which of a pooled sample's cycles or years each estimate of a table describes, and the totals that follow."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from ..design.periods import Periods
+from ..design.survey import Survey
+from ..errors import Notice, listing
+from .table_rows import Described, Grouping
+
+ENOUGH_EXPECTED = 20
+"""It is no accident that a group has nobody in some periods, if its size elsewhere would give it this many there."""
+
+
+class TablePeriods:
+    """The periods of a table's people. It gathers the notes and warnings that say which ones a figure describes."""
+
+    def __init__(self, survey: Survey, periods: Periods) -> None:
+        self._survey, self._periods, self._rows = survey, periods, np.flatnonzero(survey.domain)
+        if survey.imputation is not None:
+            # A table's people come one imputed copy after another.
+            copy = pd.Index(survey.imputation_labels).get_indexer(survey.frame[survey.imputation].iloc[self._rows])
+            self._rows = self._rows[np.argsort(copy, kind="stable")]
+        self._chosen = periods.chosen() & periods.having(survey.weights > 0)
+        self.notes: list[str] = []
+        self.notices: list[Notice] = []
+
+    def note_if_partly_known(self, name: str) -> None:
+        if not np.array_equal(known := self._known(name), self._chosen) and known.any():
+            self.notes.append(f"{name} is known only in {self._named(known)}.")
+
+    def total_factors(self, variable: Described, grouping: Grouping, by: Sequence[str]) -> np.ndarray:
+        """For each group, what turns its sum of pooled weights into the average total of the periods that it covers."""
+        covered, shares = self._covered(variable.name, grouping, by), self._periods.shares
+        if shares is None:
+            self._about_own_weights(covered)
+            return np.ones(len(covered))
+        self._warn_of_empty_periods(variable, grouping, covered)
+        if (covered == self._chosen).all():
+            average = "averages over" if self._chosen.sum() > 1 else "those of"
+            self.notes.append(f"Totals are {average} {self._named(self._chosen)}.")
+        else:
+            self.notes.append("Each total is the average over the cycles or years that its group and variable cover.")
+        return 1 / np.where(covered.any(axis=1), covered @ shares, np.nan)
+
+    def _known(self, name: str) -> np.ndarray:
+        """Whether each chosen period has the variable: it does not if none of the table's people there has a value."""
+        known, having = self._survey.frame[name].notna().to_numpy(), self._periods.having
+        return np.asarray(self._chosen & having(known) & (having(self._rows[known[self._rows]]) | ~having(self._rows)))
+
+    def _covered(self, name: str, grouping: Grouping, by: Sequence[str]) -> np.ndarray:
+        """Whether each group's estimate describes each period, as (groups, periods)."""
+        covered = np.tile(self._known(name), (len(grouping.names), 1))
+        grouped = grouping.group >= 0
+        period_of_group = np.zeros(len(covered), int)
+        period_of_group[grouping.group[grouped]] = self._periods.number[self._rows[grouped]]
+        for each in by:
+            covered &= self._known(each)
+            if (values := self._periods.values_of(self._survey.frame[each])) is not None:
+                codes = values.factorize()[0]
+                covered &= codes == codes[period_of_group, None]
+        return covered
+
+    def _warn_of_empty_periods(self, variable: Described, grouping: Grouping, covered: np.ndarray) -> None:
+        """A group that is tied to some periods in a way that its conditions do not show is averaged over them all."""
+        rows, counts = variable.known & (grouping.group >= 0), np.zeros(covered.shape)
+        np.add.at(counts, (grouping.group[rows], self._periods.number[self._rows[rows]]), 1 / len(self._survey.copies))
+        empty = covered & (counts == 0)
+        expected = counts.sum(axis=1) * empty.sum(axis=1) / np.maximum((counts > 0).sum(axis=1), 1)
+        if expected.max() >= ENOUGH_EXPECTED:
+            message = (
+                f"{'A group of the table' if len(covered) > 1 else 'The table'} has nobody in "
+                f"{self._named(empty[expected.argmax()])}. Its total is an average in which those cycles or years "
+                "count as 0. To leave them out, put the cycle or year under 'by', or in a condition of its own."
+            )
+            self.notices.append(Notice("total_over_periods", message))
+
+    def _about_own_weights(self, covered: np.ndarray) -> None:
+        self.notes.append(f"Totals are sums of the weights as they are given, in {self._named(self._chosen)}.")
+        derived = [step.name for step in self._survey.provenance.derivations]
+        is_as_published = self._survey.weight_source in self._survey.frame.columns.difference(derived)
+        if (covered.sum(axis=1) > 1).any() if is_as_published else not covered.all():
+            risk = (
+                "Unless they are already divided among them, a total over several is a multiple of the population's."
+                if is_as_published
+                else "If they were divided among them all, a total for only some of them is too small."
+            )
+            message = (
+                f"The sample gives its own weights for {covered.shape[1]} cycles or years, and it is not known how "
+                f"they were pooled. {risk} Leave out 'weights' to take the adapter's, or make a sample of each."
+            )
+            self.notices.append(Notice("total_over_periods", message))
+
+    def _named(self, periods: np.ndarray) -> str:
+        return listing(compress(self._periods.names, periods), 12)
