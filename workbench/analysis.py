@@ -14,12 +14,13 @@ from .diagnostics.conflict import Conflict
 from .diagnostics.differing import samples_differ
 from .diagnostics.inputs import explained_by, screen_analysis
 from .diagnostics.terms import about_terms
-from .errors import Notice, WorkbenchError, listing
+from .errors import ModelError, Notice, WorkbenchError, listing
 from .estimation.differences import check_free
 from .estimation.fitted import FittedModel
 from .estimation.plan import Plan
 from .estimation.preparation import Samples, find_links, prepare
-from .estimation.subgroups import joint_uncertainty, subgroups_of, without_constants
+from .estimation.subgroups import joint_uncertainty, knots_out_of_reach, subgroups_of, without_constants
+from .results.comparisons import unlike_terms
 from .results.fit import Fit
 from .results.subgroups import Subgroups
 from .threads import one_thread
@@ -32,48 +33,65 @@ def analyse(
 
     It takes what it can from the `earlier` analyses, and adds its own prepared samples to them.
     """
+    left_out: list[Notice] = []
     if plan.domain_variables:
         internal = samples[plan.internal]
         assert isinstance(internal, Survey)
-        plan = without_constants(plan, internal)
+        plan, left_out = without_constants(plan, internal)
     if plan.by is not None:
-        return _by_subgroup(plan, _surveys(samples), diagnose=diagnose)
+        return _by_subgroup(plan, _surveys(samples), left_out, diagnose=diagnose)
     prepared = already_prepared(plan, samples, earlier)
     if prepared is None:
         earlier.append(prepared := PreparedSamples(plan, samples))
-    return prepared.fit(plan, diagnose=diagnose)
+    fit = prepared.fit(plan, diagnose=diagnose)
+    return replace(fit, warnings=(*left_out, *fit.warnings)) if left_out else fit
 
 
-def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], *, diagnose: bool) -> Subgroups:
+def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], left_out: Sequence[Notice], *, diagnose: bool) -> Subgroups:
     by = str(plan.by)
     surveys = {name: survey.named(name).complete_cases([by]) for name, survey in surveys.items()}
     # Everyone together is screened once, and sets the knots and centres, so that the coefficients can be compared.
     whole = PreparedSamples(plan, surveys)
-    shared = [*whole.flags, *whole.doubts, *whole.preparation.notices]
-    plan, undecided, levels = replace(plan, state=whole.preparation.state), {}, []
+    shared = [*left_out, *whole.flags, *whole.doubts, *whole.preparation.notices]
+    plan, undecided = replace(plan, state=whole.preparation.state), {}
+    together = whole.preparation.copies[0].matrices
     for level, narrowed in subgroups_of(plan, whole.preparation.surveys):
+        own_plan, constants = without_constants(plan, narrowed[plan.internal])
         try:
             with explained_by(whole.flags):
-                prepared = PreparedSamples(plan, narrowed, screen=False, links=whole.links)
-                undecided[level] = prepared, prepared.undecided(plan, diagnose=diagnose)
+                prepared = PreparedSamples(own_plan, narrowed, screen=False, links=whole.links)
+                fit = prepared.undecided(own_plan, diagnose=diagnose)
         except WorkbenchError as error:
-            raise error.at(f"Where {by} is {level}") from None
-        levels.append(prepared.preparation.copies[0].matrices.levels)
+            cause = knots_out_of_reach(own_plan, narrowed[plan.internal]) if isinstance(error, ModelError) else None
+            raise (cause or error).at(f"Where {by} is {level}") from None
+        undecided[level] = prepared, _among_subgroups(fit, together.levels, constants)
     conflict = Conflict.among([fit.diagnostics().comparisons for _, fit in undecided.values() if fit.alone])
     fits = {}
     for level, (prepared, fit) in undecided.items():
         fit = prepared.decided(fit, conflict)
-        own = [*about_terms(plan.model, prepared.preparation.surveys[plan.internal]), *fit.warnings]
+        own = [*about_terms(fit.plan.model, prepared.preparation.surveys[plan.internal]), *fit.warnings]
         fits[level] = replace(fit, warnings=tuple(notice for notice in own if notice not in shared))
-    differing = {name for name in levels[0] if any(each[name] != levels[0][name] for each in levels)}
-    columns = [column for fit in fits.values() for column in fit.columns]
-    unlike = dict.fromkeys(each.term for each in columns if differing & {factor.name for factor, _ in each.parts})
+    unlike = unlike_terms(list(fits.values()))
     with one_thread():
         uncertainty = joint_uncertainty([fit.fitted for fit in fits.values()])
     if unlike:
-        message = f"The subgroups are not compared in {listing(unlike)}, since some subgroup lacks one of its levels."
+        message = (
+            f"The subgroups are not compared in {listing(unlike)}, since some subgroup lacks a variable or a level."
+        )
         shared.append(Notice("not_tested", message))
     return Subgroups(by, fits, uncertainty, list(unlike), tuple(dict.fromkeys(shared)))
+
+
+def _among_subgroups(fit: Fit, levels: Mapping[str, Sequence[str]], notices: Sequence[Notice]) -> Fit:
+    """A subgroup's fit, knowing where its reference levels differ from the first `levels` of everyone together."""
+    changed = tuple(name for name, reference in fit.references.items() if reference != levels[name][0])
+    # A variable that is listed under 'levels' has had its warning.
+    for name in (name for name in changed if name not in fit.plan.levels):
+        usual, own = levels[name][0], fit.references[name]
+        message = f"Nobody has the reference level '{usual}' of {name}, so '{own}' takes its place."
+        notices = [*notices, Notice("reference_level_absent", f"{message} List it first under 'levels'.")]
+    alone = fit.alone and replace(fit.alone, changed_references=changed)
+    return replace(fit, changed_references=changed, alone=alone, warnings=(*notices, *fit.warnings))
 
 
 class PreparedSamples:
@@ -160,6 +178,7 @@ class PreparedSamples:
             fitted=fitted,
             shares={name: float(np.mean([each[name] for each in shares])) for name in plan.samples if shares},
             warnings=tuple(uncertainty.notices),
+            references={name: levels[0] for name, levels in matrices.levels.items()},
         )
 
     @cached_property

@@ -101,6 +101,7 @@ CODES = {
     "missing_not_false": Gravity.NOTE,
     "tilde_read_as_not": Gravity.NOTE,
     "reference_level_absent": Gravity.NOTE,
+    "constant_left_out": Gravity.NOTE,
     "unused_levels": Gravity.NOTE,
     "free_unused": Gravity.NOTE,
     "not_compared": Gravity.NOTE,

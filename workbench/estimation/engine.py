@@ -65,11 +65,11 @@ class Contribution:
         information in the pooled samples to be the internal sample's.
         """
         estimates = self._estimates if pooled_information else self._estimates.as_published()
-        exact = self.design.variance_of_total(self.influence)
+        exact = estimates.linearized_variance(self.name, self.design)
         if estimates is self._estimates:
             return Variance(exact, self.design.df, "Taylor linearization")
         words = "Taylor linearization, with Lu and Wang's approximation to the pooled information"
-        approximate = self.design.variance_of_total(estimates.influence(self.name))
+        approximate = estimates.linearized_variance(self.name, self.design)
         smaller, larger = np.sort([np.diag(exact), np.diag(approximate)], axis=0)
         is_far_out = (larger > MOST_MISSTATED**2 * smaller).any()
         return Variance(approximate, self.design.df, words, (_APPROXIMATION_FAILS,) if is_far_out else ())

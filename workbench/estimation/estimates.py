@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design.design import Design
 from ..models.refitting import Failures
 from .estimators import Estimator, Linearization
 from .statistic import Statistic
@@ -34,6 +35,10 @@ class Estimates(ABC):
     def tolerance_variance(self) -> np.ndarray:
         """The covariance that is due to the differences that are tolerated between the surveys."""
         raise NotImplementedError("Only a calibrated fit's own estimates have a tolerance.")
+
+    def linearized_variance(self, sample: str, design: Design) -> np.ndarray:
+        """The design variance of the total of a sample's influence values."""
+        return design.variance_of_total(self.influence(sample))
 
     def as_published(self) -> "Estimates":
         """A copy that uses Lu and Wang's approximate influence, or this same object if that is no different."""

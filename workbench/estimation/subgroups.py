@@ -1,17 +1,21 @@
 """Narrows an analysis to a domain or splits it into subgroups, and finds the covariance between the subgroups' fits."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
+from ..design.design import Design
 from ..design.joint import stacked
 from ..design.survey import Survey
-from ..errors import ModelError, RecipeError
+from ..errors import ModelError, Notice, RecipeError, WorkbenchError, listing
 from ..expressions.expression import Expression
 from ..formula.levels import shared_category
+from ..formula.transforms import knots_of
 from ..models.refitting import Failures
 from .estimates import Estimates, FitEstimates, split_rows
 from .fitted import FittedModel
@@ -39,25 +43,59 @@ def in_domain(plan: Plan, survey: Survey) -> Survey:
     return reduce(Survey.where, plan.where, survey)
 
 
-def without_constants(plan: Plan, internal: Survey) -> Plan:
-    """The plan without `by`'s variable, or any that `where` has made constant, since they have no coefficient."""
-    frame, named = internal.frame, [name for each in plan.where for name in Expression(each).variables]
-    constant = {name for name in named if frame[name][internal.domain].nunique() == 1} | ({plan.by} - {None})
-    constant -= set(plan.surrogates)
+def without_constants(plan: Plan, internal: Survey) -> tuple[Plan, list[Notice]]:
+    """The plan without `by`'s variable, or any that is constant in the domain, since they have no coefficient.
+
+    There is a warning for those that `where` does not name, since their being constant may be a surprise.
+    """
+    frame, named = internal.frame, {name for each in plan.where for name in Expression(each).variables}
+    sources = [name for each in plan.surrogates.values() if each.learns for name in each.sources]
+    factors = [factor for factor in plan.formula.factors if plan.surrogates.keys().isdisjoint(factor.variables)]
+    names = dict.fromkeys([*named, *sources, *(name for factor in factors for name in factor.variables)])
+    rows = frame[[name for name in names if name in frame]][internal.domain]
+    constant = ({name for name in rows if rows[name].nunique() == 1} | ({plan.by} - {None})) - set(plan.surrogates)
+    for factor in factors:
+        if not (factor.is_variable or factor.stateful or constant.issuperset(factor.variables)):
+            # A mistake in the factor is reported when the model is built.
+            with suppress(WorkbenchError, KeyError):
+                if pd.Series(factor.evaluate(rows[list(factor.variables)].dropna(), {})).nunique() == 1:
+                    constant.add(factor.name)
     if not constant:
-        return plan
+        return plan, []
+    notices = []
+    in_model = dict.fromkeys(name for factor in factors for name in (*factor.variables, factor.name))
+    if surprises := [name for name in in_model if name in constant - named - {plan.by}]:
+        message = f"Everyone in {plan.internal} has the same {listing(surprises)}, which is left out of the model."
+        notices.append(Notice("constant_left_out", message))
     align = {name: formula.without(constant) for name, formula in plan.align.items()}
     surrogates = {
         name: replace(each, sources=_others(each.sources, constant)) if each.learns else each
         for name, each in plan.surrogates.items()
     }
-    return replace(
+    shorter = replace(
         plan,
         formula=plan.formula.without(constant),
         surrogates=surrogates,
         align={name: formula for name, formula in align.items() if formula.terms},
         free={name: _others(names, constant) for name, names in plan.free.items()},
     )
+    return shorter, notices
+
+
+def knots_out_of_reach(plan: Plan, internal: Survey) -> ModelError | None:
+    """The likely cause if a subgroup's model fails: a spline whose knots were set for people beyond its range."""
+    for factor in plan.formula.factors:
+        if len(knots := knots_of(factor.tree, plan.state)) > 2:
+            argument = factor.first_argument()
+            values = argument.evaluate(internal.frame[list(argument.variables)][internal.domain], plan.state)
+            if values.min() >= knots[1] or values.max() <= knots[-2]:
+                return ModelError(
+                    f"{factor.name} has its knots at {listing(f'{knot:.4g}' for knot in knots)} in every subgroup, "
+                    f"but here {argument.name} runs only from {values.min():.4g} to {values.max():.4g}.",
+                    f"Write {argument.name} without the spline, or analyse each subgroup with 'where', which sets "
+                    "its own knots.",
+                )
+    return None
 
 
 def subgroups_of(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[tuple[str, dict[str, Survey]]]:
@@ -102,6 +140,17 @@ class _SideBySide(Estimates):
 
     def influence(self, sample: str) -> np.ndarray:
         return np.asarray(block_diag(*(group.influence(sample) for group in self._groups)))
+
+    def linearized_variance(self, sample: str, design: Design) -> np.ndarray:
+        """Add up each subgroup's influence within PSUs first, since a row has none on the other subgroups."""
+        if design.replicates_only:
+            return super().linearized_variance(sample, design)
+        psus, own = np.flatnonzero(design.occupied), np.split(design.psu, np.cumsum(self._sizes[sample])[:-1])
+        totals = [
+            replace(design, psu=psu).psu_totals(group.influence(sample))[psus]
+            for group, psu in zip(self._groups, own, strict=True)
+        ]
+        return replace(design, weights=np.ones(len(psus)), psu=psus, supplied=None).variance_of_total(np.hstack(totals))
 
     def summary_variance(self, sample: str) -> np.ndarray:
         return np.asarray(block_diag(*(group.summary_variance(sample) for group in self._groups)))

@@ -137,6 +137,10 @@ class Factor:
         """A factor that has no marker and learns nothing from the data, as a plain expression."""
         return _as_expression(self.tree, lambda centring: centring.args[0])
 
+    def first_argument(self) -> Self:
+        """What a transform is applied to. Its other arguments are settings."""
+        return self._of_tree(self._call.args[0])
+
     def arguments(self) -> tuple[Self, ...]:
         return tuple(self._of_tree(argument) for argument in self._call.args)
 

@@ -54,10 +54,14 @@ class Formula:
         return _variables([*self.response, *self.factors, *self.offsets, *self.strata])
 
     def without(self, constants: Collection[object]) -> Self:
-        """The formula for people who all have one value of each of these variables: `sex * age` becomes `age`."""
+        """The formula for people who all have one value of each of these variables or factors.
+
+        `sex * age` becomes `age`.
+        """
 
         def varying(factors: Iterable[Factor]) -> tuple[Factor, ...]:
-            return tuple(factor for factor in factors if not all(name in constants for name in factor.variables))
+            kept = (factor for factor in factors if factor.name not in constants)
+            return tuple(factor for factor in kept if not all(name in constants for name in factor.variables))
 
         terms = {frozenset(kept): kept for kept in map(varying, self.terms)}
         intercept = terms.pop(frozenset(), None) is not None or self.intercept

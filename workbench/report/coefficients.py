@@ -12,6 +12,7 @@ from ..results.covariates import Covariates
 from ..results.finding import Finding
 from ..results.fit import Fit
 from ..results.labels import (
+    condition_words,
     effects,
     factor_variable,
     in_a_basis,
@@ -102,7 +103,10 @@ class _ModelRows:
         factor = columns[0].parts[0][0]
         name = factor_variable(factor, self._contents.labels)
         by_level = {column.parts[0][1]: column for column in columns}
-        yield [variable_label(name, self._contents.labels), *self._counts(None), "", ""]
+        heading = variable_label(name, self._contents.labels) + condition_words(
+            self._fit, columns[0], self._contents.labels
+        )
+        yield [heading, *self._counts(None), "", ""]
         for level in self._levels[factor.name]:
             label = INDENT + self._contents.level(name, level)
             if level in by_level:

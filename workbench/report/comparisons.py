@@ -52,7 +52,11 @@ def subgroup_results(contents: Contents, gallery: Gallery, decimals: int) -> Ite
 
 def _subgroup_table(contents: Contents, name: str, decimals: int) -> Table:
     subgroups, fits = contents.subgroups[name], contents.fits_of(name)
-    found = [{effect.term: effect for effect in reported_effects(fit, contents.labels)} for fit in fits.values()]
+    # One term has two rows if its label differs among the subgroups, as when they have different reference levels.
+    found = [
+        {(effect.term, effect.label): effect for effect in reported_effects(fit, contents.labels)}
+        for fit in fits.values()
+    ]
     shown = {term: effect for each in found for term, effect in each.items()}
     p_values = subgroups.tests()["p_value"].to_dict()
     rows = [["People", *(Number.of(fit.nobs) for fit in fits.values()), ""]]
@@ -64,7 +68,7 @@ def _subgroup_table(contents: Contents, name: str, decimals: int) -> Table:
         rows.append([effect.label, *cells, p_cell(p_values.pop(effect.column.term, float("nan")))])
     rows += [[term, *[""] * len(fits), p_cell(p_value)] for term, p_value in p_values.items()]
     notes = ["p tests that a term is the same in every subgroup, with all of a category's levels together."]
-    if any("[T." in term for term in shown):
+    if any("[T." in term for term, _ in shown):
         notes.append("A level is compared with its variable's reference level.")
     if subgroups.reported is not subgroups:
         notes.append("The surveys are in conflict, so every estimate and test is from the internal sample alone.")

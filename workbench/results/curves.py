@@ -209,7 +209,7 @@ def _hypotheses(points: np.ndarray, curves: Iterable[np.ndarray]) -> dict[str, n
 def _shortened(lines: np.ndarray, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same columns in a few rows that keep all their inner products, which are all that the hypotheses need."""
     used = curve.any(axis=0)
-    triangle = np.linalg.qr(np.hstack([lines, curve[:, used]]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.hstack([lines, curve[:, used]]), mode="r"))
     short = np.zeros((len(triangle), curve.shape[1]))
     short[:, used] = triangle[:, lines.shape[1] :]
     return triangle[:, : lines.shape[1]], short

@@ -31,7 +31,7 @@ def tabulate(plan: TablePlan, survey: Survey) -> tuple[pd.DataFrame, list[Notice
     flags = screen_table(plan, survey)
     with explained_by(flags):
         placed = survey.complete_cases([options.standardize.variable]) if options.standardize else survey
-        periods = placed.periods and TablePeriods(placed, placed.periods)
+        periods = TablePeriods(placed, placed.periods) if placed.periods else None
         tabulation = _Tabulation(plan, TableRows(plan, placed), periods)
         table = pd.concat([tabulation.of(name) for name in options.variables], ignore_index=True)
     notes = [f"Variance by {tabulation.method}."] if tabulation.method else []

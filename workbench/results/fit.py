@@ -67,6 +67,10 @@ class Fit:
     alone: Fit | None = None
     """For a calibrated fit, the direct fit to the same internal rows."""
     _diagnostics: Diagnostics | None = None
+    references: Mapping[str, str] = field(default_factory=dict)
+    """Each category's reference level."""
+    changed_references: tuple[str, ...] = ()
+    """For a subgroup's fit, the categories whose usual reference level nobody in the subgroup has."""
 
     def __post_init__(self) -> None:
         self.estimate.flags.writeable = False

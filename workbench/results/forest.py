@@ -69,11 +69,11 @@ def forest(fits: Mapping[str, Fit], labels: Labels, notes: Mapping[str, str] | N
 
     `notes` are short words to stand in the corner of each term's panel.
     """
-    panels, names = list(effects(fits, labels).groupby(["term", "measure"], sort=False)), list(fits)
+    panels, names = list(effects(fits, labels).groupby(["term", "measure", "label"], sort=False)), list(fits)
     shifted = [name for name, fit in fits.items() if fit.reported is not fit]
     with style():
         figure = Figure()
-        for (term, measure), rows in panels:
+        for (term, measure, _), rows in panels:
             axes, ratio = figure.add_axes((0, 0, 1, 1)), measure != "Coefficient"
             for row in rows.itertuples():
                 borrows, moved = fits[row.analysis].method != "direct", row.analysis in shifted

@@ -14,6 +14,7 @@ from ..design.columns import label as level_name
 from ..formula.factors import Factor
 from ..formula.matrices import Column
 from ..options import Options
+from .comparisons import conditions_of, unusual_references
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -67,6 +68,24 @@ def term_label(column: Column, labels: Labels) -> tuple[str, float]:
     return " \u00d7 ".join(words) or column.name, prod(scales)
 
 
+def effect_label(fit: Fit, column: Column, labels: Labels) -> tuple[str, float]:
+    """`term_label`, with an unusual reference level, and the people for whom a term in an interaction holds."""
+    words, scale = term_label(column, labels)
+    if references := unusual_references(fit, column):
+        levels = (level_label(factor_variable(each, labels), labels, level) for each, level in references.items())
+        words += f" against {joined(levels)}"
+    return words + condition_words(fit, column, labels), scale
+
+
+def condition_words(fit: Fit, column: Column, labels: Labels) -> str:
+    """Such as ", where sex is female" for a term that interacts with sex. It is empty for any other."""
+    conditions = []
+    for factor, level in conditions_of(fit, column).items():
+        name = factor_variable(factor, labels)
+        conditions.append(f"{in_sentence(variable_label(name, labels))} is {level_label(name, labels, level or '0')}")
+    return f", where {joined(conditions)}" if conditions else ""
+
+
 def column_words(column: Column, labels: Labels) -> str:
     """The words for a column within a sentence, with no unit, such as "Smoking (former)"."""
     words = []
@@ -101,7 +120,7 @@ def effects(fits: Mapping[str, Fit], labels: Labels) -> pd.DataFrame:
         limits = fit.tidy()[["estimate", "conf_low", "conf_high"]].to_numpy()
         for column, values in zip(fit.columns, limits, strict=True):
             if column.parts or not fit.plan.formula.terms:
-                label, scale = term_label(column, labels)
+                label, scale = effect_label(fit, column, labels)
                 kind = measure(fit, column)
                 shown = values * scale if kind == "Coefficient" else np.exp(np.clip(values * scale, -300, 300))
                 rows.append((name, column.name, label, kind, *shown))

@@ -12,7 +12,7 @@ from ..estimation.tolerance import RECOMMENDED
 from ..formula.matrices import Column
 from ..formula.response import Response
 from ..models.glm import GLMFamily
-from .labels import Labels, in_a_basis, measure, term_label, variable_label
+from .labels import Labels, effect_label, in_a_basis, measure, variable_label
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -142,7 +142,7 @@ class _Scale:
 def scale_of(fit: Fit, column: Column, labels: Labels) -> _Scale:
     if not column.parts and isinstance(family := fit.plan.family, GLMFamily):
         return _scale_of_the_mean(fit, family, labels)
-    (label, per), kind = term_label(column, labels), measure(fit, column)
+    (label, per), kind = effect_label(fit, column, labels), measure(fit, column)
     if kind != "Coefficient":
         return _Scale(label, kind, lambda values: np.exp(np.clip(values * per, -300, 300)))
     if fit.family == "gaussian" and fit.plan.formula.intercept:

@@ -16,6 +16,7 @@ from ..estimation.subgroups import joint_uncertainty
 from ..estimation.uncertainty import Uncertainty
 from ..text import Text
 from ..threads import one_thread
+from .comparisons import references_of
 from .fit import Fit
 from .inference import Inference, WaldTest
 
@@ -32,7 +33,7 @@ class Subgroups(Mapping[str, Fit]):
     uncertainty: Uncertainty
     """That of all the fits' coefficients, one fit after another."""
     unlike: Collection[str]
-    """The formula's terms that cannot be compared, because some subgroup lacks one of their levels."""
+    """The formula's terms that cannot be compared, because they do not mean the same in every subgroup."""
     own_warnings: tuple[Notice, ...]
     """Those that concern all the subgroups."""
 
@@ -65,8 +66,13 @@ class Subgroups(Mapping[str, Fit]):
             return replace(self, fits=fits, uncertainty=joint_uncertainty([fit.fitted for fit in fits.values()]))
 
     def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
-        """The tables of `Fit.tidy` in one, with the level in a column named for the variable."""
+        """The tables of `Fit.tidy` in one, with the level in a column named for the variable.
+
+        If some subgroup lacks a category's reference level, `reference` names the level that each row is against.
+        """
         tables = {level: fit.tidy(alpha, exponentiate=exponentiate) for level, fit in self.fits.items()}
+        if any(fit.changed_references for fit in self.fits.values()):
+            tables = {level: table.assign(reference=references_of(self.fits[level])) for level, table in tables.items()}
         return pd.concat(tables, names=[self.by, None]).reset_index(0, allow_duplicates=True).reset_index(drop=True)
 
     def test(self, terms: str | Sequence[str] | None = None) -> WaldTest:
@@ -80,14 +86,16 @@ class Subgroups(Mapping[str, Fit]):
         if self.reported is not self:
             return self.reported.test(terms)
         names = self._terms if terms is None else [terms] if isinstance(terms, str) else list(terms)
-        columns = next(iter(self.fits.values())).columns
+        columns = [column for fit in self.fits.values() for column in fit.columns]
         chosen: dict[str, None] = {}
         for name in names:
             found = [column for column in columns if name in (column.name, column.term)]
             if not found:
                 raise ModelError(f"The model has no term '{name}'.", did_you_mean(name, self._terms))
             if found[0].term in self.unlike:
-                raise ModelError(f"{name} cannot be compared, since some subgroup lacks one of its levels.")
+                raise ModelError(
+                    f"{name} cannot be compared, since some subgroup lacks one of its levels or variables."
+                )
             chosen |= dict.fromkeys(column.name for column in found)
         if not chosen:
             raise ModelError("No term is in every subgroup's model.")

@@ -58,7 +58,7 @@ class Study:
     ) -> None:
         self.population, self.scenarios, self.seed = population, scenarios, seed
         plans = {
-            name: without_constants(plan, in_domain(plan, population.census())) if plan.where else plan
+            name: without_constants(plan, in_domain(plan, population.census()))[0] if plan.where else plan
             for name, plan in plans.items()
         }
         models = {name: (str(plan.formula), repr(plan.family), plan.where) for name, plan in plans.items()}

@@ -1,0 +1,57 @@
+"""What a coefficient compares, and among whom, where its name does not say."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..formula.factors import Factor
+from ..formula.matrices import Column
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+def modifiers_of(column: Column, columns: Sequence[Column]) -> list[Factor]:
+    """The factors that interact with a column. Its coefficient holds only where they are 0, or at their reference."""
+    own, found = set(column.variables), []
+    for other in columns:
+        if column.parts and len(other.parts) > len(column.parts) and own <= set(other.variables):
+            found += [factor for factor, _ in other.parts if own.isdisjoint(factor.variables)]
+    return list(dict.fromkeys(found))
+
+
+def conditions_of(fit: Fit, column: Column) -> dict[Factor, str | None]:
+    """Each of a column's modifiers, with its reference level. A number has None, and is 0."""
+    return {factor: fit.references.get(factor.name) for factor in modifiers_of(column, fit.columns)}
+
+
+def unusual_references(fit: Fit, column: Column) -> dict[Factor, str]:
+    """In a subgroup that lacks a category's reference level, the level that the column is compared with instead."""
+    return {each: fit.references[each.name] for each in _compared(column) if each.name in fit.changed_references}
+
+
+def references_of(fit: Fit) -> list[str]:
+    """For each coefficient, the levels that it is compared with. A number has none."""
+    return [":".join(fit.references[each.name] for each in _compared(column)) for column in fit.columns]
+
+
+def unlike_terms(fits: Sequence[Fit]) -> list[str]:
+    """The terms that do not mean the same in all these subgroups' fits."""
+    unlike = []
+    for term in dict.fromkeys(column.term for fit in fits for column in fit.columns):
+        meanings = [
+            [
+                (each.name, unusual_references(fit, each), conditions_of(fit, each))
+                for each in fit.columns
+                if each.term == term
+            ]
+            for fit in fits
+        ]
+        if any(each != meanings[0] for each in meanings):
+            unlike.append(term)
+    return unlike
+
+
+def _compared(column: Column) -> list[Factor]:
+    return [factor for factor, level in column.parts if f"{factor.name}[T.{level}]" in column.name]
