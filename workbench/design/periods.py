@@ -62,5 +62,9 @@ class Periods:
         return chosen
 
 
+def truth_of_masks(false: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    return np.where(unknown, np.nan, ~false)
+
+
 def _in_rows(condition: Truth, rows: np.ndarray | slice) -> np.ndarray:
     return condition()[rows]

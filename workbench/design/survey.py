@@ -20,7 +20,7 @@ from .arguments import ArgumentReader, as_pandas, lonely_rule
 from .declared import DesignColumns
 from .design import Design, LonelyRule
 from .flow import FlowStep
-from .periods import Periods, Truth
+from .periods import Periods, Truth, truth_of_masks
 from .provenance import Provenance
 from .replicates import ReplicateWeights
 from .supplied import with_replicates
@@ -186,7 +186,7 @@ class Survey:
         if not isinstance(condition, str):
             false, unknown = self._read_mask(condition)
             narrowed._restrict(reason or "condition", false=false, unknown=unknown)
-            narrowed._remember(partial(np.where, unknown, np.nan, ~false))
+            narrowed._remember(partial(truth_of_masks, false, unknown))
             return narrowed
         whole = Expression(naming_columns(condition, self._frame.columns))
         for part in [whole] if reason else whole.conjuncts():
@@ -211,7 +211,7 @@ class Survey:
             if (missing & narrowed.domain).any():
                 nobody = np.zeros(len(missing), bool)
                 narrowed._restrict(f"{variable} is known", false=nobody, unknown=missing, variables=[variable])
-                narrowed._remember(partial(np.where, missing, np.nan, 1.0))
+                narrowed._remember(partial(truth_of_masks, nobody, missing))
         return narrowed
 
     def lost_to_unknown(self) -> dict[FlowStep, int]:

@@ -87,7 +87,8 @@ def knots_out_of_reach(plan: Plan, internal: Survey) -> ModelError | None:
     for factor in plan.formula.factors:
         if len(knots := knots_of(factor.tree, plan.state)) > 2:
             argument = factor.first_argument()
-            values = argument.evaluate(internal.frame[list(argument.variables)][internal.domain], plan.state)
+            rows = internal.frame[list(argument.variables)][internal.domain]
+            values = np.asarray(argument.evaluate(rows, plan.state), float)
             if values.min() >= knots[1] or values.max() <= knots[-2]:
                 return ModelError(
                     f"{factor.name} has its knots at {listing(f'{knot:.4g}' for knot in knots)} in every subgroup, "
