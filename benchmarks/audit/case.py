@@ -24,6 +24,8 @@ class Case:
     """Of margins and of survival."""
     subgroups: bool = False
     """Whether the model is also fitted by sex, which doubles the cost."""
+    tables: bool = False
+    """Whether the sample of a direct case is also described, which doubles the cost too."""
 
     @property
     def name(self) -> str:

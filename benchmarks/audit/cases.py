@@ -26,6 +26,7 @@ BORROWING = {
     "planted": list(PLANTED),
 }
 """The further choices of a case that is not direct."""
+DIRECT = {"method": ["direct"], "tables": ON_OR_OFF}
 
 NAMED = [
     Case("binomial", "pooled", subgroups=True),
@@ -38,12 +39,15 @@ NAMED = [
 ]
 """The commonest analyses, and choices that are tried once and not crossed with the others."""
 
-EFFORT = 72
+EFFORT = 68
 """The samples of a case that costs a second each."""
 
 
 def is_feasible(case: Case) -> bool:
     if case.source == "summary" and (case.method == "pooled" or case.align or case.subgroups):
+        return False
+    if case.tables and case.family != "gaussian":
+        # A table has no model, so one family serves.
         return False
     if case.design == "nested":
         # A survey cannot differ from its own subsample, and its summary would hide the people that they share.
@@ -55,7 +59,7 @@ def candidates(seed: int, count: int = 5000) -> list[Case]:
     """Feasible cases drawn at random, since there are over 100,000. Each has its own leaning to the default choices."""
     rng, found = Random(seed), {}
     while len(found) < count:
-        options, plainness = CHOICES | (BORROWING if rng.random() < 0.9 else {"method": ["direct"]}), rng.random() / 2
+        options, plainness = CHOICES | (BORROWING if rng.random() < 0.8 else DIRECT), rng.random() / 2
         plain = [name for name in options if name not in ("family", "method") and rng.random() < plainness]
         case = Case(**{name: rng.choice(levels) for name, levels in options.items() if name not in plain})
         if is_feasible(case):
@@ -65,8 +69,8 @@ def candidates(seed: int, count: int = 5000) -> list[Case]:
 
 def choices(case: Case) -> list[Hashable]:
     """What a case tries: its options, and the kinds of estimate and test that are scored in it."""
-    options = [*CHOICES, *BORROWING] if case.borrows else [*CHOICES, "method"]
-    made = [(option, getattr(case, option)) for option in options if option != "subgroups"]
+    options = CHOICES | (BORROWING if case.borrows else DIRECT)
+    made = [(option, getattr(case, option)) for option in options if option not in MEASURES]
     made += [("planted", "none, with no tolerance")] if case.borrows and case.exact else []
     return made + [("measure", name) for name, measure in MEASURES.items() if measure.applies(case)]
 
@@ -76,7 +80,7 @@ def cost(case: Case) -> float:
     refits = {"linearization": 0, "brr": 0.5, "jackknife": 0.8, "bootstrap": 1.5}.get(case.engine, 1)
     refits *= {"gaussian": 0.4, "probit": 2, "cox": 2, "ordinal": 3}.get(case.family, 1) * (1 + case.align)
     work = 1.7 + 3 * refits if case.design == "imputed" else 1 + refits
-    return (0.26 if case.borrows else 0.15) * work * (1 + 0.6 * case.subgroups)
+    return (0.26 if case.borrows else 0.15) * work * (1 + 0.6 * case.subgroups + 1.2 * case.tables)
 
 
 def sample_count(case: Case) -> int:

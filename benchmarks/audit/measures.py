@@ -142,7 +142,7 @@ def subgroups(trial: Trial) -> Readings:
     yield test("age", fits.test("age").pvalue, null=False)
 
 
-@measure(lambda case: not case.borrows)
+@measure(lambda case: case.tables)
 def tables(trial: Trial) -> Readings:
     sample = trial.internal.assign(higher="x + 0.25 * (group in ['a', 'b', 'c'])")
 
