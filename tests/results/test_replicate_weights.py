@@ -4,6 +4,7 @@ import json
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from synthetic import pair, people, survey
 
@@ -48,3 +49,16 @@ def test_the_script_gives_the_same_in_r(tmp_path):
     code = f"source('replicate_weights.R'); fit <- {model}; cat(jsonlite::toJSON(unname(SE(fit)), digits = NA))"
     done = subprocess.run(["Rscript", "-e", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     np.testing.assert_allclose(json.loads(done.stdout), found.bse, rtol=1e-6)
+
+
+@pytest.mark.r
+def test_with_imputed_copies_the_scripts_example_has_our_degrees_of_freedom(tmp_path):
+    frame, rng = people(1).rename(columns={"gaussian": "y"}), np.random.default_rng(0)
+    copies = pd.concat(frame.assign(copy=copy, x=frame.x + rng.normal(0, 0.2, 600)) for copy in range(5))
+    found = regress("y ~ x", survey(copies, imputation="copy"), variance="jackknife")
+    found.replicate_weights().write(tmp_path)
+    script = (tmp_path / "replicate_weights.R").read_text().replace("\n# ", "\n").rstrip()
+    code = f"{script} -> both; cat(sapply(designs, degf), both$df)"
+    done = subprocess.run(["Rscript", "-e", code], cwd=tmp_path, capture_output=True, text=True, check=True)
+    # mitools leaves the factor 1 + 1 / copies out of one term of Barnard and Rubin's rule.
+    np.testing.assert_allclose(np.array(done.stdout.split(), float), [*[survey(frame).df] * 5, *found.df], rtol=0.03)

@@ -121,7 +121,9 @@ class CalibratedReplicates:
         if self._has_copies:
             lines += [
                 "designs <- lapply(split(d, d$imputation), design_of)",
-                "# mitools::MIcombine(lapply(designs, function(design) svyglm(y ~ x, design)))",
+                f"for (copy in names(designs)) designs[[copy]]$degf <- {self.df:g}",
+                "# fits <- lapply(designs, function(design) svyglm(y ~ x, design))",
+                f"# mitools::MIcombine(fits, df.complete = {self.df:g})",
             ]
         else:
             lines += ["design <- design_of(d)", f"design$degf <- {self.df:g}", "# svyglm(y ~ x, design)"]
