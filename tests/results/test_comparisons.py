@@ -106,3 +106,23 @@ def test_the_report_keeps_unlike_estimates_in_rows_of_their_own(tmp_path):
     assert not own[2] and own[3]
     heading = next(number for number, line in enumerate(lines) if "x, where menopause is 0 (mean difference)" in line)
     assert "modified" in lines[heading + 1]
+
+
+def test_analyses_with_different_reference_levels_share_no_row(tmp_path):
+    FRAME.to_csv(tmp_path / "people.csv", index=False)
+    (tmp_path / "recipe.toml").write_text(
+        'primary = "main"\nmodel = { family = "gaussian", formula = "gaussian ~ group + x" }\n'
+        'samples.s = { adapter = "file", path = "people.csv", weights = "w" }\n'
+        'analyses.main = { method = "direct", internal = "s" }\n'
+        """analyses.fewer = { like = "main", where = "group != 'a'" }\n"""
+        'analyses.modified = { like = "main", model.formula = "gaussian ~ x * menopause" }\n'
+    )
+    run_recipe(tmp_path / "recipe.toml", out=tmp_path / "out")
+    sensitivity, appendix = (
+        (tmp_path / "out/results.md").read_text().split("Sensitivity analyses")[1].split("Every analysis")
+    )
+    assert "group: c against b" in sensitivity
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in appendix.splitlines() if line.startswith("| ")]
+    filled = {row[0]: [bool(cell) for cell in row[1:]] for row in rows}
+    assert filled["group: c"] == [True, False, False] and filled["group: c against b"] == [False, True, False]
+    assert filled["x"] == [True, True, False] and filled["x, where menopause is 0"] == [False, False, True]

@@ -206,7 +206,7 @@ def every_analysis(contents: Contents, decimals: int) -> Table:
     fits, table = contents.fits, effects(contents.fits, contents.labels)
     shifted = [name for name, fit in fits.items() if fit.reported is not fit]
     kinds, rows = list(dict.fromkeys(table["measure"])), []
-    for (_, measure), found in table.groupby(["term", "measure"], sort=False):
+    for (_, measure, _), found in table.groupby(["term", "measure", "label"], sort=False):
         cells = {
             row.analysis: interval(Estimate(row.estimate, row.low, row.high), decimals)
             + (SHIFTED if row.analysis in shifted else "")

@@ -6,9 +6,10 @@ from contextlib import suppress
 from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..notices import by_gravity, is_slight
+from ..results.comparisons import usual_references
 from ..results.finding import Finding, find
 from ..results.fit import Fit
-from ..results.labels import in_sentence, joined, variable_label
+from ..results.labels import effect_label, in_sentence, joined, variable_label
 from ..results.reported import Effect, outcome_label, reported_effects
 from ..results.table_one import INDENT
 from ..results.verdict import MOST_QUOTED, borrows
@@ -88,12 +89,14 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
         return
     yield Heading("Sensitivity analyses", 2)
     groups: dict[tuple[str, str, str], dict[str, Effect]] = {}
+    usual = usual_references(fits.values())
     for name, fit in fits.items():
         outcome = outcome_label(fit, contents.labels)
         for effect in contents.effects[name]:
             variables = set(effect.column.variables)
             if variables & set(finding.variables) or not (variables or finding.variables):
-                groups.setdefault((effect.label, effect.measure, outcome), {})[name] = effect
+                label = effect_label(fit, effect.column, contents.labels, usual)[0] if variables else effect.label
+                groups.setdefault((label, effect.measure, outcome), {})[name] = effect
     absent = [contents.label(name) for name in fits if not any(name in group for group in groups.values())]
     elsewhere = [f"There is no single estimate to show for {joined(absent)}; see the appendix."] if absent else []
     if not groups:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..formula.factors import Factor
@@ -26,9 +26,19 @@ def conditions_of(fit: Fit, column: Column) -> dict[Factor, str | None]:
     return {factor: fit.references.get(factor.name) for factor in modifiers_of(column, fit.columns)}
 
 
-def unusual_references(fit: Fit, column: Column) -> dict[Factor, str]:
-    """In a subgroup that lacks a category's reference level, the level that the column is compared with instead."""
-    return {each: fit.references[each.name] for each in _compared(column) if each.name in fit.changed_references}
+def usual_references(fits: Iterable[Fit]) -> dict[str, str]:
+    """For fits that are shown together, each category's reference level in the first that has it."""
+    return {name: level for fit in reversed(list(fits)) for name, level in fit.references.items()}
+
+
+def unusual_references(fit: Fit, column: Column, usual: Mapping[str, str] = {}) -> dict[Factor, str]:
+    """The levels that a column is compared with, where they are not the `usual` ones or those of other subgroups."""
+    own = {each: fit.references[each.name] for each in _compared(column)}
+    return {
+        each: level
+        for each, level in own.items()
+        if each.name in fit.changed_references or level != usual.get(each.name, level)
+    }
 
 
 def references_of(fit: Fit) -> list[str]:

@@ -14,7 +14,7 @@ from ..design.columns import label as level_name
 from ..formula.factors import Factor
 from ..formula.matrices import Column
 from ..options import Options
-from .comparisons import conditions_of, unusual_references
+from .comparisons import conditions_of, unusual_references, usual_references
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -68,10 +68,10 @@ def term_label(column: Column, labels: Labels) -> tuple[str, float]:
     return " \u00d7 ".join(words) or column.name, prod(scales)
 
 
-def effect_label(fit: Fit, column: Column, labels: Labels) -> tuple[str, float]:
+def effect_label(fit: Fit, column: Column, labels: Labels, usual: Mapping[str, str] = {}) -> tuple[str, float]:
     """`term_label`, with an unusual reference level, and the people for whom a term in an interaction holds."""
     words, scale = term_label(column, labels)
-    if references := unusual_references(fit, column):
+    if references := unusual_references(fit, column, usual):
         levels = (level_label(factor_variable(each, labels), labels, level) for each, level in references.items())
         words += f" against {joined(levels)}"
     return words + condition_words(fit, column, labels), scale
@@ -115,12 +115,12 @@ def measure(fit: Fit, column: Column) -> str:
 
 def effects(fits: Mapping[str, Fit], labels: Labels) -> pd.DataFrame:
     """One row an analysis and term. The intercept is left out, unless it is all that there is."""
-    rows = []
+    rows, usual = [], usual_references(fits.values())
     for name, fit in fits.items():
         limits = fit.tidy()[["estimate", "conf_low", "conf_high"]].to_numpy()
         for column, values in zip(fit.columns, limits, strict=True):
             if column.parts or not fit.plan.formula.terms:
-                label, scale = effect_label(fit, column, labels)
+                label, scale = effect_label(fit, column, labels, usual)
                 kind = measure(fit, column)
                 shown = values * scale if kind == "Coefficient" else np.exp(np.clip(values * scale, -300, 300))
                 rows.append((name, column.name, label, kind, *shown))
