@@ -1,9 +1,10 @@
 """The tests that two samples agree, worked out from a direct analysis of each."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from synthetic import pair
+from synthetic import pair, survey
 
 from workbench import calibrate, describe, regress
 from workbench.estimation.inference import holm
@@ -57,3 +58,22 @@ def test_the_balance_of_each_variable_has_welchs_test_and_holms_adjustment():
     assert len(p_values) == 3
     assert list(balance["p_value"]) == pytest.approx(p_values)
     assert list(balance["p_adjusted"]) == pytest.approx(holm(p_values))
+
+
+def test_a_tolerance_and_the_variance_between_copies_join_the_variance_of_the_difference():
+    (internal, external), rng = pair(), np.random.default_rng(0)
+    frame = internal.frame
+    copies = [frame.assign(copy=copy, age=frame.age + rng.normal(0, 0.5, 600)) for copy in range(4)]
+    imputed = survey(pd.concat(copies), imputation="copy")
+    fit = calibrate("binomial ~ x + age", imputed, external, {"x": "z"}, "binomial", tolerance=0.1)
+
+    def tolerated(copy):
+        x = np.column_stack([np.ones(600), copy[["z", "age"]]])
+        return 0.1**2 * np.diag(np.linalg.inv(x.T * copy.w.to_numpy() @ x / copy.w.sum()))
+
+    one, other = (regress("binomial ~ z + age", each, "binomial") for each in (imputed, external))
+    between = np.diag(one.uncertainty.between)
+    variance = one.bse**2 + other.bse**2 + np.mean([tolerated(copy) for copy in copies], axis=0)
+    df = variance**2 / ((one.bse**2 - between) ** 2 / internal.df + other.bse**4 / external.df + between**2 / 3)
+    p_values = 2 * stats.t.sf(abs(one.params - other.params) / variance**0.5, df)
+    assert list(fit.diagnostics().comparisons["external"].terms["p_value"]) == pytest.approx(p_values)

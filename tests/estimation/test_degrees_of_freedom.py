@@ -92,3 +92,10 @@ def test_a_domain_counts_only_the_psus_and_strata_that_it_reaches():
     # Stratum 0 has two PSUs, and stratum 3 has five.
     domain = survey(people(1)).where("stratum > 0 and not (stratum == 3 and psu <= 2)")
     assert list(regress("z ~ 1", domain).df) == [(28 - 2 - 2) - (8 - 1)]
+
+
+def test_the_tolerance_adds_variance_that_is_known():
+    internal, external = pair()
+    fit = calibrate("gaussian ~ x", internal, external, {"x": "z"}, tolerance=0.05)
+    ours, theirs, _ = (np.diag(part.matrix) for part in fit.uncertainty.parts.values())
+    np.testing.assert_allclose(fit.df, fit.bse**4 / (ours**2 / internal.df + theirs**2 / external.df))

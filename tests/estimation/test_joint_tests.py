@@ -215,3 +215,8 @@ def test_a_standardized_test_of_shares_covers_every_level_but_one():
     )
     assert one.df_num[0] == 2
     pd.testing.assert_frame_equal(one[TEST], other[TEST])
+
+
+def test_the_largest_tolerance_does_not_overflow():
+    uncertainty = of_parts((np.eye(2), 9), (1e200 * np.eye(2), np.inf))
+    assert [wald(np.ones(2), uncertainty, np.eye(2)).p_value, rao_scott(2, uncertainty).p_value] == [1, 1]

@@ -64,9 +64,12 @@ def rao_scott(sum_of_squares: float, uncertainty: Uncertainty, *, normal: bool =
     The `uncertainty` is that of contrasts which, under simple random sampling, would be uncorrelated and equally
     precise. Its covariance then holds the design effects. The result is None if the contrasts do not vary.
     """
-    within, total = uncertainty.within, float(np.trace(uncertainty.covariance))
-    if not np.trace(within) > 0:
+    total = float(np.trace(uncertainty.covariance))
+    if not np.trace(uncertainty.within) > 0:
         return None
+    # As shares of the whole trace, the parts can be squared without overflow.
+    uncertainty = uncertainty.of_contrasts(np.eye(len(uncertainty.within)) / np.sqrt(total))
+    within = uncertainty.within
     # A few copies say how much imputation adds to the design effects, but not how it spreads among them.
     df_num = float(np.trace(within) ** 2 / np.sum(within**2))
     if normal:
@@ -75,7 +78,7 @@ def rao_scott(sum_of_squares: float, uncertainty: Uncertainty, *, normal: bool =
     # This is tr(V^2) / sum(tr(V_k^2) / df_k), which for one contrast is Satterthwaite's rule.
     sizes = [np.sqrt(np.sum(part.matrix**2)) for part in parts]
     df = satterthwaite(sizes, [part.df for part in parts]) * np.sum(within**2) / sum(sizes) ** 2
-    if (share_between := 1 - np.trace(within) / total) > ROUNDING:
+    if (share_between := 1 - np.trace(within)) > ROUNDING:
         df = barnard_rubin(df, share_between, uncertainty.copies)
     return FTest(sum_of_squares / total, df_num, df_num * float(df))
 

@@ -1,0 +1,45 @@
+"""The shares, the verdict and the tipping points that a tolerance gives, against their definitions."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from synthetic import pair
+
+from workbench import calibrate, regress
+from workbench.diagnostics.conflict import Conflict
+
+
+def test_the_external_share_falls_by_the_ratio_of_two_traces():
+    internal, external = pair()
+    frame = internal.frame
+    x, weights = np.column_stack([np.ones(600), frame[["z", "age"]]]), frame.w.to_numpy() / frame.w.sum()
+    # In a linear model the metric is the mean of x x', so each of the three terms adds the same to the trace of T.
+    sampling = np.trace(x.T * weights @ x @ regress("gaussian ~ z + age", external).cov_params().to_numpy())
+    tolerated = 3 * 0.05**2 * np.cov(frame.gaussian, aweights=weights, ddof=0)
+    plain, tolerant = (
+        calibrate("gaussian ~ x + age", internal, external, {"x": "z"}, method="adaptive", tolerance=each).shares
+        for each in (0, 0.05)
+    )
+    discount = (tolerant["external"] / tolerant["internal"]) / (plain["external"] / plain["internal"])
+    assert discount == pytest.approx(sampling / (sampling + tolerated))
+
+
+@pytest.mark.parametrize(("p_value", "samples"), [(0.0049, ("one",)), (0.0051, ())])
+def test_a_conflict_is_a_p_value_under_one_percent_among_the_samples_that_lend_something(p_value, samples):
+    def comparison(p_value, of_term):
+        return SimpleNamespace(p_value=p_value, terms=pd.DataFrame({"p_adjusted": [of_term]}))
+
+    tests = {"one": comparison(p_value, 0.5), "other": comparison(0.9, 0.5), "all free": comparison(1, np.nan)}
+    assert Conflict.among([tests]) == Conflict(2 * p_value, samples)
+
+
+def borrowing_everything(**options):
+    return calibrate("gaussian ~ x + group", *pair(1), {"x": "z"}, method="external", diagnose=False, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"intervals": "normal"}])
+def test_at_a_categorys_tipping_point_its_joint_test_has_the_level_that_was_asked_for(options):
+    point = borrowing_everything(**options).tipping_point("group", alpha=0.2)
+    assert borrowing_everything(tolerance=point, **options).wald_test("group").pvalue == pytest.approx(0.2, abs=1e-4)
