@@ -156,13 +156,17 @@ class Nhanes(Adapter):
         return people[["SEQN"]].join(rows.set_index("SEQN"), on="SEQN")
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
-        weights, note = pd.Series(np.nan, frame.index), ""
+        weights, note, apart = pd.Series(np.nan, frame.index), "", None
+        share = years_in(request.wave) / sum(map(years_in, self.cycles))
         if request.needs_weights:
             cycle = Cycle(request, self.tables)
             used = {*map(without_cycle, tables), *cycle.locate(self._in_tables(request))}
             weight = choose_weight(cycle, self.cycles, used, request.columns, self.weight)
-            values = cycle.read(weight.table, [weight.name]).set_index("SEQN")[weight.name]
-            weights, note = frame["SEQN"].map(values).fillna(0) * weight.years / weight.pooled_years, weight.note
+            names = [weight.name, *filter(None, [weight.two_year_form])]
+            values = cycle.read(weight.table, names).set_index("SEQN")
+            own, *two_year = (frame["SEQN"].map(values[name]).fillna(0) for name in names)
+            weights, note = own * weight.years / weight.pooled_years, weight.note
+            apart = two_year[0] * share if two_year else None
             request.notices.extend(weight.notices)
         return Sampling(
             weights,
@@ -174,7 +178,8 @@ class Nhanes(Adapter):
             imputation=COPY if self.copies else None,
             strata_name="SDMVSTRA",
             psu_name="SDMVPSU",
-            share=years_in(request.wave) / sum(map(years_in, self.cycles)),
+            share=share,
+            weights_apart=apart,
         )
 
     @classmethod

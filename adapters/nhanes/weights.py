@@ -44,6 +44,8 @@ class Weight:
     years: float
     pooled_years: float
     notices: tuple[Notice, ...] = ()
+    two_year_form: str | None = None
+    """For a weight of several cycles, the one that this cycle has by itself, if it has one."""
 
     @property
     def note(self) -> str:
@@ -144,7 +146,7 @@ def _pooled(cycle: Cycle, cycles: Sequence[str], table: str, series: str, reason
         )
         notices.append(Notice("partial_weight", message))
     reason = f"the {'four' if span == 4 else 'six'}-year weight of {made_for}; {reason}"
-    return Weight(table, name, reason, span, sum(years.values()), tuple(notices))
+    return Weight(table, name, reason, span, sum(years.values()), tuple(notices), forms.get(None))
 
 
 def _no_common_weight(cycle: Cycle, cycles: Sequence[str], subsamples: dict[str, str]) -> RecipeError:

@@ -10,6 +10,8 @@ from synthetic import people, survey
 
 from workbench import describe, run_recipe
 from workbench.estimation import domains
+from workbench_adapters.nhanes.adapter import Nhanes
+from workbench_adapters.nhanes.cycle import Cycle
 
 CYCLES = ["2013-2014", "2015-2016", "2017-2020"]
 YEARS = np.array([2, 2, 3.2])
@@ -97,6 +99,23 @@ def test_totals_by_cycle_under_the_samples_own_weights_draw_a_warning():
     undivided = nhanes(CYCLES[:2], weights="WTINT2YR")
     assert "a multiple of the population's" in total(undivided)[1]
     assert "total_over_periods" not in total(undivided, by="cycle")[1]
+
+
+def test_a_total_for_one_of_the_cycles_with_a_four_year_weight_takes_its_two_year_weight(monkeypatch):
+    cycles = ["1999-2000", "2001-2002", "2003-2004"]
+    read = Cycle.read
+
+    def with_other_four_year_weights(self, *arguments):
+        rows = read(self, *arguments)
+        return rows.assign(WTINT4YR=rows.WTINT4YR * (1 + rows.SEQN % 2)) if "WTINT4YR" in rows else rows
+
+    monkeypatch.setattr(Cycle, "read", with_other_four_year_weights)
+    monkeypatch.setattr(Nhanes, "keep_parsed", False)
+    sample = nhanes(cycles)
+    table = total(sample, by="cycle", overall=True)[0]
+    np.testing.assert_allclose(table[NUMBERS][1:], pd.concat([total(nhanes([each]))[0][NUMBERS] for each in cycles]))
+    assert table.estimate[0] == pytest.approx(sample.weights @ sample.frame.older)
+    assert table.estimate[0] > 1.2 * table.estimate[1:].mean()
 
 
 def test_a_total_for_one_pooled_year_of_nhis_is_that_years_own():

@@ -76,6 +76,8 @@ class Sampling:
     """The wave's share in the pooled weights, such as 1/5 for one of five years. A total for some waves needs it."""
     periods: pd.Series | None = None
     """If the wave itself pools several years, each row's. `share` is then that of one year."""
+    weights_apart: pd.Series | None = None
+    """If `weights` were made for this wave and others together, the wave's own weights times its `share`."""
 
 
 class SpecialCode(NamedTuple):

@@ -28,7 +28,7 @@ Wave = tuple[pd.DataFrame, Sampling | None]
 DAYS_KEPT = 30
 """A copy that has not been used for this long is removed."""
 _LIBRARIES = ("numpy", "pandas", "pyreadstat", "rdata", "openpyxl", "pyarrow")
-_DESIGN = ("weights", "strata", "psu")
+_DESIGN = ("weights", "strata", "psu", "periods", "weights_apart")
 
 
 def parsed_once(adapter: Adapter, request: Request, rules: object, parse: Callable[[], Wave]) -> Wave:

@@ -22,4 +22,16 @@ def pooled_periods(waves: Sequence[str], sizes: Sequence[int], designs: Sequence
         shares += [design.share if design else None] * len(own)
     if len(names) < 2:
         return None
-    return Periods(np.concatenate(numbers), tuple(names), None if None in shares else np.array(shares))
+    return Periods(
+        np.concatenate(numbers), tuple(names), None if None in shares else np.array(shares), _apart(sizes, designs)
+    )
+
+
+def _apart(sizes: Sequence[int], designs: Sequence[Sampling | None]) -> np.ndarray | None:
+    factors = [np.full(size, np.nan) for size in sizes]
+    for own, design in zip(factors, designs, strict=True):
+        if design is not None and design.weights_apart is not None:
+            weights = np.asarray(design.weights, float)
+            np.divide(np.asarray(design.weights_apart, float), weights, out=own, where=weights > 0)
+    stacked = np.concatenate(factors)
+    return None if np.isnan(stacked).all() else stacked

@@ -28,6 +28,9 @@ class Periods:
     names: tuple[str, ...]
     shares: np.ndarray | None
     """Each period's share in the pooled weights. None if it is not known how they were pooled."""
+    apart: np.ndarray | None = None
+    """For rows whose weights were made for several periods together, the factor that gives their own period's weights.
+    It is NaN in the other rows."""
     conditions: tuple[Truth, ...] = ()
     """They are evaluated only when a table asks which periods it describes."""
 
@@ -36,7 +39,8 @@ class Periods:
 
     def take(self, rows: np.ndarray | slice) -> Self:
         conditions = tuple(partial(_in_rows, condition, rows) for condition in self.conditions)
-        return replace(self, number=self.number[rows], conditions=conditions)
+        apart = None if self.apart is None else self.apart[rows]
+        return replace(self, number=self.number[rows], apart=apart, conditions=conditions)
 
     def having(self, rows: np.ndarray) -> np.ndarray:
         """Whether each period has any of these rows."""

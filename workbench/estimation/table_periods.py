@@ -1,6 +1,7 @@
 """Which of a pooled sample's cycles or years each estimate of a table describes, and the totals that follow."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from ..design.periods import Periods
 from ..design.survey import Survey
 from ..errors import Notice, listing
+from .domains import DomainRows
 from .table_rows import Described, Grouping
 
 ENOUGH_EXPECTED = 20
@@ -25,26 +27,45 @@ class TablePeriods:
             copy = pd.Index(survey.imputation_labels).get_indexer(survey.frame[survey.imputation].iloc[self._rows])
             self._rows = self._rows[np.argsort(copy, kind="stable")]
         self._chosen = periods.chosen() & periods.having(survey.weights > 0)
-        self.notes: list[str] = []
+        self._notes: list[str] = []
+        self._totals_note = ""
         self.notices: list[Notice] = []
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self._notes, *filter(None, [self._totals_note])]
 
     def note_if_partly_known(self, name: str) -> None:
         if not np.array_equal(known := self._known(name), self._chosen) and known.any():
-            self.notes.append(f"{name} is known only in {self._named(known)}.")
+            self._notes.append(f"{name} is known only in {self._named(known)}.")
 
-    def total_factors(self, variable: Described, grouping: Grouping, by: Sequence[str]) -> np.ndarray:
-        """For each group, what turns its sum of pooled weights into the average total of the periods that it covers."""
+    def for_totals(
+        self, variable: Described, grouping: Grouping, by: Sequence[str], people: Sequence[DomainRows]
+    ) -> tuple[list[DomainRows], np.ndarray]:
+        """Each copy's people, and for each group the factor that makes their total the average of its periods'."""
         covered, shares = self._covered(variable.name, grouping, by), self._periods.shares
         if shares is None:
             self._about_own_weights(covered)
-            return np.ones(len(covered))
+            return list(people), np.ones(len(covered))
         self._warn_of_empty_periods(variable, grouping, covered)
-        if (covered == self._chosen).all():
+        if not (covered == self._chosen).all():
+            self._totals_note = "Each total is the average over the cycles or years that its group and variable cover."
+        elif not self._totals_note:
             average = "averages over" if self._chosen.sum() > 1 else "those of"
-            self.notes.append(f"Totals are {average} {self._named(self._chosen)}.")
-        else:
-            self.notes.append("Each total is the average over the cycles or years that its group and variable cover.")
-        return 1 / np.where(covered.any(axis=1), covered @ shares, np.nan)
+            self._totals_note = f"Totals are {average} {self._named(self._chosen)}."
+        reweighted = [
+            self._with_weights_apart(*each, covered) for each in zip(people, self._survey.copies, strict=True)
+        ]
+        return reweighted, 1 / np.where(covered.any(axis=1), covered @ shares, np.nan)
+
+    def _with_weights_apart(self, people: DomainRows, copy: Survey, covered: np.ndarray) -> DomainRows:
+        """A group that covers only some of the periods that were weighted together takes each one's own weights."""
+        periods = copy.periods
+        if periods is None or periods.apart is None:
+            return people
+        is_apart = ~covered[:, periods.having(~np.isnan(periods.apart))].all(axis=1)
+        factors = np.where(is_apart[people.domain], np.nan_to_num(periods.apart[people.rows], nan=1), 1)
+        return replace(people, outcomes=people.outcomes * factors[:, None]) if is_apart.any() else people
 
     def _known(self, name: str) -> np.ndarray:
         """Whether each chosen period has the variable: it does not if none of the table's people there has a value."""
@@ -79,7 +100,7 @@ class TablePeriods:
             self.notices.append(Notice("total_over_periods", message))
 
     def _about_own_weights(self, covered: np.ndarray) -> None:
-        self.notes.append(f"Totals are sums of the weights as they are given, in {self._named(self._chosen)}.")
+        self._totals_note = f"Totals are sums of the weights as they are given, in {self._named(self._chosen)}."
         derived = [step.name for step in self._survey.provenance.derivations]
         is_as_published = self._survey.weight_source in self._survey.frame.columns.difference(derived)
         if (covered.sum(axis=1) > 1).any() if is_as_published else not covered.all():

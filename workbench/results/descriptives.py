@@ -46,7 +46,7 @@ def tabulate(plan: TablePlan, survey: Survey) -> tuple[pd.DataFrame, list[Notice
         notes.append(f"{ungrouped:,} people with no value for {' or '.join(options.by)} {fate}.")
     notes += _unknown_in_totals(plan, placed)
     if periods:
-        notes += dict.fromkeys(periods.notes)
+        notes += periods.notes
     table.attrs = {"alpha": options.alpha, "notes": notes}
     return table, list(dict.fromkeys([*flags, *tabulation.notices, *(periods.notices if periods else ())]))
 
@@ -92,6 +92,10 @@ class _Tabulation:
     def _table(self, variable: Described, statistic: str, grouping: Grouping) -> pd.DataFrame:
         """One row for each group and each level or quantile of the variable."""
         rows, people = self._rows, self._rows.people(variable, grouping)
+        factors = np.ones(len(grouping.names))
+        if statistic == "total" and self._periods:
+            by = self._options.by if grouping is self._groups else []
+            people, factors = self._periods.for_totals(variable, grouping, by, people)
         probabilities = (self._options.quantiles or QUARTILES) if statistic == "quantile" else [np.nan]
         levels = ["1"] if variable.is_binary else variable.levels
         shape = len(grouping.names), len(levels or probabilities)
@@ -100,10 +104,9 @@ class _Tabulation:
         for block in in_blocks(estimable(people), people[0], shape[1]):
             for name, values in self._estimate([each.only(block) for each in people], statistic, probabilities).items():
                 columns[name][block] = values.reshape(len(block), -1)
-        if statistic == "total" and self._periods:
-            by = self._options.by if grouping is self._groups else []
-            factors = self._periods.total_factors(variable, grouping, by)[:, None]
-            columns |= {name: factors * columns[name] for name in ("estimate", "std_error", "conf_low", "conf_high")}
+        columns |= {
+            name: factors[:, None] * columns[name] for name in ("estimate", "std_error", "conf_low", "conf_high")
+        }
         columns |= {
             "variable": np.array(variable.name, object),
             "level": np.array(levels or [""], object),
