@@ -1,5 +1,6 @@
 """A slip of a new user's gets the right result, or a message that names its cause."""
 
+import json
 import re
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from synthetic import people, survey
 
 from workbench import describe, regress, run_recipe, table_one
-from workbench.errors import ModelError, RecipeError
+from workbench.errors import ExpressionError, ModelError, RecipeError
 
 FRAME = people(1).assign(code=lambda frame: frame.binomial + 1, old=lambda frame: frame.age > 0)
 SAMPLE = survey(FRAME)
@@ -125,3 +126,35 @@ def test_a_table_says_why_it_has_no_test(variable, by, cause, recwarn):
     said = [str(each.message) for each in recwarn if str(each.message).startswith("not_tested")]
     assert table.p_value.isna().all() == bool(cause)
     assert [bool(re.search(cause, message)) for message in said] == ([True] if cause else [])
+
+
+@pytest.mark.parametrize(
+    ("formula", "keys", "is_said"),
+    [
+        ("x ~ ordinal + code", "", True),
+        ("x ~ ordinal", ', labels = { ORDINAL = "labels" }', False),
+        ("x ~ ordinal", ', labels = { ordinal = "codes" }', False),
+        ("x ~ C(ordinal)", "", False),
+        ("x ~ code + group", "", False),
+    ],
+)
+def test_a_run_says_when_value_labels_alone_made_a_covariate_a_category(tmp_path, cli, formula, keys, is_said):
+    labels = {"ordinal": {1: "poor", 2: "fair", 3: "good", 4: "best"}, "code": {1: "no", 2: "yes"}}
+    FRAME[["x", "ordinal", "code", "group"]].to_stata(tmp_path / "a.dta", value_labels=labels)
+    (tmp_path / "r.toml").write_text(
+        f'model = {{ formula = "{formula}", family = "gaussian" }}\n'
+        f'samples.s = {{ adapter = "file", path = "a.dta"{keys} }}\n'
+        'analyses.a = { method = "direct", internal = "s" }'
+    )
+    printed = " ".join(
+        cli("recipe", "run", tmp_path / "r.toml", "--no-report", "--out", tmp_path / "out").output.split()
+    )
+    assert ('ordinal is taken as a category. Give the sample labels = { ordinal = "labels" }' in printed) == is_said
+    assert bool(json.loads((tmp_path / "out/results.json").read_text())["assumptions"]["a"]) == is_said
+
+
+def test_a_variable_cannot_take_the_intercepts_name():
+    sample = SAMPLE.assign(Intercept="age")
+    with pytest.raises(ExpressionError, match="name of the model's own intercept"):
+        regress("x ~ Intercept", sample)
+    assert regress("x ~ 0 + Intercept", sample).terms == ["Intercept"]

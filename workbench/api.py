@@ -15,6 +15,7 @@ from .estimation.preparation import prepare_surrogate_model
 from .estimation.subgroups import check_domain_variables, in_domain
 from .estimation.table_plan import TableOptions, TablePlan
 from .estimation.tolerance import Tolerance
+from .expressions.syntax import naming_columns
 from .formula.levels import Levels
 from .registry import Registry
 from .results.descriptives import tabulate
@@ -74,7 +75,7 @@ def regress(  # type: ignore[misc]
     """
     samples = _name_samples(survey, [], "sample")
     plan = Plan.direct(
-        formula,
+        _naming_columns(formula, samples),
         list(samples),
         summaries=_summaries(samples),
         family=family,
@@ -82,7 +83,7 @@ def regress(  # type: ignore[misc]
         intervals=intervals,
         levels=levels,
         variance=variance,
-        where=where,
+        where=_naming_columns(where, samples),
         by=by,
         seed=seed,
         jobs=jobs,
@@ -164,7 +165,7 @@ def calibrate(  # type: ignore[misc]
     """
     samples = _name_samples(internal, external, "internal")
     plan = Plan.direct(
-        formula,
+        _naming_columns(formula, samples),
         list(samples),
         summaries=_summaries(samples),
         family=family,
@@ -172,7 +173,7 @@ def calibrate(  # type: ignore[misc]
         intervals=intervals,
         levels=levels,
         variance=variance,
-        where=where,
+        where=_naming_columns(where, samples),
         by=by,
         seed=seed,
         jobs=jobs,
@@ -338,8 +339,18 @@ def _name_samples(
     return samples
 
 
+def _naming_columns(given: Any, samples: Mapping[str, External]) -> Any:
+    """A formula or conditions, in which TRUE and FALSE mean the internal sample's columns if it has them."""
+    internal = next(iter(samples.values()))
+    if isinstance(given, list | tuple):
+        return [_naming_columns(each, samples) for each in given]
+    if isinstance(given, str) and isinstance(internal, Survey):
+        return naming_columns(given, internal.frame.columns)
+    return given
+
+
 def _in_domain(plan: Plan, samples: Mapping[str, External]) -> Mapping[str, External]:
-    if not plan.domain_variables:
+    if not (plan.where or plan.by):
         return samples
     surveys = {name: each.named(name) for name, each in samples.items() if isinstance(each, Survey)}
     check_domain_variables(plan, surveys)

@@ -78,7 +78,7 @@ def test_a_design(run, design):
     )
 
 
-@pytest.mark.parametrize("where", ["flag == TRUE", "!TRUE & flag != FALSE", "NA > 2", "~flag"])
+@pytest.mark.parametrize("where", ["TRUE == 1", "TRUE", "flag == TRUE", "!TRUE & flag != FALSE", "NA > 2", "~flag"])
 def test_a_condition(run, where):
     narrowed = Survey(SMALL, **DESIGN).where(where)
     assert_alike(lambda: regress("gaussian ~ x", narrowed), lambda: run({"where": where}, analyses=direct()).fits["a"])
@@ -92,6 +92,7 @@ def test_a_condition(run, where):
     ("formula", "family", "levels"),
     [
         ("gaussian ~ TRUE + x", "linear", {}),
+        ("TRUE ~ I(x * TRUE) + `w-1`", "gaussian", {}),
         ("gaussian ~ code", "gaussian", {"code": [2, 1, 3, 4]}),
         ("gaussian ~ code", "gaussian", {"code": ["2", "1", "3", "4"]}),
         ("gaussian ~ cut(age, c(-9, 0, 9), right = FALSE) + factor(code)", "gaussian", {}),

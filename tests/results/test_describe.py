@@ -258,7 +258,7 @@ def test_capping_the_effective_size_only_widens_an_interval(frame):
         ({"standardize": ADULTS | {"to": "us2010"}}, "us2000"),
         ({"standardize": ADULTS | {"variable": "group"}}, "is a category"),
         ({"standardize": {"variable": "group", "to": {"a": 1, "b": 1}}}, "no share for these levels of group: c"),
-        ({"levels": {"ordnal": [1, 2, 3, 4]}}, "Did you mean 'ordinal'"),
+        ({"variables": "ordinal", "levels": {"ordnal": [1, 2, 3, 4]}}, "Did you mean 'ordinal'"),
         ({"variance": "replicate_weights"}, "has none"),
         ({"seed": -1}, "seed"),
     ],

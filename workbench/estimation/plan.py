@@ -234,13 +234,16 @@ def parse_engines(
     variance: Choice | None, samples: Sequence[str], registry: Registry
 ) -> dict[str, VarianceEngine | None]:
     """The engine of each sample with rows, from one choice for all, or a dict of them by sample or by role."""
-    if not isinstance(variance, Mapping) or "name" in variance:
+    # An engine's name is text. Anything else under that key is the engine of a sample that is called "name".
+    if not isinstance(variance, Mapping) or isinstance(variance.get("name"), str):
         return dict.fromkeys(samples, None if variance is None else registry.create("variance", variance))
     roles = {name: "internal" if name == samples[0] else "external" for name in samples}
     for key in variance:
         if key not in (known := [*roles, *roles.values()]):
             raise RecipeError(f"'variance' names '{key}', which is no sample with rows.", did_you_mean(key, known))
-    chosen = {name: variance.get(name, variance.get(role)) for name, role in roles.items()}
+    # A sample may be called "internal" or "external" and have the other role. The key then means that sample alone.
+    by_role = {key: choice for key, choice in variance.items() if roles.get(key, key) == key}
+    chosen = {name: variance.get(name, by_role.get(role)) for name, role in roles.items()}
     return {name: None if choice is None else registry.create("variance", choice) for name, choice in chosen.items()}
 
 

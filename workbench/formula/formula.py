@@ -146,6 +146,11 @@ def parse_formula(text: str) -> Formula:
                 f"{factor.function}() cannot stand where it does in {syntax.shorten(text)}.",
                 "The outcome is a number, Surv(time, event), or an event such as I(status == 'dead').",
             )
+    if formula.intercept and outcome.function != "Surv" and (Factor.of_variable("Intercept"),) in terms:
+        raise ExpressionError(
+            f"In {syntax.shorten(text)}, the variable Intercept would have the name of the model's own intercept.",
+            "Rename it. If it is a column of ones, leave it out, or start the right side with 0 +.",
+        )
     # The time of entry is known from the start, so it may also be a covariate.
     if repeated := [factor for factor in response[-2:] if factor in (*formula.factors, *strata)]:
         raise ExpressionError(f"The outcome {repeated[0].written} is also a covariate in {syntax.shorten(text)}.")

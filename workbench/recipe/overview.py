@@ -18,6 +18,7 @@ from ..results.proportional_hazards import OVERALL
 from ..results.subgroups import Subgroups
 from ..results.verdict import borrows, tolerance_in_words
 from ..text import Block, Heading, Text
+from .assumptions import assumptions
 
 if TYPE_CHECKING:
     from .runner import Run
@@ -141,6 +142,7 @@ def _who(run: Run, name: str) -> Iterator[str]:
         if sample in fit.plan.align:
             facts.append(_alignment(result, sample))
         yield f"  {sample}: {'; '.join(facts)}"
+    yield from (f"  {sentence}" for sentence in assumptions(run.recipe, name, run.samples))
     if check := run.survival_results.checks.get(name):
         p_values = check.table.set_index("term")["p_value"]
         if pd.notna(p_values.get(OVERALL)):

@@ -21,6 +21,7 @@ from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
 from ..results.finding import headline_variables
 from ..results.verdict import borrows, tipping_points
+from .assumptions import assumptions
 from .tables import table_file
 
 if TYPE_CHECKING:
@@ -97,6 +98,7 @@ def _record(run: Run) -> dict[str, Any]:
         "analyses": {
             name: _analysis(fit) | {"design": _designs(run, run.analysis_of(name))} for name, fit in run.fits.items()
         },
+        "assumptions": {name: list(assumptions(run.recipe, name, run.samples)) for name in run.recipe.plans},
         "tables": {name: table.record() for name, table in run.table_results.items()},
         "subgroups": {
             name: {"by": each.by, "levels": list(each), "tests": each.tests().to_dict("index")}

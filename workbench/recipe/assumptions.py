@@ -1,0 +1,38 @@
+"""Says how an analysis read labelled columns whose reading nobody declared."""
+
+from collections.abc import Iterator, Mapping
+
+from ..data import codes
+from ..errors import listing
+from ..files import toml_key
+from .checking import Recipe
+from .sample import Sample
+
+
+def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) -> Iterator[str]:
+    """A sentence about the covariates whose value labels alone made them categories.
+
+    It is no warning, since the reading is nearly always the one meant. With two levels both readings fit alike.
+    """
+    plan = recipe.plans[analysis]
+    sample, keys = samples[plan.internal].for_analysis(analysis), recipe.spec.samples[plan.internal]
+    stated = [place.get("labels") for place in (keys, *keys.get("join", ()))]
+    declared = {name.lower() for each in stated if isinstance(each, Mapping) for name in each}
+    names = [
+        factor.name
+        for factor in plan.formula.factors
+        if factor.name not in plan.levels and factor.name.lower() not in declared and _has_labels(sample, factor.name)
+    ]
+    if names:
+        key = toml_key(names[0])
+        yield (
+            f"Because of the file's value labels, {listing(names)} {'is' if len(names) == 1 else 'are each'} taken as "
+            f'a category. Give the sample labels = {{ {key} = "labels" }} to confirm that, or "codes" for one slope.'
+        )
+
+
+def _has_labels(sample: Sample, name: str) -> bool:
+    if name not in sample.codes or sample.codes[name].nunique() < 3:
+        return False
+    frame = sample.survey.frame[[name]].assign(**{codes.companion(name): sample.codes[name].array})
+    return codes.is_labelled(frame, name)
