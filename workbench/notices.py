@@ -36,6 +36,7 @@ CODES = {
     "level_mismatch": Gravity.DATA,
     "no_answer_codes": Gravity.DATA,
     "total_row": Gravity.DATA,
+    "stacked_copies": Gravity.DATA,
     "duplicate_rows": Gravity.DATA,
     "dominant_weight": Gravity.DATA,
     "extreme_value": Gravity.DATA,
@@ -141,6 +142,11 @@ def by_gravity(notices: Iterable[Notice]) -> list[Notice]:
     """The warnings with the gravest first. Those of one code keep their order."""
     position = {code: index for index, code in enumerate(CODES)}
     return sorted(notices, key=lambda notice: (gravity(notice), position.get(notice.code, len(CODES))))
+
+
+def as_record(notice: Notice) -> dict[str, object]:
+    """A warning as results.json and simulation.json hold it."""
+    return {"code": notice.code, "message": notice.message, "places": list(notice.places)}
 
 
 def point(notice: Notice) -> tuple[str, str, str]:

@@ -28,6 +28,7 @@ def check(
     from ..data.cache import Cache
     from ..diagnostics.inputs import check_analysis
     from ..diagnostics.screening import COMPARISON_CODES, screen
+    from ..notices import once_each
     from ..recipe.checking import within
     from ..recipe.runner import load_table_samples, open_recipe
     from .results import print_flows
@@ -59,7 +60,7 @@ def check(
         table, flags = screen(surveys, table_plan.options.used_variables, list(table_plan.levels))
         _print_comparison(table, surveys, demo)
         notices += [*sample.notices, *flags]
-    print_notices(dict.fromkeys(notices))
+    print_notices(once_each(notices))
     if not notices:
         print_text("Nothing was flagged.")
 

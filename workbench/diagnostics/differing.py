@@ -36,7 +36,9 @@ def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alo
                 f"They are in conflict, so report {plan.internal}'s own {_own_estimate(plan, copy, alone)}."
             )
         sentences += _remedies(name, plan, surrogate, suspects, unbalanced)
-        yield Notice("samples_differ", " ".join(sentences))
+        # A conflict changes what is to be reported, and so is never merged into a milder warning.
+        about = f"{plan.internal} and {name}{' in conflict' if name in diagnostics.conflict.samples else ''}"
+        yield Notice("samples_differ", " ".join(sentences), about=about, detail=listing(found, 3))
 
 
 def _evidence(

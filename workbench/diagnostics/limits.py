@@ -225,6 +225,7 @@ def _coded_end_notice(
         f"{variable} is {end}-coded at {code} in {_places(at_code)}, but is {further} for "
         f"{people_in(beyond.values())} in {_places(beyond)}, so the same people would get different values"
         f"{f' of {listing(others)}' if others else ''}. {remedy}",
+        about=f"{variable} at {code}",
     )
 
 
@@ -262,6 +263,7 @@ def _ages(samples: Sequence[TracedSample]) -> Notice | None:
         "ages_differ",
         f"{', and '.join(causes)}, but the analysis has {people_in(outside.values())} of other ages from "
         f'{_places(outside)}. These stand for different populations. Add "{condition}" to where in every sample.',
+        about=condition,
     )
 
 
@@ -299,7 +301,7 @@ def _instruments(samples: Sequence[TracedSample], variable: str) -> Notice | Non
         for words, rows in instruments.items():
             words_by_place.setdefault(_places(rows), {})[words] = None
     ways = "; ".join(f"{' and '.join(words)} in {place}" for place, words in words_by_place.items())
-    return Notice("instrument_differs", f"{variable} was not measured in one way: {ways}. {remedy}")
+    return Notice("instrument_differs", f"{variable} was not measured in one way: {ways}. {remedy}", about=variable)
 
 
 def _places(rows: Rows) -> str:

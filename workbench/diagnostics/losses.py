@@ -1,6 +1,7 @@
 """Accounts for the people who left an analysis, and warns when many left only because a value was unknown."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 from ..design.flow import FlowStep
 from ..design.survey import Survey
@@ -40,6 +41,9 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
         "many_unknown",
         f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
         f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
+        sample=str(survey.name),
+        about=steps[0].reason,
+        detail=f"{total / (total + survey.n):.0%}",
     )
 
 
@@ -67,7 +71,7 @@ def unknown_values(survey: Survey, for_borrowing: Collection[str]) -> Iterator[N
     total, many = sum(lost.values()), next(many_unknown(survey), None)
     keep = f'To keep those who lack only {listing(lost)}, set missing_stand_in = "keep".'
     if many is not None:
-        yield Notice(many.code, f"{many.message} {keep}") if total else many
+        yield replace(many, message=f"{many.message} {keep}") if total else many
     elif total > MOST_LOST_TO_BORROWING * (total + survey.n):
         problem = f"Borrowing leaves out {total:,} of {total + survey.n:,} people whom {survey.name} alone would have."
-        yield Notice("stand_in_missing", f"{problem} {keep}")
+        yield Notice("stand_in_missing", f"{problem} {keep}", about=f"{listing(lost)} in {survey.name}")

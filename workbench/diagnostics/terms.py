@@ -86,6 +86,8 @@ def _dates_as_text(variable: str, levels: list[str], survey: Survey) -> Notice:
         f"In {survey.name}, {variable} holds dates as text, such as {levels[0]}, so each of its {len(levels):,} dates "
         f"gets its own coefficient. For a slope, write {name} = \"days({name})\" under 'derive' or in assign(); it "
         f"reads dates written as 2020-01-31. To keep the category, write C({name}).",
+        sample=str(survey.name),
+        about=variable,
     )
 
 
@@ -115,4 +117,6 @@ def _levels_in_one_psu(model: Model, groups: dict[Factor, Groups], survey: Surve
             "level_in_one_psu",
             f"{survey.name} has {listing(found, 4)}. The variance of such a level cannot be estimated, so the "
             "standard errors of comparisons with it are far too small. Merge it with another level, or drop the term.",
+            about=f"{listing(sorted({each.name for factors in explained for each in factors}))} in {survey.name}",
+            detail=listing(found, 4),
         )

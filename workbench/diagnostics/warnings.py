@@ -47,6 +47,8 @@ def few_events(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
             "few_events",
             f"{plan.internal} has {listing(problems)}. Estimates may be biased and intervals too narrow. "
             "Merge small categories, drop terms, or add data.",
+            about=plan.internal,
+            detail=listing(problems, 3),
         )
 
 
@@ -80,6 +82,7 @@ def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:
             f"{missing:.0%} of {internal} lack a stand-in, against {theirs} of {name}, and their mean outcome is "
             f"{number(means[0])} against the others' {number(means[1])}. The people who have one then differ between "
             "the surveys, which biases the estimates, risks most of all. Free Intercept, or fill the stand-in.",
+            about=f"{internal} and {name}",
         )
 
 
@@ -110,6 +113,7 @@ def weight_totals(totals: Mapping[str, float], rescaled: Collection[str] = ()) -
             f"The weights add up to {sizes}, so the samples may not describe one population.{scaled} Check the "
             "conditions, implied decimals, rescaled weights, and that pooled years' weights were divided by their "
             "number. For a cohort with no weights, or another population, use 'align'.",
+            about=listing(totals),
         )
 
 
@@ -134,6 +138,7 @@ def from_diagnostics(diagnostics: Diagnostics, plan: Plan) -> Iterator[Notice]:
                 f"Raking {name} leaves an effective size of {each.effective_n_after:,.0f}, from "
                 f"{each.effective_n_before:,.0f}, to match its {each.furthest_terms}. A few people carry the result. "
                 "Narrow both samples to the people whom both cover, or use the method 'adaptive'.",
+                about=name,
             )
     for name, reason in diagnostics.not_compared.items():
         yield Notice("not_compared", f"The surrogate model could not be compared with {name}'s. {reason}")
@@ -161,4 +166,5 @@ def from_diagnostics(diagnostics: Diagnostics, plan: Plan) -> Iterator[Notice]:
             f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. {cause} prefer the method "
             "'adaptive' or 'pooled', with its own shares, to 'external'.",
             about="variance",
+            detail=listing(worse.index, 3),
         )

@@ -128,7 +128,8 @@ class Contribution:
         remedy = "Merge sparse categories, widen any bounds, or use linearization."
         if len(reasons) > MOST_FAILED * count:
             raise ModelError(problem, remedy)
-        return Notice("failed_replicates", f"{problem} Their linearized values stand in for them. {remedy}")
+        message = f"{problem} Their linearized values stand in for them. {remedy}"
+        return Notice("failed_replicates", message, about=self.name, detail=f"{len(reasons):,} of {count:,}")
 
 
 class VarianceEngine(Plugin):

@@ -204,4 +204,4 @@ def _check_design(designs: Mapping[str, Design]) -> list[Notice]:
             raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
     except WorkbenchError as error:
         raise error.at(f"The design of {source.name}") from None
-    return [Notice(doubt.code, f"{source.name}: {doubt.message}") for doubt in design.notices]
+    return [doubt.of_sample(str(source.name)) for doubt in design.notices]

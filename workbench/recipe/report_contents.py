@@ -9,7 +9,6 @@ from ..design.survey import Survey
 from ..errors import Notice
 from ..report.contents import Contents, Descriptive, FromAnalysis, SampleAccount
 from ..results.labels import Label, Labels, variable_label
-from ..results.subgroups import Subgroups
 from .sample import Sample, SampleLoader
 
 if TYPE_CHECKING:
@@ -73,18 +72,8 @@ def _labels_with_units(run: Run) -> Labels:
 
 
 def _leading_warnings(run: Run) -> list[Notice]:
-    primary = run.recipe.primary
-    if primary is None:
-        return run.warnings
-    result = run.subgroups[primary] if primary in run.subgroups else run.fits[primary]
-    fits = list(result.values()) if isinstance(result, Subgroups) else [result]
-    names = [name for name, fit in run.fits.items() if fit in fits]
-    own = [notice for fit in fits for notice in fit.warnings]
-    own += result.own_warnings if isinstance(result, Subgroups) else ()
-    own += [notice for name in run.recipe.plans[primary].samples for notice in run.samples[name].notices]
-    own += [notice for name, notices in run.survival_results.warnings if name in names for notice in notices]
-    # The run's own list has the same messages, with the places that raised them.
-    return [placed for placed in run.warnings if any(notice.message in placed.message for notice in own)]
+    places = set(run.primary_places)
+    return [notice for notice in run.warnings if not places or places.intersection(notice.places)]
 
 
 def _account(loader: SampleLoader, sample: Sample) -> SampleAccount:

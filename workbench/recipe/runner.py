@@ -1,6 +1,6 @@
 """Runs a recipe. Its analyses take the same path as those of the Python API; it has no statistics of its own."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from ..analysis import PreparedSamples, analyse
 from ..data.cache import Cache, Input
 from ..errors import Notice
 from ..estimation.plan import checked_jobs
+from ..notices import merged
 from ..publishing import check_destination
 from ..registry import Registry, installed
 from ..results.curves import Curve
@@ -79,18 +80,23 @@ class Run:
         return table.reset_index(0).reset_index(drop=True)
 
     @property
+    def primary_places(self) -> list[str]:
+        """The primary analysis, its subgroups and its samples, as a warning's `places` name them."""
+        if (primary := self.recipe.primary) is None:
+            return []
+        fits = [name for name in self.fits if self.analysis_of(name) == primary]
+        return [primary, *fits, *self.recipe.plans[primary].samples]
+
+    @property
     def warnings(self) -> list[Notice]:
-        """Every warning, each saying which samples, analyses or tables it concerns."""
-        places: dict[Notice, list[str]] = {}
+        """Each point that a warning makes, once, with the samples, analyses and tables that it concerns."""
         raised = [(name, sample.notices) for name, sample in self.samples.items()]
         raised += [(name, fit.warnings) for name, fit in self.fits.items()]
         raised += [(name, each.own_warnings) for name, each in self.subgroups.items()]
         raised += [(name, each.warnings) for name, each in self.replicate_weights.items()]
         raised += [(name, table.warnings) for name, table in self.table_results.items()]
-        for name, notices in [*raised, *self.margins_and_curves.warnings, *self.survival_results.warnings]:
-            for notice in notices:
-                places.setdefault(notice, []).append(name)
-        placed = [Notice(notice.code, self._placed(notice.message, names)) for notice, names in places.items()]
+        raised += [*self.margins_and_curves.warnings, *self.survival_results.warnings]
+        placed = merged(raised, self._placed, self.primary_places)
         return [*([SYNTHETIC] if self.synthetic else []), *self.recipe.registry.problems, *placed]
 
     def __repr__(self) -> str:
@@ -99,11 +105,12 @@ class Run:
     def _repr_html_(self) -> str:
         return overview(self)._repr_html_()
 
-    def _placed(self, message: str, names: list[str]) -> str:
+    def _placed(self, notice: Notice, names: Sequence[str]) -> str:
         """The message with the samples or analyses that raised it, unless it already says all there is to say."""
-        openings = tuple(start for name in self.samples for start in (f"In {name},", f"{name}:", f"{name} loses"))
-        if message.startswith(openings):
-            return message if set(self.fits) <= set(names) else f"{message} This concerns {', '.join(names)}."
+        message = notice.message
+        if notice.sample in self.samples:
+            everywhere = set(self.fits) <= set(names) or list(names) == [notice.sample]
+            return message if everywhere else f"{message} This concerns {', '.join(names)}."
         if message.startswith("In "):
             return f"{', '.join(names)}: {message}"
         return f"In {', '.join(names)}: {message}"

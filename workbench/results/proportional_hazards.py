@@ -42,7 +42,7 @@ class HazardsCheck:
             f"The hazard ratios of {terms} change with time (p = {failed['p_value'].min():.1g}), so each is an average "
             "over the follow-up, and survival curves may be off. Put a category in strata(), or shorten the follow-up."
         )
-        return [Notice("nonproportional_hazards", message)]
+        return [Notice("nonproportional_hazards", message, about="hazards", detail=terms)]
 
 
 class _TrendScores(Statistic):

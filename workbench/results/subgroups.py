@@ -14,6 +14,7 @@ import pandas as pd
 from ..errors import ModelError, Notice, did_you_mean
 from ..estimation.subgroups import joint_uncertainty
 from ..estimation.uncertainty import Uncertainty
+from ..notices import merged
 from ..text import Text
 from ..threads import one_thread
 from .comparisons import references_of
@@ -48,12 +49,9 @@ class Subgroups(Mapping[str, Fit]):
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """Every warning. One about a single subgroup says which."""
-        own = [
-            Notice(notice.code, f"Where {self.by} is {level}: {notice.message}")
-            for level, fit in self.fits.items()
-            for notice in fit.warnings
-        ]
+        """Each point that a warning makes, once. One about only some subgroups says which."""
+        raised = [(level, fit.warnings) for level, fit in self.fits.items()]
+        own = merged(raised, lambda notice, levels: f"Where {self.by} is {' or '.join(levels)}: {notice.message}")
         return (*self.own_warnings, *own)
 
     @cached_property

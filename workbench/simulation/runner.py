@@ -9,6 +9,7 @@ import pandas as pd
 from ..data.cache import Cache
 from ..errors import Notice, SimulationError, did_you_mean
 from ..files import csv_text
+from ..notices import as_record
 from ..progress import progress
 from ..publishing import check_destination, publish
 from ..recipe.record import SYNTHETIC, provenance
@@ -184,7 +185,7 @@ def _write(result: Simulation, cells: Sequence[Cell], facts: Mapping[str, object
         "format_version": FORMAT_VERSION,
         "title": result.title,
         "synthetic": result.synthetic,
-        "warnings": [asdict(notice) for notice in result.warnings],
+        "warnings": [as_record(notice) for notice in result.warnings],
         "replicates": result.replicates,
         "population": result.population,
         "scenarios": {key: {name: asdict(d) for name, d in draws.items()} for key, draws in result.scenarios.items()},
