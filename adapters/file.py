@@ -80,6 +80,9 @@ class Place(ReadOptions):
         table = self.open(request)
         # The design warns of replicate weights that a pattern misses, so it must see them.
         missed = [name for pattern in request.patterns for name in table.numbered_like(pattern)]
+        # Likewise screening warns of imputed copies that are not declared.
+        if isinstance(self, File):
+            missed += [name for name in table.imputation_indexes() if name not in map(table.find, request.columns)]
         frame = table.select([*keys, *request.columns, *missed], request.patterns)
         if absent := [key for key in keys if key not in frame]:
             raise DataError(f"{self.file_name} has no key '{absent[0]}'.", did_you_mean(absent[0], table.names))

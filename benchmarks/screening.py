@@ -29,6 +29,7 @@ TUNING_CYCLES = ("1999-2000", "2003-2004", "2007-2008", "2011-2012", "2015-2016"
 """The rules were adjusted on these cycles alone."""
 RATES = {"one person": 0, "0.1%": 0.001, "1%": 0.01, "5%": 0.05}
 LEAST_PEOPLE = 30
+NSDUH_ENDINGS = (81, 83, 85, 89, 91, 93, 94, 97, 98, 99)
 NOT_MEASURED = re.compile(r"SEQN|WT.*|SD[MJ].*")
 REFUSAL = re.compile(r"refused|don.?t know", re.IGNORECASE)
 REPEATED_DIGIT = re.compile(r"([5-9])\1+")
@@ -90,29 +91,35 @@ def is_flagged(values: np.ndarray) -> bool:
     return bool(screen_inputs({"sample": Survey(pd.DataFrame({"x": values}))}, {"sample": ["x"]}))
 
 
-def conventions(values: np.ndarray) -> list[list[float]]:
-    """The usual sets of codes in the narrowest field whose codes all lie above the real values."""
+def conventions(values: np.ndarray) -> dict[str, list[list[float]]]:
+    """The usual sets of codes in the narrowest field whose codes all lie above the real values, by whose they are."""
     width = next(width for width in range(1, 20) if int("7" * width) > values.max() + 1)
     if width == 1 and (values % 1 != 0).any():
         width = 2
-    nines = int("9" * width)
-    sets = [[nines], [int("7" * width), nines], [int("8" * width), nines], [nines - 2, nines - 1, nines]]
+    sevens, eights, nines = (int(digit * width) for digit in "789")
+    common = [[nines], [sevens, nines], [eights, nines], [nines - 2, nines - 1, nines]]
     if (values % 1 != 0).any():
-        sets.append([nines + 0.9])
+        common.append([nines + 0.9])
     if values.min() >= 0:
-        sets += [[-9], [-1], [-7, -8, -9]]
-    return sets
+        common += [[-9], [-1], [-7, -8, -9]]
+    # NSDUH's codes have at least two digits, and BRFSS has 88 or 888 for "none" and 555 for "never".
+    start = 10 ** max(width, 2) - 100
+    nsduh = [[start + end for end in ends] for ends in ([85, 94, 97, 98], [91, 93], NSDUH_ENDINGS)]
+    brfss = [[sevens, nines], [sevens, eights, nines]]
+    if width == 3 and values.max() < 554:
+        brfss.append([555, 777, 888, 999])
+    return {"common": common, "NSDUH's": nsduh, "BRFSS's": brfss}
 
 
-def planted(variable: Variable, rng: np.random.Generator) -> Iterator[tuple[str, bool]]:
-    """For each rate, whether every code of a convention drawn at random was found once it had been planted."""
+def planted(variable: Variable, rng: np.random.Generator) -> Iterator[tuple[str, str, bool]]:
+    """For each kind of convention and each rate, whether every code of a set drawn at random was found."""
     clean = variable.clean
-    choices = conventions(clean)
-    for rate, share in RATES.items():
-        values = clean.copy()
-        rows = rng.choice(len(values), max(1, round(share * len(values))), replace=False)
-        values[rows] = rng.choice(choices[rng.integers(len(choices))], len(rows))
-        yield rate, set(values[rows]) <= set(refusal_codes(values))
+    for kind, choices in conventions(clean).items():
+        for rate, share in RATES.items():
+            values = clean.copy()
+            rows = rng.choice(len(values), max(1, round(share * len(values))), replace=False)
+            values[rows] = rng.choice(choices[rng.integers(len(choices))], len(rows))
+            yield kind, rate, set(values[rows]) <= set(refusal_codes(values))
 
 
 def trials(variables: list[Variable]) -> pd.DataFrame:
@@ -120,10 +127,9 @@ def trials(variables: list[Variable]) -> pd.DataFrame:
     for index, variable in enumerate(variables):
         kind, found = "measured" if variable.measured else "coded", refusal_codes(variable.values)
         results = [(f"False alarms, {kind} variables", is_flagged(variable.clean))]
-        for rate, hit in planted(variable, np.random.default_rng(index)):
-            results.append((f"Planted codes found, {kind} variables", hit))
-            if variable.measured:
-                results.append((f"Planted codes found, measured variables, {rate}", hit))
+        for whose, rate, hit in planted(variable, np.random.default_rng(index)):
+            parts = ["all", f"{kind} variables", f"{whose} conventions", f"in {rate}"]
+            results += [(f"Planted codes found, {part}", hit) for part in parts]
         results += [(f"CDC's own codes found, {kind} variables", code in found) for code in variable.refusals]
         rows += [(variable.name, variable.cycle, *result) for result in results]
     return pd.DataFrame(rows, columns=["variable", "cycle", "measure", "hit"])

@@ -10,6 +10,21 @@ from codebooks import write_catalogue, write_table
 from workbench import Survey, calibrate, regress, run_recipe
 
 CODES = {"top_code", "bottom_code", "ages_differ", "instrument_differs", "refusal_code"}
+WAVES = """
+import pandas as pd
+from workbench import Adapter, hookimpl
+
+class Waves(Adapter):
+    name = "waves"
+    def waves(self):
+        return ["2005", "2007"]
+    def read(self, request):
+        return pd.read_csv(request.folder / f"{request.wave}.csv")
+
+@hookimpl
+def register_adapters():
+    return [Waves]
+"""
 
 
 def people(seed, size=300):
@@ -146,11 +161,17 @@ def sitting(tmp_path, empty_cache, monkeypatch):
             "XDRINKS": [unknown, 99, *rng.integers(1, 6, 198)],
         }
         answers["XONSET"] = np.r_[[666.0] * 3, np.arange(len(answers["XMINUTES"]) - 3) % 50 + 1]
+        answers["XGLUCOSE"] = [777, *rng.integers(70, 130, 199)]
+        answers["XHOURS"] = [8] * 20 + list(rng.integers(0, 4, 180))
+        answers["XBEYOND"] = answers["XGLUCOSE"]
         write_table(tmp_path, f"{cycle}/XQ_{letter}.xpt", **ids, **answers)
         tables[f"XQ_{letter}", int(cycle[:4]), int(cycle[5:])] = {
             "XMINUTES": ("Minutes", {"0 to 900": "Range of Values", 7777: "Refused", 9999: "Don't Know"}),
             "XSMOKED": ("Smoked", {1: "Yes", 2: "No / don't know what kind", 7: "Refuse", 9: "Don't know"}),
             "XONSET": ("Age at onset", {"1 to 54": "Range of Values", 55: "55 or older", 666: "Less than 1 year"}),
+            "XGLUCOSE": ("Glucose", {"70 to 777": "Range of Values"}),
+            "XHOURS": ("Hours", {0: "Under 1", 1: "1", 2: "2", 3: "3 or more", 8: "None"}),
+            "XBEYOND": ("Glucose", {"70 to 130": "Range of Values"}),
             "XDRINKS": ("Drinks", {unknown: "Don't know"}),
         }
     write_catalogue(tmp_path, monkeypatch, tables)
@@ -203,12 +224,54 @@ def test_a_codebooks_refusals_are_named_once_until_they_are_dealt_with(sitting, 
         ("XONSET", 'derive.XONSET = "if_else(XONSET == 666, 0, XONSET)"', None),
         ("since", 'derive.since = "90 - if_else(XONSET > 80, 0, XONSET)"', None),
         ("XONSET", 'where = "XONSET != 666"', None),
+        ("onset", 'derive.onset = "cut(XONSET, [0, 20, 55, 666])"', None),
+        ("onset", 'derive.onset = "cut(XONSET, [0, 20, 600, Inf], right=False)"', None),
+        ("C(cut(XONSET, [0, 20, 55, Inf]))", "", None),
+        ("onset", 'derive.onset = "cut(XONSET, [0, 20, Inf])"', "taken as amounts"),
+        ("onset + XONSET", 'derive.onset = "cut(XONSET, [0, 20, 55, 666])"', "taken as amounts"),
     ],
 )
 def test_an_answer_that_is_no_amount_is_quoted_and_not_called_a_refusal(sitting, variable, keys, expected):
     found = [each for each in sitting(variable, keys).warnings if each.code.endswith(("_code", "_value"))]
     assert [each.code for each in found] == (["special_code"] if expected else [])
     assert not expected or expected in found[0].message
+
+
+@pytest.mark.parametrize(
+    ("variable", "keys", "is_flagged"),
+    [
+        ("XGLUCOSE", "", False),
+        ("log(XGLUCOSE)", "", False),
+        ("copied", 'derive.copied = "XGLUCOSE"', False),
+        ("mmol", 'derive.mmol = "XGLUCOSE / 18"', False),
+        ("1", 'where = "XGLUCOSE > 100"', False),
+        ("mine", 'variables.mine.sources = [{ column = "XGLUCOSE" }]', False),
+        ("C(XHOURS)", "", False),
+        ("XBEYOND", "", True),
+        ("mine", 'variables.mine.sources = [{ column = "XBEYOND", range = [0, 999] }]', True),
+    ],
+)
+def test_a_value_that_the_codebook_gives_as_real_is_not_suspected(sitting, variable, keys, is_flagged):
+    assert [each.code for each in sitting(variable, keys).warnings] == ["refusal_code"] * is_flagged
+
+
+@pytest.mark.parametrize(
+    ("variables", "cuts", "count"),
+    [(["y"], "[20, 40, 60]", 0), (["y"], "[20, 80]", 0), (["y"], "[20, 60, 85]", 1), (["y", "age"], "[20, 40, 60]", 1)],
+)
+def test_a_top_code_within_the_standards_last_group_is_no_concern(tmp_path, variables, cuts, count):
+    frame = people(1, 900).query("years >= 20")
+    for wave, top in (("2005", 95), ("2007", 80)):
+        frame.assign(years=frame.years.clip(upper=top), y=frame.y.mask(frame.z > 2)).to_csv(tmp_path / f"{wave}.csv")
+    (tmp_path / "waves.py").write_text(WAVES)
+    (tmp_path / "recipe.toml").write_text(
+        '[samples.s]\nadapter = "waves"\nvariables.age.sources = [{ waves = ["2005"], column = "years" }, '
+        '{ waves = ["2007"], column = "years", top_code = 80 }]\n'
+        f'[tables.t]\nsample = "s"\nvariables = {variables}\n'
+        f'standardize = {{ variable = "age", cuts = {cuts}, to = "us2000" }}'
+    )
+    run = run_recipe(tmp_path / "recipe.toml", plugins=[tmp_path / "waves.py"])
+    assert [each.code for each in run.warnings].count("top_code") == count
 
 
 def test_the_refusals_reach_python(sitting):
@@ -283,3 +346,13 @@ def test_a_built_in_variable_is_warned_of_once_and_under_the_name_that_the_recip
     assert found[0].startswith("In a: drinking was not measured in one way")
     assert "s 2007-2008 to 2015-2016" in found[0]
     assert "smoking are given in s 2007-2008" in found[1]
+
+
+def test_a_real_glucose_of_777_is_not_called_a_refusal(real_data, tmp_path):
+    text = """
+        model = { formula = "LBXSGL ~ age", family = "gaussian" }
+        analyses.a = { method = "direct", internal = "s" }
+        samples.s = { adapter = "nhanes", cycles = "2009-2010", where = "age >= 20" }"""
+    run = real(real_data, tmp_path, text)
+    assert run.samples["s"].survey.frame.LBXSGL.max() == 777
+    assert raised(run.warnings) == {}

@@ -24,6 +24,8 @@ class Limits:
     """The codes for "Refused" and "Don't know" that no rule has dealt with, each with its publisher's words."""
     special_codes: Mapping[float, str] = field(default_factory=dict)
     """Likewise the codes for answers that are not amounts, such as 666 for "Less than 1 year"."""
+    real_values: tuple[tuple[float, float], ...] = ()
+    """The ranges in which every value but those codes is real, however odd it looks."""
 
 
 @dataclass(frozen=True)

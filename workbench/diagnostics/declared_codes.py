@@ -3,13 +3,14 @@
 import ast
 import operator
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from ..design.columns import label
 from ..errors import Notice, listing
+from ..expressions.intervals import Intervals
 from ..expressions.syntax import quote
 from ..files import toml_key
 from .limits import Terms, TracedSample, people_in
@@ -32,19 +33,15 @@ def declared_codes(screened: ScreenedSample, terms: Terms | None = None) -> Iter
         refusals, refused = _coded_rows(sample, values, [(limits.wave, limits.refusals) for limits in own])
         answers, answered = _coded_rows(sample, values, [(limits.wave, limits.special_codes) for limits in own])
         real = ~(refused | answered | np.isnan(values))
-        trees = [step.expression.tree for step in sample.provenance.derivations if step.name in sample.used]
-        trees += [term.tree for term in (terms or {}).get(variable, ())]
-
-        # In "x > 30 and x < 99" a refusal still counts as "no", so only a choice that is made on it deals with it.
-        choices = [test for tree in trees for test in _choices(tree)]
-        kinds = [("refusal_code", refusals, refused, choices, _make_missing(variable, refusals))]
+        trees = expressions_of(screened, variable, terms)
+        kinds = [("refusal_code", refusals, refused, _make_missing(variable, refusals))]
         # A category gives an answer such as "Never" a level of its own.
         if screened.measurement(variable) is not None:
-            comparisons = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Compare)]
             present = {code: answers[code] for code in np.unique(values[answered]).tolist()}
-            kinds.append(("special_code", answers, answered, comparisons, _recode(variable, present)))
-        for name, words, coded, tests, remedy in kinds:
-            heeded = [code for code in words if any(_singles_out(test, variable, code, values[real]) for test in tests)]
+            kinds.append(("special_code", answers, answered, _recode(variable, present)))
+        for name, words, coded, remedy in kinds:
+            is_dealt_with = is_chosen_on if name == "refusal_code" else is_set_apart
+            heeded = [code for code in words if is_dealt_with(trees, variable, code, values[real])]
             unheeded = coded & ~np.isin(values, heeded)
             if not unheeded.any():
                 continue
@@ -58,8 +55,43 @@ def declared_codes(screened: ScreenedSample, terms: Terms | None = None) -> Iter
                     "Define the variable under 'variables', with a source for each wave that deals with its codes."
                 )
             taken_as = "real answers" if name == "refusal_code" else "amounts"
+            held = listing(map(label, np.unique(values[rows])))
             message = f"In {sample.name}, {variable} has {_found(values[rows], words, taken_as)} {remedy}"
-            yield (variable, *effect.variables), Notice(name, message)
+            yield (variable, *effect.variables), Notice(name, message, sample=sample.name, about=variable, detail=held)
+
+
+def expressions_of(sample: ScreenedSample, variable: str, terms: Terms | None) -> list[ast.expr]:
+    """The expressions through which an analysis reads a variable: none if it also takes the variable as it is."""
+    provenance = sample.survey.provenance
+    is_rederived = any(step.name == variable and step.wave is None for step in provenance.derivations)
+    if variable in sample.variables and variable not in (terms or {}) and not is_rederived:
+        return []
+    used = provenance.ingredients([*sample.variables, *sample.condition_variables])
+    trees = [step.expression.tree for step in provenance.derivations if step.name in used]
+    return trees + [term.tree for term in (terms or {}).get(variable, ())]
+
+
+def is_chosen_on(trees: Sequence[ast.expr], variable: str, code: float, real: np.ndarray) -> bool:
+    """Whether an if_else deals with a code. In "x > 30 and x < 99" a refusal would still count as "no"."""
+    return any(_singles_out(test, variable, code, real) for tree in trees for test in _choices(tree))
+
+
+def is_set_apart(trees: Sequence[ast.expr], variable: str, code: float, real: np.ndarray) -> bool:
+    """Whether any comparison, or a cut, parts a code from the real values. That is enough for one such as "Never"."""
+    comparisons = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Compare)]
+    return any(_singles_out(test, variable, code, real) for test in comparisons) or is_cut_off(
+        trees, variable, code, real
+    )
+
+
+def is_cut_off(trees: Sequence[ast.expr], variable: str, code: float, real: np.ndarray) -> bool:
+    """Whether the variable is cut into intervals, and each cut puts the code where no real value is."""
+    cuts = []
+    for node in (node for tree in trees for node in ast.walk(tree)):
+        match node:
+            case ast.Call(func=ast.Name(id="cut"), args=[ast.Name(id=name), _]) if name == variable:
+                cuts.append(Intervals.of_call(node).label(np.append(np.unique(real), code)).tolist())
+    return bool(cuts) and all(levels[-1] not in levels[:-1] for levels in cuts)
 
 
 def _coded_rows(

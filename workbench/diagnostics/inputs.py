@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from ..design.survey import Survey
-from ..errors import DataError, ModelError, Notice
+from ..errors import DataError, DesignError, ModelError, Notice
 from ..estimation.plan import Plan
 from ..estimation.rows import complete_cases
 from ..expressions.expression import Expression
 from .losses import unknown_values
 from .screening import screen_inputs
+from .stray_rows import TOTALS
 from .terms import about_terms
 
 
@@ -21,6 +22,7 @@ def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
         {name: plan.variables_of(name) for name in surveys},
         plan.model.marked_as_categories,
         _terms_by_variable(plan),
+        _follow_up(plan),
     )
     if any(factor.false_if_missing for factor in [*plan.formula.response, *plan.formula.factors, *plan.formula.strata]):
         for survey in surveys.values():
@@ -39,7 +41,7 @@ def check_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> tuple[dict[str,
     complete = complete_cases(plan, surveys)
     for name, survey in complete.items():
         doubts = [doubt for each in survey.copies for doubt in each.design().notices]
-        notices += [Notice(doubt.code, f"{name}: {doubt.message}") for doubt in doubts]
+        notices += [doubt.of_sample(name) for doubt in doubts]
     return complete, notices
 
 
@@ -58,11 +60,24 @@ def _terms_by_variable(plan: Plan) -> dict[str, list[Expression]]:
     return {name: expressions for name, expressions in terms.items() if name not in whole}
 
 
+def _follow_up(plan: Plan) -> dict[str, Expression]:
+    """The times in Surv() and in an offset, each with the model's events."""
+    *times, events = plan.formula.response
+    if events.stateful or events.function == "C":
+        return {}
+    return {name: events.expression() for factor in (*times, *plan.formula.offsets) for name in factor.variables}
+
+
 @contextmanager
 def explained_by(flags: Sequence[Notice]) -> Iterator[None]:
     """Show the screening's flags with any error that the data or the model raise, since one may be its cause."""
     try:
         yield
+    except DesignError as error:
+        # A row of totals makes a stratum of its own, and the remedies for a lonely PSU would keep it in.
+        if stray := next((flag for flag in flags if flag.about == TOTALS), None):
+            raise DesignError(stray.message, f"As it stands, the design is refused. {error.message}") from None
+        raise
     except (DataError, ModelError) as error:
         if not flags:
             raise

@@ -1,13 +1,14 @@
 """Finds the slips of harmonization between two samples: other units, other codes, swapped labels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Notice, listing
+from ..errors import Notice, WorkbenchError, listing
+from ..expressions.expression import Expression
 from .balance import ALPHA, LEAST_DIFFERENCE, balance, describe
 from .screened import ScreenedSample
 
@@ -20,8 +21,13 @@ LEAST_EXPECTED = 20
 UNIT_RATIO = 1.5
 SKEWED_UNIT_RATIO = 3
 """A skewed amount, such as exercise, needs more: any real difference moves its mean and its spread together."""
+TIME_UNIT_RATIO = 2.5
+"""No two units of time are closer than months and quarters."""
 CLEAR_CORRELATION = 4
 """In standard errors under simple random sampling, which leaves room for the design effect."""
+
+FollowUp = Mapping[str, Expression]
+"""For each variable that holds a time at risk, the events that were counted in it."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,10 @@ class Profiles:
         shares = {level: share for level, share in zip(levels, totals / (totals.sum() or 1), strict=True) if share}
         return Profile(values, codes, levels, shares, mean, sd, int(np.count_nonzero(codes >= 0)))
 
+    def mean_of(self, expression: Expression) -> np.floating:
+        values = expression.evaluate(self.sample.frame.iloc[self._rows]).to_numpy(float, na_value=np.nan)
+        return np.nansum(self.weights * values) / self.weights[~np.isnan(values)].sum()
+
     def signs(self, variables: Sequence[str]) -> pd.DataFrame:
         """The sign of each clear weighted correlation, and otherwise 0, among measurements and levels."""
         columns = {}
@@ -97,14 +107,20 @@ class Profiles:
         return pd.DataFrame(np.sign(products) * clear, keys, keys)
 
 
-def mismatches(ours: Profiles, theirs: Profiles, variables: Sequence[str]) -> dict[str, Notice]:
+def mismatches(
+    ours: Profiles, theirs: Profiles, variables: Sequence[str], follow_up: FollowUp | None = None
+) -> dict[str, Notice]:
     """At most one slip for each variable. Those that `incompatibility` reports are left to it."""
     found: dict[str, Notice] = {}
     sound = []
     for variable in variables:
         if not (ours[variable].known and theirs[variable].known) or incompatibility(ours, theirs, variable):
             continue
-        if notice := _other_codes(ours, theirs, variable) or _other_units(ours, theirs, variable):
+        if follow_up and variable in follow_up:
+            notice = _other_units(ours, theirs, variable)
+            if notice and not _followed_for_less(ours, theirs, variable, follow_up[variable]):
+                found[variable] = notice
+        elif notice := _other_codes(ours, theirs, variable) or _other_units(ours, theirs, variable):
             found[variable] = notice
         elif len(ours[variable].shares) <= MOST_LEVELS:
             sound.append(variable)
@@ -159,7 +175,19 @@ def _other_units(ours: Profiles, theirs: Profiles, variable: str) -> Notice | No
     if not _differs(ours, theirs, variable):
         return None
     message = f"{variable} is {ratio:.3g} times as large in {theirs.name} as in {ours.name}. Check its units."
-    return Notice("unit_mismatch", message)
+    return Notice("unit_mismatch", message, about=f"{variable} in {theirs.name}")
+
+
+def _followed_for_less(ours: Profiles, theirs: Profiles, variable: str, events: Expression) -> bool:
+    """Whether one sample's follow-up is simply shorter. It then has fewer events too, which another unit would not."""
+    ratio = theirs[variable].mean / ours[variable].mean
+    if 1 / TIME_UNIT_RATIO < ratio < TIME_UNIT_RATIO:
+        return True
+    try:
+        one, other = (each.mean_of(events) for each in (ours, theirs))
+    except (WorkbenchError, ValueError):  # The fit will say what is wrong with the outcome.
+        return False
+    return bool(np.log(other / one) / np.log(ratio) > 0.5)
 
 
 Agreement = dict[tuple[str, str], list[tuple[str, float]]]
@@ -196,7 +224,7 @@ def _swapped_shares(ours: Profiles, theirs: Profiles, variable: str, agreement: 
             return None
         if _differs(ours, theirs, variable):
             message = f"{variable} would agree in {ours.name} and {theirs.name} if {a} and {b} were swapped."
-            return Notice("swapped_labels", f"{message} Check its codes.")
+            return Notice("swapped_labels", f"{message} Check its codes.", about=f"{variable} in {theirs.name}")
     return None
 
 
@@ -209,7 +237,8 @@ def _reversals(
         if ours[variable].codes is not None and sum(sign for _, sign in kept) < 0:
             opposite = listing(dict.fromkeys(other for other, sign in kept if sign < 0))
             message = f"{variable} goes with {opposite} in opposite ways in {ours.name} and {theirs.name}."
-            yield variable, Notice("swapped_labels", f"{message} Check their labels.")
+            about = f"{variable} in {theirs.name}"
+            yield variable, Notice("swapped_labels", f"{message} Check their labels.", about=about)
 
 
 def _differs(ours: Profiles, theirs: Profiles, variable: str) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import pdtrc
 
 from ..design.columns import label
+from .clusters import cluster_above, cluster_below, may_have_clusters
+from .extremes import extreme_values
 
 CHANCE = 0.002
 """A value is taken for a code when the real values would reach it with less than this probability."""
@@ -28,7 +30,8 @@ _MOST_CODES = 8
 _PHRASE = (
     r"refus(?:ed|al)(?: to answer)?|declined to (?:answer|state)|(?:don.?t|do not|doesn.?t|does not) know|not sure"
     r"|prefer not to (?:say|answer)|no (?:answer|response)|not (?:ascertained|stated|answered|known)"
-    r"|unknown|missing|dk|rf|n/?a|nan|null"
+    r"|(?:\w+ status )?unknown|unk|missing|dk|rf|n/?a|nan|null|not asked|niu|not in universe|bad data|legitimate skip"
+    r"|blank \(no answer|logically assigned"
 )
 _ANSWER = re.compile(rf"(?:[\[(]?-?\d+\W+)?(?:{_PHRASE})(?:\W+(?:or )?(?:{_PHRASE}))*\W*|9+[7-9]|77+|\.", re.IGNORECASE)
 
@@ -52,15 +55,21 @@ def refusal_codes(values: np.ndarray) -> list[float]:
         finite = values[np.isfinite(values)]
         return refusal_codes(finite) if len(finite) else []
     codes: list[float] = []
-    # Most variables have no conventional code at either end, and need not be sorted.
-    if is_high_code(highest) or _is_negative_code(lowest):
+    # Most variables have nothing at either end that could be a code, and need not be sorted.
+    if is_high_code(highest) or _is_negative_code(lowest) or may_have_clusters(values, lowest, highest):
         distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-        codes += _codes_below(distinct, counts)
-        codes += _codes_above(distinct[len(codes) :], counts[len(codes) :])
+        codes += {*_codes_below(distinct, counts), *cluster_below(distinct, counts)}
+        distinct, counts = distinct[len(codes) :], counts[len(codes) :]
+        above = _codes_above(distinct, counts)
+        codes += cluster_above(distinct, counts, len(above)) or above
         highest = distinct[~np.isin(distinct, codes)][-1]
     if highest > 100:  # In a percentage, a heap at 99 is real.
+        rest = values[~np.isin(values, codes)] if codes else values
         for code in _INNER_CODES:
-            codes += _codes_within(values, code) if code <= highest else []
+            codes += _codes_within(rest, code) if code <= highest else []
+    if not any(is_high_code(code) or _is_negative_code(code) for code in codes):
+        # A value such as 32767 or 1,000,000 is as likely a device's or a typist's, and is reported as extreme.
+        codes = [] if codes and set(codes) <= set(extreme_values(values)) else codes
     return sorted({float(code) for code in codes})
 
 

@@ -1,6 +1,7 @@
 """One sample's columns in the forms that screening reads."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 from ..design.columns import label
 from ..design.survey import Survey
+from ..errors import WorkbenchError
+from ..expressions.expression import Expression
 
 
 class ScreenedSample:
@@ -50,6 +53,34 @@ class ScreenedSample:
                     codes, levels = values.astype(str).array.factorize()
             self._levels[variable] = codes, [label(level) for level in levels.tolist()]
         return self._levels[variable]
+
+    def vouched_for(self, variable: str) -> np.ndarray:
+        """Whether a codebook gives each row's value as real or, if it was derived, all the values that it came from."""
+        provenance = self.survey.provenance
+        limits = [each for each in provenance.limits if each.real_values]
+        stated = [step for step in provenance.derivations if step.wave is None]
+        made = {step.name for step in stated if step.name not in step.expression.variables}
+        sources = provenance.ingredients([variable], through_maps=False) - made
+        vouched = np.full(len(self.frame), bool(sources) and sources <= {each.variable for each in limits})
+        for source in sources if vouched.any() else ():
+            if source not in self.frame:
+                return np.zeros(len(self.frame), bool)
+            values = pd.to_numeric(pd.Series(provenance.originals.get(source, self.frame[source])), errors="coerce")
+            real = np.zeros(len(self.frame), bool)
+            for each in (each for each in limits if each.variable == source):
+                spans = [values.between(low, high).to_numpy(bool) for low, high in each.real_values]
+                real |= np.asarray(provenance.waves == each.wave) & np.any(spans, axis=0)
+            vouched &= real
+        return vouched
+
+    @cached_property
+    def condition_variables(self) -> list[str]:
+        """The variables in the conditions that made the domain. A code can pass one such as `minutes > 300`."""
+        names: list[str] = []
+        for step in self.survey.flow[1:]:
+            with suppress(WorkbenchError):  # The reason may be given in words.
+                names += Expression(step.reason).variables
+        return [name for name in names if name in self.frame.columns]
 
     @cached_property
     def analysed(self) -> np.ndarray:

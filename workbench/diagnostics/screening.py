@@ -10,25 +10,28 @@ import pandas as pd
 
 from ..design.columns import label
 from ..design.survey import Survey
-from ..errors import ModelError, Notice, WorkbenchError, listing
-from ..expressions.expression import Expression
+from ..errors import ModelError, Notice, listing
 from ..files import toml_key
 from ..formula.levels import MAX_COLUMNS
 from ..threads import one_thread
 from . import stray_rows, warnings
 from .balance import balance, describe
-from .declared_codes import declared_codes
+from .declared_codes import declared_codes, expressions_of, is_chosen_on, is_cut_off
 from .extremes import extreme_values
 from .limits import Terms, limit_flags
-from .mismatches import Profiles, incompatibility, mismatches
+from .mismatches import FollowUp, Profiles, incompatibility, mismatches
 from .refusals import NUMERAL, code_text, is_high_code, refusal_codes, refusal_levels
 from .screened import ScreenedSample
+from .stacked import numbered_copies, unnumbered_copies
 
 Flag = tuple[str | None, Notice]
 """A warning, with the variable that it concerns, if any."""
 
 COMPARISON_CODES = ("weight_totals_differ", "type_mismatch", "level_mismatch", "samples_differ")
 """The flags that `screen` adds to those of `screen_inputs`."""
+
+COMMON_CODE = 0.1
+"""A code that a larger share of people hold is more likely an answer than a refusal."""
 
 _PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
@@ -39,6 +42,7 @@ def screen_inputs(
     variables: Mapping[str, Sequence[str]],
     categorical: Collection[str] = (),
     terms: Terms | None = None,
+    follow_up: FollowUp | None = None,
 ) -> list[Notice]:
     """Look for slips in the samples of one analysis. Odd data raise no error here.
 
@@ -47,9 +51,10 @@ def screen_inputs(
         variables: The variables that the analysis uses in each sample.
         categorical: Numeric variables that the model treats as categories.
         terms: The variables that the model reads only through expressions, with these expressions.
+        follow_up: The variables that hold a time at risk, with the events.
     """
     samples = [ScreenedSample(name, survey, variables[name], categorical) for name, survey in surveys.items()]
-    return [notice for _, notice in _flags(samples, terms)]
+    return [notice for _, notice in _flags(samples, terms, follow_up)]
 
 
 def screen(
@@ -84,7 +89,9 @@ def screen(
     return table, notices
 
 
-def _flags(samples: Sequence[ScreenedSample], terms: Terms | None = None) -> list[Flag]:
+def _flags(
+    samples: Sequence[ScreenedSample], terms: Terms | None = None, follow_up: FollowUp | None = None
+) -> list[Flag]:
     with np.errstate(all="ignore"):
         within = [list(_within_sample(sample, terms)) for sample in samples]
         flags = [flag for found in within for flag in found]
@@ -94,7 +101,7 @@ def _flags(samples: Sequence[ScreenedSample], terms: Terms | None = None) -> lis
             earlier = [*within[0], *found]
             if not any(notice.code in ("total_row", "dominant_weight") for _, notice in earlier):
                 shared = _shared(samples[0], sample, {variable for variable, _ in earlier})
-                flags += mismatches(internal, Profiles(sample), shared).items()
+                flags += mismatches(internal, Profiles(sample), shared, follow_up).items()
         flags += limit_flags(samples, terms)
     return flags
 
@@ -106,7 +113,7 @@ def _shared(one: ScreenedSample, other: ScreenedSample, flagged: Collection[str 
 def _within_sample(sample: ScreenedSample, terms: Terms | None) -> Iterator[Flag]:
     for notice in _stray_rows(sample):
         yield None, notice
-    conditions = _condition_variables(sample)
+    conditions = sample.condition_variables
     declared: set[str] = set()
     for variables, notice in declared_codes(sample, terms):
         declared.update(variables)
@@ -114,38 +121,29 @@ def _within_sample(sample: ScreenedSample, terms: Terms | None) -> Iterator[Flag
     for variable in dict.fromkeys([*sample.variables, *conditions]):
         if variable in declared:
             continue  # The codebook has named its codes, so they need not be guessed.
-        notices = [*_unreal_values(sample, variable), *_spellings(sample, variable, variable in conditions)]
+        notices = [*_unreal_values(sample, variable, terms), *_spellings(sample, variable, variable in conditions)]
         if not notices and (source := _coded_source(sample, variable)):
-            notices += _refusals(sample, source, made_into=variable)
+            notices += _refusals(sample, source, terms, made_into=variable)
         if not notices:
             for source in _stated_sources(sample, variable):
-                notices += _unreal_values(sample, source, made_into=variable)
+                notices += _unreal_values(sample, source, terms, made_into=variable)
         yield from ((variable, notice) for notice in notices)
     for stratum in sample.survey.strata:
         if stratum not in [*sample.variables, *conditions]:
             yield from ((None, notice) for notice in _spellings(sample, stratum, selects_rows=True))
 
 
-def _condition_variables(sample: ScreenedSample) -> list[str]:
-    """The variables in the conditions that made the domain. A code can pass one such as `minutes > 300`."""
-    names: list[str] = []
-    for step in sample.survey.flow[1:]:
-        try:
-            names += Expression(step.reason).variables
-        except WorkbenchError:
-            continue  # This reason is given in words.
-    return [name for name in names if name in sample.frame.columns]
-
-
-def _unreal_values(sample: ScreenedSample, variable: str, made_into: str | None = None) -> list[Notice]:
+def _unreal_values(
+    sample: ScreenedSample, variable: str, terms: Terms | None, made_into: str | None = None
+) -> list[Notice]:
     """A variable's refusal codes or, if it has none, its extreme values."""
-    return list(_refusals(sample, variable, made_into)) or list(_extremes(sample, variable, made_into))
+    return list(_refusals(sample, variable, terms, made_into)) or list(_extremes(sample, variable, made_into))
 
 
 def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> Iterator[Notice]:
     if (numbers := sample.measurement(variable)) is None or not (extremes := extreme_values(numbers)):
         return
-    analysed = numbers[sample.analysed]
+    analysed = numbers[sample.analysed & ~sample.vouched_for(variable)]
     declared = sample.survey.provenance.declared_codes(variable)
     suspects = [value for value in extremes if value not in declared]
     counts = {label(value): count for value in suspects if (count := np.count_nonzero(analysed == value))}
@@ -159,10 +157,15 @@ def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> I
         f"In {sample.name}, {subject} has {found}, while its other values run from {others.min():g} to "
         f"{others.max():g}. Correct a slip, or make it missing: in a recipe, give the sample missing_codes = "
         f"{{ {toml_key(variable)} = [{', '.join(counts)}] }}; in Python, replace it with NaN in the frame.",
+        sample=sample.name,
+        about=variable,
+        detail=listing(counts),
     )
 
 
-def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = None) -> Iterator[Notice]:
+def _refusals(
+    sample: ScreenedSample, variable: str, terms: Terms | None, made_into: str | None = None
+) -> Iterator[Notice]:
     """Codes are recognized from every row, and reported if anyone in the analysis has them."""
     if (numbers := sample.numbers(variable)) is not None:
         # Those that a codebook names are left to `declared_codes`, which knows whether they were dealt with.
@@ -170,7 +173,7 @@ def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = Non
         suspects = [code for code in refusal_codes(numbers) if code not in declared]
         if _PERCENTAGE.search(variable):
             suspects = [code for code in suspects if not 10 < code < 100]
-        rows = {code_text(code): numbers == code for code in suspects}
+        rows = {code_text(code): having for code, having in _still_codes(sample, variable, suspects, terms).items()}
     else:
         codes, levels = sample.levels(variable)
         names = _refusal_levels(codes, levels)
@@ -182,12 +185,34 @@ def _refusals(sample: ScreenedSample, variable: str, made_into: str | None = Non
     these, them = ("this stands", "it") if len(counts) == 1 else ("these stand", "them")
     subject = f"{made_into} seems to be made from {variable}, which" if made_into else variable
     entry = f"{toml_key(variable)} = [{', '.join(counts)}]"
+    # Few people refuse, and to drop all who answered "none" would bias a mean as much as to keep their code.
+    is_common = numbers is not None and max(counts.values()) > COMMON_CODE * sample.analysed.sum()
+    recode = ' A code for an answer, such as "none" or "never", needs a value instead: use if_else().' * bool(is_common)
     yield Notice(
         "refusal_code",
         f'In {sample.name}, {subject} has {found}, taken as real answers. If {these} for a refusal or "don\'t know", '
         f"make {them} missing: in a recipe, give the sample missing_codes = {{ {entry} }}; "
-        f"in Python, replace {them} with NaN in the frame.",
+        f"in Python, replace {them} with NaN in the frame.{recode}",
+        sample=sample.name,
+        about=variable,
+        detail=listing(counts),
     )
+
+
+def _still_codes(
+    sample: ScreenedSample, variable: str, suspects: Sequence[float], terms: Terms | None
+) -> dict[float, np.ndarray]:
+    """The rows that hold each suspect, unless a codebook gives it as real or an expression deals with it."""
+    if not suspects or (numbers := sample.numbers(variable)) is None:
+        return {}
+    real, doubtful = numbers[np.isfinite(numbers) & ~np.isin(numbers, suspects)], ~sample.vouched_for(variable)
+    # What a variable was derived from under its own name is gone, so those expressions say nothing of these values.
+    trees = [] if variable in sample.survey.provenance.originals else expressions_of(sample, variable, terms)
+    return {
+        code: doubtful & (numbers == code)
+        for code in suspects
+        if not (is_chosen_on(trees, variable, code, real) or is_cut_off(trees, variable, code, real))
+    }
 
 
 def _refusal_levels(codes: np.ndarray, levels: list[str]) -> list[str]:
@@ -210,7 +235,7 @@ def _stated_sources(sample: ScreenedSample, variable: str) -> list[str]:
 def _coded_source(sample: ScreenedSample, variable: str) -> str | None:
     """Another column whose codes account for a variable's far-off largest values, as 9999 minutes do for 167 hours."""
     values = sample.measurement(variable)
-    if values is None or not _has_gap_near_top(values):
+    if values is None or not _has_gap_near_top(values) or sample.vouched_for(variable)[np.nanargmax(values)]:
         return None
     cells = sample.frame.iloc[np.nanargmax(values)].tolist()
     for position, cell in enumerate(cells):
@@ -254,6 +279,8 @@ def _spellings(sample: ScreenedSample, variable: str, selects_rows: bool) -> Ite
             "similar_levels",
             f"In {sample.name}, {variable} has levels that differ only in case, spacing or punctuation, and are "
             f"taken as different: {found}. If they mean the same, give them one spelling.",
+            sample=sample.name,
+            about=variable,
         )
 
 
@@ -268,43 +295,64 @@ def _alike(levels: Iterable[str]) -> list[list[str]]:
 
 
 def _stray_rows(sample: ScreenedSample) -> Iterator[Notice]:
-    survey, frame = sample.survey, sample.frame
     numbers = {name: values for name in sample.variables if (values := sample.numbers(name)) is not None}
+    yield from _heavy_rows(sample, numbers)
+    if notice := numbered_copies(sample) or _duplicates(sample, numbers) or unnumbered_copies(sample):
+        yield notice
+
+
+def _duplicates(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> Notice | None:
+    survey, frame = sample.survey, sample.frame
+    if survey.id is not None:
+        return None
+    weight_columns = [name for name in frame.columns if name == survey.weight_source]
+    copies = stray_rows.repeated_rows(frame, survey.weights, numbers, weight_columns)
+    if not (len(copies) and len(copies := copies[sample.analysed[copies]])):
+        return None
+    message = (
+        f"In {sample.name}, {len(copies):,} of the {sample.analysed.sum():,} rows analysed repeat an earlier row in "
+        f"every column that was read (the first is row {copies[0] + 1:,}), as after a merge with a table of several "
+        "rows a person. Remove the copies. If they are imputed copies, name their column under 'imputation'; if they "
+        "are different people, name their 'id'."
+    )
+    return Notice("duplicate_rows", message, sample=sample.name, about="rows")
+
+
+def _heavy_rows(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> Iterator[Notice]:
+    """A row of totals, or a few rows that hold much of the weight."""
+    survey, frame = sample.survey, sample.frame
     weights = survey.weights[survey.domain]
+
+    def notice(code: str, finding: str, about: str) -> Notice:
+        return Notice(code, f"In {sample.name}, {finding}", sample=sample.name, about=about)
+
     if (heaviest := stray_rows.dominant_row(weights)) is not None:
         row = np.flatnonzero(survey.domain)[heaviest]
-        if sample.analysed[row]:
-            yield Notice(
-                "dominant_weight",
-                f"In {sample.name}, row {row + 1:,} holds {weights[heaviest] / weights.sum():.0%} of the weight, so "
-                "the results rest largely on it. If it is a row of totals, remove it; otherwise check its weight.",
-            )
+        if not sample.analysed[row]:
+            return
+        share = f"row {row + 1:,} holds {weights[heaviest] / weights.sum():.0%} of the weight"
+        total = stray_rows.total_row(frame, {"weights": survey.weights, **numbers})
+        if total and total[0] == row:
+            finding = f"{share}, and seems to be a row of totals, since it {total[1]}. Remove it."
+            yield notice("dominant_weight", finding, stray_rows.TOTALS)
+        else:
+            remedy = "If it is a row of totals, remove it; otherwise check its weight."
+            yield notice("dominant_weight", f"{share}, so the results rest largely on it. {remedy}", "weights")
     elif len(heavy := stray_rows.heavy_rows(weights)):
         rows = np.flatnonzero(survey.domain)[heavy]
         if sample.analysed[rows].any():
-            yield Notice(
-                "dominant_weight",
-                f"In {sample.name}, {weights[heavy].sum() / weights.sum():.0%} of the weight lies on "
-                f"{_people(len(rows))} (the first is row {rows[0] + 1:,}). Their weights reach "
-                f"{weights.max():,.7g}, and no other is above {np.delete(weights, heavy).max():,.7g}. If that is a "
-                "code for a missing weight, set it to 0; otherwise check these weights.",
+            finding = (
+                f"{weights[heavy].sum() / weights.sum():.0%} of the weight lies on {_people(len(rows))} (the first is "
+                f"row {rows[0] + 1:,}). Their weights reach {weights.max():,.7g}, and no other is above "
+                f"{np.delete(weights, heavy).max():,.7g}. If these are rows of subtotals, remove them. If that is a "
+                "code for a missing weight, set it to 0. Otherwise check these weights."
             )
+            yield notice("dominant_weight", finding, "weights")
     elif (total := stray_rows.total_row(frame, numbers)) and sample.analysed[total[0]]:
-        yield Notice(
-            "total_row",
-            f"In {sample.name}, row {total[0] + 1:,} {total[1]}, and is analysed as a person. If it sums up the "
-            "other rows, remove it.",
+        finding = (
+            f"row {total[0] + 1:,} {total[1]}, and is analysed as a person. If it sums up the other rows, remove it."
         )
-    if survey.id is None:
-        weight_columns = [name for name in frame.columns if name == survey.weight_source]
-        copies = stray_rows.repeated_rows(frame, survey.weights, numbers, weight_columns)
-        if len(copies) and len(copies := copies[sample.analysed[copies]]):
-            yield Notice(
-                "duplicate_rows",
-                f"In {sample.name}, {len(copies):,} of the {sample.analysed.sum():,} rows analysed repeat an earlier "
-                f"row in every column that was read (the first is row {copies[0] + 1:,}), as after a merge with a "
-                "table of several rows a person. Remove the copies or, if they are different people, name their 'id'.",
-            )
+        yield notice("total_row", finding, stray_rows.TOTALS)
 
 
 def _people(count: int) -> str:

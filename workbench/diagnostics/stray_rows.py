@@ -18,6 +18,9 @@ ROUNDING = 0.002
 LEAST_COPIES = 0.005
 """Fewer repeated rows than this share are passed over."""
 
+TOTALS = "a row of totals"
+"""The subject of a warning that has found one."""
+
 _SUMMARY_WORD = re.compile(r"\W*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 
 

@@ -1,19 +1,19 @@
 """The checks and warnings that the inputs of a descriptive table get."""
 
-import re
 from collections.abc import Iterator
 
 from ..design.survey import Survey
 from ..errors import DesignError, Notice, WorkbenchError
 from ..estimation.rows import check_variables
 from ..estimation.table_plan import TablePlan
+from ..expressions.expression import Expression
+from ..expressions.syntax import quote
 from ..formula.levels import unknown_level_key
+from ..notices import once_each
+from .inputs import explained_by
 from .losses import MOST_LOST, many_unknown
 from .screening import screen_inputs
 from .table_meaning import about_meaning
-
-_ABOUT_ROWS = ("dominant_weight", "total_row", "duplicate_rows")
-_COUNT = re.compile(r"\([\d,]+ (?:person|people)\)")
 
 
 def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
@@ -34,19 +34,32 @@ def _check_design(plan: TablePlan, copy: Survey) -> list[Notice]:
             raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
         plan.engine(design).check(design)
     except WorkbenchError as error:
-        raise error.at(f"Sample {plan.sample}") from None
-    return [Notice(doubt.code, f"{plan.sample}: {doubt.message}") for doubt in design.notices]
+        # The design holds the whole domain, and so a row of totals even if its variables are blank.
+        flags = [*screen_inputs({plan.sample: copy}, {plan.sample: []}), *_slips(plan, copy)]
+        with explained_by(once_each(flags)):
+            raise error.at(f"Sample {plan.sample}") from None
+    return [doubt.of_sample(plan.sample) for doubt in design.notices]
 
 
 def _slips(plan: TablePlan, survey: Survey) -> list[Notice]:
     """An analysis's screening. It looks at complete cases, so with unknown values each variable also goes alone."""
     variables = plan.options.used_variables
     alone = [[name] for name in variables] if survey.frame[variables][survey.domain].isna().any(axis=None) else []
-    found: dict[str, Notice] = {}
-    for chosen in [*alone, variables]:
-        for notice in screen_inputs({plan.sample: survey}, {plan.sample: chosen}, list(plan.levels)):
-            found.setdefault(notice.code if notice.code in _ABOUT_ROWS else _COUNT.sub("", notice.message), notice)
-    return list(found.values())
+    terms = _age_groups(plan)
+    return once_each(
+        notice
+        for chosen in [*alone, variables]
+        for notice in screen_inputs({plan.sample: survey}, {plan.sample: chosen}, list(plan.levels), terms)
+    )
+
+
+def _age_groups(plan: TablePlan) -> dict[str, list[Expression]]:
+    """If a table reads age only to standardize by it, the conditions that tell the standard's groups apart."""
+    options, standard = plan.options, plan.options.standardize
+    if standard is None or not standard.cuts or standard.variable in (*options.variables, *options.by):
+        return {}
+    ends = standard.cuts if standard.below is None else [*standard.cuts, standard.below]
+    return {standard.variable: [Expression(f"{quote(standard.variable)} >= {end!r}") for end in ends]}
 
 
 def _losses(plan: TablePlan, survey: Survey) -> Iterator[Notice]:

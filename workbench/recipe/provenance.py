@@ -34,6 +34,10 @@ def provenance_of(
         limits += _stated_limits(wave, raw, maps)
         limits += _declared_codes(adapter, replace(request, wave=wave.wave), frame, wave.sources, raw, own_maps)
         for name, source in wave.sources.items():
+            # An adapter's own map has dealt with its codes. A user's range may be wide enough to hold one.
+            if source.range and name not in own_maps:
+                low, high = sorted(end * (source.multiply or 1) for end in source.range)
+                limits.append(Limits(name, wave.wave, real_values=((low, high),)))
             # Inside its own expression a name means the raw variable, which the frame no longer holds.
             if source.expression and name not in (expression := parsed(source.expression)).variables:
                 derivations.append(Derivation(name, expression, wave.wave))
@@ -77,12 +81,17 @@ def _declared_codes(
                 holders |= {part: (part, 1) for part in Expression(source.expression).variables if part not in sources}
     if holders:
         columns = tuple(dict.fromkeys(column for column, _ in holders.values()))
-        found = adapter.special_codes(replace(request, columns=columns), frame)
+        request = replace(request, columns=columns)
+        found, real = adapter.special_codes(request, frame), adapter.real_values(request)
         for name, (column, factor) in holders.items():
             if codes := found.get(column):
                 refusals = {code * factor: each.words for code, each in codes.items() if not each.is_answer}
                 answers = {code * factor: each.words for code, each in codes.items() if each.is_answer}
                 yield Limits(name, request.wave, refusals=refusals, special_codes=answers)
+            if spans := real.get(column):
+                yield Limits(
+                    name, request.wave, real_values=tuple((low * factor, high * factor) for low, high in spans)
+                )
 
 
 def _frames_with_age(adapter: Adapter, request: Request, maps: Mapping[str, Variable]) -> list[pd.DataFrame]:

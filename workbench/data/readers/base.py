@@ -1,5 +1,6 @@
 """What every reader gives."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from fnmatch import fnmatchcase
@@ -15,6 +16,9 @@ from ...files import normalized
 
 # pyreadstat gives Stata's integers as objects if any is missing.
 _NUMBERS_AS_OBJECTS = ("decimal", "integer", "floating", "mixed-integer-float")
+
+IMPUTATION_INDEX = re.compile(r"X?(\.imp|_mi_m|_mj|_?imputation_|_mult_)", re.IGNORECASE)
+"""What mice, Stata, SAS, SPSS and NCHS call the column that numbers imputed copies. R may have put an X before it."""
 
 
 class Table(ABC):
@@ -54,6 +58,10 @@ class Table(ABC):
     def numbered_like(self, pattern: str) -> list[str]:
         """The columns that a pattern leaves out, though they differ only in their number from those that it takes."""
         return left_out([name for name in self.names if fnmatchcase(name.lower(), pattern.lower())], self.names)
+
+    def imputation_indexes(self) -> list[str]:
+        """The columns that, by their names, number imputed copies."""
+        return [name for name in self.names if IMPUTATION_INDEX.fullmatch(name)]
 
     @cached_property
     def _parsed(self) -> dict[str, pd.Series]:
