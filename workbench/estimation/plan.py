@@ -167,6 +167,11 @@ class Plan:
         return self.samples[1:]
 
     @property
+    def has_fixed_shares(self) -> bool:
+        """Whether a tolerance leaves the shares as they are, so that it only widens the intervals."""
+        return self.shares is not None or not METHODS[self.method].is_discounted
+
+    @property
     def model(self) -> Model:
         """The outcome model."""
         return Model(self.formula, self.family, self.levels)

@@ -97,7 +97,7 @@ class Sensitivity:
         if clearance(self.at(0)) <= 0:
             return 0.0
         clear = 0.0
-        for tolerance in self._to_try(must_tip=self._has_fixed_shares or clearance(self.direct) < 0):
+        for tolerance in self._to_try(must_tip=self._fitted.plan.has_fixed_shares or clearance(self.direct) < 0):
             if clearance(self.at(tolerance)) <= 0:
                 from scipy.optimize import brentq
 
@@ -109,11 +109,6 @@ class Sensitivity:
     def direct(self) -> Inference:
         """The direct fit to the same people."""
         return self._alone or Inference(*self._fitted.without_borrowing().estimate(), self._fitted.plan.intervals)
-
-    @property
-    def _has_fixed_shares(self) -> bool:
-        """Whether the shares stay as they are, so that the interval widens without end as the tolerance grows."""
-        return self._fitted.plan.shares is not None or not self._fitted.calibrated[0].method.is_discounted
 
     @cached_property
     def _grid(self) -> list[float]:
