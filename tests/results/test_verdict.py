@@ -6,7 +6,7 @@ import pytest
 from paper_pair import FORMULA, LEVELS, paper_pair
 from synthetic import pair, people, survey
 
-from workbench import Survey, calibrate, regress
+from workbench import Survey, calibrate, compare, regress
 from workbench.errors import ModelError, WorkbenchWarning
 from workbench.results.finding import find
 
@@ -39,6 +39,8 @@ def test_in_a_conflict_everything_comes_from_the_direct_fit(in_conflict):
         lambda each: each.margins("group"),
         lambda each: each.curve("x").table,
         lambda each: each.predict(),
+        lambda each: each.contrast({"age": 1}).to_frame(),
+        lambda each: pd.DataFrame([each.wald_test("group").pvalue]),
         lambda each: each.derive(lambda params, weights, rows: params["x"]),
         lambda each: each.replicate_weights().weights,
     ):
@@ -46,6 +48,28 @@ def test_in_a_conflict_everything_comes_from_the_direct_fit(in_conflict):
             pd.testing.assert_frame_equal(result(fit), result(alone))
     assert "Report internal's own figure" in find(fit).verdict
     assert not find(fit).rests_on
+
+
+def test_what_must_rest_on_a_rejected_fit_says_so(in_conflict):
+    for result in (lambda: in_conflict.tipping_point("x"), lambda: compare({"main": in_conflict})):
+        with pytest.warns(WorkbenchWarning, match="its surveys are in conflict"):
+            result()
+    assert in_conflict.sensitivity("x", [0, 0.5]).gain.isna().tolist() == [True, False]
+
+
+def test_a_finding_quotes_no_fit_whose_surveys_would_be_in_conflict():
+    finding = find(calibrate(MODEL, *differing(0.6), {"x": "z"}, tolerance=0.4))
+    assert finding.rests_on.endswith(
+        "At 0.05, they would be in conflict. With no tolerance they are in conflict, so no tipping point is given."
+    )
+
+
+def test_an_effect_that_borrowing_hides_is_not_called_unclear_when_it_is_reported_as_clear():
+    surveys = [survey(each.frame.assign(y=each.frame.gaussian - 0.29 * each.frame.age)) for each in pair(4)]
+    surveys[0] = surveys[0].assign(y="y + 0.07 * age")
+    fit = calibrate("y ~ age + x", *surveys, {"age": "age", "x": "z"}, tolerance=1)
+    assert (fit.tipping_point("age"), fit.pvalues["age"] < 0.05) == (0, True)
+    assert "with age is clear here, but not at a tolerance of 0, its tipping point." in find(fit).rests_on
 
 
 def test_one_terms_shift_does_not_switch_that_term():
@@ -84,6 +108,7 @@ def test_a_conflict_in_one_subgroup_is_the_verdict_on_all():
     external = survey(frame.assign(gaussian=frame.gaussian + frame.age * (frame.group == "a")))
     groups, direct = calibrate(MODEL, internal, external, {"x": "z"}, by="group"), regress(MODEL, internal, by="group")
     assert [each.verdict().report.unique().tolist() for each in groups.values()] == [["alone"]] * 3
+    assert ["samples_differ" in codes(each) for each in groups.values()] == [True, False, False]
     pd.testing.assert_frame_equal(groups.tests(), direct.tests())
     pd.testing.assert_frame_equal(groups.reported.tidy(), direct.tidy())
 
@@ -177,5 +202,5 @@ def test_the_papers_finding_says_what_it_rests_on(real_data):
     row = fit.sensitivity("total_fat", [0.05]).iloc[0]
     assert np.exp(5000 * row[["estimate", "conf_low", "conf_high"]]).round(3).tolist() == [1.076, 0.993, 1.165]
     assert find(fit).rests_on.endswith(
-        "a gain of 2.5. The association is clear only up to a tolerance of 0.036, its tipping point."
+        "a gain of 2.5. The association is clear up to a tolerance of 0.036, its tipping point."
     )

@@ -155,15 +155,19 @@ def _print_estimates(run: Run) -> None:
         (row.analysis, row.term): f"{number(row.estimate)} ({number(row.std_error)})" for row in table.itertuples()
     }
     terms, names = list(dict.fromkeys(table["term"])), list(run.fits)
+    in_conflict = [name for name, fit in run.fits.items() if fit.reported is not fit]
     width = max(len(text) for text in [*cells.values(), *names]) + 2
     across = max(1, (console().width - max(map(len, terms))) // width)
     for start in range(0, len(names), across):
         shown = names[start : start + across]
+        headings = [f"{name} \u2020" if name in in_conflict else name for name in shown]
         rows = [[term, *(cells.get((name, term), "") for name in shown)] for term in terms]
         rows.append(["People analysed", *(f"{run.fits[name].nobs:,}" for name in shown)])
         print_text("")
         title = "" if start else "Estimates (standard errors), on the link scale"
-        print_table(["Term", *shown], rows, title=title, right=range(1, len(shown) + 1))
+        print_table(["Term", *headings], rows, title=title, right=range(1, len(shown) + 1))
+    if in_conflict:
+        print_text("\u2020 The calibrated fit, which is not to be reported, since the surveys are in conflict.")
 
 
 def _gains(name: str, fit: Fit) -> list[list[str]]:

@@ -60,7 +60,7 @@ def _evidence(
         unbalanced.append(str(variable))
     if comparison := diagnostics.comparisons.get(sample):
         adjusted = comparison.terms["p_adjusted"].dropna().sort_values()
-        if sample in diagnostics.conflict.samples or adjusted.iloc[0] < ALPHA:
+        if (sample in diagnostics.conflict.samples and comparison.p_value < ALPHA) or adjusted.iloc[0] < ALPHA:
             clear = list(adjusted.index[adjusted < WORTH_NAMING])
             likeliest = clear or [comparison.terms["p_value"][adjusted.index].idxmin()]
             which = listing(clear) if clear else f"most of all {likeliest[0]}"

@@ -58,6 +58,8 @@ def first_screen(run: Run, place: Place) -> Iterator[Block]:
         return
     yield from analysis(run, run.recipe.primary)
     yield from _other_analyses(run, place)
+    if in_conflict := dict.fromkeys(run.analysis_of(name) for name, fit in run.fits.items() if fit.reported is not fit):
+        yield f"For {joined(in_conflict)}, {place('estimates', '')} has the calibrated fit: do not report it."
     for name in run.subgroups:
         if name != run.recipe.primary:
             yield f"Analysis {analysis_label(run, name)}: {_finding(run, name).sentence}"

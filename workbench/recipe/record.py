@@ -20,7 +20,7 @@ from ..files import csv_text
 from ..fingerprint import versions
 from ..publishing import PROGRAM, publish
 from ..results.finding import headline_variables
-from ..results.verdict import borrows, tipping_points
+from ..results.verdict import borrows, conflicts_at, tipping_points
 from .assumptions import assumptions
 from .tables import table_file
 
@@ -123,6 +123,7 @@ def _sensitivity(run: Run) -> dict[str, Any]:
                 points = tipping_points(fit, headline_variables(fit, run.recipe.spec.surrogates))
                 record[name] = {
                     "tolerance": RECOMMENDED,
+                    "in_conflict": conflicts_at(fit, RECOMMENDED),
                     "estimates": table.assign(gain=fit.under_tolerances.gain(RECOMMENDED)).to_dict("records"),
                     "tipping_points": {key: point if isfinite(point) else "never" for key, point in points.items()},
                 }

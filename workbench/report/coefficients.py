@@ -23,7 +23,7 @@ from ..results.labels import (
 )
 from ..results.reported import Effect, Estimate, outcome_label, response_of, tolerant_effects
 from ..results.table_one import INDENT
-from ..results.verdict import LEAST_GAIN, borrows, conflict_in_words, is_at_recommended
+from ..results.verdict import LEAST_GAIN, borrows, conflict_in_words, conflicts_at, is_at_recommended
 from .cells import SHIFTED, decimals_for, interval, p_cell, suit
 from .contents import Contents
 from .document import Number, Table
@@ -163,7 +163,7 @@ def _gain(gain: float) -> str:
 
 def also_tolerant(contents: Contents, fit: Fit) -> dict[str, Effect]:
     """By term, the effects at the recommended tolerance, if the fit borrows from another survey under some other."""
-    if borrows(fit, fit.terms) and not is_at_recommended(fit):
+    if borrows(fit, fit.terms) and not is_at_recommended(fit) and not conflicts_at(fit, RECOMMENDED):
         with suppress(WorkbenchError):
             return {effect.term: effect for effect in tolerant_effects(fit, contents.labels)}
     return {}

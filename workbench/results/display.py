@@ -49,8 +49,8 @@ def _heading(fit: Fit) -> list[str]:
 def _borrowing(fit: Fit, sample: str) -> Iterator[str]:
     if sample in fit.free:
         yield f"Not borrowed: {', '.join(fit.free[sample])}"
-    if sample in fit.plan.tolerance:
-        yield f"Tolerance: {fit.plan.tolerance[sample]:g}"
+    if fit.plan.tolerance and sample in fit.plan.external:
+        yield f"Tolerance: {fit.plan.tolerance.get(sample, 0):g}"
     if sample in fit.plan.align:
         sizes = f"; {fit.diagnostics().alignment[sample]}" if fit.alone is not None else ""
         yield f"Aligned on {fit.plan.align[sample].right_side}{sizes}"

@@ -31,7 +31,7 @@ from .proportional_hazards import check_proportional_hazards
 from .ratios import exponentiated_coefficients
 from .replicate_weights import CalibratedReplicates
 from .sensitivity import Sensitivity, SensitivityTable
-from .shifted import to_report
+from .shifted import rejected, to_report
 from .survival import estimate_survival
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ if TYPE_CHECKING:
 class Fit:
     """Coefficients on the link scale, with their design-based covariance. Tables are returned as copies.
 
-    The coefficients, their tests and the weights are always this fit's own. All that follows from them, such as
-    margins, curves and predictions, comes from the fit that is `reported`.
+    The table of coefficients and the weights are always this fit's own. All that follows from them, such as contrasts,
+    joint tests, margins and predictions, comes from the fit that is `reported`.
     """
 
     plan: Plan
@@ -175,7 +175,9 @@ class Fit:
         if not row.any():
             raise ModelError("A contrast needs a weight that is not zero.")
         name = " ".join(f"{weight:+g} {term}" for term, weight in weights.items())
-        return pd.DataFrame(self.inference(row[None], alpha), [name]).iloc[0]
+        fit, verdict = to_report(self)
+        warn(verdict)
+        return pd.DataFrame(fit.inference(row[None], alpha), [name]).iloc[0]
 
     def wald_test(self, terms: str | Sequence[str]) -> WaldTest:
         """Test that coefficients, or all those of a formula's term such as `race`, are zero together.
@@ -184,7 +186,9 @@ class Fit:
         """
         chosen = self._positions(terms)
         contrasts = np.eye(len(self.columns))[chosen]
-        return self._inference.wald_test(contrasts, [self.terms[index] for index in chosen])
+        fit, verdict = to_report(self)
+        warn(verdict)
+        return fit._inference.wald_test(contrasts, [self.terms[index] for index in chosen])
 
     def predict(self, frame: Any = None, *, scale: str = "response", alpha: float = 0.05) -> pd.DataFrame:
         """The mean outcome of people with each row's covariates, with its standard error and confidence limits.
@@ -364,7 +368,8 @@ class Fit:
 
         Returns:
             A table of tolerance, estimate, std_error, conf_low, conf_high and gain, on the link scale. Each row is what
-            `calibrate` gives with that tolerance. Its `plot()` draws it.
+            `calibrate` gives with that tolerance. There is no gain where the surveys would be in conflict. Its
+            `plot()` draws it.
         """
         if len(names := [self.terms[index] for index in self._positions(term)]) > 1:
             raise ModelError(f"{term} has {len(names)} coefficients.", f"Name one of them: {listing(names)}.")
@@ -374,8 +379,12 @@ class Fit:
         """The least tolerance at which a coefficient's interval includes no effect.
 
         It is 0 if the interval does so even when the surveys are taken to agree, and infinite if it never does. For
-        several coefficients, or a term of the formula such as `race`, their joint test takes the interval's place.
+        several coefficients, a term of the formula such as `race`, or a variable that enters only through a spline,
+        their joint test takes the interval's place. For a variable in an interaction, list its terms.
         """
+        if isinstance(terms, str) and not any(terms in (column.name, column.term) for column in self.columns):
+            terms = [column.name for column in self.columns if terms in column.variables] or terms
+        warn(rejected(self, "This tipping point"))
         return self.under_tolerances.tipping_point(self._positions(terms), alpha)
 
     @cached_property
@@ -476,7 +485,7 @@ class Fit:
     def _positions(self, terms: str | Sequence[str]) -> list[int]:
         """The positions of the coefficients that have these names, or that belong to these terms of the formula."""
         chosen: dict[int, None] = {}
-        for name in [terms] if isinstance(terms, str) else terms:
+        for name in terms if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]:
             found = [index for index, column in enumerate(self.columns) if name in (column.name, column.term)]
             if not found:
                 known = [*self.terms, *(column.term for column in self.columns)]
@@ -516,6 +525,7 @@ def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:
     """
     if not fits:
         raise ModelError("There are no fits to compare.")
+    warn(notice for name, fit in fits.items() for notice in rejected(fit, f"What is shown for {name}"))
     table = pd.concat({name: fit.tidy(alpha) for name, fit in fits.items()}, names=["analysis", None])
     table["relative_variance"] = (table["std_error"] / table["term"].map(next(iter(fits.values())).bse)) ** 2
     return table.reset_index(0).reset_index(drop=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..diagnostics.conflict import Conflict, compare_surveys
 from ..errors import ModelError
 from ..estimation.fitted import FittedModel
 from ..estimation.tolerance import RECOMMENDED, parse_tolerance
@@ -55,16 +57,15 @@ class Sensitivity:
 
     def at(self, tolerance: float) -> Inference:
         """The coefficients and their uncertainty under this tolerance."""
-        if not self.samples:
-            raise ModelError(
-                "The fit borrows from no other survey, so it has no sensitivity to a difference between surveys.",
-                "A direct fit, or a subsample that is calibrated to its own survey, needs no tolerance.",
-            )
-        plan = self._fitted.plan
-        by_sample = parse_tolerance({**plan.tolerance, **dict.fromkeys(self.samples, tolerance)}, plan.external)
+        plan, by_sample = self._fitted.plan, self._by_sample(tolerance)
         if (key := tuple(by_sample.items())) not in self._remembered:
             self._remembered[key] = Inference(*self._fitted.with_tolerance(by_sample).estimate(), plan.intervals)
         return self._remembered[key]
+
+    def conflict_at(self, tolerance: float) -> Conflict:
+        """The verdict that the fit would get, by itself, under this tolerance."""
+        plan = replace(self._fitted.plan, tolerance=self._by_sample(tolerance))
+        return Conflict.among([compare_surveys(replace(self._fitted, plan=plan))[0]])
 
     def gain(self, tolerance: float) -> np.ndarray:
         """Each coefficient's variance in the direct fit, over its variance under this tolerance."""
@@ -78,7 +79,8 @@ class Sensitivity:
         for tolerance in tolerances:
             found = self.at(tolerance).of_contrasts(np.eye(len(fit.terms))[[index]], alpha)
             limits = [found[name].item() for name in ("estimate", "std_error", "conf_low", "conf_high")]
-            rows.append([float(tolerance), *limits, self.gain(tolerance)[index]])
+            gain = np.nan if self.conflict_at(tolerance).found else self.gain(tolerance)[index]
+            rows.append([float(tolerance), *limits, gain])
         table = SensitivityTable(rows, columns=["tolerance", "estimate", "std_error", "conf_low", "conf_high", "gain"])
         table._fit, table._term, table.attrs["alpha"] = fit, term, alpha
         return table
@@ -120,6 +122,15 @@ class Sensitivity:
         )
         middle = round(np.log2(np.sqrt(sampling / unit) / RECOMMENDED)) if sampling > 0 else 0
         return [RECOMMENDED * 2.0 ** (middle + each) for each in DOUBLINGS]
+
+    def _by_sample(self, tolerance: float) -> dict[str, float]:
+        if not self.samples:
+            raise ModelError(
+                "The fit borrows from no other survey, so it has no sensitivity to a difference between surveys.",
+                "A direct fit, or a subsample that is calibrated to its own survey, needs no tolerance.",
+            )
+        plan = self._fitted.plan
+        return parse_tolerance({**plan.tolerance, **dict.fromkeys(self.samples, tolerance)}, plan.external)
 
     def _to_try(self, *, must_tip: bool) -> Iterator[float]:
         yield from self._grid

@@ -40,6 +40,9 @@ def plot_sensitivity(fit: Fit, term: str, table: pd.DataFrame, labels: Mapping[s
         axes.plot(x, estimate, color=COLOURS[0])
         axes.plot([end, end], limits, color="#444444")
         axes.plot([end], [alone], marker="s", color="#444444", markersize=5)
+        if (in_conflict := table["gain"].isna().to_numpy()).any():
+            axes.axvspan(0, x[in_conflict].max(), color="#D55E00", alpha=0.12, linewidth=0, label="Surveys in conflict")
+            axes.legend(frameon=False, loc="best")
         if fit.columns[index].parts:
             axes.axhline(float(is_ratio), color="#999999", linewidth=0.8, zorder=0)
         if (table["tolerance"] == RECOMMENDED).any():
@@ -63,6 +66,7 @@ def _apart(tolerances: np.ndarray) -> list[float]:
     """Those of the sorted tolerances whose labels do not run into each other."""
     kept = [float(tolerances[0])]
     for each in tolerances[1:].tolist():
-        if np.sqrt(each) - np.sqrt(kept[-1]) > 0.065 * np.sqrt(tolerances[-1]):
+        characters = (len(f"{each:.3g}") + len(f"{kept[-1]:.3g}")) / 2
+        if np.sqrt(each) - np.sqrt(kept[-1]) > 0.016 * characters * np.sqrt(tolerances[-1]):
             kept.append(each)
     return kept

@@ -82,14 +82,23 @@ def is_at_recommended(fit: Fit) -> bool:
     return all(fit.plan.tolerance.get(name) == RECOMMENDED for name in fit.under_tolerances.samples)
 
 
+def conflicts_at(fit: Fit, tolerance: float) -> bool:
+    """Whether the surveys of a fit that passed its own test would be in conflict under a smaller tolerance."""
+    is_smaller = any(tolerance < own for own in fit.plan.tolerance.values())
+    return is_smaller and fit.under_tolerances.conflict_at(tolerance).found
+
+
 def _at_the_recommended(fit: Fit, terms: Sequence[str], labels: Labels) -> Iterator[str]:
     if fit.plan.tolerance:
         yield f"This allows the surveys to differ by a tolerance of {tolerance_in_words(fit)} per SD."
-        condition = f"At {RECOMMENDED}"
+        condition = f"At {RECOMMENDED}{' in each' if len(fit.under_tolerances.samples) > 1 else ''}"
     else:
         yield "This assumes that the surveys agree."
         condition = f"If they may differ by {RECOMMENDED} per SD (the tolerance)"
     if is_at_recommended(fit):
+        return
+    if conflicts_at(fit, RECOMMENDED):
+        yield f"{condition}, they would be in conflict."
         return
     effects = [effect for effect in tolerant_effects(fit, labels) if effect.term in terms]
     gains = fit.under_tolerances.gain(RECOMMENDED)[[fit.terms.index(term) for term in terms]]
@@ -105,23 +114,30 @@ def _at_the_recommended(fit: Fit, terms: Sequence[str], labels: Labels) -> Itera
 
 
 def _tipping_points(fit: Fit, variables: Sequence[str], labels: Labels) -> Iterator[str]:
+    if conflicts_at(fit, 0):
+        yield "With no tolerance they are in conflict, so no tipping point is given."
     for variable, point in tipping_points(fit, variables).items():
+        terms = [column.name for column in fit.columns if variable in column.variables]
         of = f" with {in_sentence(variable_label(variable, labels))}" if len(variables) > 1 else ""
-        if point == 0:
-            yield f"No association{of} is clear even if they agree, so the tipping point is 0."
-        elif np.isinf(point):
+        of += ", in its joint test," if len(terms) > 1 else ""
+        if np.isinf(point):
             yield f"The association{of} is clear at every tolerance, so it has no tipping point."
+        elif point < max(fit.plan.tolerance.values(), default=0) and fit.wald_test(terms).pvalue < 0.05:
+            yield f"The association{of} is clear here, but not at a tolerance of {point:.2g}, its tipping point."
+        elif point == 0:
+            yield f"The association{of} is not clear even if they agree, so its tipping point is 0."
         else:
-            yield f"The association{of} is clear only up to a tolerance of {point:.2g}, its tipping point."
+            yield f"The association{of} is clear up to a tolerance of {point:.2g}, its tipping point."
 
 
 def tipping_points(fit: Fit, variables: Sequence[str]) -> dict[str, float]:
     """The tipping point of each variable, with all its coefficients together.
 
-    A category has none in a model with no intercept, where its levels are compared with nothing.
+    A category has none in a model with no intercept, where its levels are compared with nothing. Nor has any variable
+    if the surveys would be in conflict with no tolerance, since the search starts from there.
     """
     found = {}
-    for variable in variables if has_covariates(fit) else ():
+    for variable in variables if has_covariates(fit) and not conflicts_at(fit, 0) else ():
         columns = [column for column in fit.columns if variable in column.variables]
         if not any(is_uncompared_level(fit, column) and len(column.parts) == 1 for column in columns):
             found[variable] = fit.tipping_point([column.name for column in columns])
