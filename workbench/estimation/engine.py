@@ -65,7 +65,7 @@ class Contribution:
         information in the pooled samples to be the internal sample's.
         """
         estimates = self._estimates if pooled_information else self._estimates.as_published()
-        exact = estimates.linearized_variance(self.name, self.design)
+        exact = self._estimates.linearized_variance(self.name, self.design)
         if estimates is self._estimates:
             return Variance(exact, self.design.df, "Taylor linearization")
         words = "Taylor linearization, with Lu and Wang's approximation to the pooled information"
