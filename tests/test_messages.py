@@ -158,3 +158,14 @@ def test_a_variable_cannot_take_the_intercepts_name():
     with pytest.raises(ExpressionError, match="name of the model's own intercept"):
         regress("x ~ Intercept", sample)
     assert regress("x ~ 0 + Intercept", sample).terms == ["Intercept"]
+
+
+@pytest.mark.parametrize("by", ["binomial", "old"])
+def test_a_subgroup_is_fetched_by_its_value_in_any_type(by):
+    fits = regress("gaussian ~ x", SAMPLE, by=by)
+    expected = regress("gaussian ~ x", SAMPLE.where(FRAME[by] == 1)).params
+    for key in (1, 1.0, np.float32(1), np.int64(1), True, FRAME[by].max(), list(fits)[1]):
+        np.testing.assert_allclose(fits[key].params, expected)
+    assert 2 not in fits
+    with pytest.raises(ModelError, match=f"no subgroup where {by} is 2.\nChoose from: {', '.join(fits)}"):
+        fits[2.0]

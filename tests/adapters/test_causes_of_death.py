@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from loading import load, loader
 
-from workbench import regress
+from workbench import regress, run_recipe
 from workbench.data import Cache
 from workbench.errors import RecipeError
 from workbench.recipe.sample import SampleLoader
@@ -92,6 +92,22 @@ def test_a_line_that_nothing_uses_keeps_its_own_meaning_and_changes_no_other(lin
     np.testing.assert_array_equal(frame.unused, [0, 0, 0, 1, 1, 1])
     frame = linked(["x"], derive={"x": "is_missing(cause_of_death)", "unused": "cause_of_death == 'alive'"}).frame
     np.testing.assert_array_equal(frame.x, [0, 0, 0, 1, 1, 1])
+
+
+def test_one_analysis_does_not_change_what_the_cause_means_in_another(tmp_path):
+    def run(*outcomes):
+        lines = [f'analyses.{y}={{method="direct", internal="s", model.formula="{y} ~ age"}}' for y in outcomes]
+        lines += ['model.family = "binomial"', "[samples.s]", 'adapter = "nhanes"', 'cycles = ["2003-2004"]']
+        lines += ['where = "age >= 40"', f'derive = {{ x = "{CANCER["x"]}", no_cause = "is_missing(cause_of_death)" }}']
+        (tmp_path / "r.toml").write_text("\n".join(lines))
+        done = run_recipe(tmp_path / "r.toml", demo=True)
+        return done.fits, [each.message for each in done.warnings if each.code == "level_left_missing"]
+
+    (alone, quiet), (both, (message,)) = run("x"), run("x", "no_cause")
+    assert not quiet
+    assert "cause_of_death != 'alive'" in message
+    assert both["x"].tidy().equals(alone["x"].tidy())
+    assert 0 < both["no_cause"].events < both["no_cause"].nobs
 
 
 def test_a_known_cause_still_selects_the_dead(linked):

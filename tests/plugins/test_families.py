@@ -120,6 +120,15 @@ def test_the_order_of_an_outcomes_levels_is_never_taken_from_the_rows(container,
     np.testing.assert_allclose(fit.params, regress("ordinal ~ x", survey(frame), "ordinal").params)
 
 
+def test_the_ranks_of_a_category_that_is_not_marked_as_ordered_are_said_to_be_assumed():
+    for frame in (people(1), people(1).sort_values("ordinal")):
+        for ordered in (False, True):
+            health = pd.Categorical.from_codes(frame.ordinal - 1, LEVELS, ordered)
+            fit = regress("health ~ x", survey(frame.assign(health=health)), "ordinal")
+            said = [each.message for each in fit.warnings if each.code == "order_assumed"]
+            assert ["poor < fair < good < excellent" in message for message in said] == ([] if ordered else [True])
+
+
 def test_a_costly_ordinal_outcome_takes_a_proxy_with_other_levels_but_no_prediction():
     samples = [each.assign(coarse="ordinal > 2") for each in pair()]
     fit = calibrate("ordinal ~ age", *samples, {"ordinal": "coarse"}, "ordinal")

@@ -45,6 +45,15 @@ def levels_left_missing(
     return left_missing
 
 
+def left_missing_notice(name: str, level: str) -> Notice:
+    return Notice(
+        "level_left_missing",
+        f"The sample looks for missing values of {name}, so people who would have the level '{level}' are missing in "
+        f"it and in what is derived from it, as they were in version 0.1. To give them that level, mention it: "
+        f"{syntax.quote(name)} != '{level}' selects the others.",
+    )
+
+
 def withheld_notices(
     maps: Mapping[str, Variable],
     sources: Mapping[str, Mapping[str, Source]],

@@ -26,7 +26,7 @@ def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
     """`survey` has been narrowed to the people whom the analysis uses. With imputed copies, the first is read."""
     survey, factors = survey.copies[0], model.formula.factors
     yield from check_level_keys(model.levels, model.formula, survey.frame)
-    _order_of_outcome(model, survey)
+    yield from _order_of_outcome(model, survey)
     frame = survey.frame[list(dict.fromkeys(name for factor in factors for name in factor.variables))]
     if not survey.domain.all():
         frame = frame[survey.domain]
@@ -41,7 +41,7 @@ def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
     yield from _levels_in_one_psu(model, usable, survey)
 
 
-def _order_of_outcome(model: Model, survey: Survey) -> None:
+def _order_of_outcome(model: Model, survey: Survey) -> Iterator[Notice]:
     """Say which ranks an outcome gets from a category that is not marked as ordered, or refuse a chance order."""
     outcome = model.formula.response[-1]
     if not (model.family.has_ranked_outcome and outcome.is_variable) or outcome.name in model.levels:
@@ -57,6 +57,8 @@ def _order_of_outcome(model: Model, survey: Survey) -> None:
     if is_in_order_of_appearance(values):
         problem = f"The order of the levels of {outcome.name} is not known: {listing(levels)}."
         raise DataError(f"{problem} That is only the order in which they appear in the rows.", remedy)
+    ranks = " < ".join(map(label, levels))
+    yield Notice("order_assumed", f"{outcome.name} is not marked as ordered, and is taken to run {ranks}. {remedy}")
 
 
 def _groups(factor: Factor, frame: pd.DataFrame, model: Model, survey: Survey) -> Groups | None:

@@ -18,7 +18,7 @@ from ..data.harmonize import Harmonizer, harmonizers
 from ..data.labels import refusal_notices
 from ..data.maps import Variable, overlay, variables_for
 from ..data.pooling import pooled_periods
-from ..data.special_levels import levels_left_missing, withheld_notices
+from ..data.special_levels import left_missing_notice, levels_left_missing, withheld_notices
 from ..data.stacking import stack, stacked_weights
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
@@ -196,6 +196,7 @@ class SampleLoader:
         self._notices = list(
             withheld_notices(self._maps, sources, modelled, terms, [*conditions, *spec.derive.values()])
         )
+        self._notices += [left_missing_notice(*each) for each in self._left_missing_in_whole.items()]
         for variable, value in spec.fill.items():
             if variable in self._maps and variable not in spec.derive and (levels := self._maps[variable].levels):
                 _check_fill(variable, value, levels)

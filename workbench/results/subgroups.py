@@ -6,12 +6,14 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import ModelError, Notice, did_you_mean
+from ..design.columns import label
+from ..errors import ModelError, Notice, did_you_mean, listing
 from ..estimation.subgroups import joint_uncertainty
 from ..estimation.uncertainty import Uncertainty
 from ..notices import merged
@@ -23,6 +25,10 @@ from .inference import Inference, WaldTest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class NoSubgroup(ModelError, KeyError):
+    """It is also a `KeyError`, so that `in` and `get` work on subgroups as on any mapping."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +45,14 @@ class Subgroups(Mapping[str, Fit]):
     """Those that concern all the subgroups."""
 
     def __getitem__(self, level: object) -> Fit:
-        return self.fits[str(level)]
+        names = [str(level), label(level)]
+        if isinstance(level, Real | np.bool_) and level in (0, 1):
+            names += ["1", "True"] if level else ["0", "False"]
+        for name in filter(self.fits.__contains__, names):
+            return self.fits[name]
+        raise NoSubgroup(
+            f"There is no subgroup where {self.by} is {label(level)}.", f"Choose from: {listing(self.fits, 20)}."
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.fits)
