@@ -117,7 +117,8 @@ def test_analyses_with_different_reference_levels_share_no_row(tmp_path):
         """analyses.fewer = { like = "main", where = "group != 'a'" }\n"""
         'analyses.modified = { like = "main", model.formula = "gaussian ~ x * menopause" }\n'
     )
-    run_recipe(tmp_path / "recipe.toml", out=tmp_path / "out")
+    estimates = run_recipe(tmp_path / "recipe.toml", out=tmp_path / "out").estimates
+    assert list(estimates.query("term == 'group[T.c]'").reference) == ["a", "b"]
     sensitivity, appendix = (
         (tmp_path / "out/results.md").read_text().split("Sensitivity analyses")[1].split("Every analysis")
     )

@@ -13,6 +13,7 @@ from ..estimation.plan import checked_jobs
 from ..notices import merged
 from ..publishing import check_destination
 from ..registry import Registry, installed
+from ..results.comparisons import references_differ, references_of
 from ..results.curves import Curve
 from ..results.fit import Fit
 from ..results.replicate_weights import CalibratedReplicates
@@ -76,7 +77,10 @@ class Run:
             return pd.DataFrame(
                 columns=["analysis", "term", "estimate", "std_error", "df", "conf_low", "conf_high", "p_value"]
             )
-        table = pd.concat({name: fit.tidy() for name, fit in self.fits.items()}, names=["analysis", None])
+        tables = {name: fit.tidy() for name, fit in self.fits.items()}
+        if references_differ(list(self.fits.values())):
+            tables = {name: table.assign(reference=references_of(self.fits[name])) for name, table in tables.items()}
+        table = pd.concat(tables, names=["analysis", None])
         return table.reset_index(0).reset_index(drop=True)
 
     @property

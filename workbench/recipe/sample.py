@@ -23,7 +23,6 @@ from ..data.stacking import stack, stacked_weights
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
 from ..design.design import LonelyRule
-from ..design.periods import Periods
 from ..design.provenance import Provenance
 from ..design.replicates import ReplicateWeights
 from ..design.survey import PsuColumns, Survey
@@ -257,9 +256,7 @@ class SampleLoader:
         request.notices.extend(self._notices)
         frames, designs, weighted = self._read(request)
         frame = stack(frames, designs)
-        periods = pooled_periods([wave.wave for wave in self._waves], list(map(len, frames)), designs)
-        if periods and spec.weights:
-            periods = replace(periods, shares=None)
+        sizes = list(map(len, frames))
         provenance = provenance_of(
             self.adapter, self._waves, frames, request, self._maps, self._own_maps, self._wanted(self.variables)
         )
@@ -279,7 +276,7 @@ class SampleLoader:
                     frame.assign(design_weight=weights),
                     designs,
                     provenance,
-                    periods,
+                    sizes,
                     unknown,
                     outcomes,
                     request.notices,
@@ -290,7 +287,7 @@ class SampleLoader:
         own_designs = self._designs_by_analysis(request, designs if weighted else None)
         by_analysis = {name: with_weights_of(each) for name, each in own_designs.items()}
         if not by_analysis:
-            whole = self._sample(frame, designs, provenance, periods, unknown, outcomes, request.notices)
+            whole = self._sample(frame, designs, provenance, sizes, unknown, outcomes, request.notices)
         else:
             whole = with_weights_of(designs) if weighted else next(iter(by_analysis.values()))
         if any(each.data is not whole.data for each in by_analysis.values()):
@@ -330,7 +327,7 @@ class SampleLoader:
         frame: pd.DataFrame,
         designs: Designs,
         provenance: Provenance,
-        periods: Periods | None,
+        sizes: Sequence[int],
         unknown: Mapping[str, np.ndarray],
         outcomes: Sequence[str],
         notices: list[Notice],
@@ -343,6 +340,9 @@ class SampleLoader:
         for text in spec.amounts:
             for_design += codes.used_as_codes(Expression(text), frame, notices, numeric=True)
         own = [design for design in designs if design is not None]
+        periods = pooled_periods([wave.wave for wave in self._waves], sizes, designs)
+        if periods and spec.weights:
+            periods = replace(periods, shares=None, apart=None)
         survey = Survey(
             codes.split_codes(codes.with_codes(frame, for_design))[0],
             spec.weights or ("design_weight" if own else None),

@@ -41,6 +41,12 @@ def unusual_references(fit: Fit, column: Column, usual: Mapping[str, str] = {}) 
     }
 
 
+def references_differ(fits: Sequence[Fit]) -> bool:
+    """Whether a term's name would leave it unclear, among these fits, which level it is compared with."""
+    usual = usual_references(fits)
+    return any(unusual_references(fit, column, usual) for fit in fits for column in fit.columns)
+
+
 def references_of(fit: Fit) -> list[str]:
     """For each coefficient, the levels that it is compared with. A number has none."""
     return [":".join(fit.references[each.name] for each in _compared(column)) for column in fit.columns]

@@ -19,7 +19,7 @@ from ..estimation.uncertainty import Uncertainty
 from ..notices import merged
 from ..text import Text
 from ..threads import one_thread
-from .comparisons import references_of
+from .comparisons import references_differ, references_of
 from .fit import Fit
 from .inference import Inference, WaldTest
 
@@ -82,7 +82,7 @@ class Subgroups(Mapping[str, Fit]):
         If some subgroup lacks a category's reference level, `reference` names the level that each row is against.
         """
         tables = {level: fit.tidy(alpha, exponentiate=exponentiate) for level, fit in self.fits.items()}
-        if any(fit.changed_references for fit in self.fits.values()):
+        if references_differ(list(self.fits.values())):
             tables = {level: table.assign(reference=references_of(self.fits[level])) for level, table in tables.items()}
         return pd.concat(tables, names=[self.by, None]).reset_index(0, allow_duplicates=True).reset_index(drop=True)
 
