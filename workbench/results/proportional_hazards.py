@@ -5,19 +5,18 @@ statistic of a fit does, and several columns are tested together with Rao and Sc
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Notice, listing
 from ..estimation.fitted import FittedCopy, FittedModel
-from ..estimation.inference import f_p_value
+from ..estimation.joint_tests import rao_scott
 from ..estimation.plan import Choice
 from ..estimation.statistic import Statistic
 from ..formula.matrices import Column
 from ..models.cox import Hazards
-from .inference import Inference
 from .standardized_survival import cox_likelihood
 
 OVERALL = "All terms"
@@ -89,7 +88,7 @@ def check_proportional_hazards(
 ) -> HazardsCheck:
     """See `Fit.proportional_hazards`. The warnings are returned, not raised."""
     scores, uncertainty = fitted.estimate(_TrendScores, variance)
-    inference, alone = Inference(scores, uncertainty, fitted.plan.intervals), fitted.copies[0].estimator.alone
+    normal, alone = fitted.plan.intervals == "normal", fitted.copies[0].estimator.alone
     model, ordinary = _TrendScores(fitted.copies[0]).model_covariance(alone.working, alone.weights)
     tested: dict[str, list[int]] = {}
     for index, column in enumerate(columns):
@@ -98,7 +97,8 @@ def check_proportional_hazards(
     for term, indices in [*tested.items(), (OVERALL, list(range(len(columns))))]:
         block = np.ix_(indices, indices)
         contrasts = _standardized(model[block], ordinary[block]) @ np.eye(len(columns))[indices]
-        rows.append((term, *_rao_scott(inference, contrasts)))
+        test = rao_scott(float(np.sum((contrasts @ scores) ** 2)), uncertainty.of_contrasts(contrasts), normal=normal)
+        rows.append((term, *([np.nan] * 4 if test is None else [*astuple(test), test.p_value])))
     table = pd.DataFrame(rows, columns=["term", "statistic", "df_num", "df_denom", "p_value"])
     return HazardsCheck(table, tuple(dict.fromkeys(uncertainty.notices)))
 
@@ -113,14 +113,3 @@ def _standardized(model: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     variances, directions = eigh(model, ordinary)
     varies = variances > 1e-9
     return np.asarray((directions[:, varies] / np.sqrt(variances[varies])).T)
-
-
-def _rao_scott(inference: Inference, contrasts: np.ndarray) -> tuple[float, float, float, float]:
-    """F, its degrees of freedom and its p-value. Unlike Wald's test, it needs no more PSUs than columns."""
-    covariance = contrasts @ inference.uncertainty.covariance @ contrasts.T
-    if not np.trace(covariance) > 0:
-        return np.nan, np.nan, np.nan, np.nan
-    statistic = float(np.sum((contrasts @ inference.estimate) ** 2) / np.trace(covariance))
-    numerator = float(np.trace(covariance) ** 2 / np.sum(covariance**2))
-    denominator = numerator * float(inference.df(contrasts).min())
-    return statistic, numerator, denominator, f_p_value(statistic, numerator, denominator)
