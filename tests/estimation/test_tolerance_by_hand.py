@@ -11,7 +11,8 @@ from workbench import calibrate, regress
 from workbench.diagnostics.conflict import Conflict
 
 
-def test_the_external_share_falls_by_the_ratio_of_two_traces():
+@pytest.mark.parametrize("method", ["pooled", "adaptive"])
+def test_the_external_share_falls_by_the_ratio_of_two_traces(method):
     internal, external = pair()
     frame = internal.frame
     x, weights = np.column_stack([np.ones(600), frame[["z", "age"]]]), frame.w.to_numpy() / frame.w.sum()
@@ -19,7 +20,7 @@ def test_the_external_share_falls_by_the_ratio_of_two_traces():
     sampling = np.trace(x.T * weights @ x @ regress("gaussian ~ z + age", external).cov_params().to_numpy())
     tolerated = 3 * 0.05**2 * np.cov(frame.gaussian, aweights=weights, ddof=0)
     plain, tolerant = (
-        calibrate("gaussian ~ x + age", internal, external, {"x": "z"}, method="adaptive", tolerance=each).shares
+        calibrate("gaussian ~ x + age", internal, external, {"x": "z"}, method=method, tolerance=each).shares
         for each in (0, 0.05)
     )
     discount = (tolerant["external"] / tolerant["internal"]) / (plain["external"] / plain["internal"])
@@ -39,7 +40,11 @@ def borrowing_everything(**options):
     return calibrate("gaussian ~ x + group", *pair(1), {"x": "z"}, method="external", diagnose=False, **options)
 
 
-@pytest.mark.parametrize("options", [{}, {"intervals": "normal"}])
-def test_at_a_categorys_tipping_point_its_joint_test_has_the_level_that_was_asked_for(options):
-    point = borrowing_everything(**options).tipping_point("group", alpha=0.2)
-    assert borrowing_everything(tolerance=point, **options).wald_test("group").pvalue == pytest.approx(0.2, abs=1e-4)
+def test_at_a_categorys_tipping_point_its_joint_test_has_the_level_that_was_asked_for():
+    point = borrowing_everything().tipping_point("group", alpha=0.2)
+    assert borrowing_everything(tolerance=point).wald_test("group").pvalue == pytest.approx(0.2, abs=1e-4)
+
+
+def test_the_sensitivity_keeps_the_fits_normal_intervals():
+    row = borrowing_everything(intervals="normal").sensitivity("x", [0.01], alpha=0.1).iloc[0]
+    assert row.conf_high - row.estimate == pytest.approx(1.644854 * row.std_error)
