@@ -63,7 +63,7 @@ class TablePeriods:
         periods = copy.periods
         if periods is None or periods.apart is None:
             return people
-        is_apart = ~covered[:, periods.having(~np.isnan(periods.apart))].all(axis=1)
+        is_apart = ~np.asarray(covered[:, periods.having(~np.isnan(periods.apart))].all(axis=1))
         factors = np.where(is_apart[people.domain], np.nan_to_num(periods.apart[people.rows], nan=1), 1)
         return replace(people, outcomes=people.outcomes * factors[:, None]) if is_apart.any() else people
 
