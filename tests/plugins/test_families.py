@@ -7,9 +7,20 @@ import numpy as np
 import pandas as pd
 import pytest
 from in_r import agree, run_in_r
+from loading import load
 from synthetic import FAMILIES, outcome, pair, people, survey
 
-from workbench import Registry, calibrate, check_plugin, read_summary, regress, run_recipe, summarize, write_summary
+from workbench import (
+    Registry,
+    Survey,
+    calibrate,
+    check_plugin,
+    read_summary,
+    regress,
+    run_recipe,
+    summarize,
+    write_summary,
+)
 from workbench.errors import DataError, ModelError
 from workbench.kit.scaffold import write_package
 
@@ -127,6 +138,19 @@ def test_the_ranks_of_a_category_that_is_not_marked_as_ordered_are_said_to_be_as
             fit = regress("health ~ x", survey(frame.assign(health=health)), "ordinal")
             said = [each.message for each in fit.warnings if each.code == "order_assumed"]
             assert ["poor < fair < good < excellent" in message for message in said] == ([] if ordered else [True])
+
+
+def test_the_order_that_a_map_lists_stands_even_if_the_rows_meet_the_levels_in_that_order(tmp_path):
+    frame = people(1)
+    frame.loc[:3, "ordinal"] = [1, 2, 3, 4]
+    frame.to_csv(tmp_path / "people.csv")
+    health = {"levels": LEVELS, "sources": [{"column": "ordinal", "codes": dict(zip("1234", LEVELS, strict=True))}]}
+    sample = load(
+        tmp_path, ["health", "x"], adapter="file", path=str(tmp_path / "people.csv"), variables={"health": health}
+    )
+    fit = regress("health ~ x", sample.survey, "ordinal")
+    np.testing.assert_allclose(fit.params, regress("ordinal ~ x", Survey(frame), "ordinal").params)
+    assert not fit.warnings
 
 
 def test_a_costly_ordinal_outcome_takes_a_proxy_with_other_levels_but_no_prediction():

@@ -50,6 +50,8 @@ class Provenance:
     """In the order in which they were made."""
     originals: Mapping[str, Any] = field(default_factory=dict)
     """The values that a variable had before a derivation replaced it."""
+    listed_levels: frozenset[tuple[str, ...]] = frozenset()
+    """The lists of levels that the variables' maps give. Their order is no accident."""
 
     def take(self, rows: np.ndarray | slice) -> Self:
         return replace(

@@ -49,6 +49,8 @@ def _order_of_outcome(model: Model, survey: Survey) -> Iterator[Notice]:
     values = survey.frame[outcome.name]
     if not isinstance(values.dtype, pd.CategoricalDtype) or values.cat.ordered:
         return
+    if tuple(values.cat.categories) in survey.provenance.listed_levels:
+        return
     levels = list(values[survey.domain].cat.remove_unused_categories().cat.categories)
     if levels == sorted(levels):
         # Numbers rank themselves, and the family refuses text in the order of the alphabet.

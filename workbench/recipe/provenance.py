@@ -49,7 +49,8 @@ def provenance_of(
     age = np.concatenate([frame["age"].to_numpy(float, na_value=np.nan) for frame in frames]) if has_age else None
     if age is not None and len(age) != len(wave_of_row):
         age = None
-    return Provenance(wave_of_row, adapter.wave_variable, age, tuple(limits), tuple(derivations))
+    listed = frozenset(tuple(maps[name].levels or ()) for wave in waves for name in wave.sources)
+    return Provenance(wave_of_row, adapter.wave_variable, age, tuple(limits), tuple(derivations), listed_levels=listed)
 
 
 def _stated_limits(wave: Harmonizer, raw: Collection[str], maps: Mapping[str, Variable]) -> Iterator[Limits]:
