@@ -102,6 +102,9 @@ cases(
     unused_levels=lambda bad: regress(
         "gaussian ~ group", survey(FRAME), levels={"Group" if bad else "group": list("cba")}
     ),
+    order_assumed=lambda bad: fit(
+        "grade ~ x", "ordinal", grade=pd.Categorical.from_codes(FRAME.ordinal - 1, list("wmha"), ordered=not bad)
+    ),
     not_a_ratio=lambda bad: fit("gamma ~ x" if bad else "log(gamma) ~ x").tidy(exponentiate=True),
 )
 
@@ -385,6 +388,12 @@ cases(
     horizon_past_follow_up=lambda bad: demo("nhanes", ["died_10y"], cycles=["2017-2018" if bad else "2005-2006"]),
     withheld_level=lambda bad: demo(
         "nhanes", [], cycles=["2017-2018" if bad else "2005-2006"], derive={"x": "cause_of_death == 'stroke'"}
+    ),
+    level_left_missing=lambda bad: demo(
+        "nhanes",
+        ["x"],
+        cycles=["2005-2006"],
+        derive={"x": "is_missing(cause_of_death)" if bad else "cause_of_death == 'alive'"},
     ),
     mixed_definitions=lambda bad: demo(
         "nhanes",
