@@ -228,6 +228,11 @@ def test_people_who_match_by_chance_are_not_copies(n, sizes):
     assert "duplicate_rows" not in flags(frame) | flags(weighted, list(frame), weights="w")
 
 
+def test_a_second_column_of_the_weights_does_not_make_chance_matches_copies():
+    frame = people(0, 3000)[["stratum", "psu", "binomial"]].assign(raw=np.random.default_rng(0).integers(1, 2000, 3000))
+    assert flags(survey(frame.assign(w=frame.raw / 2)), ["binomial"]) == {}
+
+
 def measured(seed, n):
     frame = people(seed, n)
     female = np.random.default_rng(seed + 100).random(n) < 0.5

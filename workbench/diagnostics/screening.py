@@ -305,8 +305,7 @@ def _duplicates(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> No
     survey, frame = sample.survey, sample.frame
     if survey.id is not None:
         return None
-    weight_columns = [name for name in frame.columns if name == survey.weight_source]
-    copies = stray_rows.repeated_rows(frame, survey.weights, numbers, weight_columns)
+    copies = stray_rows.repeated_rows(frame, survey.weights, numbers)
     if not (len(copies) and len(copies := copies[sample.analysed[copies]])):
         return None
     message = (

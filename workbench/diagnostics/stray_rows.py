@@ -1,7 +1,7 @@
 """Finds rows that are not people: a spreadsheet's totals, and the copies that a merge leaves."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -78,9 +78,7 @@ def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
             yield row
 
 
-def repeated_rows(
-    frame: pd.DataFrame, weights: np.ndarray, numbers: Mapping[str, np.ndarray], weight_columns: Sequence[str]
-) -> np.ndarray:
+def repeated_rows(frame: pd.DataFrame, weights: np.ndarray, numbers: Mapping[str, np.ndarray]) -> np.ndarray:
     """The positions of the rows that repeat an earlier one in every column, unless chance could explain them.
 
     Where people match by chance, many others match in all columns but one. Copies of a row have no such near
@@ -106,11 +104,20 @@ def repeated_rows(
     copies = rows[pd.Series(key).duplicated().to_numpy()]
     if len(copies) < least or len(frame) - len(copies) < max(30, len(frame) / 20):
         return nothing
-    distinct = frame.drop(columns=list(weight_columns)).iloc[np.delete(np.arange(len(frame)), copies)]
+    kept = [position for position, (_, values) in enumerate(frame.items()) if not _is_weight(values, weights)]
+    distinct = frame.iloc[np.delete(np.arange(len(frame)), copies), kept]
     columns = [_hashes(distinct.iloc[:, position], position) for position in range(distinct.shape[1])]
     whole = sum(columns)
     most = min(len(copies), len(distinct)) / 5
     return copies if columns and all(_repeats(whole - column) < most for column in columns) else nothing
+
+
+def _is_weight(values: pd.Series, weights: np.ndarray) -> bool:
+    """Whether a column holds the weights, on any scale. An adapter keeps the file's own beside those that it made."""
+    if values.dtype.kind not in "iuf" or weights.min() == weights.max():
+        return False
+    numbers = values.to_numpy(float, na_value=0)
+    return bool(np.allclose(numbers / numbers.sum(), weights / weights.sum(), atol=0))
 
 
 def _repeats(keys: np.ndarray) -> int:
