@@ -18,6 +18,7 @@ from ..errors import Notice, WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..files import csv_text
 from ..fingerprint import versions
+from ..notices import as_record
 from ..publishing import PROGRAM, publish
 from ..results.finding import headline_variables
 from ..results.verdict import borrows, conflicts_at, tipping_points
@@ -82,7 +83,7 @@ def _record(run: Run) -> dict[str, Any]:
         "program": PROGRAM,
         "title": run.recipe.spec.title,
         "synthetic": run.synthetic,
-        "warnings": [asdict(notice) for notice in run.warnings],
+        "warnings": [as_record(notice) for notice in run.warnings],
         "samples": {
             name: {
                 "n": sample.data.n,
