@@ -31,8 +31,8 @@ FIRST_SECONDS, LATER_SECONDS, MEGABYTES = 10, 2, 1000
 
 def load(case: str, mirror: str | None) -> None:
     from workbench.data import Cache
-    from workbench.recipe.sample import SampleLoader
     from workbench.registry import installed
+    from workbench.samples.loader import SampleLoader
 
     table = {"adapter": "nhanes", "cycles": "1999..2018", "where": "age >= 20"}
     loader = SampleLoader("nhanes", table, CASES[case], installed(), Path())

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from .credentials import hide_credentials
 from .errors import RecipeError, did_you_mean
+from .system.credentials import hide_credentials
 
 T = TypeVar("T")
 OneOrMany = Annotated[

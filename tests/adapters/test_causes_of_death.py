@@ -8,8 +8,8 @@ from loading import load, loader
 from workbench import regress, run_recipe
 from workbench.data import Cache
 from workbench.errors import RecipeError
-from workbench.recipe.sample import SampleLoader
 from workbench.registry import installed
+from workbench.samples.loader import SampleLoader
 
 NAN = np.nan
 

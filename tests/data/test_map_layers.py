@@ -10,8 +10,8 @@ from workbench.data import Cache
 from workbench.data.harmonize import Harmonizer
 from workbench.data.maps import Variable, variables_for
 from workbench.errors import RecipeError
-from workbench.recipe.sample import SampleLoader
 from workbench.registry import Registry, installed
+from workbench.samples.loader import SampleLoader
 
 CYCLES = ["2003-2004", "2005-2006"]
 

@@ -80,7 +80,7 @@ def test_a_change_to_the_map_is_seen(mirror):
 
 
 def test_the_fingerprint_follows_a_packages_source(tmp_path):
-    from workbench.fingerprint import _folders
+    from workbench.system.fingerprint import _folders
 
     (tmp_path / "reader.py").write_text("a = 1")
     before = _folders.__wrapped__(str(tmp_path))

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from workbench.data import ReadOptions, read_member, read_table
 from workbench.data.readers import archives
 from workbench.errors import DataError, RecipeError
-from workbench.files import csv_text, read_toml
+from workbench.system.files import csv_text, read_toml
 
 CLEAN = "age,bmi,group\n40,22.5,none\n51,,Müller\n62,31.25,none\n"
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from workbench.data import Cache
-from workbench.recipe.sample import SampleLoader
 from workbench.registry import installed
+from workbench.samples.loader import SampleLoader
 
 
 def loader(variables, /, **table):

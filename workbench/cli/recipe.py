@@ -46,8 +46,8 @@ def run(
 @app.command("list")
 def list_recipes(plugin: PluginFiles = None) -> None:
     """List the bundled and installed recipes."""
-    from ..files import read_toml
     from ..registry import Registry
+    from ..system.files import read_toml
 
     registry = Registry(plugin or ())
     print_table(["Recipe", "Title"], [(path.stem, read_toml(path).get("title", "")) for path, _ in registry.recipes()])
@@ -57,9 +57,9 @@ def list_recipes(plugin: PluginFiles = None) -> None:
 @app.command()
 def show(recipe: RecipeName, plugin: PluginFiles = None) -> None:
     """Print a recipe's text."""
-    from ..files import read_text
     from ..recipe.finding import find_recipe
     from ..registry import Registry
+    from ..system.files import read_text
 
     typer.echo(plain("\n".join(read_text(find_recipe(recipe, Registry(plugin or ()))).splitlines())))
 
@@ -85,10 +85,10 @@ def new(
     ] = None,
 ) -> None:
     """Write a recipe to start from, and the schema with which editors check it."""
-    from ..files import read_text
     from ..recipe.finding import find_recipe
     from ..recipe.json_schema import with_schema
     from ..registry import installed
+    from ..system.files import read_text
 
     origin = find_recipe(source, installed()) if source else Path(__file__).parents[1] / "recipe" / "template.toml"
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
@@ -109,9 +109,9 @@ def schema(
     plugin: PluginFiles = None,
 ) -> None:
     """Print the JSON Schema of recipes, for an editor."""
-    from ..files import write_text
     from ..recipe.json_schema import schema_text
     from ..registry import Registry
+    from ..system.files import write_text
 
     text = schema_text(Registry(plugin or ()))
     if out:

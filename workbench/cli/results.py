@@ -13,11 +13,11 @@ from ..notices import by_gravity
 from ..recipe import overview
 from ..recipe.record import RECORD
 from ..recipe.runner import Run, subgroup_name
-from ..recipe.sample import Sample
 from ..results.finding import find
 from ..results.fit import Fit, distinct_flows
 from ..results.labels import joined, variable_label
 from ..results.overview import estimates_and_verdict, tests_table
+from ..samples.loader import Sample
 from ..text import Block, Heading, number
 from .console import console, print_notices, print_table, print_text
 

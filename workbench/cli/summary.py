@@ -48,9 +48,9 @@ def request(
 ) -> None:
     """Write a description and an R script for a data centre."""
     from ..data.cache import Cache
-    from ..files import write_text
     from ..recipe.runner import open_recipe
     from ..recipe.summaries import request_files
+    from ..system.files import write_text
 
     files = request_files(open_recipe(recipe, plugin or ()), analysis, Cache(mirror=mirror, offline=offline, demo=demo))
     out = out or default_out(recipe, demo, "_request")

@@ -11,9 +11,6 @@ if TYPE_CHECKING:
     from .catalogue import Catalogue as Catalogue
     from .catalogue import CatalogueEntry as CatalogueEntry
     from .catalogue import Code as Code
-    from .fixed_width import Field as Field
-    from .fixed_width import read_fixed_width as read_fixed_width
-    from .labels import ValueLabels as ValueLabels
     from .raw_variable import RawVariable as RawVariable
     from .readers import ReadOptions as ReadOptions
     from .readers import Table as Table
@@ -21,7 +18,10 @@ if TYPE_CHECKING:
     from .readers import open_table as open_table
     from .readers import read_member as read_member
     from .readers import read_table as read_table
+    from .readers.fixed_width import Field as Field
+    from .readers.fixed_width import read_fixed_width as read_fixed_width
     from .remote import RemoteFile as RemoteFile
+    from .value_labels import ValueLabels as ValueLabels
 
 __all__, __getattr__, __dir__ = lazy_names(
     __name__,
@@ -31,8 +31,8 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".cache": ["Cache"],
         ".catalogue": ["Catalogue", "CatalogueEntry", "Code"],
         ".remote": ["RemoteFile"],
-        ".fixed_width": ["Field", "read_fixed_width"],
-        ".labels": ["ValueLabels"],
+        ".readers.fixed_width": ["Field", "read_fixed_width"],
+        ".value_labels": ["ValueLabels"],
         ".raw_variable": ["RawVariable"],
         ".readers": ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"],
     },

@@ -16,8 +16,8 @@ from .raw_variable import RawVariable
 if TYPE_CHECKING:
     from .cache import Cache
     from .catalogue import Catalogue
-    from .labels import ValueLabels
     from .remote import RemoteFile
+    from .value_labels import ValueLabels
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from urllib.parse import quote, unquote
 
 from platformdirs import user_cache_path
 
-from .. import fingerprint
-from ..credentials import hide_credentials
 from ..errors import DataError, DownloadError
+from ..system import fingerprint
+from ..system.credentials import hide_credentials
 from .download import RetriesSpentError, UnreachableError, download
 from .gzipped import unpack, unpack_in_place, unpacked_sha256
 from .origins import Input, recorded, requested_address, store

@@ -12,8 +12,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from ..files import replacing
-from ..fingerprint import digest
+from ..system.files import replacing
+from ..system.fingerprint import digest
 from .cache import PARSED, Cache
 
 

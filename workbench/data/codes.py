@@ -16,8 +16,8 @@ from ..errors import ExpressionError, Notice, RecipeError, did_you_mean
 from ..expressions.expression import Expression
 from ..expressions.spellings import called
 from ..expressions.syntax import quote, unparse
-from ..files import toml_key
-from .labels import refusal_notices
+from ..system.files import toml_key
+from .value_labels import refusal_notices
 
 _PREFIX = "\0codes of "
 

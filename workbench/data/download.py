@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, unquote_to_bytes, urlsplit
 
-from ..credentials import hide_credentials
 from ..errors import DownloadError
-from ..progress import progress
+from ..system.credentials import hide_credentials
+from ..system.progress import progress
 from .gzipped import GZIP_START, unpack_in_place
 from .remote import sha256_of
 

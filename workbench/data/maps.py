@@ -12,8 +12,8 @@ from pydantic import PrivateAttr, model_validator
 from ..design.columns import label
 from ..errors import DataError, Notice, RecipeError, listing
 from ..expressions.expression import Expression
-from ..files import read_toml
 from ..options import Options
+from ..system.files import read_toml
 from .coverage import Gap, NotCovered
 
 

@@ -12,7 +12,7 @@ from typing import Literal
 import requests
 import urllib3
 
-from ..credentials import hide_credentials
+from ..system.credentials import hide_credentials
 
 CUT_OFF = "the transfer was cut off or timed out"
 

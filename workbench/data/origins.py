@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..credentials import hide_credentials
-from ..files import replacing, write_synced
+from ..system.credentials import hide_credentials
+from ..system.files import replacing, write_synced
 from .remote import sha256_of
 
 RECORD = ".origin.json"

@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Notice
-from ..files import replacing
-from ..fingerprint import code_of, digest, versions
+from ..system.files import replacing
+from ..system.fingerprint import code_of, digest, versions
 from .adapter import Adapter, Request, Sampling
 from .cache import PARSED
 

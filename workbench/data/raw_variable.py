@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..design.columns import label
 from ..errors import listing
-from .labels import ValueLabels
+from .value_labels import ValueLabels
 
 MOST_LISTED = 12
 """The most values, or labels, that are shown for one variable."""

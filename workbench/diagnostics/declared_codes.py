@@ -12,7 +12,7 @@ from ..design.columns import label
 from ..errors import Notice, listing
 from ..expressions.intervals import Intervals
 from ..expressions.syntax import quote
-from ..files import toml_key
+from ..system.files import toml_key
 from .limits import Terms, TracedSample, people_in
 from .screened import ScreenedSample
 

@@ -17,7 +17,7 @@ from ..design.columns import label
 from ..design.provenance import Limits
 from ..errors import Notice, WorkbenchError, listing
 from ..expressions.expression import Expression
-from ..files import toml_key
+from ..system.files import toml_key
 from .screened import ScreenedSample
 
 NEGLIGIBLE_SHARE = 0.001

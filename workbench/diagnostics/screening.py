@@ -11,8 +11,8 @@ import pandas as pd
 from ..design.columns import label
 from ..design.survey import Survey
 from ..errors import ModelError, Notice, listing
-from ..files import toml_key
 from ..formula.levels import MAX_COLUMNS
+from ..system.files import toml_key
 from ..threads import one_thread
 from . import stray_rows, warnings
 from .balance import balance, describe

@@ -13,7 +13,7 @@ from ..design.replicates import Replicates
 from ..errors import ModelError, Notice
 from ..models.refitting import Failures
 from ..plugin import Plugin
-from ..progress import progress
+from ..system.progress import progress
 from .estimates import Estimates
 
 MOST_FAILED = 0.5

@@ -12,7 +12,6 @@ import pandas as pd
 from ..api import calibrate
 from ..data.adapter import Adapter, Request
 from ..data.cache import Cache
-from ..data.stacking import with_design
 from ..design.survey import Survey
 from ..errors import DesignError, PluginError, WorkbenchWarning, did_you_mean
 from ..estimation.distance import Distance
@@ -20,6 +19,7 @@ from ..estimation.engine import VarianceEngine
 from ..plugin import Plugin
 from ..registry import HOOKS, Registry, installed
 from ..results.fit import Fit
+from ..samples.stacking import with_design
 from ..summaries.summary import Summary
 from ..surrogates.predictor import Predictor, Training
 from .contract import holds

@@ -5,8 +5,8 @@ from pathlib import Path
 from string import Template
 
 from ..errors import OutputError, PluginError
-from ..files import write_text
 from ..registry import installed
+from ..system.files import write_text
 
 
 def write_package(name: str, kind: str, parent: Path) -> Path:

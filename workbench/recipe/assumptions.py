@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from ..data import codes
 from ..errors import listing
-from ..files import toml_key
+from ..samples.loader import Sample
+from ..system.files import toml_key
 from .checking import Recipe
-from .sample import Sample
 
 
 def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) -> Iterator[str]:

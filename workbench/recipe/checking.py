@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..credentials import hide_credentials
 from ..data.cache import Cache
 from ..design.survey import Survey
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.differences import INTERCEPT
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
-from ..files import check_portable_names, read_toml
 from ..registry import Registry
+from ..samples.loader import Sample, SampleLoader
 from ..summaries.summary import Summary
+from ..system.credentials import hide_credentials
+from ..system.files import check_portable_names, read_toml
 from .column_names import with_column_names
 from .finding import find_recipe, has_rows, read_recipe
 from .margins import applicable
-from .sample import Sample, SampleLoader
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 from .tables import RecipeTable, check_table_names
 

@@ -16,7 +16,7 @@ from ..data.cache import Cache
 from ..errors import WorkbenchError
 from ..expressions.syntax import naming_columns, quote
 from ..registry import Registry
-from .sample import SampleSpec
+from ..samples.loader import SampleSpec
 from .schema import RecipeSpec
 
 _CONSTANT = re.compile(r"\b(TRUE|FALSE)\b")

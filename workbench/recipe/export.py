@@ -9,8 +9,8 @@ import pandas as pd
 from ..data.cache import Cache
 from ..design.survey import Survey
 from ..errors import OutputError
-from ..files import csv_text, replacing, write_text
 from ..formula.levels import is_category
+from ..system.files import csv_text, replacing, write_text
 from .checking import Recipe
 
 _DESIGN = {

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RecipeError, did_you_mean
-from ..files import read_toml
 from ..registry import Registry
+from ..system.files import read_toml
 
 
 def resolve_path(folder: Path, path: str | Path) -> Path:

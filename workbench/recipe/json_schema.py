@@ -17,9 +17,9 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
 from ..estimation.methods import METHODS
-from ..files import read_toml, write_text
 from ..registry import HOOKS, Registry
-from .sample import SampleSpec
+from ..samples.loader import SampleSpec
+from ..system.files import read_toml, write_text
 from .schema import RecipeSpec
 
 Schema = dict[str, Any]

@@ -12,10 +12,10 @@ from pydantic import Field, field_validator
 
 from ..errors import Notice, RecipeError, WorkbenchError, did_you_mean
 from ..estimation.plan import Plan, parse_engines
-from ..files import check_portable_names, csv_text
 from ..options import OneOrMany, Options
 from ..results.curves import Curve, estimate_curve
 from ..results.margins import Margins, check_request, estimate_margins
+from ..system.files import check_portable_names, csv_text
 
 if TYPE_CHECKING:
     from ..results.fit import Fit

@@ -16,12 +16,12 @@ import pandas as pd
 from .._version import __version__
 from ..errors import Notice, WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
-from ..files import csv_text
-from ..fingerprint import versions
 from ..notices import as_record
-from ..publishing import PROGRAM, publish
 from ..results.finding import headline_variables
 from ..results.verdict import borrows, conflicts_at, tipping_points
+from ..system.files import csv_text
+from ..system.fingerprint import versions
+from ..system.publishing import PROGRAM, publish
 from .assumptions import assumptions
 from .tables import table_file
 

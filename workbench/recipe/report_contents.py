@@ -9,7 +9,7 @@ from ..design.survey import Survey
 from ..errors import Notice
 from ..report.contents import Contents, Descriptive, FromAnalysis, SampleAccount
 from ..results.labels import Label, Labels, variable_label
-from .sample import Sample, SampleLoader
+from ..samples.loader import Sample, SampleLoader
 
 if TYPE_CHECKING:
     from .runner import Run

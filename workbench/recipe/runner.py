@@ -11,19 +11,19 @@ from ..data.cache import Cache, Input
 from ..errors import Notice
 from ..estimation.plan import checked_jobs
 from ..notices import merged
-from ..publishing import check_destination
 from ..registry import Registry, installed
 from ..results.comparisons import references_differ, references_of
 from ..results.curves import Curve
 from ..results.fit import Fit
 from ..results.replicate_weights import CalibratedReplicates
 from ..results.subgroups import Subgroups
+from ..samples.loader import Sample
+from ..system.publishing import check_destination
 from .checking import Recipe, within
 from .conditions import codes_that_disagree
 from .margins import MarginsAndCurves
 from .overview import overview
 from .record import RECORD, SYNTHETIC, TABLES, write_outputs
-from .sample import Sample
 from .survival import SurvivalResults
 from .tables import TableResult, table_file
 

@@ -15,7 +15,7 @@ from ..data.remote import RemoteFile
 from ..design.survey import Survey
 from ..errors import DownloadError, RecipeError, WorkbenchError, did_you_mean
 from ..registry import Registry
-from .sample import SampleLoader
+from ..samples.loader import SampleLoader
 
 
 @dataclass(frozen=True)

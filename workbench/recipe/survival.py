@@ -10,11 +10,11 @@ from pydantic import StrictFloat
 
 from ..errors import ModelError, Notice, RecipeError, WorkbenchError, did_you_mean
 from ..estimation.plan import Plan, parse_engines
-from ..files import csv_text
 from ..models.cox import CoxLikelihood
 from ..options import OneOrMany, Options
 from ..results.proportional_hazards import HazardsCheck, check_proportional_hazards
 from ..results.survival import Survival, check_survival_request, estimate_survival
+from ..system.files import csv_text
 
 if TYPE_CHECKING:
     from ..results.fit import Fit

@@ -13,15 +13,15 @@ from ..data.cache import Cache
 from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.plan import checked_jobs
 from ..estimation.table_plan import TableOptions, TablePlan
-from ..files import check_portable_names
 from ..formula.levels import Levels
 from ..options import OneOrMany
 from ..registry import Registry
 from ..results.descriptives import tabulate
 from ..results.labels import Labels
 from ..results.table_one import Brackets, TableOne, table_one
+from ..samples.loader import Sample, SampleLoader, SampleSpec
+from ..system.files import check_portable_names
 from .finding import has_rows
-from .sample import Sample, SampleLoader, SampleSpec
 
 _FILE_NAME = re.compile(r"\w[\w-]{0,59}")
 

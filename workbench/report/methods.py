@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from ..diagnostics.conflict import CONFLICT_ALPHA
 from ..estimation.methods import METHODS
 from ..estimation.tolerance import PART
-from ..publishing import PROGRAM
 from ..results.covariates import Covariates
 from ..results.fit import Fit
 from ..results.labels import in_sentence, joined, variable_label
 from ..results.sentences import order_of_outcome
 from ..results.verdict import conflict_in_words, tolerance_in_words
+from ..system.publishing import PROGRAM
 from .cells import people
 from .contents import Contents, SampleAccount
 from .document import Block, Heading, Paragraph

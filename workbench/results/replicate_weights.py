@@ -14,8 +14,8 @@ from ..errors import ModelError, Notice, OutputError
 from ..estimation.final_replicates import final_replicates
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice
-from ..files import csv_text, write_text
 from ..formula.levels import is_category
+from ..system.files import csv_text, write_text
 from ..threads import one_thread
 from .copies import all_copies
 

@@ -12,8 +12,8 @@ from ..errors import Notice, RecipeError, did_you_mean, listing
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..recipe.checking import Recipe, within
-from ..recipe.sample import SampleLoader
 from ..recipe.schema import DrawSpec
+from ..samples.loader import SampleLoader
 from ..summaries.summary import Summary
 from .sampling import NOISE, Draw, Population, distorted, subsample
 from .study import Study

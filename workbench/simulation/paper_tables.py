@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..files import read_toml
+from ..system.files import read_toml
 from .measures import Cell
 from .paper import TABULATED
 

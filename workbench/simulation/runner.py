@@ -8,13 +8,13 @@ import pandas as pd
 
 from ..data.cache import Cache
 from ..errors import Notice, SimulationError, did_you_mean
-from ..files import csv_text
 from ..notices import as_record
-from ..progress import progress
-from ..publishing import check_destination, publish
 from ..recipe.record import SYNTHETIC, provenance
 from ..recipe.runner import open_recipe
 from ..recipe.schema import MOST_REPLICATES
+from ..system.files import csv_text
+from ..system.progress import progress
+from ..system.publishing import check_destination, publish
 from .from_recipe import recipe_study
 from .journal import Journal
 from .measures import Cell

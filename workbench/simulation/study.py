@@ -16,10 +16,10 @@ from ..errors import ModelError, WorkbenchError, listing
 from ..estimation.plan import Plan
 from ..estimation.preparation import prepare
 from ..estimation.subgroups import in_domain, without_constants
-from ..fingerprint import code_of, digest, versions
-from ..progress import no_progress
 from ..registry import Registry
 from ..results.fit import Fit
+from ..system.fingerprint import code_of, digest, versions
+from ..system.progress import no_progress
 from ..threads import one_thread
 from .sampling import Draw, Population, distorted, subsample
 

@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ..errors import DataError, WorkbenchError
-from ..files import read_text, write_text
 from ..options import Options
+from ..system.files import read_text, write_text
 from .summary import Summary
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...design.replicates import left_out
 from ...errors import DataError
-from ...files import normalized
+from ...system.files import normalized
 
 # pyreadstat gives Stata's integers as objects if any is missing.
 _NUMBERS_AS_OBJECTS = ("decimal", "integer", "floating", "mixed-integer-float")

@@ -14,8 +14,8 @@ import pandas as pd
 from pydantic import Field
 
 from ...errors import DataError, listing
-from ...files import decode, normalized, unguarded
 from ...options import Options
+from ...system.files import decode, normalized, unguarded
 from .archives import check_size, read_member
 from .base import Table
 from .workbook import sheet_as_text

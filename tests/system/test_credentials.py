@@ -11,9 +11,9 @@ from loading import loader
 from loopback import reply, scripted, serve
 from synthetic import people
 
-from workbench.credentials import hide_credentials
 from workbench.data import Cache, RemoteFile
 from workbench.errors import WorkbenchError
+from workbench.system.credentials import hide_credentials
 
 DATA = b"x,w\n1,2\n3,4\n"
 FILE = RemoteFile("survey", "data.csv", ["http://127.0.0.1/data.csv"])

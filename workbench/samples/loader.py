@@ -15,11 +15,9 @@ from ..data import codes
 from ..data.adapter import Adapter, Request, Sampling
 from ..data.cache import Cache
 from ..data.harmonize import Harmonizer, harmonizers
-from ..data.labels import refusal_notices
 from ..data.maps import Variable, overlay, variables_for
-from ..data.pooling import pooled_periods
 from ..data.special_levels import left_missing_notice, levels_left_missing, withheld_notices
-from ..data.stacking import stack, stacked_weights
+from ..data.value_labels import refusal_notices
 from ..design.arguments import column_names, expression_text, lonely_rule
 from ..design.columns import label
 from ..design.design import LonelyRule
@@ -32,7 +30,9 @@ from ..expressions.syntax import quote, variable_nodes
 from ..options import OneOrMany, Options
 from ..registry import Registry
 from ..summaries.summary import Summary
-from .provenance import provenance_of
+from .documented import provenance_of
+from .pooling import pooled_periods
+from .stacking import stack, stacked_weights
 
 Designs = Sequence[Sampling | None]
 """One for each wave."""

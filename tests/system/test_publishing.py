@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 import pytest
 from faults import FINISHED, REFUSED, at_every_step, in_child, with_room_for
 
-from workbench import publishing
-from workbench.publishing import check_destination, publish
+from workbench.system import publishing
+from workbench.system.publishing import check_destination, publish
 
 OLD = {"a.csv": b"old a", "b.csv": b"old b", "figures/old.svg": b"old figure"}
 NEW = {"a.csv": b"new a", "b.csv": b"new b" * 1000, "figures/new.svg": b"new figure"}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.adapter import Sampling
 from ..design.periods import Periods
-from .adapter import Sampling
 
 
 def pooled_periods(waves: Sequence[str], sizes: Sequence[int], designs: Sequence[Sampling | None]) -> Periods | None:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .errors import RecipeError
+from ..errors import RecipeError
 
 if TYPE_CHECKING:
     import pandas as pd

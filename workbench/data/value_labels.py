@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..design.columns import label
 from ..errors import Notice, listing
-from ..files import toml_key
+from ..system.files import toml_key
 
 MOST_NUMBERED_LEVELS = 10
 """With more labels than this that restate their codes, such as 18 = "18 years", a column is a measurement."""

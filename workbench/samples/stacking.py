@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .adapter import Sampling
+from ..data.adapter import Sampling
 
 
 def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
