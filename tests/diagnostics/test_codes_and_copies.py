@@ -182,6 +182,23 @@ def test_a_row_of_totals_is_blamed_and_not_the_lonely_psu_that_it_makes(tmp_path
     assert "lonely_psu" not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    "result",
+    [
+        'tables.t = { sample = "s", variables = ["span"] }',
+        'model = { formula = "span ~ poisson", family = "gaussian" }\n'
+        'analyses.a = { method = "direct", internal = "s" }',
+    ],
+)
+def test_the_check_of_a_recipe_blames_the_row_of_totals_too(cli, tmp_path, result):
+    with_totals(people(0, 200)).to_csv(tmp_path / "people.csv", index=False)
+    sample = 'samples.s = { adapter = "file", path = "people.csv", weights = "w", strata = "stratum", psu = "psu" }'
+    (tmp_path / "recipe.toml").write_text(f"{sample}\n{result}")
+    said = " ".join(cli("harmonize", "check", tmp_path / "recipe.toml", fails=True).stderr.split())
+    assert "row 201" in said
+    assert "lonely_psu" not in said
+
+
 def test_a_fit_blames_the_row_of_totals_too_but_not_for_a_real_lonely_psu():
     with pytest.raises(DesignError, match=r"row 201 .*a row of totals"):
         regress("span ~ poisson", survey(with_totals(people(0, 200))), "gaussian")

@@ -259,7 +259,7 @@ def test_a_value_that_the_codebook_gives_as_real_is_not_suspected(sitting, varia
     ("variables", "cuts", "count"),
     [(["y"], "[20, 40, 60]", 0), (["y"], "[20, 80]", 0), (["y"], "[20, 60, 85]", 1), (["y", "age"], "[20, 40, 60]", 1)],
 )
-def test_a_top_code_within_the_standards_last_group_is_no_concern(tmp_path, variables, cuts, count):
+def test_a_top_code_within_the_standards_last_group_is_no_concern(cli, tmp_path, variables, cuts, count):
     frame = people(1, 900).query("years >= 20")
     for wave, top in (("2005", 95), ("2007", 80)):
         frame.assign(years=frame.years.clip(upper=top), y=frame.y.mask(frame.z > 2)).to_csv(tmp_path / f"{wave}.csv")
@@ -272,6 +272,8 @@ def test_a_top_code_within_the_standards_last_group_is_no_concern(tmp_path, vari
     )
     run = run_recipe(tmp_path / "recipe.toml", plugins=[tmp_path / "waves.py"])
     assert [each.code for each in run.warnings].count("top_code") == count
+    checked = cli("harmonize", "check", tmp_path / "recipe.toml", "--plugin", tmp_path / "waves.py")
+    assert checked.stderr.count("top_code") == count
 
 
 def test_the_refusals_reach_python(sitting):

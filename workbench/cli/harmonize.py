@@ -26,8 +26,9 @@ def check(
 ) -> None:
     """Show the variables of each analysis and table in its samples, and flag likely slips."""
     from ..data.cache import Cache
-    from ..diagnostics.inputs import check_analysis
-    from ..diagnostics.screening import COMPARISON_CODES, screen
+    from ..diagnostics.inputs import check_analysis, explained_by
+    from ..diagnostics.screening import COMPARISON_CODES, screen, screen_inputs
+    from ..diagnostics.table_inputs import screen_table
     from ..notices import once_each
     from ..recipe.checking import within
     from ..recipe.runner import load_table_samples, open_recipe
@@ -41,7 +42,8 @@ def check(
     notices = [notice for sample in samples.values() for notice in sample.notices]
     for variables in comparisons:
         surveys = {name: samples[name].survey for name in variables}
-        table, flags = screen(surveys, variables, categorical)
+        with explained_by(screen_inputs(surveys, variables, categorical)):
+            table, flags = screen(surveys, variables, categorical)
         _print_comparison(table, surveys, demo)
         # The other flags are raised below, for the people and variables of each analysis.
         notices += [flag for flag in flags if flag.code in COMPARISON_CODES]
@@ -56,10 +58,11 @@ def check(
     print_flows(flows)
     for name, sample in load_table_samples(checked, cache).items():
         table_plan = checked.tables[name].plan
+        with within(f"tables.{name}"):
+            notices += [*sample.notices, *screen_table(table_plan, sample.survey)]
         surveys = {table_plan.sample: sample.survey}
-        table, flags = screen(surveys, table_plan.options.used_variables, list(table_plan.levels))
+        table, _ = screen(surveys, table_plan.options.used_variables, list(table_plan.levels))
         _print_comparison(table, surveys, demo)
-        notices += [*sample.notices, *flags]
     print_notices(once_each(notices))
     if not notices:
         print_text("Nothing was flagged.")
