@@ -25,6 +25,11 @@ def package_example():
     return run_examples(workbench, {})
 
 
+@pytest.mark.parametrize("method", [workbench.Survey.rake, workbench.Survey.subsample])
+def test_a_surveys_method_has_a_true_example(method, package_example):
+    run_examples(method, package_example)
+
+
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_has_arguments_a_result_and_a_true_example(name, package_example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

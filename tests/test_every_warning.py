@@ -192,6 +192,10 @@ cases(
     ),
     efficiency_loss=lambda bad: borrow(theirs=people(2, 150 if bad else 2400), method="external"),
     poor_overlap=lambda bad: borrow(theirs=LARGE.assign(age=LARGE.age - (1.8 if bad else 0.5)), align="age"),
+    control_incomplete=lambda bad: regress(
+        "gaussian ~ x",
+        survey(FRAME).rake("z", to=survey(LARGE.assign(z=LARGE.z.mask(LARGE.index % (10 if bad else 100) == 0)))),
+    ),
     not_compared=lambda bad: borrow(
         "binomial ~ flag + x",
         FRAME.assign(flag=ROW % 2),

@@ -63,6 +63,7 @@ CODES = {
     "estimates_shifted": Gravity.BIAS,
     "partly_free": Gravity.BIAS,
     "poor_overlap": Gravity.BIAS,
+    "control_incomplete": Gravity.BIAS,
     "proxy_on_another_scale": Gravity.BIAS,
     "weight_totals_differ": Gravity.BIAS,
     "instrument_differs": Gravity.BIAS,

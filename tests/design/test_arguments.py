@@ -45,8 +45,6 @@ def test_an_argument_with_a_certain_meaning_is_read(given, meant):
 @pytest.mark.parametrize(
     ("given", "remedy"),
     [
-        ({"fpc": ["population", "twenty"]}, "write fpc = 'population'"),
-        ({"fpc": "~population + twenty"}, "write fpc = 'population'"),
         ({"fpc": True}, "a number"),
         ({"weights": ["w", "span"]}, r"weights = 'w \* span'"),
         ({"weights": np.ones(5)}, "has 5 values, but the data have 600 rows"),

@@ -111,6 +111,16 @@ class ArgumentReader:
         first = psu[0] if isinstance(psu, list | tuple) and len(psu) == 1 else psu
         return isinstance(first, str) and _is_formula(first) and first not in self.frame.columns
 
+    def corrections(self, fpc: Any) -> tuple[str, ...]:
+        """The column or expression that `fpc` gives for each stage of sampling."""
+        if fpc is None or (isinstance(fpc, str) and fpc in self.frame.columns) or self._is_values(fpc):
+            parts = [fpc]
+        elif isinstance(fpc, pd.DataFrame):
+            parts = [values for _, values in fpc.items()]
+        elif len(parts := _parts(fpc)) == 1 and _is_formula(parts[0]) and "+" in parts[0]:
+            parts = [expression_text(f"~{term}") for term in parts[0].strip()[1:].split("+")]
+        return tuple(filter(None, (self.amount(part, "fpc") for part in parts or [fpc])))
+
     def amount(self, given: Any, argument: str) -> str | None:
         """The column or expression that `weights` or `fpc` means."""
         if given is None or (isinstance(given, str) and (not given or given in self.frame.columns)):
@@ -118,10 +128,13 @@ class ArgumentReader:
         if self._is_values(given):
             return self._column_of(given, argument)
         parts = _parts(given)
-        if len(parts) == 1 and _is_formula(parts[0]) and argument == "fpc":
-            parts = parts[0].split("+")
         if len(parts) > 1 and all(isinstance(part, str) for part in parts):
-            raise _one_for_each_stage(argument, [expression_text(part) for part in parts])
+            names = [expression_text(part) for part in parts]
+            raise DesignError(
+                f"'{argument}' takes one weight, not {listing(names)}.",
+                f"If they are the stages' weights, write weights = '{' * '.join(names)}'. "
+                "Replicate weights go under 'replicates'.",
+            )
         if len(parts) != 1 or isinstance(parts[0], bool) or not isinstance(parts[0], str | Real):
             raise DesignError(
                 f"'{argument}' cannot be {str(given)[:40]!r}.",
@@ -202,17 +215,3 @@ def _parts(given: Any) -> list[Any]:
     if isinstance(given, np.ndarray):
         return list(np.atleast_1d(given).tolist())
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _one_for_each_stage(argument: str, names: list[str]) -> DesignError:
-    if argument == "weights":
-        return DesignError(
-            f"'weights' takes one weight, not {listing(names)}.",
-            f"If they are the stages' weights, write weights = '{' * '.join(names)}'. "
-            "Replicate weights go under 'replicates'.",
-        )
-    return DesignError(
-        f"'fpc' takes the first stage of sampling only, not {listing(names)}.",
-        f"Leave it out, which is conservative, or write fpc = '{names[0]}', which omits the later stages' "
-        "variance and is close when few of the population's PSUs were sampled.",
-    )

@@ -92,6 +92,13 @@ def codes(frame: pd.DataFrame, names: Sequence[str], role: str) -> tuple[np.ndar
     return combined, example_rows
 
 
+def cells(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Number the cells within which a subsample was drawn, and name each, as in "case is 1 and stage is 2"."""
+    cell, example_rows = codes(frame, names, "cell")
+    parts = [[f"{name} is {label(value)}" for value in frame[name].iloc[example_rows].tolist()] for name in names]
+    return cell, [" and ".join(each) for each in zip(*parts, strict=True)] or ["the first phase"]
+
+
 def label(value: object) -> str:
     """A level or an id as text, the same whether a file held 1 or 1.0."""
     return str(int(value)) if isinstance(value, float | np.floating) and float(value).is_integer() else str(value)

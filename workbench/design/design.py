@@ -1,6 +1,6 @@
 """A design as arrays, and the variance of a total under it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal, Self
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import DesignError, Notice, listing
 from .replicates import Replicates
+from .reweighting.weighting import Taken, Weighting
 
 LonelyRule = Literal["error", "adjust", "average", "certainty"]
 
@@ -40,6 +41,14 @@ class Design:
     """The supplied replicates' degrees of freedom in a domain, unless they are fixed."""
     notices: tuple[Notice, ...] = ()
     """Doubts about the design, which every analysis of it repeats."""
+    later_stages: tuple["Design", ...] = ()
+    """The sampling of the same rows within their PSUs, at each later stage that has a finite-population correction."""
+    weighting: Taken | None = None
+    """How the weights of a raked sample or a subsample were made. Its variance then comes from `draws`."""
+    draws: tuple["Draw", ...] = ()
+    """The independent draws that those weights depend on, the sample's own first."""
+    left_to_correct: np.ndarray | None = None
+    """Each row's `corrected_share`, where that does not follow from the stages alone."""
 
     @classmethod
     def from_ids(cls, weights: np.ndarray, strata: np.ndarray | None = None, psu: np.ndarray | None = None) -> Self:
@@ -74,7 +83,34 @@ class Design:
         if supplied is not None:
             df = supplied.df if self.supplied_df is None else self.supplied_df(rows)
             supplied = replace(supplied, multipliers=partial(_multipliers_of_rows, supplied, rows), df=df)
-        return replace(self, weights=self.weights[rows], psu=self.psu[rows], supplied=supplied, supplied_df=None)
+        return replace(
+            self,
+            weights=self.weights[rows],
+            psu=self.psu[rows],
+            supplied=supplied,
+            supplied_df=None,
+            later_stages=tuple(stage.take(rows) for stage in self.later_stages),
+            weighting=self.weighting and self.weighting.take(rows),
+            left_to_correct=None if self.left_to_correct is None else self.left_to_correct[rows],
+        )
+
+    @property
+    def as_drawn(self) -> Self:
+        """The design as if its weights had come with the data."""
+        return self if self.weighting is None else replace(self, weighting=None, draws=())
+
+    @property
+    def stages(self) -> list["Design"]:
+        """A design of one stage for each stage of sampling. Their variances add up."""
+        if not self.later_stages:
+            return [self]
+        return [replace(stage, weights=self.weights, later_stages=()) for stage in (self, *self.later_stages)]
+
+    def corrected_share(self) -> np.ndarray:
+        """The share of a row's own variance that the corrections take off: the product of its sampling fractions."""
+        if self.left_to_correct is not None:
+            return self.left_to_correct
+        return np.asarray(1 - sum(1 - stage.sampled_fraction[stage.psu_stratum[stage.psu]] for stage in self.stages))
 
     @cached_property
     def psu_counts(self) -> np.ndarray:
@@ -108,7 +144,12 @@ class Design:
 
     @property
     def df(self) -> float:
-        """The degrees of freedom: PSUs less strata, counting those with rows in use, or else the replicates'."""
+        """The degrees of freedom: PSUs less strata, counting those with rows in use, or else the replicates'.
+
+        A raked sample has no more than its control survey. Models and tables count each one's by its part instead.
+        """
+        if self.weighting is not None:
+            return min([self.as_drawn.df, *(draw.design.df for draw in self.draws)])
         if self.supplied is not None and self.supplied.df is not None and self.replicates_only:
             return self.supplied.df
         return float(self.occupied.sum() - self.active.sum())
@@ -142,22 +183,35 @@ class Design:
             factors *= self.active.sum() / max(self.active.sum() - lonely.sum(), 1)
         return factors
 
+    def check_variance(self) -> None:
+        """Refuse a design that cannot give a variance."""
+        for design in (self.as_drawn, *(draw.design for draw in self.draws)):
+            for stage in () if design.replicates_only else design.stages:
+                stage.stratum_factors()
+        if self.df < 1:
+            raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
+
     def psu_totals(self, values: np.ndarray) -> np.ndarray:
         """Sum the rows of `values` (rows, k) within each PSU."""
-        return _sum_by(self.psu, values, len(self.psu_stratum))
+        return sum_by(self.psu, values, len(self.psu_stratum))
 
     def variance_of_total(self, values: np.ndarray) -> np.ndarray:
         """The covariance of the column totals of `values` (rows, k), which already carry their weights.
 
         It is the sum over strata of (1 - f) n / (n - 1) times the sum of squares of the n PSU totals about their mean.
         """
+        if self.weighting is not None:
+            in_roots = list(self.weighting.influence(values))
+            return np.sum([draw.design.variance_of_total(draw.gather(in_roots)) for draw in self.draws], axis=0)
+        if self.later_stages:
+            return np.sum([stage.variance_of_total(values) for stage in self.stages], axis=0)
         if self.supplied is not None and self.replicates_only:
             blocks = self.supplied.blocks(len(values))
             changes = [(self.supplied.multipliers(block) - 1) @ values for block in blocks]
             return self.supplied.covariance(np.concatenate(changes))
         counts, totals = self.psu_counts, self.psu_totals(values)
         factors = self.stratum_factors() * counts / np.maximum(counts - 1, 1)
-        centres = _sum_by(self.psu_stratum, totals, len(counts)) / counts[:, None]
+        centres = sum_by(self.psu_stratum, totals, len(counts)) / counts[:, None]
         # A lonely PSU, which counts only under the rule `adjust`, is centred on the mean of all PSUs.
         centres[counts == 1] = totals.sum(axis=0) / counts[self.active].sum()
         totals -= centres[self.psu_stratum]
@@ -184,9 +238,33 @@ class Design:
         return group
 
 
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One independent act of sampling, on which the weights of a raked sample or a subsample depend."""
+
+    name: str | None
+    design: Design
+    positions: Mapping[Weighting, np.ndarray]
+    """For each of the roots that it holds, the positions of that root's rows in `design`."""
+
+    def gather(self, in_roots: Sequence[tuple[Weighting, np.ndarray]]) -> np.ndarray:
+        """Add up, in the rows of `design`, those influence values that belong to its roots."""
+        total = np.zeros((len(self.design.weights), in_roots[0][1].shape[1]))
+        for root, values in in_roots:
+            if root in self.positions:
+                total[self.positions[root]] += values
+        return total
+
+
+def effective_size(weights: np.ndarray) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
 def _multipliers_of_rows(replicates: Replicates, rows: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return replicates.multipliers(numbers)[:, rows]
 
 
-def _sum_by(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+def sum_by(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """The sum of the rows of `values` (rows, k) in each of `size` groups."""
     return np.array([np.bincount(group, column, size) for column in values.T]).T

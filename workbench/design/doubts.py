@@ -22,7 +22,7 @@ _STRATUM_NAME = re.compile(r"(?<!admini)(?<!regi)strat|stra?$", re.IGNORECASE)
 
 def about_design(frame: pd.DataFrame, declared: DesignColumns, design: Design) -> Iterator[Notice]:
     """The doubts that any design may raise."""
-    if (design.sampled_fraction == 1).all():
+    if all((stage.sampled_fraction == 1).all() for stage in design.stages):
         yield Notice(
             "census",
             f"By the fpc '{declared.fpc}' every PSU was sampled, so this sample adds no variance. "
@@ -74,17 +74,17 @@ def about_psu_list(frame: pd.DataFrame, declared: DesignColumns, design: Design)
 
 
 def about_later_stages(declared: DesignColumns, design: Design) -> Iterator[Notice]:
-    """Warn if a sample of several stages has an fpc, under which its first stage does not tell the whole story."""
-    largest = design.sampled_fraction.max()
+    """Warn if a sample of several stages has an fpc for only the first ones, which do not tell the whole story."""
+    largest = design.corrected_share().max()
     if largest > SMALL_FRACTION:
         yield Notice(
             "later_stages_ignored",
             f"The fpc '{declared.fpc}' says that up to {largest:.0%} of a stratum's PSUs were sampled. The variance "
-            "of sampling within them is left out, so standard errors are too small. Without 'fpc' they are "
-            "conservative.",
+            "of sampling within them is left out, so standard errors are too small. Give an fpc for each "
+            "stage, or none, which is conservative.",
         )
     if largest > 0 and declared.weights is None:
-        yield Notice("later_stages_ignored", "The weights come from the first stage's fpc alone. Give 'weights'.")
+        yield Notice("later_stages_ignored", "The weights come from an fpc that leaves out a stage. Give 'weights'.")
 
 
 def _like_probabilities(weights: np.ndarray) -> bool:

@@ -10,9 +10,8 @@ import numpy as np
 
 from ..errors import DesignError, listing
 from .design import Design
-from .matching import combined, hashes
+from .matching import Sample, combined, hashes
 from .replicates import Replicates
-from .survey import Survey
 
 Key = Literal["labels", "position", "id", "replicates"]
 """What shows that two samples' rows are in one PSU.
@@ -49,8 +48,11 @@ def merge_links(links: Sequence[Link], order: Sequence[str]) -> list[Link]:
     return merged
 
 
-def on_common_psus(surveys: Sequence[Survey], key: Key) -> list[Design]:
-    """Each survey's design, renumbered so that all of them have the same strata and PSUs: those of any of them."""
+def on_common_psus(surveys: Sequence[Sample], key: Key, designs: Sequence[Design] | None = None) -> list[Design]:
+    """Each survey's design, renumbered so that all of them have the same strata and PSUs: those of any of them.
+
+    `designs` are those of the rows that are wanted, if they are not the surveys' domains.
+    """
     wholes = [survey.whole_design() for survey in surveys]
     keys = [_psu_keys(survey, key, place) for place, survey in enumerate(surveys)]
     stratum_keys, psu_keys = (np.concatenate(each) for each in zip(*keys, strict=True))
@@ -62,21 +64,42 @@ def on_common_psus(surveys: Sequence[Survey], key: Key) -> list[Design]:
     if len(common.psu_stratum) > len(distinct):
         raise DesignError(
             f"The samples {listing(str(each.name) for each in surveys)} put the same people in different strata.",
-            "Give each the strata and PSUs of the survey that they were drawn from.",
+            "If one was drawn from the other within those strata, they are not strata of the first phase: declare it "
+            "with 'subsample', as in cohort.subsample('measured', strata='cell'). Otherwise give each the strata and "
+            "PSUs of the survey that they were drawn from.",
         )
     # The smallest sampling fraction gives the largest variance, which covers a later phase of sampling too.
     fractions = np.ones(len(names))
     np.minimum.at(fractions, stratum, np.concatenate([each.sampled_fraction[each.psu_stratum] for each in wholes]))
     common = replace(common, sampled_fraction=fractions, lonely_psu=wholes[0].lonely_psu)
     numbers = np.split(common.psu, np.cumsum([len(each.psu_stratum) for each in wholes])[:-1])
-    designs = in_step(surveys, [survey.design() for survey in surveys])
+    designs = in_step(surveys, designs or [survey.design() for survey in surveys])
+    has_stages = any(each.later_stages for each in wholes) and fractions.any()
+    if has_stages and not all(_same_stages(each, wholes[0]) for each in wholes):
+        raise DesignError(
+            f"The samples {listing(str(each.name) for each in surveys)} share PSUs, but not their later stages.",
+            "Make both from the same rows, with 'where' or 'subsample', or leave out 'fpc', which is conservative.",
+        )
     return [
-        replace(common, weights=design.weights, psu=number[design.psu], supplied=design.supplied)
+        replace(
+            common,
+            weights=design.weights,
+            psu=number[design.psu],
+            supplied=design.supplied,
+            later_stages=design.later_stages if has_stages else (),
+        )
         for design, number in zip(designs, numbers, strict=True)
     ]
 
 
-def in_step(surveys: Sequence[Survey], designs: Sequence[Design]) -> list[Design]:
+def _same_stages(one: Design, other: Design) -> bool:
+    return len(one.stages) == len(other.stages) and all(
+        np.array_equal(ours.psu, theirs.psu) and np.array_equal(ours.sampled_fraction, theirs.sampled_fraction)
+        for ours, theirs in zip(one.stages, other.stages, strict=True)
+    )
+
+
+def in_step(surveys: Sequence[Sample], designs: Sequence[Design]) -> list[Design]:
     """The surveys' designs, with any supplied replicates in the order of the numbers in their names.
 
     The order of a file's columns says nothing about which replicates go together. Only lists of different names keep
@@ -96,6 +119,7 @@ def in_step(surveys: Sequence[Survey], designs: Sequence[Design]) -> list[Design
 
 def stacked(designs: Sequence[Design]) -> Design:
     """One design for the rows of several that have the same PSUs, in their order."""
+    assert all(design.weighting is None for design in designs)
     supplied = [design.supplied for design in designs if design.supplied is not None]
     together = None
     if len(supplied) == len(designs) and same_replicates(supplied):
@@ -108,6 +132,8 @@ def stacked(designs: Sequence[Design]) -> Design:
         supplied=together,
         supplied_df=None,
         row_keys=None,
+        later_stages=tuple(map(stacked, zip(*(design.later_stages for design in designs), strict=True))),
+        left_to_correct=None,
     )
 
 
@@ -125,7 +151,7 @@ def _side_by_side(supplied: Sequence[Replicates], numbers: np.ndarray) -> np.nda
     return np.hstack([each.multipliers(numbers) for each in supplied])
 
 
-def _psu_keys(survey: Survey, key: Key, place: int) -> tuple[np.ndarray, np.ndarray]:
+def _psu_keys(survey: Sample, key: Key, place: int) -> tuple[np.ndarray, np.ndarray]:
     """For each PSU of a survey's whole design, a hash of its stratum and a hash of itself."""
     rows = np.unique(survey.whole_design().psu, return_index=True)[1]
     frame, nothing = survey.frame, np.zeros(len(rows), np.uint64)

@@ -6,11 +6,14 @@ count that independent samples would give.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol, Self
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
 
-from .survey import Survey
+from .design import Design
+from .replicates import ReplicateWeights
 
 FEWEST_MATCHES = 5
 MOST_OTHER_COLUMNS = 3
@@ -24,6 +27,35 @@ WEIGHT_ROUNDING = 1e-5
 
 Pair = tuple[np.ndarray, np.ndarray]
 """A column's hashes in the smaller sample and in the larger."""
+
+
+class Sample(Protocol):
+    """What the comparison of two samples needs of a `Survey`, which itself compares a sample with its control."""
+
+    name: str | None
+    origin: UUID
+    domain: np.ndarray
+    strata: tuple[str, ...]
+    psu: tuple[str, ...]
+    id: str | None
+    replicates: ReplicateWeights | None
+    sources: frozenset[object]
+    overlaps: frozenset[str]
+
+    @property
+    def frame(self) -> pd.DataFrame: ...
+    @property
+    def weights(self) -> np.ndarray: ...
+    @property
+    def ids(self) -> pd.Index: ...
+    @property
+    def n(self) -> int: ...
+    @property
+    def states_sources(self) -> bool: ...
+    @property
+    def copies(self) -> list[Self]: ...
+    def design(self) -> Design: ...
+    def whole_design(self) -> Design: ...
 
 
 @dataclass(frozen=True)
@@ -73,7 +105,7 @@ def value_hashes(values: pd.Series) -> np.ndarray:
     return hashes(values)
 
 
-def shared_by_id(one: Survey, other: Survey, variables: Sequence[str]) -> np.ndarray | None:
+def shared_by_id(one: Sample, other: Sample, variables: Sequence[str]) -> np.ndarray | None:
     """Whether each person of `one` is in `other`, if their ids show that. Rounding cannot hide it.
 
     They show it if the people who have the same id also have the same `variables`, or nearly so.
@@ -110,13 +142,13 @@ def combined(columns: Sequence[np.ndarray]) -> np.ndarray:
     return total
 
 
-def psu_labels(survey: Survey, rows: np.ndarray | None = None) -> np.ndarray:
+def psu_labels(survey: Sample, rows: np.ndarray | None = None) -> np.ndarray:
     """A hash of the stratum and PSU labels of some rows; by default, of those in the domain."""
     frame, rows = survey.frame, survey.domain if rows is None else rows
     return combined([hashes(frame[name][rows]) for name in dict.fromkeys([*survey.strata, *survey.psu])])
 
 
-def best_match(one: Survey, other: Survey, variables: Sequence[str]) -> Match | None:
+def best_match(one: Sample, other: Sample, variables: Sequence[str]) -> Match | None:
     """The strongest evidence that the domains hold the same people, or None if chance explains their equal rows.
 
     Rows are compared on `variables`. If many are equal by chance, they are compared again with each thing added
@@ -132,11 +164,11 @@ def best_match(one: Survey, other: Survey, variables: Sequence[str]) -> Match | 
     return max((match for match in matches if match.beyond_chance), key=lambda match: match.shared, default=None)
 
 
-def _column_pair(smaller: Survey, larger: Survey, name: str) -> Pair:
+def _column_pair(smaller: Sample, larger: Sample, name: str) -> Pair:
     return value_hashes(smaller.frame[name][smaller.domain]), value_hashes(larger.frame[name][larger.domain])
 
 
-def _identifiers(smaller: Survey, larger: Survey, variables: Sequence[str], values: list[Pair]) -> Iterator[Pair]:
+def _identifiers(smaller: Sample, larger: Sample, variables: Sequence[str], values: list[Pair]) -> Iterator[Pair]:
     """What might tell apart people whose `variables` are equal: PSUs, ids, weights and other common columns."""
     if smaller.psu and larger.psu:
         yield psu_labels(smaller), psu_labels(larger)

@@ -7,8 +7,7 @@ import pandas as pd
 
 from ..errors import DesignError, Notice
 from .joint import Key, Link, in_step, same_replicates
-from .matching import best_match, combined, hashes, psu_labels, shared_by_id, value_hashes
-from .survey import Survey
+from .matching import Sample, best_match, combined, hashes, psu_labels, shared_by_id, value_hashes
 
 MOST_SHARED = 0.1
 """Samples that seem to share more of the smaller one's people than this were drawn together; fewer are a warning."""
@@ -22,21 +21,16 @@ FEW_VALUES = 10
 _BY_CHANCE = "If they were drawn independently and share people only by chance, set assume_independent."
 
 
-def declared_link(one: Survey, other: Survey, variables: Sequence[str]) -> Link | None:
+def declared_link(one: Sample, other: Sample, variables: Sequence[str]) -> Link | None:
     """The link between two samples that name a common source, or None if they share no PSU of it.
 
     `variables` are columns of both.
     """
-    if common := (one.overlaps & other.sources) | (other.overlaps & one.sources):
-        raise DesignError(
-            f"The samples {one.name} and {other.name} overlap: both hold people from {min(common)}.",
-            "Their PSUs have different labels, so they cannot be put in one design. Use different cycles or surveys. "
-            "If your conditions leave nobody and no PSU in both, set assume_independent.",
-        )
+    _refuse_overlap(one, other, "If your conditions leave nobody and no PSU in both, set assume_independent.")
     if not one.sources & other.sources:
         return None
     one, other = one.copies[0], other.copies[0]
-    same_rows = one.whole_design() is other.whole_design() or _differing_in_one_file(one, other, variables) is not None
+    same_rows = one.origin == other.origin or _differing_in_one_file(one, other, variables) is not None
     if one.psu and other.psu:
         share = bool(_count_shared_psus(one, other))
     elif one.replicates and other.replicates:
@@ -46,7 +40,32 @@ def declared_link(one: Survey, other: Survey, variables: Sequence[str]) -> Link 
     return _link(one, other, variables, same_rows=same_rows) if share else None
 
 
-def find_link(one: Survey, other: Survey, variables: Sequence[str]) -> tuple[Link | None, list[Notice]]:
+def key_if_drawn_together(one: Sample, other: Sample) -> Key | None:
+    """How a control survey shares PSUs with another sample, or None if they are independent.
+
+    They share PSUs only if they name a common source, or are one file that was declared twice.
+    """
+    _refuse_overlap(one, other)
+    mine, theirs = one.frame, other.frame
+    common = [name for name in mine.columns if name in theirs.columns]
+    same_rows = _differing_in_one_file(one, other, common) is not None
+    if not (one.sources & other.sources or (same_rows and np.array_equal(one.weights, other.weights))):
+        return None
+    if one.psu and other.psu and not (same_rows or _count_shared_psus(one, other)):
+        return None
+    return _key(one, other, common, same_rows=same_rows)
+
+
+def _refuse_overlap(one: Sample, other: Sample, alternative: str = "") -> None:
+    if common := (one.overlaps & other.sources) | (other.overlaps & one.sources):
+        raise DesignError(
+            f"The samples {one.name} and {other.name} overlap: both hold people from {min(common)}.",
+            "Their PSUs have different labels, so they cannot be put in one design. Use different cycles or surveys. "
+            f"{alternative}".strip(),
+        )
+
+
+def find_link(one: Sample, other: Sample, variables: Sequence[str]) -> tuple[Link | None, list[Notice]]:
     """The link between two samples, from their sources or else from their rows, and warnings where it is unsure."""
     link, one, other = declared_link(one, other, variables), one.copies[0], other.copies[0]
     if link or one.sources & other.sources:
@@ -96,7 +115,7 @@ def _taken_to_share(pair: str, evidence: str, people: int) -> Notice:
     return Notice("shared_people", message)
 
 
-def _have_one_set_of_labels(one: Survey, other: Survey) -> bool:
+def _have_one_set_of_labels(one: Sample, other: Sample) -> bool:
     """Whether two designs are labelled as two parts of one survey would be, though a small part may miss some PSUs."""
     if not (one.psu and other.psu):
         return one.replicates is not None and one.replicates == other.replicates
@@ -108,7 +127,7 @@ def _have_one_set_of_labels(one: Survey, other: Survey) -> bool:
     return bool(min(np.isin(more, fewer).mean(), np.isin(fewer_psus, more_psus).mean()) >= SAME_LABELS)
 
 
-def _unmatched_labels(one: Survey, other: Survey) -> list[Notice]:
+def _unmatched_labels(one: Sample, other: Sample) -> list[Notice]:
     """Warn of samples that name one source, although their whole designs have no PSU in common."""
     if not (one.psu and other.psu) or np.isin(_all_psu_labels(one), _all_psu_labels(other)).any():
         return []
@@ -119,7 +138,7 @@ def _unmatched_labels(one: Survey, other: Survey) -> list[Notice]:
     return [Notice("shared_psus", message)]
 
 
-def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool) -> Link:
+def _link(one: Sample, other: Sample, variables: Sequence[str], *, same_rows: bool) -> Link:
     """The link between samples that are known to share people or PSUs."""
     key, nested = _key(one, other, variables, same_rows=same_rows), False
     if same_rows:
@@ -141,7 +160,7 @@ def _link(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bo
     return Link((str(one.name), str(other.name)), key, (str(other.name),) if nested else ())
 
 
-def _key(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: bool) -> Key:
+def _key(one: Sample, other: Sample, variables: Sequence[str], *, same_rows: bool) -> Key:
     def refuse(problem: str, remedy: str) -> DesignError:
         message = f"The samples {one.name} and {other.name} share people or PSUs, but {problem}."
         return DesignError(message, f"{remedy} {_BY_CHANCE}")
@@ -169,28 +188,28 @@ def _key(one: Survey, other: Survey, variables: Sequence[str], *, same_rows: boo
     return "id"
 
 
-def _people(survey: Survey, variables: Sequence[str]) -> np.ndarray:
+def _people(survey: Sample, variables: Sequence[str]) -> np.ndarray:
     """A hash of each person's id and values."""
     frame = survey.frame
     return combined([hashes(survey.ids), *(value_hashes(frame[name][survey.domain]) for name in variables)])
 
 
-def _have_same_replicates(one: Survey, other: Survey) -> bool:
+def _have_same_replicates(one: Sample, other: Sample) -> bool:
     mine, theirs = (design.supplied for design in in_step([one, other], [one.whole_design(), other.whole_design()]))
     return mine is not None and theirs is not None and same_replicates([mine, theirs])
 
 
-def _all_psu_labels(survey: Survey) -> np.ndarray:
+def _all_psu_labels(survey: Sample) -> np.ndarray:
     return psu_labels(survey, np.ones(len(survey.domain), bool))
 
 
-def _count_shared_psus(one: Survey, other: Survey) -> int:
+def _count_shared_psus(one: Sample, other: Sample) -> int:
     if not (one.psu and other.psu):
         return 0
     return len(np.intersect1d(pd.unique(psu_labels(one)), pd.unique(psu_labels(other))))
 
 
-def _differing_in_one_file(one: Survey, other: Survey, variables: Sequence[str]) -> list[str] | None:
+def _differing_in_one_file(one: Sample, other: Sample, variables: Sequence[str]) -> list[str] | None:
     """None unless the frames are one file; else the variable, if any, that the samples define differently.
 
     They are one file if, in the domains or not, they agree row by row wherever both values are known.
@@ -212,7 +231,7 @@ def _differing_in_one_file(one: Survey, other: Survey, variables: Sequence[str])
     return differing if most_values > (FEW_VALUES if differing else 1) else None
 
 
-def _split_from_one_frame(one: Survey, other: Survey) -> bool:
+def _split_from_one_frame(one: Sample, other: Sample) -> bool:
     """Whether pandas's row numbers show two parts of one frame. Frames that were read apart both start from 0."""
     mine, theirs = one.frame.index, other.frame.index
     numbered = all(index.name is None and pd.api.types.is_integer_dtype(index) for index in (mine, theirs))

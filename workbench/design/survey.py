@@ -15,14 +15,19 @@ from numpy.typing import ArrayLike
 from ..errors import DataError, DesignError, Notice, WorkbenchError, did_you_mean, listing
 from ..expressions.expression import Expression
 from ..expressions.syntax import naming_columns
+from ..registry import Registry
 from . import columns, doubts, identifiers
-from .arguments import ArgumentReader, as_pandas, lonely_rule
+from .arguments import ArgumentReader, as_pandas, column_names, lonely_rule
 from .declared import DesignColumns
-from .design import Design, LonelyRule
+from .design import Design, LonelyRule, effective_size
 from .flow import FlowStep
 from .periods import Periods, Truth, truth_of_masks
 from .provenance import Provenance
 from .replicates import ReplicateWeights
+from .reweighting.draws import independent_draws, weighting_of
+from .reweighting.second_phase import SecondPhase
+from .reweighting.steps import Step, SubsamplingStep
+from .reweighting.weighting import Taken, Weighting
 from .supplied import with_replicates
 from .text_columns import TextColumns
 
@@ -32,7 +37,7 @@ PsuColumns = Literal["stages", "label"]
 
 
 class Survey:
-    """A sample and its design. It is never changed: `where` and `assign` return new ones.
+    """A sample and its design. It is never changed: `where`, `assign`, `rake` and `subsample` return new ones.
 
     Args:
         frame: A pandas, polars or pyarrow table with one row a person, or one row a person and imputed copy.
@@ -41,7 +46,8 @@ class Survey:
         psu: The same for the primary sampling units, which are nested in strata.
         psu_columns: What several columns under `psu` are: one `label`, or the `stages` of sampling, of which the
             first is the PSU. Left out, they are one label, with a warning if they could be stages.
-        fpc: A column, expression or number: the PSUs in the stratum's population, or the fraction sampled.
+        fpc: A column, expression or number: the PSUs in the stratum's population, or the fraction sampled. A list
+            gives one for each stage under `psu`, and one more may follow for the rows within the last of those.
         lonely_psu: What a stratum with one PSU contributes: `error`, `adjust`, `average` or `certainty`.
         replicates: Replicate weights among the columns, as `ReplicateWeights` or a dict of its options.
         imputation: The column that numbers multiply imputed copies.
@@ -62,7 +68,7 @@ class Survey:
         psu: str | Sequence[str] | ArrayLike | None = None,
         *,
         psu_columns: PsuColumns | None = None,
-        fpc: str | ArrayLike | None = None,
+        fpc: str | Sequence[str] | ArrayLike | None = None,
         lonely_psu: LonelyRule = "error",
         replicates: ReplicateWeights | Mapping[str, Any] | None = None,
         imputation: str | None = None,
@@ -74,18 +80,27 @@ class Survey:
         self._frame = frame = as_pandas(frame)
         self.text_columns = TextColumns(frame)
         reader = ArgumentReader(frame)
-        self.weight_source, self.fpc = reader.amount(weights, "weights"), reader.amount(fpc, "fpc")
+        self.weight_source, corrections = reader.amount(weights, "weights"), reader.corrections(fpc)
+        self.fpc = corrections[0] if corrections else None
         self.strata, self.psu = reader.labels(strata, "strata"), reader.labels(psu, "psu")
         self.id, self.imputation = reader.label(id, "id"), reader.label(imputation, "imputation")
         self.lonely_psu, self.replicates, self.name = lonely_rule(lonely_psu), _replicate_weights(replicates), name
         if psu_columns not in (None, "stages", "label"):
             raise DesignError(f"psu_columns cannot be {psu_columns!r}.", did_you_mean(psu_columns, ["stages", "label"]))
-        self.psu_columns = psu_columns or ("stages" if reader.lists_stages(psu) else None)
-        self._has_later_stages = self.psu_columns == "stages" and len(self.psu) > 1
-        if self._has_later_stages:
+        self.psu_columns = psu_columns or ("stages" if reader.lists_stages(psu) or len(corrections) > 1 else None)
+        later_units = self.psu[1:] if self.psu_columns == "stages" else ()
+        if later_units:
             for stage in self.psu:
                 columns.column(frame, stage, "PSU")
             self.psu = self.psu[:1]
+        self._later_stages = self._stages_corrected(later_units, corrections)
+        self._has_uncorrected_stages = len(later_units) > len(self._later_stages)
+        self.is_weighted = bool(self.weight_source or self.fpc)
+        """Whether the user has said how the sample stands for a population: by weights, by an fpc or by raking."""
+        self.origin = uuid4()
+        """The same in all the surveys that are made from this one, since they have the same rows."""
+        self.reweighting: tuple[Step, ...] = ()
+        """What `rake` and `subsample` have done to the weights, in order, with the balance and effective sizes."""
         self.sources: frozenset[object] = frozenset(_names(sources) or [uuid4()])
         self.overlaps = frozenset(_names(overlaps))
         self.provenance = Provenance()
@@ -96,10 +111,7 @@ class Survey:
         ids = None if self.id is None else columns.column(frame, self.id, "id")
         self._ids_repeat = ids is not None and not all(ids.iloc[rows].is_unique for rows in self._copy_rows)
         self._designs = [self._build(frame.iloc[rows], reader.notices) for rows in self._copy_rows]
-        self._weights = np.zeros(len(frame))
-        for rows, design in zip(self._copy_rows, self._designs, strict=True):
-            self._weights[rows] = design.weights
-        self._weights.flags.writeable = False
+        self._weights = self._weights_of_designs()
         self.domain = np.ones(len(frame), bool)
         self.flow: tuple[FlowStep, ...] = (FlowStep("in the sample", 0, self.n),)
         # For a row that only an unknown value keeps out, the position in `flow` of the step at which it left; else 0.
@@ -243,6 +255,106 @@ class Survey:
         changed.text_columns = TextColumns(changed._frame)
         return changed
 
+    def rake(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        to: "Survey | None" = None,
+        totals: Mapping[str, Any] | None = None,
+        distance: Any = "raking",
+        registry: Registry | None = None,
+    ) -> Self:
+        """Adjust the domain's weights to another survey's totals, or to known ones. The sample need have no weights.
+
+        Every later standard error counts the raking, and the sampling error of `to`. People who lack one of the
+        variables leave the domain. The last of the new survey's `reweighting` shows the balance.
+
+        Args:
+            terms: Such as `"age_group + sex"`. One crossed term, `"age_group:sex"`, post-stratifies. With `totals`
+                they can be left out.
+            to: The control survey, which stands for the population.
+            totals: For each category, its levels' totals or shares, as in `{"sex": {"female": 510, "male": 490}}`.
+                A crossed term has nested dicts, and a number has its total.
+            distance: `raking`, `greg`, `{"name": "logit", "bounds": [0.3, 3]}` or another plugin.
+            registry: Where plugins are looked up; by default the installed ones.
+
+        Examples:
+            With `small` and `large` from the example in `help(workbench)`:
+
+            >>> raked = small.rake("age + bmi", to=large)
+            >>> raked.reweighting[-1].table.round(1)[["variable", "target", "after"]]
+              variable  target  after
+            0      age    55.0   55.0
+            1      bmi    28.0   28.0
+        """
+        # Terms are those of a model, so they are built above this package.
+        from ..estimation.raking.request import RakingRequest
+
+        if to is not None and not isinstance(to, Survey):
+            raise DesignError(f"'to' must be a Survey, not {type(to).__name__}.", "Known totals go under 'totals'.")
+        request = RakingRequest.of(terms, totals, distance, registry, has_control=to is not None)
+        complete = self.complete_cases(request.variables)
+        control = to and to.named(to.name or "the control survey").complete_cases(request.variables)
+        controls = control.copies if control else [None]
+        if len(controls) not in (1, len(self._designs)):
+            raise DataError(
+                f"The control survey has {len(controls)} imputed copies, but the sample has {len(self._designs)}.",
+                "Impute both the same number of times, or give a control survey with no copies.",
+            )
+        lost = request.lost_in_control(to, control) if to and control else []
+        found = [request.rake(each, controls[index % len(controls)]) for index, each in enumerate(complete.copies)]
+        designs = [
+            each._reweighted_design(raked.weighting, raked.weights, [*lost, *raked.notices])
+            for each, raked in zip(complete.copies, found, strict=True)
+        ]
+        # Raking changes each cycle's share of the weights, so the total of one cycle can no longer be recovered.
+        periods = self.periods and replace(complete.periods or self.periods, shares=None)
+        changed = complete._with_designs(designs, found[0].step).pooling(periods)
+        changed.is_weighted = self.is_weighted or to is None or to.is_weighted
+        return changed
+
+    def subsample(self, where: str | np.ndarray | pd.Series, strata: str | Sequence[str] | None = None) -> Self:
+        """Declare a second phase, drawn at random within cells of this survey's domain, which is the first phase.
+
+        A person's weight is multiplied by their cell's people over those drawn from it. Every later standard error
+        counts both phases, and `calibrate` knows that the new survey lies within this one.
+
+        Args:
+            where: The condition, or the variable of 0 and 1, that says who was drawn.
+            strata: The column, or several, whose values make the cells. They are not strata of the first phase.
+
+        Examples:
+            With `large` from the example in `help(workbench)`:
+
+            >>> cohort = large.assign(high="pressure > 140", drawn=np.arange(5000) % 10 == 0)
+            >>> cohort.subsample("high or drawn", strata="high").reweighting[-1].table.round(1)
+                    cell  first_phase  subsample  factor
+            0  high is 0         4012        389    10.3
+            1  high is 1          988        988     1.0
+        """
+        cells = [name for each in _names(strata) for name in ([each] if each in self._frame else column_names(each))]
+        chosen = self.where(where, "in the subsample")
+        if unknown := chosen.flow[-1].unknown:
+            raise DataError(
+                f"It is unknown whether {unknown:,} people of the first phase are in the subsample.",
+                "If a blank means that they were not drawn, write the condition with coalesce(..., 0) or missing().",
+            )
+        designs, steps = [], []
+        for first, second in zip(self.copies, chosen.copies, strict=True):
+            design, is_chosen = first._domain_design(), second.domain[first.domain]
+            cell, names = columns.cells(first._frame[first.domain], cells)
+            phase = SecondPhase.of(weighting_of(first), design, cell, is_chosen, names)
+            weights = design.weights[is_chosen] / phase.chances
+            left = np.zeros(len(second.domain))
+            left[second.domain] = phase.corrected * phase.chances
+            designs.append(replace(second._reweighted_design(phase, weights), left_to_correct=left))
+            counts = {"first_phase": phase.eligible, "subsample": phase.sampled}
+            table = pd.DataFrame({"cell": names, **counts, "factor": phase.eligible / phase.sampled})
+            within = f" within cells of {listing(cells)}" if cells else ""
+            words = f"drawn from {self.name or 'its first phase'}{within}"
+            steps.append(SubsamplingStep(words, table, effective_size(design.weights), effective_size(weights)))
+        return chosen._with_designs(designs, steps[0])
+
     def with_provenance(self, provenance: Provenance) -> Self:
         """The same survey, with what its source says about its variables."""
         described = copy.copy(self)
@@ -266,11 +378,50 @@ class Survey:
         facts = [f"{self.n:,} people", f"{design.active.sum():,} strata", f"{design.occupied.sum():,} PSUs"]
         if self.imputation is not None:
             facts.append(f"{len(self._copy_rows)} imputed copies")
+        steps = "".join(f". {step}" for step in self.reweighting)
         title = f"Survey {self.name}" if self.name else "Survey"
-        return f"<{title}: {', '.join(facts)}, {design.df:g} df>"
+        return f"<{title}: {', '.join(facts)}, {design.df:g} df{steps}>"
 
     def _domain_design(self) -> Design:
         return self.whole_design() if self.domain.all() else self.whole_design().take(self.domain)
+
+    def _weights_of_designs(self) -> np.ndarray:
+        weights = np.zeros(len(self._frame))
+        for rows, design in zip(self._copy_rows, self._designs, strict=True):
+            weights[rows] = design.weights
+        weights.flags.writeable = False
+        return weights
+
+    def _reweighted_design(self, weighting: Weighting, weights: np.ndarray, notices: Sequence[Notice] = ()) -> Design:
+        """The whole design of one imputed copy, with new weights in the domain and 0 outside it."""
+        whole, all_weights = self.whole_design(), np.zeros(len(self.domain))
+        all_weights[self.domain] = weights
+        return replace(
+            whole,
+            weights=all_weights,
+            weighting=Taken.spread(weighting, self.domain),
+            draws=independent_draws({"": weighting}),
+            notices=(*whole.notices, *notices),
+        )
+
+    def _with_designs(self, designs: list[Design], step: Step) -> Self:
+        changed = copy.copy(self)
+        changed._designs, changed.reweighting = designs, (*self.reweighting, step)
+        changed._weights = changed._weights_of_designs()
+        return changed
+
+    def _stages_corrected(self, units: Sequence[str], corrections: Sequence[str]) -> tuple[tuple[str | None, str], ...]:
+        """Each later stage that has an fpc, as the column of its units and that fpc."""
+        if len(corrections) < 2:
+            return ()
+        if self.replicates is not None:
+            raise DesignError("'fpc' cannot list stages beside 'replicates', which already hold every stage.")
+        if not self.psu or len(corrections) > len(units) + 2:
+            raise DesignError(
+                f"'fpc' lists {len(corrections)} stages of sampling, {listing(corrections)}, but 'psu' has too few.",
+                "List each stage's units under 'psu', as in psu = ['district', 'school'].",
+            )
+        return tuple(zip([*units, None], corrections[1:], strict=False))
 
     def _per_copy(self, rows: int | np.integer) -> int:
         return round(int(rows) / len(self._copy_rows))
@@ -339,12 +490,12 @@ class Survey:
 
     def _build(self, frame: pd.DataFrame, notices: Sequence[Notice]) -> Design:
         """The design of one imputed copy, with its doubts."""
-        declared = DesignColumns(self.weight_source, self.strata, self.psu, self.fpc)
+        declared = DesignColumns(self.weight_source, self.strata, self.psu, self.fpc, self._later_stages)
         design = declared.design(frame, self.lonely_psu)
         notices = [*notices, *doubts.about_design(frame, declared, design)]
         if self.psu_columns is None:
             notices += doubts.about_psu_list(frame, declared, design)
-        if self._has_later_stages:
+        if self._has_uncorrected_stages:
             notices += doubts.about_later_stages(declared, design)
         design = replace(design, notices=tuple(notices))
         if self.replicates is not None and design.weights.any():

@@ -5,9 +5,9 @@ from typing import Self
 
 import pandas as pd
 
+from ..design.design import effective_size
 from ..design.rows import Rows
-from ..estimation.alignment import Alignment
-from ..estimation.calibration import effective_size
+from ..estimation.raking.raking import Raking
 from .balance import balance, describe
 
 
@@ -28,7 +28,7 @@ class AlignmentDiagnostics:
     """The aligned terms that were furthest apart, in words."""
 
     @classmethod
-    def of(cls, alignment: Alignment, rows: Rows, frame: pd.DataFrame, ours: pd.DataFrame, after: pd.DataFrame) -> Self:
+    def of(cls, alignment: Raking, rows: Rows, frame: pd.DataFrame, ours: pd.DataFrame, after: pd.DataFrame) -> Self:
         """`ours` and `after` are what `describe` gives for the internal sample, and for this one once it is raked."""
         table = balance({"internal": ours, "before": describe(frame, rows.design), "after": after})
         wide = {name: each.set_index(["variable", "level"]) for name, each in table.groupby("sample")}

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..estimation.calibration import effective_size
+from ..design.design import effective_size
 from ..estimation.estimators import Calibrated
 from ..estimation.fitted import FittedModel
 from ..estimation.preparation import PreparedCopy

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..estimation.differences import free_directions
 from ..estimation.inference import f_p_value, holm, satterthwaite, t_p_value
+from ..estimation.sources import Source
 from ..estimation.surrogate_fits import SurrogateFits
-from ..estimation.variance import Source
 from ..models.basis import Basis
 from ..models.sample_fit import SampleFit, projection_beyond
 
@@ -54,7 +54,8 @@ class TwoFits:
     def of(cls, fits: SurrogateFits, sample: str, sources: Sequence[Source]) -> Self:
         """The internal fit and that of `sample`, in one imputed copy."""
         internal, pair = fits.internal, (fits.internal, fits.by_sample[sample])
-        is_independent = sample not in fits.alignments and sample not in sources[0].sizes
+        reaching = [both for source in sources if (both := {internal.name, sample} & set(source.affected))]
+        is_independent = sample not in fits.alignments and reaching == [{internal.name}, {sample}]
         return cls(
             internal.basis,
             np.array([fit.working for fit in pair]),
@@ -157,8 +158,10 @@ def _dependent_parts(fits: SurrogateFits, sample: str, sources: Sequence[Source]
 
     parts = []
     for source in sources:
-        if source.design is not None and source.sizes.keys() & {internal, sample}:
-            influence = np.vstack([fits.with_alignment(name, influence_in) for name in source.sizes])
+        if source.design is None:
+            parts += [(fits.by_sample[sample].covariance, source.df)] if source.name == sample else []
+        elif {internal, sample} & set(source.affected):
+            influence = source.influence(lambda name: fits.with_alignment(name, influence_in))
             parts.append((source.design.variance_of_total(influence), source.df))
     return parts
 

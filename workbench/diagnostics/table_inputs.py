@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..design.survey import Survey
-from ..errors import DesignError, Notice, WorkbenchError
+from ..errors import Notice, WorkbenchError
 from ..estimation.rows import check_variables
 from ..estimation.table_plan import TablePlan
 from ..expressions.expression import Expression
@@ -28,11 +28,8 @@ def screen_table(plan: TablePlan, survey: Survey) -> list[Notice]:
 def _check_design(plan: TablePlan, copy: Survey) -> list[Notice]:
     try:
         design = copy.design()
-        if not design.replicates_only:
-            design.stratum_factors()
-        if design.df < 1:
-            raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
-        plan.engine(design).check(design)
+        design.check_variance()
+        plan.engine([plan.sample], design).check(design)
     except WorkbenchError as error:
         # The design holds the whole domain, and so a row of totals even if its variables are blank.
         flags = [*screen_inputs({plan.sample: copy}, {plan.sample: []}), *_slips(plan, copy)]

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from ..errors import Notice, listing
-from ..estimation.alignment import LEAST_KEPT
 from ..estimation.differences import INTERCEPT, also_needed
 from ..estimation.inference import t_quantile
 from ..estimation.methods.pooled import TOTALS_RATIO
 from ..estimation.plan import Plan
 from ..estimation.preparation import Preparation, PreparedCopy
+from ..estimation.raking.raking import LEAST_KEPT
 from ..formula.levels import is_category
 from ..text import number
 from .balance import ALPHA

@@ -25,24 +25,34 @@ class Calibration:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def solve_calibration(scores: np.ndarray, weights: np.ndarray, distance: Distance) -> Calibration:
+def solve_calibration(
+    scores: np.ndarray,
+    weights: np.ndarray,
+    distance: Distance,
+    totals: np.ndarray | None = None,
+    start: np.ndarray | None = None,
+) -> Calibration:
     """Find factors that bring the weighted totals of the scores to zero, by Newton's method with step halving.
 
-    `scores` has the shape (replicates, rows, constraints), and `weights` (replicates, rows). The totals are to be
-    zero, so convergence is judged against the spread of the scores.
+    `scores` has the shape (replicates, rows, constraints), and `weights` (replicates, rows). Other `totals` than
+    zero may be given, as (replicates, constraints). Convergence is judged against the spread of the scores. The search
+    begins at the `t` of an earlier solution, `start`, if there is one.
     """
     columns = scores.swapaxes(1, 2)
     shares = np.broadcast_to(weights / weights.sum(axis=1, keepdims=True), scores.shape[:2])
+    targets = np.zeros((len(scores), scores.shape[2]))
+    if totals is not None:
+        targets += totals / weights.sum(axis=1, keepdims=True)
     # After multiplication by `standardize`, the scores are uncorrelated and have a mean square of 1.
     standardize, usable = _inverse_root(_cross_products(columns, shares))
 
     def factors_and_gaps(replicates: np.ndarray | slice, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The factors at `t`, and the standardized means of the scores, which are to become zero."""
+        """The factors at `t`, and the standardized distances of the scores' means from their targets."""
         factors = distance.factor(t)
         means = columns[replicates] @ (shares[replicates] * factors)[..., None]
-        return factors, (standardize[replicates] @ means)[..., 0]
+        return factors, (standardize[replicates] @ (means - targets[replicates, :, None]))[..., 0]
 
-    t = np.zeros(shares.shape)
+    t = np.zeros(shares.shape) + (0 if start is None else start)
     factors, gaps = factors_and_gaps(slice(None), t)
     factors = np.array(factors, float)
     for iteration in range(MAX_ITERATIONS + 1):
@@ -54,7 +64,7 @@ def solve_calibration(scores: np.ndarray, weights: np.ndarray, distance: Distanc
         pending = slice(None) if unsolved.all() else np.flatnonzero(unsolved)
         step, root = -gaps[pending, :, None], standardize[pending]
         # At t = 0 every slope is 1, so the first Jacobian is the identity.
-        if iteration > 0:
+        if iteration > 0 or start is not None:
             jacobian = _cross_products(columns[pending], shares[pending] * distance.slope(t[pending]))
             inverse_root, regular = _inverse_root(root @ jacobian @ root.swapaxes(1, 2), least=1e-9)
             step = inverse_root.swapaxes(1, 2) @ inverse_root @ step
@@ -88,8 +98,3 @@ def _inverse_root(matrices: np.ndarray, least: float = 0.0) -> tuple[np.ndarray,
     values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0, neginf=0))
     regular = values[:, 0] > np.maximum(1e-13 * values[:, -1], least)
     return (vectors / np.sqrt(np.where(regular[:, None], values, np.inf))[:, None, :]).swapaxes(1, 2), regular
-
-
-def effective_size(weights: np.ndarray) -> float:
-    """Kish's effective sample size."""
-    return float(weights.sum() ** 2 / (weights @ weights))

@@ -4,11 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ..errors import ModelError, Notice, RecipeError, WorkbenchError, did_you_mean, listing
-from ..formula.formula import Formula, parse_formula
+from ..errors import ModelError, Notice, RecipeError, did_you_mean, listing
+from ..formula.formula import Formula
 from ..formula.matrices import Column
 from ..models.basis import Basis
 from ..surrogates.surrogate_model import SurrogateModel
+from .raking.request import parse_terms
 
 INTERCEPT = "Intercept"
 _OTHER_INTERCEPTS = ("intercept", "(intercept)", "_cons", "1")
@@ -36,16 +37,7 @@ def parse_align(
                 f"'align' needs rows, but {sample} is a summary.",
                 "Align only the samples that have rows, as in align = {name = \"age + sex\"}, or use 'free'.",
             )
-        text = " + ".join(term.strip().removeprefix("~") for term in terms)
-        try:
-            if "~" in text:
-                raise RecipeError("it takes terms alone, with no outcome.", 'For example: align = "age + sex".')
-            parsed = parse_formula(f"`(aligned)` ~ {text}")
-            formulas[sample] = Formula((), parsed.terms, notices=parsed.notices)
-            if not parsed.terms or Formula(parsed.response, parsed.terms, parsed.intercept) != parsed:
-                raise RecipeError("it takes only terms whose totals can be matched, such as age + sex * race.")
-        except WorkbenchError as error:
-            raise type(error)(error.message.replace("`(aligned)` ~ ", ""), error.hint).at("align") from None
+        formulas[sample] = parse_terms(terms, "align")
         for name in formulas[sample].variables:
             if name in costly:
                 raise ModelError(f"'align' names {name}, which is costly, so {sample} lacks it.")

@@ -13,13 +13,16 @@ from typing import Self
 import numpy as np
 
 from ..design.design import Design
-from ..errors import Notice, PluginError
+from ..errors import Notice
 from ..models.refitting import Failures
 from .engine import Contribution, Variance
 from .estimates import Estimates
+from .inference import satterthwaite
 from .methods.method import ReplicateBatch
+from .sources import Source, sources_of
 from .table_plan import TablePlan
 from .uncertainty import Uncertainty
+from .variance import by_engine
 
 MOST_AT_ONCE = 500
 """The most estimates whose covariance is wanted in one matrix."""
@@ -191,25 +194,47 @@ class CopyEstimates:
 def domain_estimates(people: DomainRows, plan: TablePlan, *, totals: bool = False) -> CopyEstimates:
     """The means, or the totals, with the variance that the plan's engine gives."""
     design, estimates = people.design, DomainEstimates(people, totals=totals)
-    engine = plan.engine(design)
-    variance = engine.variance(_DomainContribution(plan.sample, design, estimates, 0, plan.seed, plan.jobs))
-    square = (len(estimates.values),) * 2
-    if not (
-        isinstance(variance, Variance) and np.shape(variance.matrix) == square and np.isfinite(variance.matrix).all()
-    ):
-        raise PluginError(f"The engine '{engine.name}' must return a Variance with a finite {square} matrix.")
+    sources = sources_of(plan.sample, design)
+    parts = [_variance_from(source, estimates, plan) for source in sources]
+    variance, df = parts[0], np.repeat(_domain_df(people, parts[0]), people.outcomes.shape[1])
+    if len(parts) > 1:
+        variance, df = _with_controls(parts, [source.name for source in sources], df)
     if estimates.emptied:
         message = (
             f"Some replicates of {plan.sample} leave nobody in a group of the table, and so add nothing to that "
             "group's variance. Merge small groups, or use linearization."
         )
         variance = replace(variance, notices=(*variance.notices, Notice("failed_replicates", message)))
-    return CopyEstimates(estimates.values, variance, np.repeat(_domain_df(people, variance), people.outcomes.shape[1]))
+    return CopyEstimates(estimates.values, variance, df)
+
+
+def _variance_from(source: Source, estimates: DomainEstimates, plan: TablePlan) -> Variance:
+    view = source.view(estimates)
+    kind = _DomainContribution if view is estimates else Contribution
+    engine, count = source.engine(plan.engine), len(estimates.values)
+    return by_engine(engine, source, lambda stage: kind(source.name, stage, view, 0, plan.seed, plan.jobs), count)
+
+
+def _with_controls(parts: Sequence[Variance], names: Sequence[str], df: np.ndarray) -> tuple[Variance, np.ndarray]:
+    """The sum of the sample's own part and its control surveys', and each estimate's degrees of freedom in that sum.
+
+    `df` holds each estimate's degrees of freedom in the sample's own part.
+    """
+    own, *others = parts
+    variances, dfs = [np.diag(part.matrix) for part in parts], [part.df for part in others]
+    together = np.zeros(len(df))
+    for each in np.unique(df[df > 0]):
+        together[df == each] = satterthwaite(variances, [each, *dfs])[df == each]
+    words = [f"{part.description} in {name}" for name, part in zip(names, parts, strict=True)]
+    matrix, notices = np.sum([part.matrix for part in parts], axis=0), sum((part.notices for part in parts), ())
+    # A test of several estimates takes the fewest degrees of freedom that any of them has.
+    fewest = float(satterthwaite(variances, [own.df, *dfs]).min())
+    return Variance(matrix, fewest, ", and ".join(words), notices), together
 
 
 def _domain_df(people: DomainRows, variance: Variance) -> np.ndarray:
     """The degrees of freedom that each domain would have if it were analysed alone."""
-    design, supplied_df = people.design, people.whole_design.supplied_df
+    design, supplied_df = people.design.as_drawn, people.whole_design.supplied_df
     if design.supplied is not None and (design.replicates_only or variance.description == design.supplied.description):
         if supplied_df is None:
             return np.full(people.domains, variance.df)
@@ -242,7 +267,9 @@ def estimable(copies: Sequence[DomainRows]) -> np.ndarray:
 def in_blocks(domains: np.ndarray, people: DomainRows, estimates_each: int) -> Iterator[np.ndarray]:
     """The domains, in blocks that are small enough to estimate together."""
     design = people.design
-    size = min(MOST_AT_ONCE, MOST_PSU_TOTALS // len(design.psu_stratum)) // estimates_each
+    # The influence in a raked sample or a subsample is found row by row, and any other's PSU by PSU.
+    units = max([len(design.psu_stratum), *(len(draw.design.weights) for draw in design.draws)])
+    size = min(MOST_AT_ONCE, MOST_PSU_TOTALS // units) // estimates_each
     # These two rules for a lonely PSU depend on which strata a domain reaches.
     if design.lonely_psu in ("adjust", "average") and (design.psu_counts == 1).any():
         size = 1

@@ -1,7 +1,7 @@
 """A vector of estimates, with all that a variance engine needs to know about it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -111,31 +111,6 @@ class Difference(Estimates):
             return calibrated - self._direct.values, failures
         direct, failed = self._direct.replicate(weights)
         return calibrated - direct, failures | failed
-
-
-class Together(Estimates):
-    """Some estimates as seen from one design that holds the rows of several samples, one sample after another.
-
-    `sizes` gives each sample's number of rows. The influence and the replicates are the whole design's.
-    """
-
-    def __init__(self, estimates: Estimates, sizes: Mapping[str, int]) -> None:
-        self._estimates, self._sizes = estimates, sizes
-        self.values, self.values_per_replicate = estimates.values, estimates.values_per_replicate
-
-    def influence(self, sample: str) -> np.ndarray:
-        return np.vstack([self._estimates.influence(name) for name in self._sizes])
-
-    def summary_variance(self, sample: str) -> np.ndarray:
-        return self._estimates.summary_variance(sample)
-
-    def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
-        (batch,) = weights.values()
-        return self._estimates.replicate(dict(zip(self._sizes, split_rows(batch, self._sizes.values()), strict=True)))
-
-    def as_published(self) -> Estimates:
-        published = self._estimates.as_published()
-        return self if published is self._estimates else Together(published, self._sizes)
 
 
 def split_rows(batch: np.ndarray, sizes: Iterable[int]) -> list[np.ndarray]:

@@ -9,12 +9,12 @@ from ..design.replicates import Replicates
 from ..errors import ModelError, Notice
 from ..models.refitting import Failures
 from .engine import MOST_FAILED, Contribution, Variance
-from .estimates import FitEstimates, split_rows
+from .estimates import FitEstimates
 from .estimators import Calibrated, Estimator
 from .fitted import FittedCopy
 from .plan import Plan
+from .sources import Source
 from .tolerance import PART
-from .variance import Source
 
 MOST_WEIGHTS = 50_000_000
 """The most rows times replicates."""
@@ -37,14 +37,16 @@ class FinalReplicates:
 def final_replicates(copy: FittedCopy, plan: Plan) -> Iterator[FinalReplicates]:
     """For each source, its engine's replicates, or the jackknife's if its engine has none."""
     room = MOST_WEIGHTS // len(copy.estimator.weights)
-    asked = [None if source.design is None else _replicates_of(source, copy, plan) for source in copy.sources]
-    if (count := sum(len(each[1]) for each in asked if each)) > room:
+    asked = [list(_replicates_of(source, copy, plan)) for source in copy.sources]
+    if (count := sum(len(replicates) for stages in asked for _, replicates in stages)) > room:
         raise ModelError(
             f"{count:,} replicates of {len(copy.estimator.weights):,} people are over {MOST_WEIGHTS:,} weights.",
             'Ask for fewer, as with variance = {name = "jackknife", groups = 100}.',
         )
-    for source, each in zip(copy.sources, asked, strict=True):
-        yield _of_summary(source, copy.estimator) if each is None else _of_rows(source, copy.estimator, *each)
+    for source, stages in zip(copy.sources, asked, strict=True):
+        if source.design is None:
+            yield _of_summary(source, copy.estimator)
+        yield from (_of_rows(source, copy.estimator, *each) for each in stages if len(each[1]))
     if plan.tolerance:
         yield _of_tolerance(copy.estimator)
 
@@ -62,15 +64,16 @@ class _Asked(Contribution):
         return self.linearized()
 
 
-def _replicates_of(source: Source, copy: FittedCopy, plan: Plan) -> tuple[Contribution, Replicates]:
-    assert source.design is not None
-    position = plan.samples.index(next(iter(source.sizes)))
-    asked = _Asked(source.name, source.design, source.view(FitEstimates(copy.estimator)), position, plan.seed)
-    plan.engine(list(source.sizes), source.design).variance(asked)
-    if asked.replicates is None:
-        plan.registry.create("variance", "jackknife").variance(asked)
-    assert asked.replicates is not None
-    return asked, asked.replicates
+def _replicates_of(source: Source, copy: FittedCopy, plan: Plan) -> Iterator[tuple[Contribution, Replicates]]:
+    """The replicates of each stage of a source's design. A summary has none."""
+    view, position = source.view(FitEstimates(copy.estimator)), plan.samples.index(source.affected[0])
+    for stage in source.design.stages if source.design else ():
+        asked = _Asked(source.name, stage, view, position, plan.seed)
+        source.engine(plan.engine).variance(asked)
+        if asked.replicates is None:
+            plan.registry.create("variance", "jackknife").variance(asked)
+        assert asked.replicates is not None
+        yield asked, asked.replicates
 
 
 def _of_rows(source: Source, estimator: Estimator, sample: Contribution, replicates: Replicates) -> FinalReplicates:
@@ -78,9 +81,10 @@ def _of_rows(source: Source, estimator: Estimator, sample: Contribution, replica
     failures: Failures = {}
     for numbers in sample.batches(replicates):
         base, empty = sample.replicate_weights(replicates, numbers)
-        replication = estimator.replicate(dict(zip(source.sizes, split_rows(base, source.sizes.values()), strict=True)))
+        by_sample, unweighted = source.replicate_weights(base)
+        replication = estimator.replicate(by_sample)
         batches.append(replication.weights)
-        failures |= {int(numbers[index]): why for index, why in (replication.failures | empty).items()}
+        failures |= {int(numbers[index]): why for index, why in (replication.failures | unweighted | empty).items()}
     whole = FinalReplicates(source.name, replicates.description, np.concatenate(batches), replicates.scales)
     return _without_failed(whole, failures)
 

@@ -19,9 +19,10 @@ from .estimators import Calibrated, Direct, Estimator
 from .methods import METHODS
 from .plan import Choice, Plan, parse_engines
 from .preparation import Preparation, PreparedCopy
+from .sources import Source, sources_of
 from .statistic import Statistic
 from .uncertainty import Uncertainty
-from .variance import Source, uncertainty_of, variance_from
+from .variance import uncertainty_of, variance_from
 
 
 @dataclass(frozen=True)
@@ -98,14 +99,16 @@ class FittedModel:
     def shift(self, own: Uncertainty) -> tuple[np.ndarray, Uncertainty]:
         """The calibrated coefficients less the direct ones, with their uncertainty: equation (21).
 
-        `own` is the uncertainty of the calibrated coefficients. Its external samples' parts are reused.
+        `own` is the uncertainty of the calibrated coefficients. The parts that leave the internal weights alone are
+        reused.
         """
         plan, shifts, parts = self.plan, [], []
         for copy in self.copies:
             calibrated, direct = FitEstimates(copy.estimator), FitEstimates(Direct(copy.estimator.alone))
             shift = Difference(calibrated, direct, plan.internal)
             shifts.append(shift.values)
-            parts.append({**own.parts, copy.sources[0].name: variance_from(copy.sources[0], shift, plan)})
+            internal = [source for source in copy.sources if plan.internal in source.affected]
+            parts.append({**own.parts, **{source.name: variance_from(source, shift, plan) for source in internal}})
         return np.mean(shifts, axis=0), Uncertainty.of_copies(shifts, parts)
 
     def without_borrowing(self) -> Self:
@@ -113,7 +116,7 @@ class FittedModel:
         plan, copies = self.plan.without_borrowing(), []
         for copy in self.copies:
             alone = copy.estimator.alone
-            copies.append(replace(copy, estimator=Direct(alone), sources=[Source({plan.internal: alone.design})]))
+            copies.append(replace(copy, estimator=Direct(alone), sources=sources_of(plan.internal, alone.design)))
         return replace(self, plan=plan, copies=copies, free={})
 
     def with_engines(self, variance: Choice | None) -> Plan:
@@ -130,13 +133,13 @@ def _check_engines(plan: Plan, sources: Sequence[Source]) -> None:
     for source in sources:
         if source.design is not None:
             try:
-                plan.engine(list(source.sizes), source.design).check(source.design)
+                source.engine(plan.engine).check(source.design)
             except WorkbenchError as error:
                 raise error.at(f"The design of {source.name}") from None
 
 
 def _sources(plan: Plan, copy: PreparedCopy) -> Sequence[Source]:
-    return copy.sources if plan.external else [Source({plan.internal: copy.alone.design})]
+    return copy.sources if plan.external else sources_of(plan.internal, copy.alone.design)
 
 
 def _free(plan: Plan, surrogate: SurrogateModel | None) -> dict[str, np.ndarray]:

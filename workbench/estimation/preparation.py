@@ -12,6 +12,7 @@ import numpy as np
 from ..design.design import Design
 from ..design.joint import Link, merge_links, on_common_psus
 from ..design.overlap import declared_link, find_link
+from ..design.reweighting.draws import weighting_of
 from ..design.rows import Rows
 from ..design.survey import Survey
 from ..errors import DesignError, Notice, WorkbenchError
@@ -22,13 +23,13 @@ from ..models.sample_fit import AnyFit, SampleFit
 from ..summaries.matching import check_distinct, match, shared_state
 from ..summaries.summary import Summary
 from ..surrogates.surrogate_model import SurrogateModel
-from .alignment import Alignment
+from .alignment import aligned
 from .event_share import EventShare, has_baseline_hazard
 from .plan import Plan
 from .rows import CopyRows, complete_cases, rows_of_each_copy
+from .sources import Source, Weighted, draw_sources
 from .surrogate_fits import SurrogateFits
 from .tolerance import unit_tolerance
-from .variance import Source
 
 Samples = Mapping[str, Survey | Summary]
 """An analysis's samples, under their names in its plan."""
@@ -78,7 +79,7 @@ def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
         notices += rows.notices
         notices += [each for name, own in rows.analysed.items() for each in _check_design({name: own.design})]
         shared = [_shared_designs(link, rows) for link in links]
-        copy = _fit_outcome_model(plan, rows, _sources(plan, rows, shared, summaries), state)
+        copy = _fit_outcome_model(plan, rows, _sources(plan, rows, links, shared, summaries), state)
         if plan.surrogates:
             containing = [name for link in links if link.samples[0] == plan.internal for name in link.contain_the_first]
             surrogate = SurrogateModel.build(
@@ -129,8 +130,18 @@ def _shared_designs(link: Link, rows: CopyRows) -> dict[str, Design]:
 
 
 def _sources(
-    plan: Plan, rows: CopyRows, shared: Sequence[Mapping[str, Design]], summaries: Mapping[str, Summary]
+    plan: Plan,
+    rows: CopyRows,
+    links: Sequence[Link],
+    shared: Sequence[Mapping[str, Design]],
+    summaries: Mapping[str, Summary],
 ) -> list[Source]:
+    if any(each.design.weighting for each in rows.analysed.values()):
+        samples = {
+            name: Weighted(each.design.as_drawn, weighting_of(rows.surveys[name]))
+            for name, each in rows.analysed.items()
+        }
+        return [*draw_sources(samples, links), *(Source({}, summary) for summary in summaries.values())]
     sources = []
     for name in plan.samples:
         if name in summaries:
@@ -178,11 +189,7 @@ def _surrogate_fits(
             continue
         fits[name] = fit = surrogate.fit_in(name)
         if name in plan.align:
-            pair = {each: rows.complete[each] for each in (plan.internal, name)}
-            raking = plan.registry.create("distance", "raking")
-            alignments[name] = Alignment.of(
-                plan.align[name], plan.levels, pair, design.weights, rows.is_complete, raking
-            )
+            alignments[name] = aligned(plan, name, rows.complete, design.weights, rows.is_complete)
             fits[name] = replace(fit, design=replace(fit.design, weights=alignments[name].weights))
     sizes = {name: len(each.design.weights) for name, each in rows.complete.items()}
     totals = {name: float(each.design.weights.sum()) for name, each in rows.complete.items()}
@@ -198,10 +205,7 @@ def _check_design(designs: Mapping[str, Design]) -> list[Notice]:
     design = source.design
     assert design is not None
     try:
-        if not design.replicates_only:
-            design.stratum_factors()
-        if design.df < 1:
-            raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
+        design.check_variance()
     except WorkbenchError as error:
         raise error.at(f"The design of {source.name}") from None
     return [doubt.of_sample(str(source.name)) for doubt in design.notices]

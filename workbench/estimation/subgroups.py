@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from ..design.design import Design
-from ..design.joint import stacked
 from ..design.survey import Survey
 from ..errors import ModelError, Notice, RecipeError, WorkbenchError, listing
 from ..expressions.expression import Expression
@@ -21,9 +20,10 @@ from .estimates import Estimates, FitEstimates, split_rows
 from .fitted import FittedModel
 from .plan import Plan
 from .rows import check_variables
+from .sources import side_by_side
 from .surrogate_fits import ReplicateBatch
 from .uncertainty import Uncertainty
-from .variance import Source, uncertainty_of
+from .variance import uncertainty_of
 
 MOST_SUBGROUPS = 30
 
@@ -122,11 +122,9 @@ def joint_uncertainty(models: Sequence[FittedModel]) -> Uncertainty:
     """The uncertainty of the subgroups' coefficients, one subgroup after another. They have PSUs in common."""
     copies = []
     for each in zip(*(model.copies for model in models), strict=True):
-        sources = []
-        sizes: dict[str, list[int]] = {}
-        for same in zip(*(copy.sources for copy in each), strict=True):
-            sources.append(Source({name: stacked([one.designs[name] for one in same]) for name in same[0].designs}))
-            sizes |= {name: [one.sizes[name] for one in same] for name in same[0].designs}
+        sources = side_by_side([copy.sources for copy in each])
+        rows = [{name: size for source in copy.sources for name, size in source.sizes.items()} for copy in each]
+        sizes = {name: [own[name] for own in rows] for name in rows[0]}
         copies.append((_SideBySide([FitEstimates(copy.estimator) for copy in each], sizes), sources))
     return uncertainty_of(copies, models[0].plan)
 

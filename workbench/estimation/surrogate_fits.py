@@ -7,8 +7,8 @@ import numpy as np
 
 from ..models.refitting import Failures
 from ..models.sample_fit import AnyFit, SampleFit
-from .alignment import Alignment
 from .event_share import EventShare
+from .raking.raking import Raking
 
 ReplicateBatch = Mapping[str, np.ndarray]
 """Replicate weights, as (replicates, rows), for the samples that vary. The others keep their full weights."""
@@ -27,7 +27,7 @@ class SurrogateFits:
     """The matrix T of equation (22) for a tolerance of 1, in working coordinates."""
     has_baseline_hazard: bool = False
     event_share: EventShare | None = None
-    alignments: Mapping[str, Alignment] = field(default_factory=dict)
+    alignments: Mapping[str, Raking] = field(default_factory=dict)
     containing: tuple[str, ...] = ()
     """The external samples within which the internal one lies."""
     sharing_psus: tuple[str, ...] = ()

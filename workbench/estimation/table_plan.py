@@ -1,5 +1,6 @@
 """What a descriptive table is to hold, checked as far as it can be without data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -110,10 +111,10 @@ class TablePlan:
         seed = _Seed.parse({"seed": seed}).seed
         return cls(options, sample, parse_levels(levels), engine, seed, checked_jobs(jobs), registry)
 
-    def engine(self, design: Design) -> VarianceEngine:
-        """The variance engine. By default it is the supplied replicate weights, or else linearization."""
+    def engine(self, samples: Sequence[str], design: Design) -> VarianceEngine:
+        """The engine chosen for `samples`, if any. By default it is the supplied replicates, or else linearization."""
         default = "linearization" if design.supplied is None else "replicate_weights"
-        return self.chosen_engine or self.registry.create("variance", default)
+        return (self.chosen_engine if samples else None) or self.registry.create("variance", default)
 
 
 class _Seed(Options):

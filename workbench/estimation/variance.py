@@ -1,61 +1,23 @@
 """The variance of any estimates, across all the samples and imputed copies.
 
-The parts of independent samples add up, as in equation (9); samples that share PSUs make one part. An engine gives
+The parts of independent `sources` add up, as in equation (9); samples that share PSUs make one part. An engine gives
 each part from the influence values or the replicates of `estimates.py`. What depends on the method, such as the
 pooled variance, is in the method's own `influence`, in `methods/`.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..design.design import Design
-from ..design.joint import stacked
 from ..errors import PluginError, listing
-from ..summaries.summary import Summary
-from .engine import Contribution, Variance
-from .estimates import Estimates, Together
+from .engine import Contribution, Variance, VarianceEngine
+from .estimates import Estimates
 from .plan import Plan
+from .sources import Source
 from .tolerance import PART
 from .uncertainty import Uncertainty
-
-
-@dataclass(frozen=True)
-class Source:
-    """One independent source of sampling variance: a sample, or several that share PSUs."""
-
-    designs: Mapping[str, Design]
-    """The design of each of its samples, whose PSUs have a common numbering. A summary has none."""
-    summary: Summary | None = None
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        """Each of its samples, with its number of rows."""
-        if self.summary is not None:
-            return {str(self.summary.name): 0}
-        return {name: len(design.weights) for name, design in self.designs.items()}
-
-    @property
-    def name(self) -> str:
-        return " and ".join(self.sizes)
-
-    @cached_property
-    def design(self) -> Design | None:
-        """The design of all its rows, one sample after another."""
-        designs = list(self.designs.values())
-        return stacked(designs) if len(designs) > 1 else next(iter(designs), None)
-
-    @property
-    def df(self) -> float:
-        whole = self.summary or self.design
-        assert whole is not None
-        return whole.df
-
-    def view(self, estimates: Estimates) -> Estimates:
-        """The estimates, with their influence and replicates in the rows of `design`."""
-        return Together(estimates, self.sizes) if len(self.designs) > 1 else estimates
 
 
 def uncertainty_of(copies: Sequence[tuple[Estimates, Sequence[Source]]], plan: Plan) -> Uncertainty:
@@ -74,11 +36,26 @@ def variance_from(source: Source, estimates: Estimates, plan: Plan) -> Variance:
     """The part of the estimates' covariance that is due to one source."""
     if source.design is None:
         return Variance(estimates.summary_variance(source.name), source.df, "its reported covariance")
-    engine, position = plan.engine(list(source.sizes), source.design), plan.samples.index(next(iter(source.sizes)))
-    part = engine.variance(
-        Contribution(source.name, source.design, source.view(estimates), position, plan.seed, plan.jobs)
+    view, position = source.view(estimates), plan.samples.index(source.affected[0])
+    return by_engine(
+        source.engine(plan.engine),
+        source,
+        lambda stage: Contribution(source.name, stage, view, position, plan.seed, plan.jobs),
+        len(estimates.values),
     )
-    square = (len(estimates.values),) * 2
-    if not (isinstance(part, Variance) and np.shape(part.matrix) == square and np.isfinite(part.matrix).all()):
-        raise PluginError(f"The engine '{engine.name}' must return a Variance with a finite {square} matrix.")
-    return part if len(source.sizes) == 1 else replace(part, description=f"{part.description} in their shared design")
+
+
+def by_engine(
+    engine: VarianceEngine, source: Source, contribution: Callable[[Design], Contribution], count: int
+) -> Variance:
+    """A source's part of the covariance of `count` estimates: the sum of what the engine gives for each stage."""
+    assert source.design is not None
+    stages, square = [engine.variance(contribution(stage)) for stage in source.design.stages], (count, count)
+    for part in stages:
+        if not (isinstance(part, Variance) and np.shape(part.matrix) == square and np.isfinite(part.matrix).all()):
+            raise PluginError(f"The engine '{engine.name}' must return a Variance with a finite {square} matrix.")
+    first = stages[0]
+    if len(stages) > 1:
+        matrix, notices = np.sum([part.matrix for part in stages], axis=0), sum((part.notices for part in stages), ())
+        first = Variance(matrix, first.df, f"{first.description}, repeated at each of {len(stages)} stages", notices)
+    return replace(first, df=min(first.df, source.most_df), description=source.described(first.description))
