@@ -1,7 +1,7 @@
 """Calibrate a small survey to a large one, for more precise design-consistent regressions.
 
-Wrap each sample in a `Survey`. Then `describe` gives tables, `regress` fits a model to one sample, and `calibrate`
-fits it with precision borrowed from others. `run_recipe` does all of this from a recipe.
+`load` each sample, or wrap its data frame in a `Survey`. Then `describe` gives tables, `regress` fits a model to one
+sample, and `calibrate` fits it with precision borrowed from others. `run_recipe` does all of this from a recipe.
 
 Examples:
     Body fat is measured only in the small survey, and BMI in both. The examples of the functions use these two surveys.
@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from .results.replicate_weights import CalibratedReplicates as CalibratedReplicates
     from .results.subgroups import Subgroups as Subgroups
     from .results.table_one import table_one as table_one
+    from .samples.loading import load as load
     from .simulation.runner import Simulation as Simulation
     from .simulation.runner import simulate as simulate
     from .summaries.file import read_summary as read_summary
@@ -101,6 +102,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".results.replicate_weights": ["CalibratedReplicates"],
         ".results.subgroups": ["Subgroups"],
         ".results.table_one": ["table_one"],
+        ".samples.loading": ["load"],
         ".simulation.runner": ["Simulation", "simulate"],
         ".summaries.file": ["read_summary", "write_summary"],
         ".summaries.summary": ["Summary"],

@@ -17,7 +17,7 @@ from ..results.finding import find
 from ..results.fit import Fit, distinct_flows
 from ..results.labels import joined, variable_label
 from ..results.overview import estimates_and_verdict, tests_table
-from ..samples.loader import Sample
+from ..samples.sample import Sample
 from ..text import Block, Heading, number
 from .console import console, print_notices, print_table, print_text
 

@@ -52,6 +52,8 @@ class Provenance:
     """The values that a variable had before a derivation replaced it."""
     listed_levels: frozenset[tuple[str, ...]] = frozenset()
     """The lists of levels that the variables' maps give. Their order is no accident."""
+    notes: tuple[str, ...] = ()
+    """How the weights, strata and PSUs of a loaded survey were chosen, in words."""
 
     def take(self, rows: np.ndarray | slice) -> Self:
         return replace(

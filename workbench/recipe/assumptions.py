@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from ..data import codes
 from ..errors import listing
-from ..samples.loader import Sample
+from ..samples.sample import Sample
 from ..system.files import toml_key
 from .checking import Recipe
 

@@ -15,7 +15,8 @@ from ..estimation.differences import INTERCEPT
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..registry import Registry
-from ..samples.loader import Sample, SampleLoader
+from ..samples.loader import SampleLoader
+from ..samples.sample import Sample
 from ..summaries.summary import Summary
 from ..system.credentials import hide_credentials
 from ..system.files import check_portable_names, read_toml

@@ -6,7 +6,7 @@ from itertools import combinations
 from ..data.codes import labels_by_code
 from ..errors import Notice, listing
 from ..expressions.expression import Expression
-from ..samples.loader import Sample
+from ..samples.sample import Sample
 
 
 def codes_that_disagree(samples: Mapping[str, Sample], conditions: Sequence[str]) -> Iterator[Notice]:

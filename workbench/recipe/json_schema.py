@@ -18,7 +18,7 @@ from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
 from ..estimation.methods import METHODS
 from ..registry import HOOKS, Registry
-from ..samples.loader import SampleSpec
+from ..samples.spec import SampleSpec
 from ..system.files import read_toml, write_text
 from .schema import RecipeSpec
 

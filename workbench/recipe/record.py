@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._version import __version__
-from ..errors import Notice, WorkbenchError
+from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..notices import as_record
 from ..results.finding import headline_variables
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 RECORD = "results.json"
 TABLES = ("estimates.csv", "weights.csv")
-SYNTHETIC = Notice("synthetic_data", "The data are synthetic. No result of this run is a finding.")
 
 
 def write_outputs(run: Run, folder: Path, report: bool) -> None:

@@ -9,7 +9,8 @@ from ..design.survey import Survey
 from ..errors import Notice
 from ..report.contents import Contents, Descriptive, FromAnalysis, SampleAccount
 from ..results.labels import Label, Labels, variable_label
-from ..samples.loader import Sample, SampleLoader
+from ..samples.loader import SampleLoader
+from ..samples.sample import Sample
 
 if TYPE_CHECKING:
     from .runner import Run

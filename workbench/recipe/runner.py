@@ -17,13 +17,13 @@ from ..results.curves import Curve
 from ..results.fit import Fit
 from ..results.replicate_weights import CalibratedReplicates
 from ..results.subgroups import Subgroups
-from ..samples.loader import Sample
+from ..samples.sample import SYNTHETIC, Sample
 from ..system.publishing import check_destination
 from .checking import Recipe, within
 from .conditions import codes_that_disagree
 from .margins import MarginsAndCurves
 from .overview import overview
-from .record import RECORD, SYNTHETIC, TABLES, write_outputs
+from .record import RECORD, TABLES, write_outputs
 from .survival import SurvivalResults
 from .tables import TableResult, table_file
 

@@ -19,7 +19,9 @@ from ..registry import Registry
 from ..results.descriptives import tabulate
 from ..results.labels import Labels
 from ..results.table_one import Brackets, TableOne, table_one
-from ..samples.loader import Sample, SampleLoader, SampleSpec
+from ..samples.loader import SampleLoader
+from ..samples.sample import Sample
+from ..samples.spec import SampleSpec
 from ..system.files import check_portable_names
 from .finding import has_rows
 

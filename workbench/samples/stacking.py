@@ -7,6 +7,9 @@ import pandas as pd
 
 from ..data.adapter import Sampling
 
+Designs = Sequence[Sampling | None]
+"""The design of each wave, or None where the adapter gives none."""
+
 
 def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
     """The frame with its design as columns. A design without strata is one stratum; one without PSUs has no column."""
@@ -20,7 +23,7 @@ def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
     return frame.assign(**columns) if design.psu is None else frame.assign(**columns, design_psu=np.asarray(design.psu))
 
 
-def stack(frames: Sequence[pd.DataFrame], designs: Sequence[Sampling | None]) -> pd.DataFrame:
+def stack(frames: Sequence[pd.DataFrame], designs: Designs) -> pd.DataFrame:
     """If only some waves have PSUs, each person of the others is a PSU."""
     stacked = pd.concat(map(with_design, frames, designs), ignore_index=True)
     unclustered = np.repeat([bool(design and design.psu is None) for design in designs], [len(each) for each in frames])
@@ -30,5 +33,5 @@ def stack(frames: Sequence[pd.DataFrame], designs: Sequence[Sampling | None]) ->
     return stacked
 
 
-def stacked_weights(designs: Sequence[Sampling | None]) -> np.ndarray:
+def stacked_weights(designs: Designs) -> np.ndarray:
     return np.concatenate([np.asarray(design.weights, float) for design in designs if design is not None])

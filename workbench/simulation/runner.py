@@ -9,9 +9,10 @@ import pandas as pd
 from ..data.cache import Cache
 from ..errors import Notice, SimulationError, did_you_mean
 from ..notices import as_record
-from ..recipe.record import SYNTHETIC, provenance
+from ..recipe.record import provenance
 from ..recipe.runner import open_recipe
 from ..recipe.schema import MOST_REPLICATES
+from ..samples.sample import SYNTHETIC
 from ..system.files import csv_text
 from ..system.progress import progress
 from ..system.publishing import check_destination, publish

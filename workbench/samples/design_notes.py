@@ -1,0 +1,45 @@
+"""A sample's design in words, as a run prints it."""
+
+from collections.abc import Mapping, Sequence
+
+from ..data.adapter import Sampling
+from .sample import Sample
+from .spec import SampleSpec
+from .stacking import Designs
+
+
+def design_notes(spec: SampleSpec, designs: Designs) -> tuple[str, ...]:
+    """The weights in use, and whether the sample has strata and PSUs."""
+    own = [design for design in designs if design is not None]
+    notes = [design.note for design in own if design.note and not spec.weights]
+    if not notes:
+        notes = [f"weights {spec.weights}" if spec.weights else "the adapter's weights" if own else "no weights given"]
+    if not spec.replicates:
+        if spec.weights:
+            notes += _adapters_strata_and_psus(spec, own)
+        if not spec.strata and all(design.strata is None for design in own):
+            notes.append("no strata given")
+        if not spec.psu and all(design.psu is None for design in own):
+            notes.append("no PSUs given")
+    return tuple(dict.fromkeys(notes))
+
+
+def _adapters_strata_and_psus(spec: SampleSpec, designs: Sequence[Sampling]) -> list[str]:
+    """The adapter's strata and PSUs, where the sample has not replaced them."""
+    parts = {
+        "strata": [each.strata_name for each in designs if each.strata is not None and not spec.strata],
+        "PSUs": [each.psu_name for each in designs if each.psu is not None and not spec.psu],
+    }
+    return [
+        f"{part} {', '.join(dict.fromkeys(names))}" if all(names) else f"the adapter's {part}"
+        for part, names in parts.items()
+        if names
+    ]
+
+
+def notes_by_analysis(by_analysis: Mapping[str, Sample]) -> tuple[str, ...]:
+    """One note for each design, with the analyses that have it."""
+    analyses: dict[tuple[str, ...], list[str]] = {}
+    for name, sample in by_analysis.items():
+        analyses.setdefault(sample.notes, []).append(name)
+    return tuple(f"in {', '.join(names)}: {'; '.join(notes)}" for notes, names in analyses.items())
