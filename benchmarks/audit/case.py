@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 
+from .cohorts import SMALL_STUDIES, SmallStudy
 from .population import OUTCOMES, TERMS, Outcome
 
 
@@ -48,5 +49,9 @@ class Case:
         return OUTCOMES[self.family]
 
     @property
+    def small_study(self) -> SmallStudy | None:
+        return SMALL_STUDIES.get(self.design)
+
+    @property
     def formula(self) -> str:
-        return f"{self.outcome.response} ~ {TERMS}"
+        return self.small_study.formula if self.small_study else f"{self.outcome.response} ~ {TERMS}"

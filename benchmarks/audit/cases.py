@@ -36,6 +36,11 @@ NAMED = [
     Case("binomial", "pooled", stand_in="costly_outcome"),
     Case("gaussian", "pooled", stand_in="forest"),
     Case("gaussian", "pooled", stand_in="in_sample_forest"),
+    Case("binomial", "pooled", design="volunteers"),
+    Case("cox", "direct", design="case_cohort"),
+    Case("cox", "pooled", design="case_cohort"),
+    Case("binomial", "pooled", design="validation"),
+    Case("gaussian", "external", design="volunteers_mean"),
 ]
 """The commonest analyses, and choices that are tried once and not crossed with the others."""
 
@@ -87,6 +92,8 @@ def sample_count(case: Case) -> int:
     """Cheap cases get more. One that is expected to fail, or that gives only power, needs few."""
     if case.planted == "beyond" or case.stand_in == "in_sample_forest":
         return 30
+    if case.small_study:
+        return 1000
     return 10 * round(EFFORT / cost(case) ** 0.5 / 10)
 
 
@@ -96,7 +103,7 @@ def all_cases() -> list[Case]:
     feasible = candidates(seed=0)
     judged = [case for case in feasible if case.planted != "beyond"]
     beyond = [case for case in feasible if case.planted == "beyond"]
-    given = [case for case in NAMED if case.stand_in == "proxy"]
+    given = [case for case in NAMED if case.stand_in == "proxy" and case.design in DESIGNS]
     crossed = cover(judged, choices, lambda case: cost(case) ** 0.5, given)
     for_power = cover(beyond, choices, cost, involving=("planted", "beyond"))
     return sorted([*NAMED, *crossed, *for_power], key=lambda case: case.name)

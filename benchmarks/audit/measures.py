@@ -55,6 +55,8 @@ def test(what: str, p_value: float, *, null: bool) -> dict[str, Any]:
 
 
 def true_coefficients(case: Case, fit: Fit) -> dict[str, float]:
+    if case.small_study:
+        return case.small_study.truths
     outcome = case.outcome
     known = outcome.slopes | {"Intercept": outcome.intercept, f"{SPLINE}[1]": outcome.slopes["x"]}
     known |= {f"{level}|{level + 1}": threshold for level, threshold in enumerate(THRESHOLDS)}

@@ -39,7 +39,7 @@ class Stored:
 def code_fingerprint() -> str:
     """Changes with the workbench, its plugins, and the parts of the audit that make readings."""
     folders = [Path(package.__file__).parent for package in (workbench, workbench_plugins)]
-    own = [Path(__file__).with_stem(name) for name in ("population", "samples", "measures", "genuine")]
+    own = [Path(__file__).with_stem(name) for name in ("population", "cohorts", "samples", "measures", "genuine")]
     files = [*own, *(file for folder in folders for file in sorted(folder.rglob("*.py")))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
@@ -65,7 +65,7 @@ def read_sample(case: Case, number: int) -> Iterator[dict[str, Any]]:
             except WorkbenchError as error:
                 readings = [{"what": "refused", "refusal": str(error)}]
             yield from ({"sample": number, "kind": kind} | reading for reading in readings)
-            if kind == "coefficients" and "refusal" in readings[0]:
+            if kind == "coefficients" and ("refusal" in readings[0] or case.small_study):
                 return
 
 

@@ -11,6 +11,7 @@ from scipy.linalg import hadamard
 from workbench import Fit, Subgroups, Survey, calibrate, regress, summarize
 from workbench_plugins.predictors import RandomForest
 
+from . import cohorts
 from .case import Case
 from .population import Rng, difference, people
 
@@ -111,7 +112,20 @@ def imputed(case: Case, rng: Rng) -> tuple[Survey, list[Survey]]:
     return internal, external_samples(case, rng) if case.borrows else []
 
 
+def volunteers(case: Case, rng: Rng) -> tuple[Survey, list[Survey]]:
+    """A cohort that is raked to the survey from which it then borrows."""
+    external = external_samples(case, rng)
+    return cohorts.volunteers(case.outcome, rng, external[0]), external
+
+
 DESIGNS = {"separate": separate, "nested": nested, "imputed": imputed}
+COHORTS = {
+    "volunteers": volunteers,
+    "case_cohort": lambda case, rng: cohorts.case_cohort(case.outcome, rng),
+    "validation": lambda case, rng: cohorts.validation(rng),
+    "volunteers_mean": lambda case, rng: cohorts.volunteers_mean(rng),
+}
+"""Designs that are tried in named cases, and not crossed with the other choices."""
 
 
 @dataclass
@@ -125,7 +139,7 @@ class Trial:
 
     @classmethod
     def draw(cls, case: Case, rng: Rng) -> "Trial":
-        return cls(case, *DESIGNS[case.design](case, rng), seed=int(rng.integers(2**31)))
+        return cls(case, *(DESIGNS | COHORTS)[case.design](case, rng), seed=int(rng.integers(2**31)))
 
     @cached_property
     def fit(self) -> Fit:
@@ -138,14 +152,15 @@ class Trial:
 
     def analyse(self, formula: str, **changes: Any) -> Fit | Subgroups:
         """Any formula, under the case's choices."""
-        case, surrogates = self.case, STAND_INS[self.case.stand_in]
+        case = self.case
+        surrogates = case.small_study.surrogates if case.small_study else STAND_INS[case.stand_in]
         options = {"variance": ENGINES[case.engine], "seed": self.seed}
         if not case.borrows:
             return regress(formula, self.internal, case.family, **options | changes)
         external: list[Any] = list(self.external)
         if case.source == "summary" or (case.source == "two" and case.method == "adaptive"):
             external[0] = summarize(formula, external[0], surrogates, case.family)
-        options |= {"distance": DISTANCES[case.distance], "assume_independent": case.design != "nested"}
+        options |= {"distance": DISTANCES[case.distance], "assume_independent": case.design in ("separate", "imputed")}
         options |= {"free": ["Intercept", "activity"]} if case.free else {}
         options |= {"align": "age + smoker"} if case.align else {}
         options |= {"missing_stand_in": "keep"} if case.keep else {}
