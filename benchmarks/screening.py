@@ -21,9 +21,9 @@ from inputs import CATEGORIES, NUMBERS, REAL, formula, frames, survey
 
 from workbench import Survey, calibrate, regress
 from workbench.data.readers import read_table
-from workbench.diagnostics.refusals import refusal_codes
-from workbench.diagnostics.screening import screen_inputs
 from workbench.errors import WorkbenchWarning
+from workbench.screening.refusals import refusal_codes
+from workbench.screening.screen import screen_inputs
 
 TUNING_CYCLES = ("1999-2000", "2003-2004", "2007-2008", "2011-2012", "2015-2016")
 """The rules were adjusted on these cycles alone."""

@@ -15,10 +15,10 @@ from loading import load
 from synthetic import people, survey
 
 from workbench import Survey, calibrate, describe, regress, run_recipe, simulate
-from workbench.diagnostics.screening import screen
 from workbench.errors import ModelError, WorkbenchWarning
 from workbench.notices import CODES
 from workbench.registry import Registry
+from workbench.screening.screen import screen
 
 FRAME, LARGE = people(1), people(2, 2400, 20)
 ROW = np.arange(len(FRAME))

@@ -41,9 +41,9 @@ if TYPE_CHECKING:
     from .design.survey import Survey as Survey
     from .errors import WorkbenchError as WorkbenchError
     from .estimation.distance import Distance as Distance
-    from .estimation.engine import Contribution as Contribution
-    from .estimation.engine import Variance as Variance
-    from .estimation.engine import VarianceEngine as VarianceEngine
+    from .estimation.variance.engine import Contribution as Contribution
+    from .estimation.variance.engine import Variance as Variance
+    from .estimation.variance.engine import VarianceEngine as VarianceEngine
     from .formula.response import Response as Response
     from .hookspecs import hookimpl as hookimpl
     from .kit.checks import check_plugin as check_plugin
@@ -85,7 +85,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".design.survey": ["Survey"],
         ".errors": ["WorkbenchError"],
         ".estimation.distance": ["Distance"],
-        ".estimation.engine": ["Contribution", "Variance", "VarianceEngine"],
+        ".estimation.variance.engine": ["Contribution", "Variance", "VarianceEngine"],
         ".formula.response": ["Response"],
         ".hookspecs": ["hookimpl"],
         ".kit.checks": ["check_plugin"],

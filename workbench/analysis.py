@@ -6,14 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .design.joint import Link
+from .design.linking.joint import Link
 from .design.survey import Survey
 from .diagnostics import warnings
-from .diagnostics.calibration import Diagnostics, SampleDiagnostics
 from .diagnostics.conflict import Conflict
 from .diagnostics.differing import samples_differ
-from .diagnostics.inputs import explained_by, screen_analysis
-from .diagnostics.terms import about_terms
+from .diagnostics.gain import Diagnostics, SampleDiagnostics
 from .errors import ModelError, Notice, WorkbenchError, listing
 from .estimation.differences import check_free
 from .estimation.fitted import FittedModel
@@ -23,7 +21,9 @@ from .estimation.subgroups import joint_uncertainty, knots_out_of_reach, subgrou
 from .results.comparisons import unlike_terms
 from .results.fit import Fit
 from .results.subgroups import Subgroups
-from .threads import one_thread
+from .screening.inputs import explained_by, screen_analysis
+from .screening.terms import about_terms
+from .system.threads import one_thread
 
 
 def analyse(

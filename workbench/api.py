@@ -6,21 +6,21 @@ from typing import Any, overload
 import pandas as pd
 
 from .analysis import analyse
+from .descriptive.table_plan import TableOptions, TablePlan
+from .descriptive.tabulation import tabulate
 from .design.survey import Survey
-from .diagnostics.inputs import explained_by, screen_analysis
 from .errors import DesignError, ModelError, Notice, warn
 from .estimation.differences import Terms
 from .estimation.plan import Choice, Plan
 from .estimation.preparation import prepare_surrogate_model
 from .estimation.subgroups import check_domain_variables, in_domain
-from .estimation.table_plan import TableOptions, TablePlan
 from .estimation.tolerance import Tolerance
 from .expressions.syntax import naming_columns
 from .formula.levels import Levels
 from .registry import Registry
-from .results.descriptives import tabulate
 from .results.fit import Fit
 from .results.subgroups import Subgroups
+from .screening.inputs import explained_by, screen_analysis
 from .summaries.matching import summary_of
 from .summaries.summary import Summary
 

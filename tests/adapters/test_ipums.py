@@ -10,7 +10,7 @@ from loading import loader
 
 from workbench import describe, regress
 from workbench.data import Cache
-from workbench.design.overlap import declared_link
+from workbench.design.linking.overlap import declared_link
 from workbench.errors import DataError, RecipeError
 
 SEX = {1: "Male", 2: "Female", 7: "Unknown-refused"}

@@ -4,7 +4,7 @@ import pyreadstat
 import pytest
 from loading import load, loader
 
-from workbench.design.overlap import declared_link
+from workbench.design.linking.overlap import declared_link
 from workbench.errors import DataError, DesignError, RecipeError
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from loading import load, loader
 
 from workbench.data import Field, read_fixed_width
-from workbench.design.overlap import declared_link, find_link
+from workbench.design.linking.overlap import declared_link, find_link
 from workbench.errors import DataError, DownloadError, RecipeError
 from workbench_adapters.sas_layout import parse_layout
 

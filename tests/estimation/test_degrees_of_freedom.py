@@ -6,7 +6,7 @@ import pytest
 from synthetic import pair, people, survey
 
 from workbench import Variance, calibrate, describe, regress, summarize
-from workbench.estimation.uncertainty import Uncertainty
+from workbench.estimation.variance.uncertainty import Uncertainty
 
 ONE = np.eye(1)
 

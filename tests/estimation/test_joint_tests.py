@@ -11,7 +11,7 @@ from synthetic import pair, people, survey
 
 from workbench import Variance, WorkbenchError, calibrate, describe, regress
 from workbench.estimation.joint_tests import rao_scott, wald
-from workbench.estimation.uncertainty import Uncertainty
+from workbench.estimation.variance.uncertainty import Uncertainty
 
 TEST = ["f_statistic", "df_num", "df_denom", "p_value"]
 

@@ -9,9 +9,9 @@ from synthetic import people, survey
 
 from workbench import regress, run_recipe
 from workbench.data.cache import Cache
-from workbench.diagnostics.screening import screen, screen_inputs
-from workbench.diagnostics.terms import about_terms
 from workbench.recipe.runner import load_samples, open_recipe
+from workbench.screening.screen import screen, screen_inputs
+from workbench.screening.terms import about_terms
 
 ONE_SAMPLE = """
 model = { formula = "gaussian ~ kg + sex", family = "gaussian" }

@@ -26,12 +26,12 @@ def check(
 ) -> None:
     """Show the variables of each analysis and table in its samples, and flag likely slips."""
     from ..data.cache import Cache
-    from ..diagnostics.inputs import check_analysis, explained_by
-    from ..diagnostics.screening import COMPARISON_CODES, screen, screen_inputs
-    from ..diagnostics.table_inputs import screen_table
+    from ..descriptive.table_inputs import screen_table
     from ..notices import once_each
     from ..recipe.checking import within
     from ..recipe.runner import load_table_samples, open_recipe
+    from ..screening.inputs import check_analysis, explained_by
+    from ..screening.screen import COMPARISON_CODES, screen, screen_inputs
     from .results import print_flows
 
     checked, cache = open_recipe(recipe, plugin or ()), Cache(mirror=mirror, offline=offline, demo=demo)

@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from ..design.flow import FlowStep
-from ..diagnostics.losses import flow_in_words
 from ..notices import by_gravity
 from ..recipe import overview
 from ..recipe.record import RECORD
@@ -18,6 +17,7 @@ from ..results.fit import Fit, distinct_flows
 from ..results.labels import joined, variable_label
 from ..results.overview import estimates_and_verdict, tests_table
 from ..samples.sample import Sample
+from ..screening.losses import flow_in_words
 from ..text import Block, Heading, number
 from .console import console, print_notices, print_table, print_text
 

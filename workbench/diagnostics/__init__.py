@@ -1,1 +1,1 @@
-"""Checks on an analysis: the screening of its inputs, how its samples compare, its gain, and its warnings."""
+"""Checks on a fit: how its samples compare, what it gained, and the warnings that follow."""

@@ -15,7 +15,7 @@ ALPHA = 0.01
 """The level at which a test raises a warning. Several are made, and a clean analysis should raise none."""
 
 
-def describe(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
+def weighted_means(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
     """Each variable's weighted mean, or each level's share, among the people for whom it is known."""
     keys, columns = [], []
     for variable, values in frame.items():
@@ -40,7 +40,7 @@ def describe(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
 
 
 def balance(descriptions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The tables of `describe` in one, each sample after the first tested against the first.
+    """The tables of `weighted_means` in one, each sample after the first tested against the first.
 
     `difference` is standardized; `p_adjusted` is Holm's within a sample; `differs` needs both to be marked.
     """

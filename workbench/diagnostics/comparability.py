@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..estimation.differences import free_directions
 from ..estimation.inference import f_p_value, holm, satterthwaite, t_p_value
-from ..estimation.sources import Source
 from ..estimation.surrogate_fits import SurrogateFits
+from ..estimation.variance.sources import VarianceSource
 from ..models.basis import Basis
 from ..models.sample_fit import SampleFit, projection_beyond
 
@@ -51,7 +51,7 @@ class TwoFits:
     unit_tolerance: np.ndarray
 
     @classmethod
-    def of(cls, fits: SurrogateFits, sample: str, sources: Sequence[Source]) -> Self:
+    def of(cls, fits: SurrogateFits, sample: str, sources: Sequence[VarianceSource]) -> Self:
         """The internal fit and that of `sample`, in one imputed copy."""
         internal, pair = fits.internal, (fits.internal, fits.by_sample[sample])
         reaching = [both for source in sources if (both := {internal.name, sample} & set(source.affected))]
@@ -147,7 +147,7 @@ class TwoFits:
         )
 
 
-def _dependent_parts(fits: SurrogateFits, sample: str, sources: Sequence[Source]) -> Parts:
+def _dependent_parts(fits: SurrogateFits, sample: str, sources: Sequence[VarianceSource]) -> Parts:
     """The covariance of the difference between two fits that raking, or shared PSUs, make dependent."""
     internal, identity = fits.internal.name, np.eye(len(fits.internal.working))
 

@@ -15,7 +15,7 @@ from ..models.glm import GLMFamily
 from ..surrogates.surrogate_model import SurrogateModel
 from ..text import number
 from .balance import ALPHA
-from .calibration import Diagnostics
+from .gain import Diagnostics
 
 WORTH_NAMING = 0.05
 """Once a warning is raised, the terms that differ at this looser level are named in it."""

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..estimation.fitted import FittedModel
 from ..estimation.inference import t_p_value, t_quantile
-from ..estimation.uncertainty import Uncertainty
+from ..estimation.variance.uncertainty import Uncertainty
 from .conflict import Conflict
 
 ALPHA, POWER = 0.05, 0.8

@@ -15,9 +15,10 @@ from ..estimation.raking.raking import LEAST_KEPT
 from ..formula.levels import is_category
 from ..text import number
 from .balance import ALPHA
-from .calibration import Diagnostics
-from .losses import MOST_LOST_TO_BORROWING
+from .gain import Diagnostics
 
+MOST_LOST_TO_BORROWING = 0.02
+"""The share of a direct fit's people that borrowing may leave out with no warning."""
 EVENTS_PER_TERM = 10
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1

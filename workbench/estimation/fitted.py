@@ -12,17 +12,17 @@ from ..design.survey import Survey
 from ..errors import WorkbenchError
 from ..formula.factors import State
 from ..surrogates.surrogate_model import SurrogateModel
-from ..threads import one_thread
+from ..system.threads import one_thread
 from .differences import free_directions, free_parameters
-from .estimates import Difference, FitEstimates
 from .estimators import Calibrated, Direct, Estimator
 from .methods import METHODS
 from .plan import Choice, Plan, parse_engines
 from .preparation import Preparation, PreparedCopy
-from .sources import Source, sources_of
 from .statistic import Statistic
-from .uncertainty import Uncertainty
-from .variance import uncertainty_of, variance_from
+from .variance.across_samples import uncertainty_of, variance_from
+from .variance.estimates import Difference, FitEstimates
+from .variance.sources import VarianceSource, sources_of
+from .variance.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class FittedCopy:
     rows: Rows
     survey: Survey
     """The internal sample, whose domain is those rows. It also has the variables that the model does not use."""
-    sources: Sequence[Source]
+    sources: Sequence[VarianceSource]
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class FittedModel:
         return plan
 
 
-def _check_engines(plan: Plan, sources: Sequence[Source]) -> None:
+def _check_engines(plan: Plan, sources: Sequence[VarianceSource]) -> None:
     for source in sources:
         if source.design is not None:
             try:
@@ -138,7 +138,7 @@ def _check_engines(plan: Plan, sources: Sequence[Source]) -> None:
                 raise error.at(f"The design of {source.name}") from None
 
 
-def _sources(plan: Plan, copy: PreparedCopy) -> Sequence[Source]:
+def _sources(plan: Plan, copy: PreparedCopy) -> Sequence[VarianceSource]:
     return copy.sources if plan.external else sources_of(plan.internal, copy.alone.design)
 
 

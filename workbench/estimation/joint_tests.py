@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .engine import Variance
 from .inference import barnard_rubin, f_p_value, satterthwaite
-from .uncertainty import Uncertainty
+from .variance.engine import Variance
+from .variance.uncertainty import Uncertainty
 
 ROUNDING = 1e-10
 """A variance that is under this fraction of another is taken to be rounding error."""

@@ -19,9 +19,9 @@ from ..registry import Registry, installed
 from ..surrogates.choices import StandInChoice, SurrogatePlan, parse_choices
 from .differences import Terms, parse_align, parse_free
 from .distance import Distance
-from .engine import VarianceEngine
 from .methods import METHODS
 from .tolerance import Tolerance, parse_tolerance
+from .variance.engine import VarianceEngine
 
 Choice = str | Mapping[str, Any] | Any
 """A plugin: its name, a dict of its name and options, or an instance."""

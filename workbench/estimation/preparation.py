@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from ..design.design import Design
-from ..design.joint import Link, merge_links, on_common_psus
-from ..design.overlap import declared_link, find_link
+from ..design.linking.joint import Link, merge_links, on_common_psus
+from ..design.linking.overlap import declared_link, find_link
 from ..design.reweighting.draws import weighting_of
 from ..design.rows import Rows
 from ..design.survey import Survey
@@ -24,12 +24,12 @@ from ..summaries.matching import check_distinct, match, shared_state
 from ..summaries.summary import Summary
 from ..surrogates.surrogate_model import SurrogateModel
 from .alignment import aligned
+from .complete_cases import CopyRows, complete_cases, rows_of_each_copy
 from .event_share import EventShare, has_baseline_hazard
 from .plan import Plan
-from .rows import CopyRows, complete_cases, rows_of_each_copy
-from .sources import Source, Weighted, draw_sources
 from .surrogate_fits import SurrogateFits
 from .tolerance import unit_tolerance
+from .variance.sources import VarianceSource, Weighted, draw_sources
 
 Samples = Mapping[str, Survey | Summary]
 """An analysis's samples, under their names in its plan."""
@@ -44,7 +44,7 @@ class PreparedCopy:
     """The outcome model's columns and response in the internal sample."""
     alone: SampleFit
     """The outcome model's fit to the internal sample alone."""
-    sources: Sequence[Source]
+    sources: Sequence[VarianceSource]
     """The independent sources of variance when all the samples are used, the internal sample's first."""
     is_complete: np.ndarray
     """Whether each internal row has all that borrowing needs."""
@@ -135,21 +135,21 @@ def _sources(
     links: Sequence[Link],
     shared: Sequence[Mapping[str, Design]],
     summaries: Mapping[str, Summary],
-) -> list[Source]:
+) -> list[VarianceSource]:
     if any(each.design.weighting for each in rows.analysed.values()):
         samples = {
             name: Weighted(each.design.as_drawn, weighting_of(rows.surveys[name]))
             for name, each in rows.analysed.items()
         }
-        return [*draw_sources(samples, links), *(Source({}, summary) for summary in summaries.values())]
+        return [*draw_sources(samples, links), *(VarianceSource({}, summary) for summary in summaries.values())]
     sources = []
     for name in plan.samples:
         if name in summaries:
-            sources.append(Source({}, summaries[name]))
+            sources.append(VarianceSource({}, summaries[name]))
             continue
         designs = next((each for each in shared if name in each), {name: rows.analysed[name].design})
         if name == next(iter(designs)):
-            sources.append(Source(designs))
+            sources.append(VarianceSource(designs))
     return sources
 
 
@@ -161,7 +161,7 @@ def _with_common_psus(plan: Plan, rows: CopyRows, shared: Sequence[Mapping[str, 
     return {name: replace(each, common_psu=psus.get(name)) for name, each in rows.complete.items()}
 
 
-def _fit_outcome_model(plan: Plan, every: CopyRows, sources: Sequence[Source], state: State) -> PreparedCopy:
+def _fit_outcome_model(plan: Plan, every: CopyRows, sources: Sequence[VarianceSource], state: State) -> PreparedCopy:
     model, name, rows = plan.model, plan.internal, every.analysed
     design, matrices = rows[name].design, model.matrices({name: rows[name].frame}, state)[name]
     try:
@@ -201,7 +201,7 @@ def _surrogate_fits(
 
 def _check_design(designs: Mapping[str, Design]) -> list[Notice]:
     """Refuse a design, of one sample or shared by several, that cannot give a variance. Return any doubts about it."""
-    source = Source(designs)
+    source = VarianceSource(designs)
     design = source.design
     assert design is not None
     try:

@@ -16,14 +16,14 @@ from ..expressions.expression import Expression
 from ..formula.levels import shared_category
 from ..formula.transforms import knots_of
 from ..models.refitting import Failures
-from .estimates import Estimates, FitEstimates, split_rows
+from .complete_cases import check_variables
 from .fitted import FittedModel
 from .plan import Plan
-from .rows import check_variables
-from .sources import side_by_side
 from .surrogate_fits import ReplicateBatch
-from .uncertainty import Uncertainty
-from .variance import uncertainty_of
+from .variance.across_samples import uncertainty_of
+from .variance.estimates import Estimates, FitEstimates, split_rows
+from .variance.sources import side_by_side
+from .variance.uncertainty import Uncertainty
 
 MOST_SUBGROUPS = 30
 

@@ -15,7 +15,7 @@ from ..data.cache import Cache
 from ..design.survey import Survey
 from ..errors import DesignError, PluginError, WorkbenchWarning, did_you_mean
 from ..estimation.distance import Distance
-from ..estimation.engine import VarianceEngine
+from ..estimation.variance.engine import VarianceEngine
 from ..plugin import Plugin
 from ..registry import HOOKS, Registry, installed
 from ..results.fit import Fit

@@ -19,7 +19,7 @@ from ..samples.loader import SampleLoader
 
 
 @dataclass(frozen=True)
-class Finding:
+class SourceCheck:
     wave: str
     what: str
     status: str
@@ -47,7 +47,7 @@ class _AskingOnce(Cache):
 
 def check_sources(
     registry: Registry, adapters: Collection[str], waves: Collection[str], mirror: str | None
-) -> Iterator[Finding]:
+) -> Iterator[SourceCheck]:
     """Each wave is fetched afresh into a folder of its own, so that the cache can hide no fault."""
     plugins = [registry.find("adapter", name) for name in adapters] or [e.plugin for e in registry.entries("adapter")]
     known = [each for plugin in plugins if issubclass(plugin, Adapter) for each in plugin.published()]
@@ -65,24 +65,24 @@ def check_sources(
                 yield from _check_wave(adapter, registry, cache)
 
 
-def _check_wave(adapter: Adapter, registry: Registry, cache: Cache) -> Iterator[Finding]:
+def _check_wave(adapter: Adapter, registry: Registry, cache: Cache) -> Iterator[SourceCheck]:
     wave = adapter.waves()[0]
     maps, place = variables_for(adapter.name, registry.maps()), f"{adapter.name} {wave}"
     covered = [name for name in maps if _covers(adapter, maps, name)]
     tables = {name: table for name in covered if (table := maps[name].source_for(name, wave).table)}
     request = Request((), cache, Path(), wave, tables)
 
-    def attempt(what: str, check: Callable[[], str]) -> Finding:
+    def attempt(what: str, check: Callable[[], str]) -> SourceCheck:
         try:
-            return Finding(place, what, "ok", check())
+            return SourceCheck(place, what, "ok", check())
         except WorkbenchError as error:
             return failure(what, error)
 
-    def failure(what: str, error: WorkbenchError) -> Finding:
+    def failure(what: str, error: WorkbenchError) -> SourceCheck:
         for name in lacking:
             if f"Could not get {name}." in error.message:
-                return Finding(place, what, "skipped", f"{name} is lacking")
-        return Finding(place, what, "FAILED", error.message.removeprefix(f"Could not get {what}.\n"))
+                return SourceCheck(place, what, "skipped", f"{name} is lacking")
+        return SourceCheck(place, what, "FAILED", error.message.removeprefix(f"Could not get {what}.\n"))
 
     def fetch(remote: RemoteFile) -> str:
         cache.fetch(remote)
@@ -107,7 +107,7 @@ def _check_wave(adapter: Adapter, registry: Registry, cache: Cache) -> Iterator[
         return
     faults = _faults(covered, load)
     detail = f"{survey.n:,} people, weighted to {survey.weights.sum():,.0f}; {survey.df:g} df"
-    yield Finding(place, f"the design and {len(covered) - len(faults)} variables", "ok", detail)
+    yield SourceCheck(place, f"the design and {len(covered) - len(faults)} variables", "ok", detail)
     by_message: dict[str, list[str]] = {}
     for name, fault in faults.items():
         by_message.setdefault(fault.message, []).append(name)

@@ -10,13 +10,13 @@ import pandas as pd
 from pydantic import Field
 
 from ..data.cache import Cache
+from ..descriptive.table_plan import TableOptions, TablePlan
+from ..descriptive.tabulation import tabulate
 from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.plan import checked_jobs
-from ..estimation.table_plan import TableOptions, TablePlan
 from ..formula.levels import Levels
 from ..options import OneOrMany
 from ..registry import Registry
-from ..results.descriptives import tabulate
 from ..results.labels import Labels
 from ..results.table_one import Brackets, TableOne, table_one
 from ..samples.loader import SampleLoader

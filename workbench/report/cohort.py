@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from ..design.flow import FlowStep
-from ..diagnostics.losses import flow_in_words
 from ..results.plotting import style
+from ..screening.losses import flow_in_words
 from .contents import Contents
 
 _ACROSS = 2

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..design.columns import label
-from ..diagnostics.alignment import AlignmentDiagnostics
+from ..diagnostics.alignment_effect import AlignmentDiagnostics
 from ..diagnostics.comparability import Comparison
 from ..formula.levels import is_category
 from ..results.fit import Fit, distinct_flows

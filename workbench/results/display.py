@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..diagnostics.losses import flow_in_words
+from ..screening.losses import flow_in_words
 from ..text import Text
 from .verdict import conflict_in_words
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..design.flow import FlowStep
-from ..diagnostics.calibration import Diagnostics
 from ..diagnostics.conflict import Conflict, compare_surveys
+from ..diagnostics.gain import Diagnostics
 from ..diagnostics.shift import shift_table
 from ..errors import ModelError, Notice, did_you_mean, listing, warn
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
-from ..estimation.uncertainty import Uncertainty
+from ..estimation.variance.uncertainty import Uncertainty
 from ..formula.matrices import Column
 from ..text import Text
 from . import display

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import ModelError, listing
 from ..estimation.inference import t_p_value, t_quantile
 from ..estimation.joint_tests import wald
-from ..estimation.uncertainty import Uncertainty
+from ..estimation.variance.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ModelError, Notice, OutputError
-from ..estimation.final_replicates import final_replicates
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice
+from ..estimation.variance.final_replicates import final_replicates
 from ..formula.levels import is_category
 from ..system.files import csv_text, write_text
-from ..threads import one_thread
+from ..system.threads import one_thread
 from .copies import all_copies
 
 WEIGHT = "calibrated_weight"

@@ -15,10 +15,10 @@ import pandas as pd
 from ..design.columns import label
 from ..errors import ModelError, Notice, did_you_mean, listing
 from ..estimation.subgroups import joint_uncertainty
-from ..estimation.uncertainty import Uncertainty
+from ..estimation.variance.uncertainty import Uncertainty
 from ..notices import merged
+from ..system.threads import one_thread
 from ..text import Text
-from ..threads import one_thread
 from .comparisons import references_differ, references_of
 from .fit import Fit
 from .inference import Inference, WaldTest

@@ -10,10 +10,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
+from ..descriptive.table_plan import COLUMNS, FURTHER_COLUMNS
+from ..descriptive.table_rows import OVERALL
 from ..design.columns import label
 from ..errors import DataError, RecipeError, did_you_mean, listing
-from ..estimation.table_plan import COLUMNS, FURTHER_COLUMNS
-from ..estimation.table_rows import OVERALL
 from ..text import WIDTH
 from .labels import Label, Labels, variable_label
 

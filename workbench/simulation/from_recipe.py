@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.cache import Cache
-from ..design.overlap import declared_link
+from ..design.linking.overlap import declared_link
 from ..design.survey import Survey
 from ..errors import Notice, RecipeError, did_you_mean, listing
 from ..estimation.plan import Plan

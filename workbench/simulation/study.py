@@ -20,7 +20,7 @@ from ..registry import Registry
 from ..results.fit import Fit
 from ..system.fingerprint import code_of, digest, versions
 from ..system.progress import no_progress
-from ..threads import one_thread
+from ..system.threads import one_thread
 from .sampling import Draw, Population, distorted, subsample
 
 Outcome = dict[str, Any]

@@ -8,9 +8,9 @@ from typing import cast
 import numpy as np
 
 from ..design import Design, Draw
-from ..joint import Key, Link, merge_links, on_common_psus, stacked
-from ..matching import Sample
-from ..overlap import key_if_drawn_together
+from ..linking.joint import Key, Link, merge_links, on_common_psus, stacked
+from ..linking.overlap import key_if_drawn_together
+from ..linking.same_people import SurveyLike
 from .weighting import Weighting
 
 
@@ -22,11 +22,11 @@ class Drawn(Weighting):
     whole: Design
     rows: np.ndarray
     """Whether each row of `whole` is among them."""
-    survey: Sample | None = None
+    survey: SurveyLike | None = None
     """The survey whose labels can show that it shares PSUs. A second phase's own sampling has none."""
 
 
-def weighting_of(survey: Sample) -> Weighting:
+def weighting_of(survey: SurveyLike) -> Weighting:
     """How the weights in the domain of a survey, which has no imputed copies, were made."""
     whole = survey.whole_design()
     if whole.weighting is not None:
@@ -75,5 +75,5 @@ def _draw(files: Sequence[Sequence[Drawn]], key: Key) -> Draw:
     name = next((root.name for roots in files for root in roots if root.name), None)
     if len(files) == 1:
         return Draw(name, designs[0], positions)
-    surveys = [cast(Sample, roots[0].survey) for roots in files]
+    surveys = [cast(SurveyLike, roots[0].survey) for roots in files]
     return Draw(name, stacked(on_common_psus(surveys, key, designs)), positions)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...design.design import effective_size
-from ...design.matching import Sample
+from ...design.linking.same_people import SurveyLike
 from ...design.reweighting.draws import weighting_of
 from ...design.reweighting.steps import RakingStep
 from ...design.reweighting.weighting import Keys, Replicated, Weighting
@@ -122,7 +122,7 @@ class RakingRequest:
             return list(self.target.variables)
         return list(dict.fromkeys(name for term in self.target.terms for name in term))
 
-    def lost_in_control(self, whole: Sample, complete: Sample) -> list[Notice]:
+    def lost_in_control(self, whole: SurveyLike, complete: SurveyLike) -> list[Notice]:
         """Warn if the control survey's `complete` cases stand for much less than all of its population."""
         lost = 1 - complete.weights[complete.domain].sum() / whole.weights[whole.domain].sum()
         if lost <= MOST_LOST:
@@ -134,7 +134,7 @@ class RakingRequest:
         )
         return [Notice("control_incomplete", message)]
 
-    def rake(self, survey: Sample, control: Sample | None) -> RakedCopy:
+    def rake(self, survey: SurveyLike, control: SurveyLike | None) -> RakedCopy:
         """Rake the domain of one imputed copy. Everyone in it, and in the control's, has every variable."""
         name, base = survey.name or "the sample", survey.design().weights
         goal = "the known totals" if control is None else str(control.name)
@@ -170,7 +170,7 @@ class RakingRequest:
         return RakedCopy(weighting, weights, step, notices)
 
     def _to_survey(
-        self, formula: Formula, survey: Sample, control: Sample, wording: Wording
+        self, formula: Formula, survey: SurveyLike, control: SurveyLike, wording: Wording
     ) -> tuple[Raked, list[tuple[str, str]], np.ndarray, np.ndarray]:
         """The raking; and for its balance, each variable or level with its values and its mean in the control."""
         name = wording.sample if wording.sample != control.name else f"the raked {wording.sample}"
@@ -199,7 +199,7 @@ def _check_same_terms(formula: Formula, known: KnownTotals) -> None:
             )
 
 
-def _doubts_about(control: Sample) -> list[Notice]:
+def _doubts_about(control: SurveyLike) -> list[Notice]:
     """Refuse a control survey whose design cannot give a variance. Return any doubts about it."""
     design = control.design()
     try:

@@ -1,0 +1,1 @@
+"""Descriptive tables: means, shares, totals and quantiles by group. Start at `tabulation`."""

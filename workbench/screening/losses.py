@@ -1,0 +1,76 @@
+"""Accounts for the people who left an analysis, and warns when many left only because a value was unknown."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from ..design.flow import FlowStep
+from ..design.survey import Survey
+from ..diagnostics.warnings import MOST_LOST_TO_BORROWING
+from ..errors import Notice, listing
+from ..expressions.syntax import quote
+
+MOST_LOST = 0.1
+"""The share of the eligible people that unknown values may remove with no warning."""
+
+
+def flow_in_words(steps: Sequence[FlowStep]) -> list[str]:
+    """One line for each reason that removed someone, under a line that gives the total."""
+    lines = []
+    for step in steps:
+        if excluded := step.removed - step.unknown:
+            lines.append(f"{excluded:,} do not meet: {step.reason}")
+        if step.unknown:
+            lines.append(f"{step.unknown:,} have no value for {' or '.join(step.unknown_variables) or step.reason}")
+    if not lines:
+        return []
+    return [f"{steps[0].remaining - steps[-1].remaining:,} of {steps[0].remaining:,} people are left out:", *lines]
+
+
+def many_unknown(survey: Survey) -> Iterator[Notice]:
+    """`survey` has been narrowed to the people whom the analysis uses."""
+    lost = {step: count for step, count in survey.lost_to_unknown().items() if count}
+    total = sum(lost.values())
+    if total <= MOST_LOST * (total + survey.n):
+        return
+    steps = sorted(lost, key=lost.__getitem__, reverse=True)
+    causes = listing(f"{' or '.join(step.unknown_variables) or step.reason} ({lost[step]:,})" for step in steps)
+    fewer_than_in_flow = total < sum(step.unknown for step in survey.flow)
+    note = ", not counting those whom another condition excludes" if fewer_than_in_flow else ""
+    yield Notice(
+        "many_unknown",
+        f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
+        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
+        sample=str(survey.name),
+        about=steps[0].reason,
+        detail=f"{total / (total + survey.n):.0%}",
+    )
+
+
+def _remedy(step: FlowStep) -> str:
+    names = [quote(name) for name in step.unknown_variables]
+    if not names:
+        return "To keep them, make the condition true where it is missing."
+    if step.reason == f"{step.unknown_variables[0]} is known":
+        to_keep = (
+            f"If {names[0]} is blank because the question was skipped or does not apply, say what that counts as, "
+            f"with 'fill', or with coalesce({names[0]}, ...) under 'derive' or in assign()."
+        )
+    else:
+        tests = " or ".join(f"is_missing({name})" for name in names)
+        # The reason is the condition itself, unless the user gave one in words.
+        condition = step.reason if step.unknown_variables[0] in step.reason else "..."
+        to_keep = f'A condition keeps only those known to meet it. To keep them, write "({tests} or {condition})".'
+    return f'{to_keep} If you mean to leave them out, add the condition "not is_missing({names[0]})".'
+
+
+def unknown_values(survey: Survey, for_borrowing: Collection[str]) -> Iterator[Notice]:
+    """The warning about the people lost to unknown values. Only borrowing needs the variables `for_borrowing`."""
+    steps = {f"{name} is known": name for name in for_borrowing}
+    lost = {steps[step.reason]: count for step, count in survey.lost_to_unknown().items() if step.reason in steps}
+    total, many = sum(lost.values()), next(many_unknown(survey), None)
+    keep = f'To keep those who lack only {listing(lost)}, set missing_stand_in = "keep".'
+    if many is not None:
+        yield replace(many, message=f"{many.message} {keep}") if total else many
+    elif total > MOST_LOST_TO_BORROWING * (total + survey.n):
+        problem = f"Borrowing leaves out {total:,} of {total + survey.n:,} people whom {survey.name} alone would have."
+        yield Notice("stand_in_missing", f"{problem} {keep}", about=f"{listing(lost)} in {survey.name}")
