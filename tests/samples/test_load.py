@@ -48,7 +48,7 @@ def test_the_weight_suits_every_variable_that_is_loaded(keys, weight):
     nhanes = load("nhanes", "age", cycles="2003-2004", demo=True, **keys)
     published = load("nhanes", weight, cycles="2003-2004", demo=True).frame[weight]
     assert np.array_equal(nhanes.weights, published)
-    assert weight in " ".join(nhanes.provenance.notes)
+    assert weight in repr(nhanes) and "synthetic" in repr(nhanes)
 
 
 def test_real_glycohemoglobin_has_the_examination_weight_over_four_cycles(real_data):

@@ -1,6 +1,6 @@
 """The account of who left a sample's domain, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -17,3 +17,5 @@ class FlowStep:
     """How many of `removed` left because the condition was unknown for them, and not false."""
     unknown_variables: tuple[str, ...] = ()
     """The condition's variables that are missing among those people."""
+    required: str | None = field(default=None, compare=False, repr=False)
+    """If the step is one of taking complete cases, the variable that had to be known."""

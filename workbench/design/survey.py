@@ -1,7 +1,7 @@
 """A data frame with its sampling design."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,6 +21,7 @@ from .arguments import ArgumentReader, as_pandas, column_names, lonely_rule
 from .declared import DesignColumns
 from .design import Design, LonelyRule, effective_size
 from .flow import FlowStep
+from .memo import Memo
 from .periods import Periods, Truth, truth_of_masks
 from .provenance import Provenance
 from .replicates import ReplicateWeights
@@ -59,6 +60,9 @@ class Survey:
 
     In place of a column's name, a design argument may be one value for each row, or an R formula such as "~psu".
     """
+
+    memo: Memo
+    """What has been worked out about this survey: its narrower domains, its screening, its links to other surveys."""
 
     def __init__(
         self,
@@ -104,20 +108,27 @@ class Survey:
         self.sources: frozenset[object] = frozenset(_names(sources) or [uuid4()])
         self.overlaps = frozenset(_names(overlaps))
         self.provenance = Provenance()
-        """How variables were derived and, for a recipe's sample, what its source says about them."""
+        """How variables were derived and, for a loaded sample, what its source says about them."""
         self.periods: Periods | None = None
-        """The cycles or years that a recipe's sample pools, if there are several."""
+        """The cycles or years that a loaded sample pools, if there are several."""
         self._copy_rows, self._copy_labels = self._split_copies()
         ids = None if self.id is None else columns.column(frame, self.id, "id")
         self._ids_repeat = ids is not None and not all(ids.iloc[rows].is_unique for rows in self._copy_rows)
         self._designs = [self._build(frame.iloc[rows], reader.notices) for rows in self._copy_rows]
         self._weights = self._weights_of_designs()
         self.domain = np.ones(len(frame), bool)
+        self.domain.flags.writeable = False
         self.flow: tuple[FlowStep, ...] = (FlowStep("in the sample", 0, self.n),)
+        self.conditions: tuple[Expression, ...] = ()
+        """The expressions that have narrowed the domain. A mask adds none."""
         # For a row that only an unknown value keeps out, the position in `flow` of the step at which it left; else 0.
         self._lost_at = np.zeros(len(frame), np.int16)
         if not self._weights.all():
             self._restrict("weight is positive", false=self._weights == 0)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A survey that differs in anything, as a copy does once it is narrowed, starts with an empty memo."""
+        self.__dict__.update({"memo": Memo(), name: value})
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -161,10 +172,11 @@ class Survey:
         if self.imputation is None:
             return [self]
         copies = []
-        for rows, design in zip(self._copy_rows, self._designs, strict=True):
+        texts = self.text_columns.of_copies(self._copy_rows)
+        for rows, design, text in zip(self._copy_rows, self._designs, texts, strict=True):
             one = copy.copy(self)
-            one._frame, one._weights, one.domain = self._frame.iloc[rows], design.weights, self.domain[rows]
-            one.text_columns = TextColumns(one._frame)
+            one._frame, one._weights, one.domain = text.frame, design.weights, self.domain[rows]
+            one.text_columns = text
             one.imputation, one._copy_rows, one._designs = None, [slice(None)], [design]
             one._copy_labels, one._lost_at = (), self._lost_at[rows]
             one.provenance = self.provenance.take(rows)
@@ -194,17 +206,12 @@ class Survey:
 
     def where(self, condition: str | np.ndarray | pd.Series, reason: str | None = None) -> Self:
         """Narrow the domain to rows where the condition is known to hold. The design keeps every PSU."""
+        if isinstance(condition, str):
+            return self._derived(("where", condition, reason), partial(self._where_expression, condition, reason))
         narrowed = copy.copy(self)
-        if not isinstance(condition, str):
-            false, unknown = self._read_mask(condition)
-            narrowed._restrict(reason or "condition", false=false, unknown=unknown)
-            narrowed._remember(partial(truth_of_masks, false, unknown))
-            return narrowed
-        whole = Expression(naming_columns(condition, self._frame.columns))
-        for part in [whole] if reason else whole.conjuncts():
-            truth = narrowed._truth(part)
-            narrowed._restrict(reason or part.text, false=truth == 0, unknown=np.isnan(truth), variables=part.variables)
-            narrowed._remember(partial(part.truth_with_unknowns, self._frame))
+        false, unknown = self._read_mask(condition)
+        narrowed._restrict(reason or "condition", false=false, unknown=unknown)
+        narrowed._remember(partial(truth_of_masks, false, unknown))
         return narrowed
 
     def complete_cases(self, variables: Sequence[str]) -> Self:
@@ -212,19 +219,8 @@ class Survey:
 
         Each variable that removes someone adds the step "X is known" to `flow`, and its losses count as unknown.
         """
-        narrowed = copy.copy(self)
-        for variable in _names(variables):
-            if variable not in self._frame.columns:
-                raise DataError(
-                    f"{self.name or 'The survey'} has no variable '{variable}'.",
-                    did_you_mean(variable, self._frame.columns),
-                )
-            missing = np.asarray(self._frame[variable].array.isna())
-            if (missing & narrowed.domain).any():
-                nobody = np.zeros(len(missing), bool)
-                narrowed._restrict(f"{variable} is known", false=nobody, unknown=missing, variables=[variable])
-                narrowed._remember(partial(truth_of_masks, nobody, missing))
-        return narrowed
+        names = _names(variables)
+        return self._derived(("complete cases", names), partial(self._with_known, names))
 
     def lost_to_unknown(self) -> dict[FlowStep, int]:
         """For each step of `flow`, the people whom nothing but an unknown value keeps out of the domain.
@@ -252,7 +248,7 @@ class Survey:
             else:
                 changed.provenance = changed.provenance.replacing(name)
                 changed._frame[name] = value
-        changed.text_columns = TextColumns(changed._frame)
+        changed.text_columns = self.text_columns.for_changed(changed._frame, variables)
         return changed
 
     def rake(
@@ -369,9 +365,7 @@ class Survey:
 
     def named(self, name: str) -> Self:
         """The same survey under another name."""
-        renamed = copy.copy(self)
-        renamed.name = name
-        return renamed
+        return copy.copy(self) if name == self.name else self._derived(("named", name), partial(self._renamed, name))
 
     def __repr__(self) -> str:
         design = self.copies[0]._domain_design()
@@ -379,8 +373,47 @@ class Survey:
         if self.imputation is not None:
             facts.append(f"{len(self._copy_rows)} imputed copies")
         steps = "".join(f". {step}" for step in self.reweighting)
+        notes = f". As loaded: {'; '.join(self.provenance.notes)}" if self.provenance.notes else ""
         title = f"Survey {self.name}" if self.name else "Survey"
-        return f"<{title}: {', '.join(facts)}, {design.df:g} df{steps}>"
+        return f"<{title}: {', '.join(facts)}, {design.df:g} df{notes}{steps}>"
+
+    def _derived(self, key: Hashable, make: Callable[[], Self]) -> Self:
+        """A survey that is made from this one only once. Each caller gets a copy, and the copies share one memo."""
+        return copy.copy(self.memo.once(key, make))
+
+    def _where_expression(self, condition: str, reason: str | None) -> Self:
+        narrowed = copy.copy(self)
+        whole = Expression(naming_columns(condition, self._frame.columns))
+        for part in [whole] if reason else whole.conjuncts():
+            truth = narrowed._truth(part)
+            narrowed._restrict(reason or part.text, false=truth == 0, unknown=np.isnan(truth), variables=part.variables)
+            narrowed._remember(partial(part.truth_with_unknowns, self._frame))
+            narrowed.conditions = (*narrowed.conditions, part)
+        return narrowed
+
+    def _with_known(self, variables: Sequence[str]) -> Self:
+        narrowed = copy.copy(self)
+        # Even if nobody leaves, the copy needs its own memo, or it would be kept in a circle of references.
+        narrowed.memo = Memo()
+        for variable in variables:
+            if variable not in self._frame.columns:
+                raise DataError(
+                    f"{self.name or 'The survey'} has no variable '{variable}'.",
+                    did_you_mean(variable, self._frame.columns),
+                )
+            missing = np.asarray(self._frame[variable].array.isna())
+            if (missing & narrowed.domain).any():
+                nobody = np.zeros(len(missing), bool)
+                narrowed._restrict(
+                    f"{variable} is known", false=nobody, unknown=missing, variables=[variable], required=variable
+                )
+                narrowed._remember(partial(truth_of_masks, nobody, missing))
+        return narrowed
+
+    def _renamed(self, name: str) -> Self:
+        renamed = copy.copy(self)
+        renamed.name = name
+        return renamed
 
     def _domain_design(self) -> Design:
         return self.whole_design() if self.domain.all() else self.whole_design().take(self.domain)
@@ -453,7 +486,13 @@ class Survey:
         return ~values.to_numpy(bool, na_value=True), values.isna().to_numpy()
 
     def _restrict(
-        self, reason: str, *, false: np.ndarray, unknown: np.ndarray | None = None, variables: Sequence[str] = ()
+        self,
+        reason: str,
+        *,
+        false: np.ndarray,
+        unknown: np.ndarray | None = None,
+        variables: Sequence[str] = (),
+        required: str | None = None,
     ) -> None:
         """Remove the rows where a condition on `variables` is false or unknown, and add the step to `flow`."""
         before = self.n
@@ -471,7 +510,7 @@ class Survey:
         self._lost_at = np.where(false, 0, self._lost_at)
         self._lost_at[lost] = len(self.flow)
         removed = before - self.n
-        step = FlowStep(reason, removed, self.n, min(self._per_copy(lost.sum()), removed), missing)
+        step = FlowStep(reason, removed, self.n, min(self._per_copy(lost.sum()), removed), missing, required)
         self.flow = (*self.flow, step)
 
     def _split_copies(self) -> tuple[list[Any], tuple[Any, ...]]:

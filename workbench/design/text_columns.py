@@ -1,5 +1,6 @@
-"""Numbers the values of a frame's text columns, once for all the steps of an analysis that group people by them."""
+"""Numbers the values of a frame's text columns, once for all the analyses that group people by them."""
 
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +20,29 @@ class TextColumns:
     """The text columns of one frame, which must not be changed afterwards."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
+        self.frame = frame
         self._coded: dict[str, Coded | None] = {}
+        self._copies: list[TextColumns] = []
+
+    def __reduce__(self) -> tuple[type, tuple[pd.DataFrame]]:
+        """A pickle holds the frame alone."""
+        return TextColumns, (self.frame,)
+
+    def for_changed(self, frame: pd.DataFrame, changed: Collection[str]) -> "TextColumns":
+        """The text columns of a frame that differs from this one only in the `changed` columns."""
+        columns = TextColumns(frame)
+        columns._coded = {name: coded for name, coded in self._coded.items() if name not in changed}
+        return columns
+
+    def of_copies(self, rows: Sequence[np.ndarray]) -> list["TextColumns"]:
+        """The text columns of each imputed copy. `rows` are the rows of each copy, and are the same at every call."""
+        self._copies = self._copies or [TextColumns(self.frame.iloc[each]) for each in rows]
+        return self._copies
 
     def coded(self, name: str, rows: np.ndarray | None = None) -> Coded | None:
         """The column in all rows, or in those that the mask `rows` selects. It is None unless the dtype is text."""
         if name not in self._coded:
-            self._coded[name] = self._code(self._frame[name])
+            self._coded[name] = self._code(self.frame[name])
         whole = self._coded[name]
         if whole is None or rows is None or rows.all():
             return whole

@@ -68,11 +68,11 @@ def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:
     if abs(means[0] - means[1]) <= t_quantile(np.array(design.df), ALPHA) * error:
         return
     missing = float(np.mean(~copy.is_complete))
-    for_borrowing = {f"{name} is known" for name in plan.internal_variables if name not in plan.formula.variables}
+    for_borrowing = {name for name in plan.internal_variables if name not in plan.formula.variables}
     for name in [name for name in plan.external if INTERCEPT not in plan.free.get(name, ())]:
         theirs = "an unknown share"
         if survey := preparation.surveys.get(name):
-            lost = sum(count for step, count in survey.lost_to_unknown().items() if step.reason in for_borrowing)
+            lost = sum(count for step, count in survey.lost_to_unknown().items() if step.required in for_borrowing)
             if abs(missing - lost / (lost + survey.n)) < MOST_LOST_TO_BORROWING:
                 continue
             theirs = f"{lost / (lost + survey.n):.0%}"

@@ -5,6 +5,7 @@ Analyses that differ only in how they calibrate can share it.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -113,7 +114,8 @@ def find_links(plan: Plan, surveys: Mapping[str, Survey], *, compare_rows: bool)
     links, notices = [], []
     for one, other in combinations(complete_cases(plan, surveys).values(), 2):
         if compare_rows:
-            link, doubts = find_link(one, other, plan.external_variables)
+            key = ("link", other.memo.token, plan.external_variables)
+            link, doubts = one.memo.once(key, partial(find_link, one, other, plan.external_variables))
             notices += doubts
         else:
             link = declared_link(one, other, plan.external_variables)

@@ -49,12 +49,7 @@ class TracedSample:
         one_wave = pd.Categorical.from_codes(np.zeros(len(sample.frame), np.int8), [""])
         self._waves: pd.Categorical = one_wave if provenance.waves is None else provenance.waves
         self.age = sample.numbers("age") if provenance.waves is None and "age" in sample.frame else provenance.age
-        self.conditions = []
-        for step in sample.survey.flow[1:]:
-            # A reason that is given in words is no expression, or names no variable.
-            with suppress(WorkbenchError):
-                if set((condition := Expression(step.reason)).variables) <= set(sample.frame.columns):
-                    self.conditions.append(condition)
+        self.conditions = sample.survey.conditions
         self._read = {*sample.variables, *(name for each in self.conditions for name in each.variables)}
         self.used = self.provenance.ingredients(self._read)
         self._named = self.provenance.ingredients(self._read, through_maps=False)

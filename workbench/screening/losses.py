@@ -27,7 +27,7 @@ def flow_in_words(steps: Sequence[FlowStep]) -> list[str]:
 
 
 def many_unknown(survey: Survey) -> Iterator[Notice]:
-    """`survey` has been narrowed to the people whom the analysis uses."""
+    """Warn if unknown values remove many people. `survey` has been narrowed to the people whom the analysis uses."""
     lost = {step: count for step, count in survey.lost_to_unknown().items() if count}
     total = sum(lost.values())
     if total <= MOST_LOST * (total + survey.n):
@@ -39,18 +39,18 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
     yield Notice(
         "many_unknown",
         f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
-        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
+        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0], survey)}",
         sample=str(survey.name),
         about=steps[0].reason,
         detail=f"{total / (total + survey.n):.0%}",
     )
 
 
-def _remedy(step: FlowStep) -> str:
+def _remedy(step: FlowStep, survey: Survey) -> str:
     names = [quote(name) for name in step.unknown_variables]
     if not names:
         return "To keep them, make the condition true where it is missing."
-    if step.reason == f"{step.unknown_variables[0]} is known":
+    if step.required:
         to_keep = (
             f"If {names[0]} is blank because the question was skipped or does not apply, say what that counts as, "
             f"with 'fill', or with coalesce({names[0]}, ...) under 'derive' or in assign()."
@@ -58,15 +58,14 @@ def _remedy(step: FlowStep) -> str:
     else:
         tests = " or ".join(f"is_missing({name})" for name in names)
         # The reason is the condition itself, unless the user gave one in words.
-        condition = step.reason if step.unknown_variables[0] in step.reason else "..."
+        condition = step.reason if any(each.text == step.reason for each in survey.conditions) else "..."
         to_keep = f'A condition keeps only those known to meet it. To keep them, write "({tests} or {condition})".'
     return f'{to_keep} If you mean to leave them out, add the condition "not is_missing({names[0]})".'
 
 
 def unknown_values(survey: Survey, for_borrowing: Collection[str]) -> Iterator[Notice]:
     """The warning about the people lost to unknown values. Only borrowing needs the variables `for_borrowing`."""
-    steps = {f"{name} is known": name for name in for_borrowing}
-    lost = {steps[step.reason]: count for step, count in survey.lost_to_unknown().items() if step.reason in steps}
+    lost = {step.required: count for step, count in survey.lost_to_unknown().items() if step.required in for_borrowing}
     total, many = sum(lost.values()), next(many_unknown(survey), None)
     keep = f'To keep those who lack only {listing(lost)}, set missing_stand_in = "keep".'
     if many is not None:

@@ -3,7 +3,8 @@
 import json
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,9 @@ def screen_inputs(
         follow_up: The variables that hold a time at risk, with the events.
     """
     samples = [ScreenedSample(name, survey, variables[name], categorical) for name, survey in surveys.items()]
-    return [notice for _, notice in _flags(samples, terms, follow_up)]
+    times = tuple((name, events.text) for name, events in (follow_up or {}).items())
+    key = ("screening", *(sample.key for sample in samples), _key_of(terms), times)
+    return [notice for _, notice in samples[0].memo.once(key, partial(_flags, samples, terms, follow_up))]
 
 
 def screen(
@@ -94,7 +97,7 @@ def _flags(
     samples: Sequence[ScreenedSample], terms: Terms | None = None, follow_up: FollowUp | None = None
 ) -> list[Flag]:
     with np.errstate(all="ignore"):
-        within = [list(_within_sample(sample, terms)) for sample in samples]
+        within = [_own_flags(sample, terms) for sample in samples]
         flags = [flag for found in within for flag in found]
         internal = Profiles(samples[0])
         for sample, found in zip(samples[1:], within[1:], strict=True):
@@ -105,6 +108,15 @@ def _flags(
                 flags += mismatches(internal, Profiles(sample), shared, follow_up).items()
         flags += limit_flags(samples, terms)
     return flags
+
+
+def _own_flags(sample: ScreenedSample, terms: Terms | None) -> list[Flag]:
+    """The flags of one sample by itself, which hold whatever samples it is analysed with."""
+    return sample.memo.once(("own flags", sample.key, _key_of(terms)), lambda: list(_within_sample(sample, terms)))
+
+
+def _key_of(terms: Terms | None) -> Hashable:
+    return tuple((name, *(each.text for each in expressions)) for name, expressions in (terms or {}).items())
 
 
 def _shared(one: ScreenedSample, other: ScreenedSample, flagged: Collection[str | None]) -> list[str]:

@@ -1,7 +1,6 @@
 """One sample's columns in the forms that screening reads."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,19 +8,22 @@ import pandas as pd
 
 from ..design.columns import label
 from ..design.survey import Survey
-from ..errors import WorkbenchError
-from ..expressions.expression import Expression
 
 
 class ScreenedSample:
     """The first imputed copy of a sample. Arrays have every row, in the domain or not; each is made once."""
 
     def __init__(self, name: str, survey: Survey, variables: Sequence[str], categorical: Collection[str]) -> None:
-        self.name, self.variables, self._categorical = name, list(variables), categorical
-        self.survey = survey.copies[0]
+        self.name, self.variables, self._categorical = name, list(variables), frozenset(categorical)
+        self.survey, self.memo = survey.copies[0], survey.memo
         self.frame = self.survey.frame
         self._numbers: dict[str, np.ndarray | None] = {}
         self._levels: dict[str, tuple[np.ndarray, list[str]]] = {}
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for two screenings only if they read the same survey in the same way."""
+        return self.memo.token, self.name, tuple(self.variables), self._categorical
 
     def numbers(self, variable: str) -> np.ndarray | None:
         """A variable as floats, with NaN for missing, or None if it does not hold numbers."""
@@ -76,11 +78,7 @@ class ScreenedSample:
     @cached_property
     def condition_variables(self) -> list[str]:
         """The variables in the conditions that made the domain. A code can pass one such as `minutes > 300`."""
-        names: list[str] = []
-        for step in self.survey.flow[1:]:
-            with suppress(WorkbenchError):  # The reason may be given in words.
-                names += Expression(step.reason).variables
-        return [name for name in names if name in self.frame.columns]
+        return [name for condition in self.survey.conditions for name in condition.variables]
 
     @cached_property
     def analysed(self) -> np.ndarray:

@@ -72,6 +72,9 @@ def find_link(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> t
         return link, [] if link else _unmatched_labels(one, other)
     pair, differing = f"The samples {one.name} and {other.name}", _differing_in_one_file(one, other, variables)
     same_rows = differing is not None
+    # Different sources settle the matter, unless the samples are plainly one file.
+    if one.states_sources and other.states_sources and not same_rows:
+        return None, []
     if same_rows and (people := int(np.count_nonzero(one.domain & other.domain))):
         evidence = f"agree row by row{f' in all but {differing[0]}' if differing else ''}"
         return _link(one, other, variables, same_rows=True), [_taken_to_share(pair, evidence, people)]
@@ -89,15 +92,14 @@ def find_link(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> t
     if not (psus or _have_same_replicates(one, other)):
         return None, []
     shared = f"{psus:,} PSUs with the same labels" if psus else "the same replicate weights"
-    both_stated = one.states_sources and other.states_sources
-    if same_rows or (not both_stated and _split_from_one_frame(one, other)):
+    if same_rows or _split_from_one_frame(one, other):
         message = (
             f"{pair} are different people of one file, and have {shared}, so they are analysed as one design. To "
             "confirm that, give both the same 'sources'. If they are two surveys that only reuse the numbers, add the "
             "column that tells them apart to 'strata', or set assume_independent."
         )
         return _link(one, other, variables, same_rows=same_rows), [Notice("shared_psus", message)]
-    if not both_stated and _have_one_set_of_labels(one, other):
+    if _have_one_set_of_labels(one, other):
         message = (
             f"{pair} have {shared if psus else 'replicate weights with the same names'}, but are analysed as "
             "independent. If they are parts of one survey, the standard errors are wrong until you give both the same "
