@@ -27,7 +27,7 @@ class Memo:
         self._answers[key] = answer
         if len(self._answers) > MOST_KEPT:
             self._answers.popitem(last=False)
-        return answer  # type: ignore[no-any-return]
+        return answer
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Memo, ()

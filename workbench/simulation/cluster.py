@@ -8,8 +8,8 @@ from uuid import uuid4
 from distributed import Client, WorkerPlugin, as_completed, get_worker
 
 from ..errors import SimulationError
+from .batches import Batch, pack, run_batch, unpack
 from .study import Study
-from .workers import Batch, pack, run_batch, unpack
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 300

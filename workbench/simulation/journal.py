@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import OutputError
+from .batches import Batch
 from .study import Replicate
-from .workers import Batch
 
 
 class Journal:

@@ -1,7 +1,6 @@
 """Shares a study's replicates among workers: this process, local cores, or a Dask cluster."""
 
 import os
-import pickle
 import shutil
 import time
 from collections.abc import Iterator, Sequence
@@ -11,9 +10,9 @@ from tempfile import TemporaryDirectory
 from threading import Thread
 
 from ..errors import SimulationError
-from .study import Replicate, Study
+from .batches import Batch, pack, run_batch, unpack
+from .study import Study
 
-Batch = list[tuple[int, Replicate]]
 BATCH_SECONDS = 0.5
 
 
@@ -37,25 +36,6 @@ def run_replicates(study: Study, numbers: Sequence[int], jobs: int, scheduler: s
         except ImportError:
             raise SimulationError("--scheduler needs Dask.", 'pip install "dask[distributed]"') from None
         yield from on_cluster(study, batches, scheduler)
-
-
-def run_batch(study: Study, numbers: Sequence[int]) -> Batch:
-    return [(number, study.replicate(number)) for number in numbers]
-
-
-def pack(study: Study) -> bytes:
-    # The registry goes first, because unpacking it loads the plugin files that the study's classes are in.
-    return pickle.dumps((study.registry, study, study.code()), protocol=5)
-
-
-def unpack(packed: bytes) -> Study:
-    _, study, code = pickle.loads(packed)
-    if study.code() != code:
-        raise SimulationError(
-            "A worker has another version of the workbench, of a plugin or of a numerical library.",
-            "Install the same versions everywhere, and restart the workers.",
-        )
-    return study
 
 
 def _on_cores(study: Study, batches: Sequence[Sequence[int]], jobs: int) -> Iterator[Batch]:
