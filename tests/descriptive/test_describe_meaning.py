@@ -92,6 +92,29 @@ def test_a_condition_that_hides_its_cycle_draws_a_warning(pooled):
     assert "total_over_periods: The table has nobody in 2013-2014" in found
 
 
+def test_the_warning_names_the_group_the_variables_and_the_level(pooled):
+    sample = pooled.assign(eligible="late == 1 and age >= 30", one=1)
+    found = total(sample, ["one", "age"], by="eligible")[1]
+    assert "nobody where eligible is 1 in 2013-2014 to count in the total of one, age." in found
+    assert "nobody in 2013-2014 to count in the total of eligible = 1." in total(sample, "eligible")[1]
+
+
+@pytest.mark.parametrize("by", [[], ["sex"]])
+@pytest.mark.parametrize("variable", ["cycle", "late"])
+def test_cycles_have_the_same_totals_in_the_rows_as_under_by(pooled, variable, by):
+    in_rows, found = total(pooled, variable, by=by)
+    grouped = total(pooled.assign(one=1), "one", by=[*by, variable])[0]
+    grouped = grouped[grouped.late == 1] if variable == "late" else grouped
+    np.testing.assert_allclose(in_rows[[*NUMBERS, "df"]], grouped[[*NUMBERS, "df"]])
+    assert "total_over_periods" not in found
+
+
+def test_a_cycle_in_the_rows_has_nobody_in_a_group_of_other_cycles(pooled):
+    sizes = total(pooled, "cycle")[0].estimate
+    np.testing.assert_allclose(total(pooled, "cycle", by="late")[0].estimate, [sizes[0], 0, 0, 0, sizes[1], sizes[2]])
+    assert total(pooled.where("late == 0"), "late")[0].estimate[0] == 0
+
+
 def test_totals_by_cycle_under_the_samples_own_weights_draw_a_warning():
     sample = nhanes(CYCLES[:2], weights="WTINT2YR / 2")
     assert "total_over_periods" in total(sample, by="cycle")[1]

@@ -29,11 +29,28 @@ class TablePeriods:
         self._chosen = periods.chosen() & periods.having(survey.weights > 0)
         self._notes: list[str] = []
         self._totals_note = ""
-        self.notices: list[Notice] = []
+        self._notices: list[Notice] = []
+        self._gaps: dict[tuple[str, str], list[str]] = {}
+        """The totals that have nobody in some periods, under the words for their group and for those periods."""
 
     @property
     def notes(self) -> list[str]:
         return [*self._notes, *filter(None, [self._totals_note])]
+
+    @property
+    def notices(self) -> list[Notice]:
+        messages = [
+            f"The table has nobody{group} in {periods} to count in the total of {listing(totals)}. That total is an "
+            "average in which those cycles or years count as 0. To leave them out, put the cycle or year under 'by', "
+            "or in a condition of its own."
+            for (group, periods), totals in self._gaps.items()
+        ]
+        return [*self._notices, *(Notice("total_over_periods", message) for message in messages)]
+
+    def are_levels_of(self, variable: Described) -> bool:
+        """Whether a variable's levels are cycles or years, or sets of them."""
+        values = self._periods.values_of(self._survey.frame[variable.name]) if variable.levels else None
+        return values is not None and values.nunique() > 1
 
     def note_if_partly_known(self, name: str) -> None:
         if not np.array_equal(known := self._known(name), self._chosen) and known.any():
@@ -47,7 +64,7 @@ class TablePeriods:
         if shares is None:
             self._about_own_weights(covered)
             return list(people), np.ones(len(covered))
-        self._warn_of_empty_periods(variable, grouping, covered)
+        self._find_gaps(variable, grouping, by, covered)
         if not (covered == self._chosen).all():
             self._totals_note = "Each total is the average over the cycles or years that its group and variable cover."
         elif not self._totals_note:
@@ -85,19 +102,30 @@ class TablePeriods:
                 covered &= codes == codes[period_of_group, None]
         return covered
 
-    def _warn_of_empty_periods(self, variable: Described, grouping: Grouping, covered: np.ndarray) -> None:
-        """A group that is tied to some periods in a way that its conditions do not show is averaged over them all."""
-        rows, counts = variable.known & (grouping.group >= 0), np.zeros(covered.shape)
-        np.add.at(counts, (grouping.group[rows], self._periods.number[self._rows[rows]]), 1 / len(self._survey.copies))
-        empty = covered & (counts == 0)
-        expected = counts.sum(axis=1) * empty.sum(axis=1) / np.maximum((counts > 0).sum(axis=1), 1)
-        if expected.max() >= ENOUGH_EXPECTED:
-            message = (
-                f"{'A group of the table' if len(covered) > 1 else 'The table'} has nobody in "
-                f"{self._named(empty[expected.argmax()])}. Its total is an average in which those cycles or years "
-                "count as 0. To leave them out, put the cycle or year under 'by', or in a condition of its own."
-            )
-            self.notices.append(Notice("total_over_periods", message))
+    def _find_gaps(self, variable: Described, grouping: Grouping, by: Sequence[str], covered: np.ndarray) -> None:
+        """A group or a level that is tied to some periods in a way that nothing states is averaged over them all."""
+        rows = variable.known & (grouping.group >= 0)
+        level = variable.values[rows].astype(int) if variable.levels else 0
+        counts = np.zeros((max(len(variable.levels), 1), *covered.shape))
+        np.add.at(counts, (level, grouping.group[rows], self._periods.number[self._rows[rows]]), 1)
+        counts /= len(self._survey.copies)
+        totals = {variable.name: counts.sum(axis=0)}
+        totals |= {
+            f"{variable.name} = {name}": own
+            for name, own in zip(variable.levels, counts, strict=False)
+            if name == "1" or not variable.is_binary
+        }
+        for total, own in totals.items():
+            empty = covered & (own == 0)
+            expected = own.sum(axis=1) * empty.sum(axis=1) / np.maximum((own > 0).sum(axis=1), 1)
+            if expected.max() >= ENOUGH_EXPECTED:
+                values = grouping.names.iloc[[expected.argmax()]]
+                group = " and ".join(f"{name} is {values[name].item()}" for name in values if name in by)
+                place = group and f" where {group}", self._named(empty[expected.argmax()])
+                if total not in self._gaps.setdefault(place, []):
+                    self._gaps[place].append(total)
+                # Every level lacks the periods that its whole group lacks.
+                covered = covered & (totals[variable.name] > 0)
 
     def _about_own_weights(self, covered: np.ndarray) -> None:
         self._totals_note = f"Totals are sums of the weights as they are given, in {self._named(self._chosen)}."
@@ -113,7 +141,7 @@ class TablePeriods:
                 f"The sample gives its own weights for {covered.shape[1]} cycles or years, and it is not known how "
                 f"they were pooled. {risk} Leave out 'weights' to take the adapter's, or make a sample of each."
             )
-            self.notices.append(Notice("total_over_periods", message))
+            self._notices.append(Notice("total_over_periods", message))
 
     def _named(self, periods: np.ndarray) -> str:
         return listing(compress(self._periods.names, periods), 12)

@@ -1,7 +1,7 @@
 """A descriptive table: means, shares, totals and quantiles by group. docs/tables.md gives the rules."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -91,22 +91,21 @@ class _Tabulation:
 
     def _table(self, variable: Described, statistic: str, grouping: Grouping) -> pd.DataFrame:
         """One row for each group and each level or quantile of the variable."""
-        rows, people = self._rows, self._rows.people(variable, grouping)
-        factors = np.ones(len(grouping.names))
-        if statistic == "total" and self._periods:
-            by = self._options.by if grouping is self._groups else []
-            people, factors = self._periods.for_totals(variable, grouping, by, people)
+        rows, by = self._rows, self._options.by if grouping is self._groups else []
         probabilities = (self._options.quantiles or QUARTILES) if statistic == "quantile" else [np.nan]
         levels = ["1"] if variable.is_binary else variable.levels
         shape = len(grouping.names), len(levels or probabilities)
-        estimated = ("estimate", "std_error", "df", "conf_low", "conf_high", "std_dev")
-        columns = {name: np.full(shape, np.nan) for name in estimated}
-        for block in in_blocks(estimable(people), people[0], shape[1]):
-            for name, values in self._estimate([each.only(block) for each in people], statistic, probabilities).items():
-                columns[name][block] = values.reshape(len(block), -1)
-        columns |= {
-            name: factors[:, None] * columns[name] for name in ("estimate", "std_error", "conf_low", "conf_high")
-        }
+        if statistic != "total" or self._periods is None:
+            columns = self._in_groups(rows.people(variable, grouping), statistic, probabilities, shape)
+        elif self._periods.are_levels_of(variable):
+            columns = self._in_groups(rows.people(variable, grouping), statistic, probabilities, shape)
+            for position, level in enumerate(levels):
+                own = self._size_of_periods(variable, level, grouping, by)
+                for name in own:
+                    # A group that has nobody at this level keeps its total of 0.
+                    np.copyto(columns[name][:, position], own[name][:, 0], where=~np.isnan(own["estimate"][:, 0]))
+        else:
+            columns = self._totals_over_periods(variable, grouping, by)
         columns |= {
             "variable": np.array(variable.name, object),
             "level": np.array(levels or [""], object),
@@ -126,6 +125,32 @@ class _Tabulation:
             table |= self._as_shares(table)
         order = ["variable", "level", *self._options.by, *COLUMNS, *FURTHER_COLUMNS]
         return pd.DataFrame({name: table[name] for name in order})
+
+    def _in_groups(
+        self, people: Sequence[DomainRows], statistic: str, probabilities: Sequence[float], shape: tuple[int, int]
+    ) -> Columns:
+        """The estimates in every group. They are missing in a group that has nobody."""
+        estimated = ("estimate", "std_error", "df", "conf_low", "conf_high", "std_dev")
+        columns = {name: np.full(shape, np.nan) for name in estimated}
+        for block in in_blocks(estimable(people), people[0], shape[1]):
+            for name, values in self._estimate([each.only(block) for each in people], statistic, probabilities).items():
+                columns[name][block] = values.reshape(len(block), -1)
+        return columns
+
+    def _totals_over_periods(self, variable: Described, grouping: Grouping, by: Sequence[str]) -> Columns:
+        """Each group's totals, as averages over the cycles or years that the group and the variable cover."""
+        assert self._periods is not None
+        people, factors = self._periods.for_totals(variable, grouping, by, self._rows.people(variable, grouping))
+        columns = self._in_groups(people, "total", [], (len(factors), people[0].outcomes.shape[1]))
+        in_units = ("estimate", "std_error", "conf_low", "conf_high")
+        return columns | {name: factors[:, None] * columns[name] for name in in_units}
+
+    def _size_of_periods(self, variable: Described, level: str, grouping: Grouping, by: Sequence[str]) -> Columns:
+        """The total of a level that stands for some cycles or years, just as if the variable were under `by`."""
+        ones = Described(variable.name, variable.known, np.ones(len(variable.known)), [])
+        has_level = variable.known & (variable.values == variable.levels.index(level))
+        grouping = replace(grouping, group=np.where(has_level, grouping.group, -1))
+        return self._totals_over_periods(ones, grouping, [*by, variable.name]) if (grouping.group >= 0).any() else {}
 
     def _estimate(self, people: Sequence[DomainRows], statistic: str, probabilities: Sequence[float]) -> Columns:
         """The estimates in one block of groups, over all the imputed copies, with t or Woodruff intervals."""
