@@ -125,6 +125,14 @@ def test_stacked_copies_are_known_by_their_rows_whatever_numbers_them(design):
     assert codes(regress("gaussian ~ x", survey(frame, **design).where("draw == 1"), "gaussian")) == []
 
 
+@pytest.mark.parametrize("index", ["imputation", "Implicate", "imp_num"])
+def test_two_copies_are_flagged_under_a_plain_name_but_a_flag_of_that_name_is_not(tmp_path, index):
+    (warning,) = table_of(tmp_path, stacked(index, [1, 2]), ["age"]).warnings
+    assert f"the column {index} numbers 2 imputed copies" in warning.message
+    flagged = people(3).assign(**{index: 1 + (np.arange(600) < 100)})
+    assert codes(regress("gaussian ~ age", survey(flagged))) == []
+
+
 def test_repeated_measures_and_balanced_designs_are_not_copies():
     visits = stacked("visit").assign(person=np.tile(range(600), 5))
     assert codes(regress("gaussian ~ x", survey(visits, psu="person"), "gaussian")) == []

@@ -5,7 +5,7 @@ from math import gcd
 import numpy as np
 import pandas as pd
 
-from ..data.readers.base import IMPUTATION_INDEX
+from ..data.readers.base import IMPUTATION_INDEX, IMPUTATION_WORD
 from ..errors import Notice
 from .screened import ScreenedSample
 
@@ -18,7 +18,7 @@ LEAST_CELLS = 20
 
 def numbered_copies(sample: ScreenedSample) -> Notice | None:
     """Copies that a column numbers under its usual name. Of copies that are declared, screening sees only the first."""
-    index = next((name for name in sample.frame.columns if IMPUTATION_INDEX.fullmatch(str(name))), None)
+    index = next((name for name in sample.frame.columns if _numbers_copies(sample.frame, name)), None)
     if index is None or len(numbers := list(sample.frame[index][sample.analysed].dropna().unique())) < 2:
         return None
     original = " First remove the rows where it is 0, which are the unimputed data." if 0 in numbers else ""
@@ -27,6 +27,16 @@ def numbered_copies(sample: ScreenedSample) -> Notice | None:
         f'person, so totals are too large and standard errors too small. Give the sample imputation = "{index}".'
     )
     return Notice("stacked_copies", message + original, sample=sample.name, about="rows")
+
+
+def _numbers_copies(frame: pd.DataFrame, name: str) -> bool:
+    """A name that no program reserves counts only if its values divide the rows into a few parts of one size."""
+    if IMPUTATION_INDEX.fullmatch(str(name)):
+        return True
+    if not IMPUTATION_WORD.fullmatch(str(name)):
+        return False
+    sizes = frame[name].astype(str).value_counts()
+    return bool(len(sizes) <= min(MOST_COPIES, sizes.min()) and sizes.min() == sizes.max())
 
 
 def unnumbered_copies(sample: ScreenedSample) -> Notice | None:

@@ -19,6 +19,8 @@ _NUMBERS_AS_OBJECTS = ("decimal", "integer", "floating", "mixed-integer-float")
 
 IMPUTATION_INDEX = re.compile(r"X?(\.imp|_mi_m|_mj|_?imputation_|_mult_)", re.IGNORECASE)
 """What mice, Stata, SAS, SPSS and NCHS call the column that numbers imputed copies. R may have put an X before it."""
+IMPUTATION_WORD = re.compile(r"X?[._]?(imp|imputation|implicate)[._ ]?(n|no|nr|num|number|id|index)?_?", re.IGNORECASE)
+"""What people call that column. They also give such names to other things, such as a flag for an imputed value."""
 
 
 class Table(ABC):
@@ -60,8 +62,8 @@ class Table(ABC):
         return left_out([name for name in self.names if fnmatchcase(name.lower(), pattern.lower())], self.names)
 
     def imputation_indexes(self) -> list[str]:
-        """The columns that, by their names, number imputed copies."""
-        return [name for name in self.names if IMPUTATION_INDEX.fullmatch(name)]
+        """The columns that, by their names, may number imputed copies."""
+        return [name for name in self.names if IMPUTATION_INDEX.fullmatch(name) or IMPUTATION_WORD.fullmatch(name)]
 
     @cached_property
     def _parsed(self) -> dict[str, pd.Series]:
