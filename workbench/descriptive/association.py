@@ -1,4 +1,4 @@
-"""Design-based tests that a variable does not differ across domains. Each is None where it cannot be made."""
+"""Design-based tests that a variable does not differ across domains. A test that cannot be made is None."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -61,7 +61,7 @@ def category_test(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | 
 
 
 def cells_in_the_way(copies: Sequence[DomainRows]) -> list[tuple[int, int]]:
-    """The empty cells, as (domain, level), if they leave some part of the association without an estimate."""
+    """The empty cells, as (domain, level), if their absence leaves some part of the association without an estimate."""
     domains, levels = copies[0].domains, copies[0].outcomes.shape[1]
     filled = np.zeros((domains, levels), bool)
     for copy in copies:

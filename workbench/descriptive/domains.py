@@ -25,18 +25,18 @@ from ..models.refitting import Failures
 from .table_plan import TablePlan
 
 MOST_AT_ONCE = 500
-"""The most estimates whose covariance is wanted in one matrix."""
+"""The largest number of estimates for which one covariance matrix is made."""
 MOST_PSU_TOTALS = 5_000_000
 """No more than about this many PSU totals are held at once."""
 
 
 @dataclass(frozen=True, eq=False)
 class DomainRows:
-    """Some people of one imputed copy, each of whom is in one domain."""
+    """The people of one imputed copy who enter an estimate. Each is in exactly one domain."""
 
     whole_design: Design
     rows: np.ndarray
-    """Their positions among the rows of `whole_design`."""
+    """The people's positions among the rows of `whole_design`."""
     outcomes: np.ndarray
     """The numbers to be averaged, as (rows, outcomes). A category has a true-or-false column for each level."""
     domain: np.ndarray
@@ -46,7 +46,7 @@ class DomainRows:
     """Each age group's share of the standard population."""
 
     def only(self, domains: np.ndarray) -> Self:
-        """The people of these domains, which are in rising order and are numbered anew from 0."""
+        """Keep only the people of these domains. The domains must be in rising order, and are renumbered from 0."""
         if len(domains) == self.domains:
             return self
         number = np.full(self.domains, -1)
@@ -163,7 +163,7 @@ class _DomainContribution(Contribution):
         return Variance(one_row_a_psu.variance_of_total(totals), design.df, "Taylor linearization")
 
     def _variance_in_pieces(self) -> np.ndarray:
-        """`Design.variance_of_total`, a few PSUs at a time. A test needs all its estimates at once, however many."""
+        """`Design.variance_of_total`, a few PSUs at a time. A test needs the covariance of all its estimates."""
         design, estimates = self.design, self._estimates
         counts, stratum, size = design.psu_counts, design.psu_stratum, MOST_PSU_TOTALS // len(estimates.values)
         scales = np.sqrt(design.stratum_factors() * counts / np.maximum(counts - 1, 1))

@@ -1,4 +1,4 @@
-"""Quantiles in domains, with Woodruff's intervals. They are those of R's `svyquantile` with its default options."""
+"""Quantiles in domains, with Woodruff's intervals. They equal those of R's `svyquantile` with its default options."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,8 +28,8 @@ def domain_quantiles(
     """The quantiles of the one outcome, and their lower and upper confidence limits.
 
     The engine gives an interval for the share of people at or below a quantile, and the quantiles at that interval's
-    ends are the limits. The standard error is their distance over 2 t. No replicate computes a quantile, so the
-    jackknife is valid too.
+    ends are the limits. The standard error is the distance between the limits, divided by 2 t. No replicate computes a
+    quantile, so the jackknife is valid too.
     """
     values, weights = people.outcomes[:, 0], people.normalized_weights
 

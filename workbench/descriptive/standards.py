@@ -20,7 +20,7 @@ US_2000 = {
 
 
 class Standard(Options):
-    """The population whose make-up every group of a table is given."""
+    """The standard population, to whose distribution of ages every group of a table is reweighted."""
 
     variable: str
     cuts: list[float] = Field(default_factory=list, description="The first age of each group.")

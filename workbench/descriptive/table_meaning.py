@@ -16,7 +16,7 @@ OLDEST_EXPECTED = 75
 MOST_CODES = 10
 """A variable with more different values than this is not taken for a list of codes."""
 ENOUGH_EXPECTED = 20
-"""It is no accident that some people lack a range of ages, if the sample's mix would put this many of them there."""
+"""A group that lacks a range of ages draws a warning if the sample's ages would put this many of its people there."""
 
 
 def about_meaning(plan: TablePlan, survey: Survey) -> list[Notice]:
@@ -24,7 +24,7 @@ def about_meaning(plan: TablePlan, survey: Survey) -> list[Notice]:
 
 
 def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
-    """Questionnaires number their answers from 1, while a count starts at 0."""
+    """Warn of a mean of what look like answer codes. Codes start at 1, whereas a count starts at 0."""
     stated = plan.options.statistic if isinstance(plan.options.statistic, dict) else {}
     for name in plan.options.variables:
         values = survey.frame[name][survey.domain].dropna()
@@ -43,7 +43,7 @@ def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
 
 
 def _totals(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
-    """Weights that were scaled to the sample's size serve for means, but give no totals."""
+    """Warn of a total from weights that were scaled to the sample's size. Such weights serve only for means."""
     if all(plan.options.statistic_of(name) != "total" for name in plan.options.variables):
         return
     weights = survey.weights[survey.weights > 0]
@@ -81,7 +81,7 @@ def _ages(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
 
 
 def _remedies(standard: Standard, ages: pd.Series) -> str:
-    """What would make the groups of us2000 start and end with these ages, or "" if they do."""
+    """The options that would fit the groups of us2000 to these ages, or "" if the groups already fit."""
     first = max(age for age in US_2000 if age <= max(ages.min(), 0))
     end = min((age for age in US_2000 if age > ages.max()), default=np.inf)
     remedies = [f"make the first cut {first}"] if first > standard.cuts[0] else []

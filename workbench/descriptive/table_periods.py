@@ -14,7 +14,7 @@ from .domains import DomainRows
 from .table_rows import Described, Grouping
 
 ENOUGH_EXPECTED = 20
-"""It is no accident that a group has nobody in some periods, if its size elsewhere would give it this many there."""
+"""A group that is empty in some periods draws a warning if its size in the others would put this many people there."""
 
 
 class TablePeriods:
@@ -59,7 +59,7 @@ class TablePeriods:
     def for_totals(
         self, variable: Described, grouping: Grouping, by: Sequence[str], people: Sequence[DomainRows]
     ) -> tuple[list[DomainRows], np.ndarray]:
-        """Each copy's people, and for each group the factor that makes their total the average of its periods'."""
+        """Each copy's people, and the factor that turns each group's pooled total into the average over its periods."""
         covered, shares = self._covered(variable.name, grouping, by), self._periods.shares
         if shares is None:
             self._about_own_weights(covered)
@@ -85,7 +85,7 @@ class TablePeriods:
         return replace(people, outcomes=people.outcomes * factors[:, None]) if is_apart.any() else people
 
     def _known(self, name: str) -> np.ndarray:
-        """Whether each chosen period has the variable: it does not if none of the table's people there has a value."""
+        """Whether each chosen period has the variable. A period lacks it if none of the table's people has a value."""
         known, having = self._survey.frame[name].notna().to_numpy(), self._periods.having
         return np.asarray(self._chosen & having(known) & (having(self._rows[known[self._rows]]) | ~having(self._rows)))
 

@@ -70,7 +70,7 @@ class TableOptions(Options):
         return self
 
     def statistic_of(self, variable: str) -> StatisticName:
-        """What is asked of a variable. A category gets its shares for anything but `total`."""
+        """The statistic that is asked for a variable. A category gets its shares, unless `total` is asked for."""
         if isinstance(self.statistic, dict):
             return self.statistic.get(variable) or "mean"
         return self.statistic or ("quantile" if self.quantiles else "mean")
@@ -84,7 +84,7 @@ class TableOptions(Options):
 
 @dataclass(frozen=True)
 class TablePlan:
-    """A table's options, with the name of its sample and the way to its variance."""
+    """A table's options, with the name of its sample and its variance engine."""
 
     options: TableOptions
     sample: str

@@ -41,7 +41,7 @@ class Described:
 
 @dataclass(frozen=True)
 class Grouping:
-    """A division of the people of a table."""
+    """The people of a table, divided into groups."""
 
     group: np.ndarray
     """Each person's group, or -1 if it is unknown."""
@@ -137,7 +137,7 @@ class TableRows:
         return np.asarray(codes)
 
     def _age_groups(self, standard: Standard) -> np.ndarray:
-        """Each person's group in the standard population. Nobody's age is unknown."""
+        """Each person's group in the standard population. Every age is known by now."""
         name = standard.variable
         if not standard.cuts:
             codes, distinct = pd.factorize(self._frame[name])

@@ -52,7 +52,7 @@ def tabulate(plan: TablePlan, survey: Survey) -> tuple[pd.DataFrame, list[Notice
 
 
 def _unknown_in_totals(plan: TablePlan, survey: Survey) -> list[str]:
-    """Unknown values leave a mean of the others, but make a total too small."""
+    """Warn of unknown values in a total. They make it too small, whereas a mean simply describes the other people."""
     totalled = [name for name in plan.options.variables if plan.options.statistic_of(name) == "total"]
     if not (unknown := [name for name in totalled if survey.frame[name][survey.domain].hasnans]):
         return []

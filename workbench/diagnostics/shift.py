@@ -13,7 +13,7 @@ ALPHA, POWER = 0.05, 0.8
 
 
 def shift_table(fitted: FittedModel, of_fit: Uncertainty, conflict: Conflict) -> pd.DataFrame:
-    """See `Fit.shift`. `of_fit` is the uncertainty of the calibrated coefficients themselves."""
+    """The table that `Fit.shift` describes. `of_fit` is the uncertainty of the calibrated coefficients themselves."""
     shift, of_shift = fitted.shift(of_fit)
     error, df = np.sqrt(np.diag(of_shift.covariance).clip(min=0)), of_shift.df(np.eye(len(shift)))
     # Where nothing is borrowed, the shift and its standard error are rounding error.

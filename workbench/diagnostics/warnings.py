@@ -54,7 +54,7 @@ def few_events(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
 
 
 def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:
-    """Warn if the internal people who are kept without a stand-in have another outcome, and are not so lost outside."""
+    """Warn if people without a stand-in have another mean outcome, and the samples lack it in different shares."""
     copy, internal = preparation.copies[0], plan.internal
     if copy.is_complete.all():
         return
@@ -105,7 +105,7 @@ def half_free(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
 
 
 def weight_totals(totals: Mapping[str, float], rescaled: Collection[str] = ()) -> Iterator[Notice]:
-    """`rescaled` are the external samples whose weights the method brought to the internal sample's total."""
+    """Warn if the samples' weights have different totals. The method scaled those in `rescaled` to the internal."""
     if max(totals.values()) > TOTALS_RATIO * min(totals.values()):
         sizes = listing(f"{number(total)} in {name}" for name, total in totals.items())
         scaled = f" The pooled fit brought {listing(rescaled)} to the same total as the rest." if rescaled else ""

@@ -25,7 +25,7 @@ def provenance_of(
     own_maps: Mapping[str, Variable],
     wanted: Collection[str],
 ) -> Provenance:
-    """The provenance of the stacked frames. `own_maps` are the recipe's, and `wanted` is what it asks for by name."""
+    """The provenance of the stacked frames. `own_maps` are the user's, and `wanted` are the variables asked for."""
     limits: list[Limits] = []
     derivations: list[Derivation] = []
     parsed = cache(Expression)  # Most waves share their expressions.
@@ -71,7 +71,7 @@ def _declared_codes(
     raw: Collection[str],
     own_maps: Mapping[str, Variable],
 ) -> Iterator[Limits]:
-    """The codes of the raw variables that the recipe uses itself. An adapter's own maps have dealt with theirs."""
+    """The codes of the raw variables that the user reads directly. An adapter's own maps deal with their codes."""
     # Each variable in which codes may remain, with the raw column that it holds and what that was multiplied by.
     holders = {name: (name, 1.0) for name in raw}
     for name, source in sources.items():
@@ -96,7 +96,7 @@ def _declared_codes(
 
 
 def _frames_with_age(adapter: Adapter, request: Request, maps: Mapping[str, Variable]) -> list[pd.DataFrame]:
-    """Age is read apart from the sample, since a run that does not use it must not fail for the lack of it."""
+    """Read age apart from the sample, so that a run that does not use age cannot fail for the lack of it."""
     request = replace(request, needs_weights=False, notices=[])
     with suppress(WorkbenchError):
         return [Harmonizer(adapter, wave, maps, ["age"]).load(request)[0] for wave in adapter.waves()]

@@ -24,7 +24,7 @@ def with_design(frame: pd.DataFrame, design: Sampling | None) -> pd.DataFrame:
 
 
 def stack(frames: Sequence[pd.DataFrame], designs: Designs) -> pd.DataFrame:
-    """If only some waves have PSUs, each person of the others is a PSU."""
+    """Stack the waves with their designs. If only some waves have PSUs, each person of the other waves is a PSU."""
     stacked = pd.concat(map(with_design, frames, designs), ignore_index=True)
     unclustered = np.repeat([bool(design and design.psu is None) for design in designs], [len(each) for each in frames])
     if unclustered.any() and "design_psu" in stacked:

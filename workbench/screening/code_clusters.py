@@ -12,9 +12,9 @@ TAIL = 10
 END_OF_FIELD = 0.8
 """Codes are put in the last fifth of a field of digits: 80 to 99, 800 to 999, and so on."""
 LEAST_GAP = 0.1
-"""Such a cluster must lie this share of the real values' range above them."""
+"""A cluster at the end of a field must lie this share of the real values' range above them."""
 CHANCE = 0.001
-"""It is taken for codes when the real values would reach it with less than this probability."""
+"""A cluster is taken for codes when the real values would reach it with less than this probability."""
 HEAP = 5
 """A cluster in any other place must be held by at least this many people."""
 CEILINGS = (10, 12, 24, 30, 31, 52, 60, 100, 168, 365, 1440)
@@ -53,7 +53,7 @@ def cluster_above(distinct: np.ndarray, counts: np.ndarray, known: int = 0) -> l
 
 
 def cluster_below(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
-    """Scattered negative whole numbers under a variable that is otherwise never negative, or a far cluster."""
+    """The codes at the bottom: a few negative whole numbers in an otherwise positive variable, or a far cluster."""
     count = int(np.count_nonzero(distinct < 0))
     negative, rest = distinct[:count], distinct[count:]
     if 0 < count <= MOST_CODES and len(rest) > 1 and (negative % 1 == 0).all() and negative[0] < -9:
@@ -70,12 +70,12 @@ def cluster_below(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
 
 
 def _field(value: float) -> float:
-    """The first number that has one digit more."""
+    """The smallest number with one digit more than `value`, such as 100 for 95."""
     return 10.0 ** min(len(f"{value:.0f}"), 300)
 
 
 def _ends_field(cluster: np.ndarray) -> bool:
-    """Answers heap on round numbers such as 80 and 900, so these alone are no sign."""
+    """Whether a cluster lies at the end of a field of digits. Round numbers such as 80 and 900 do not count alone."""
     field = _field(cluster[0])
     return bool(field > 10 and END_OF_FIELD * field <= cluster[0] <= cluster[-1] < field and (cluster % 10).any())
 
@@ -94,7 +94,7 @@ def _is_apart_in_field(real: np.ndarray, counts: np.ndarray, start: float, peopl
 
 
 def _is_far(real: np.ndarray, counts: np.ndarray, cluster: np.ndarray, people: np.ndarray) -> bool:
-    """Whether a narrow cluster lies further from the real values than these spread, and is no heap in their tail."""
+    """Whether a narrow cluster lies beyond the real values by more than their range, and is not just their tail."""
     gap, is_run = cluster[0] - real[-1], bool((np.diff(real[-4:]) == 1).all())
     if gap < max(real[-1] - real[0], 4) or people.sum() < HEAP:
         return False

@@ -22,7 +22,7 @@ _AT_LEAST = re.compile(r"more than \$?(\d[\d,]*)|(\d[\d,]*) (?:\w+ )?or more", r
 
 
 def declared_codes(screened: ScreenedSample, terms: Terms | None = None) -> Iterator[tuple[tuple[str, ...], Notice]]:
-    """The warnings, each with the variables that it accounts for."""
+    """Warn of the publisher's codes that reach the analysis. Each warning comes with the variables that it covers."""
     if not any(limits.refusals or limits.special_codes for limits in screened.survey.provenance.limits):
         return
     sample = TracedSample(screened, terms)
@@ -77,7 +77,7 @@ def is_chosen_on(trees: Sequence[ast.expr], variable: str, code: float, real: np
 
 
 def is_set_apart(trees: Sequence[ast.expr], variable: str, code: float, real: np.ndarray) -> bool:
-    """Whether any comparison, or a cut, parts a code from the real values. That is enough for one such as "Never"."""
+    """Whether any comparison, or a cut, separates a code from the real values. That suffices for "Never"."""
     comparisons = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Compare)]
     return any(_singles_out(test, variable, code, real) for test in comparisons) or is_cut_off(
         trees, variable, code, real

@@ -5,7 +5,7 @@ import numpy as np
 FAR = 50
 """An extreme value lies this many times the size of the other values beyond them."""
 FAR_FROM_FEW = 1000
-"""The same, where the others are under ten distinct values, which say little about how far real ones go."""
+"""This replaces `FAR` if there are under ten other distinct values, since so few say little about the real range."""
 MOST_EXTREMES = 3
 """The most distinct values that are sought at each end."""
 
@@ -41,7 +41,7 @@ def _may_have_extremes(values: np.ndarray) -> bool:
 
 
 def _is_extreme(value: float, others: np.ndarray) -> bool:
-    """`others` are distinct, and in ascending order."""
+    """Whether a value lies far beyond the `others`, which are distinct and in ascending order."""
     gap, size = max(others[0] - value, value - others[-1]), max(-others[0], others[-1])
     if value in _INTEGER_LIMITS:
         return bool(gap > size or value < 0 <= others[0])

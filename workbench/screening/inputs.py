@@ -36,7 +36,7 @@ def screen_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> list[Notice]:
 
 
 def check_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> tuple[dict[str, Survey], list[Notice]]:
-    """For when no fit follows: the people whom a plan would analyse, and what a run would say of its inputs."""
+    """The people whom a plan would analyse, and the warnings about its inputs, without fitting anything."""
     notices = [*screen_analysis(plan, surveys), *plan.formula.notices]
     complete = complete_cases(plan, surveys)
     for name, survey in complete.items():

@@ -1,7 +1,7 @@
 """Warns when what a source says about a variable reaches an analysis: top codes, ages and instruments.
 
-Whether it does is found by trial: the variable is changed, what was derived from it is derived again, and the values
-that the analysis reads are compared. So age top-coded at 80 and at 85 is no concern for `age >= 65`.
+A trial shows whether a limit matters: the variable is changed, what was derived from it is derived again, and the
+values that the analysis reads are compared. So age top-coded at 80 and at 85 is no concern for `age >= 65`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -37,7 +37,7 @@ class Consequence:
     variables: tuple[str, ...] = ()
     """The variables of the model and of the conditions that would change."""
     through_map: bool = False
-    """Whether a map made one of these, so that the sample's `derive` comes too late to affect it."""
+    """Whether a map made one of those variables. The sample's `derive` then comes too late to change it."""
 
 
 class TracedSample:
@@ -70,7 +70,7 @@ class TracedSample:
         return f"{self.name} {', '.join(spans)}".strip()
 
     def known_as(self, variable: str) -> list[str]:
-        """The variable if the user has named it, or else those that the user has named and a map makes from it."""
+        """The names by which the user knows a variable: its own, or those of the variables that maps make from it."""
         if variable in self._named:
             return [variable]
         by_maps = {step.name for step in self.provenance.derivations if step.wave is not None}
@@ -109,7 +109,7 @@ class TracedSample:
         return Consequence(in_model, moved, reached, bool(by_maps.intersection(reached)))
 
     def _in_terms(self, name: str, before: pd.DataFrame, after: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
-        """Those of the rows in which a variable's change also changes the model's terms."""
+        """Narrow `rows` to those in which the change to a variable also changes the model's terms."""
         if name not in self._terms or not rows.any():
             return rows
         changed = np.zeros(len(rows), bool)
@@ -128,7 +128,7 @@ class TracedSample:
         return rows
 
 
-Rows = dict[TracedSample, np.ndarray]
+RowsBySample = dict[TracedSample, np.ndarray]
 """Some rows of each sample."""
 
 
@@ -146,7 +146,7 @@ def _differs(one: pd.Series, other: pd.Series) -> np.ndarray:
 
 
 def limit_flags(screened: Sequence[ScreenedSample], terms: Terms | None = None) -> Iterator[tuple[str, Notice]]:
-    """Where the samples of one analysis, or their waves, cannot be compared. Each warning comes with its variable."""
+    """Warn where an analysis's samples, or their waves, cannot be compared. Each warning comes with its variable."""
     if not any(sample.survey.provenance.limits for sample in screened):
         return
     samples = [TracedSample(sample, terms) for sample in screened]
@@ -163,7 +163,7 @@ def limit_flags(screened: Sequence[ScreenedSample], terms: Terms | None = None) 
 
 
 def _coded_end(samples: Sequence[TracedSample], variable: str, top: bool) -> Notice | None:
-    """A top or bottom code in some waves, beyond which other waves have values."""
+    """Warn if some waves have a top or bottom code, and other waves have values beyond it."""
     coded: dict[float, list[tuple[TracedSample, str]]] = {}
     values = {sample: numbers for sample in samples if (numbers := sample.numbers(variable)) is not None}
     for sample in values:
@@ -196,8 +196,8 @@ def _coded_end_notice(
     variable: str,
     code: str,
     top: bool,
-    at_code: Rows,
-    beyond: Rows,
+    at_code: RowsBySample,
+    beyond: RowsBySample,
     effects: Sequence[Consequence],
 ) -> Notice:
     end, further, function, sign = ("top", "higher", "min", "<") if top else ("bottom", "lower", "max", ">")
@@ -225,7 +225,7 @@ def _coded_end_notice(
 
 
 def _ages(samples: Sequence[TracedSample]) -> Notice | None:
-    """Ages that some waves could not contribute, and that others do."""
+    """Warn if the analysis covers ages at which some waves did not collect a variable."""
     ages = {sample: sample.age for sample in samples if sample.age is not None}
     analysed = {sample: np.where(sample.sample.analysed, age, np.nan) for sample, age in ages.items()}
     youngest = min((np.fmin.reduce(age, initial=np.inf) for age in analysed.values()), default=np.inf)
@@ -263,7 +263,7 @@ def _ages(samples: Sequence[TracedSample]) -> Notice | None:
 
 
 def _limited(found: Sequence[tuple[TracedSample, Limits]]) -> str:
-    """Such as "nhanes 2017-2018 gives percent_fat"."""
+    """Name the limited variables and their waves, as in "percent_fat is given in nhanes 2017-2018"."""
     rows = {sample: np.zeros(len(sample.sample.frame), bool) for sample, _ in found}
     for sample, limits in found:
         rows[sample] |= sample.rows_of(limits.wave)
@@ -272,8 +272,8 @@ def _limited(found: Sequence[tuple[TracedSample, Limits]]) -> str:
 
 
 def _instruments(samples: Sequence[TracedSample], variable: str) -> Notice | None:
-    """Waves that measured a variable, or what a map makes it from, by different questions or devices."""
-    parts: dict[str, dict[str, Rows]] = {}
+    """Warn if the waves measured a variable, or one of its ingredients, by different questions or devices."""
+    parts: dict[str, dict[str, RowsBySample]] = {}
     for sample in samples:
         for limits in sample.limits:
             if limits.instrument and variable in sample.known_as(limits.variable):
@@ -299,7 +299,7 @@ def _instruments(samples: Sequence[TracedSample], variable: str) -> Notice | Non
     return Notice("instrument_differs", f"{variable} was not measured in one way: {ways}. {remedy}", about=variable)
 
 
-def _places(rows: Rows) -> str:
+def _places(rows: RowsBySample) -> str:
     return " and ".join(sample.place(among) for sample, among in rows.items() if among.any())
 
 

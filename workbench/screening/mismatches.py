@@ -17,14 +17,14 @@ FEW_CODES = 6
 MOST_LEVELS = 12
 """Categories with more levels than this are not searched for swapped labels."""
 LEAST_EXPECTED = 20
-"""A code is missed in a sample when this many of its people would be expected to have it."""
+"""A code's absence from a sample counts only if this many of the sample's people would be expected to have it."""
 UNIT_RATIO = 1.5
 SKEWED_UNIT_RATIO = 3
-"""A skewed amount, such as exercise, needs more: any real difference moves its mean and its spread together."""
+"""A skewed amount, such as exercise, needs a larger ratio, since a real difference moves its mean and spread alike."""
 TIME_UNIT_RATIO = 2.5
 """No two units of time are closer than months and quarters."""
 CLEAR_CORRELATION = 4
-"""In standard errors under simple random sampling, which leaves room for the design effect."""
+"""A correlation is clear at this many standard errors of simple random sampling, which allows for a design effect."""
 
 FollowUp = Mapping[str, Expression]
 """For each variable that holds a time at risk, the events that were counted in it."""
@@ -110,7 +110,7 @@ class Profiles:
 def mismatches(
     ours: Profiles, theirs: Profiles, variables: Sequence[str], follow_up: FollowUp | None = None
 ) -> dict[str, Notice]:
-    """At most one slip for each variable. Those that `incompatibility` reports are left to it."""
+    """Find at most one slip for each variable. Differences of type and of levels are left to `incompatibility`."""
     found: dict[str, Notice] = {}
     sound = []
     for variable in variables:
@@ -152,7 +152,7 @@ def _level_mismatch(ours: Profiles, theirs: Profiles, variable: str) -> Notice:
 
 
 def _other_codes(ours: Profiles, theirs: Profiles, variable: str) -> Notice | None:
-    """Such as 1 and 2 for 0 and 1. A count whose rare top value is in one sample only is no slip."""
+    """Warn of other codes, such as 1 and 2 for 0 and 1. A count's rare top value may be in one sample only."""
     one, other = ours[variable], theirs[variable]
     if one.codes is None or other.codes is None:
         return None
@@ -164,7 +164,7 @@ def _other_codes(ours: Profiles, theirs: Profiles, variable: str) -> Notice | No
 
 
 def _other_units(ours: Profiles, theirs: Profiles, variable: str) -> Notice | None:
-    """A change of units multiplies the mean and the standard deviation alike."""
+    """Warn of other units, which multiply the mean and the standard deviation by the same factor."""
     one, other = ours[variable], theirs[variable]
     if one.codes is not None or other.codes is not None or one.mean * other.mean <= 0:
         return None
@@ -179,7 +179,7 @@ def _other_units(ours: Profiles, theirs: Profiles, variable: str) -> Notice | No
 
 
 def _followed_for_less(ours: Profiles, theirs: Profiles, variable: str, events: Expression) -> bool:
-    """Whether one sample's follow-up is simply shorter. It then has fewer events too, which another unit would not."""
+    """Whether one sample's follow-up is simply shorter. Unlike another unit of time, that also gives fewer events."""
     ratio = theirs[variable].mean / ours[variable].mean
     if 1 / TIME_UNIT_RATIO < ratio < TIME_UNIT_RATIO:
         return True
@@ -231,7 +231,7 @@ def _swapped_shares(ours: Profiles, theirs: Profiles, variable: str, agreement: 
 def _reversals(
     ours: Profiles, theirs: Profiles, agreement: Agreement, flagged: dict[str, Notice]
 ) -> Iterator[tuple[str, Notice]]:
-    """Swapped levels of equal size, such as the sexes, show only in their associations with other variables."""
+    """Find swapped levels of equal size, such as the sexes, from their reversed associations with other variables."""
     for (variable, _), associations in agreement.items():
         kept = [(other, sign) for other, sign in associations if other not in flagged]
         if ours[variable].codes is not None and sum(sign for _, sign in kept) < 0:

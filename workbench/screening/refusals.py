@@ -87,7 +87,7 @@ def _is_negative_code(value: float) -> bool:
 
 
 def _codes_above(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
-    """Of the conventional codes that end the distribution, the first that stands apart and those above it."""
+    """The conventional codes at the top of the distribution, from the first one that stands apart from the rest."""
     first = len(distinct)
     while first > max(2, len(distinct) - _MOST_CODES) and is_high_code(distinct[first - 1]):
         first -= 1
@@ -105,7 +105,7 @@ def _codes_above(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
 
 
 def _codes_below(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
-    """Negative codes, under a variable that is never negative or well under one that can be."""
+    """The negative codes. In a variable whose real values can be negative, they must lie well below those values."""
     last = 0
     while last < min(len(distinct) - 2, _MOST_CODES) and _is_negative_code(distinct[last]):
         last += 1

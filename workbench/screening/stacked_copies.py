@@ -13,11 +13,11 @@ FEWEST_COPIES = 3
 """Rows that come in twos are more often couples, or visits before and after."""
 MOST_COPIES = 200
 LEAST_CELLS = 20
-"""So many counts are all multiples of one number only by construction."""
+"""If at least this many counts are all multiples of one number, chance cannot explain it."""
 
 
 def numbered_copies(sample: ScreenedSample) -> Notice | None:
-    """Copies that a column numbers under its usual name. Of copies that are declared, screening sees only the first."""
+    """Warn of undeclared copies that a column with a usual name numbers. Declared copies never reach this check."""
     index = next((name for name in sample.frame.columns if _numbers_copies(sample.frame, name)), None)
     if index is None or len(numbers := list(sample.frame[index][sample.analysed].dropna().unique())) < 2:
         return None
@@ -40,7 +40,7 @@ def _numbers_copies(frame: pd.DataFrame, name: str) -> bool:
 
 
 def unnumbered_copies(sample: ScreenedSample) -> Notice | None:
-    """Copies that show in the rows themselves."""
+    """Warn of copies that no column numbers, but that show in how the rows repeat."""
     if (found := _repeating_column(sample)) is None:
         return None
     message = (

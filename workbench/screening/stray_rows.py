@@ -16,10 +16,10 @@ WEIGHT_GAP = 10
 ROUNDING = 0.002
 """How far, as a share of itself, a rounded total may be from the sum."""
 LEAST_COPIES = 0.005
-"""Fewer repeated rows than this share are passed over."""
+"""Repeated rows are reported only if they make up at least this share of the rows."""
 
 TOTALS = "a row of totals"
-"""The subject of a warning that has found one."""
+"""The `about` of a warning that has found a row of totals."""
 
 _SUMMARY_WORD = re.compile(r"\W*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 

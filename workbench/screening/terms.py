@@ -23,7 +23,7 @@ _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([ T]\d.*)?|\d\d?[-/.]\d\d?[-/.]\d{4
 
 
 def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
-    """`survey` has been narrowed to the people whom the analysis uses. With imputed copies, the first is read."""
+    """Warn of a model's misleading terms. `survey` holds the people analysed, and only its first copy is read."""
     survey, factors = survey.copies[0], model.formula.factors
     yield from check_level_keys(model.levels, model.formula, survey.frame)
     yield from _order_of_outcome(model, survey)
@@ -96,7 +96,7 @@ def _dates_as_text(variable: str, levels: list[str], survey: Survey) -> Notice:
 
 
 def _levels_in_one_psu(model: Model, groups: dict[Factor, Groups], survey: Survey) -> Iterator[Notice]:
-    """A level's residuals sum to zero, so a level that lies in one PSU adds nothing of its own to the variance."""
+    """Warn of a level that lies in one PSU. Its residuals sum to zero, so it adds nothing to the variance."""
     design = survey.whole_design()
     psu = design.psu[survey.domain]
     found: list[str] = []

@@ -20,7 +20,7 @@ def code_of(*modules: str) -> list[str]:
 
 
 def versions(packages: Iterable[str]) -> dict[str, str]:
-    """Of those that are installed."""
+    """The version of each of these packages that is installed."""
     return {name: found for name in packages if (found := _version(name))}
 
 

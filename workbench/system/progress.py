@@ -13,7 +13,7 @@ _hidden = ContextVar("hidden", default=False)
 
 @contextmanager
 def no_progress() -> Iterator[None]:
-    """Show no bars within, as for work that a bar of its own already counts."""
+    """Hide the bars of the enclosed work, as when an outer bar already counts that work."""
     token = _hidden.set(True)
     try:
         yield

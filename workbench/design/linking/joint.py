@@ -28,7 +28,7 @@ class Link:
     samples: tuple[str, ...]
     key: Key
     contain_the_first: tuple[str, ...] = ()
-    """Those of the samples that hold all the people of the first."""
+    """The samples that hold all the people of the first sample."""
 
 
 def merge_links(links: Sequence[Link], order: Sequence[str]) -> list[Link]:
@@ -49,9 +49,9 @@ def merge_links(links: Sequence[Link], order: Sequence[str]) -> list[Link]:
 
 
 def on_common_psus(surveys: Sequence[SurveyLike], key: Key, designs: Sequence[Design] | None = None) -> list[Design]:
-    """Each survey's design, renumbered so that all of them have the same strata and PSUs: those of any of them.
+    """Each survey's design, renumbered so that every design lists the strata and PSUs of all the surveys.
 
-    `designs` are those of the rows that are wanted, if they are not the surveys' domains.
+    Pass `designs` to get other rows than those of the surveys' domains.
     """
     wholes = [survey.whole_design() for survey in surveys]
     keys = [_psu_keys(survey, key, place) for place, survey in enumerate(surveys)]

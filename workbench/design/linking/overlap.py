@@ -10,9 +10,9 @@ from .joint import Key, Link, in_step, same_replicates
 from .same_people import SurveyLike, best_match, combined, hashes, psu_labels, shared_by_id, value_hashes
 
 MOST_SHARED = 0.1
-"""Samples that seem to share more of the smaller one's people than this were drawn together; fewer are a warning."""
+"""Samples that share over this part of the smaller one's people are one design. A smaller overlap only warns."""
 NESTED = 0.95
-"""A sample lies within another if that holds at least this share of its people."""
+"""A sample lies within another if the other holds at least this share of its people."""
 SAME_LABELS = 0.8
 """Two designs have one set of labels if they have this share of their strata in common."""
 FEWEST_ALIGNED_ROWS = 20
@@ -212,7 +212,7 @@ def _count_shared_psus(one: SurveyLike, other: SurveyLike) -> int:
 
 
 def _differing_in_one_file(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> list[str] | None:
-    """None unless the frames are one file; else the variable, if any, that the samples define differently.
+    """If the frames are one file, a list of the one variable, if any, in which they differ. Otherwise None.
 
     They are one file if, in the domains or not, they agree row by row wherever both values are known.
     """

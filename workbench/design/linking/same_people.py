@@ -30,7 +30,7 @@ Pair = tuple[np.ndarray, np.ndarray]
 
 
 class SurveyLike(Protocol):
-    """What the comparison of two samples needs of a `Survey`, which itself compares a sample with its control."""
+    """The parts of a `Survey` that linking reads. `Survey.rake` uses linking, so this package cannot import it."""
 
     name: str | None
     origin: UUID
@@ -106,9 +106,9 @@ def value_hashes(values: pd.Series) -> np.ndarray:
 
 
 def shared_by_id(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> np.ndarray | None:
-    """Whether each person of `one` is in `other`, if their ids show that. Rounding cannot hide it.
+    """Whether each person of `one` is in `other`, judged by their ids, or None if the ids prove nothing.
 
-    They show it if the people who have the same id also have the same `variables`, or nearly so.
+    The ids are trusted if people with the same id also have the same `variables`, apart from rounding.
     """
     mine, theirs = one.ids, other.ids
     row_numbers = all(
@@ -211,7 +211,7 @@ def _match(columns: Sequence[Pair]) -> Match:
 
 
 def _weight_pair(mine: np.ndarray, theirs: np.ndarray, values: Sequence[Pair]) -> Pair:
-    """The weights, after undoing the constant by which a subsample's weights may be its parent's multiplied."""
+    """Hashes of the weights on a common scale, since a subsample's weights may be a multiple of its parent's."""
     mine, theirs = np.log(mine), np.log(theirs)
     my_rows, their_rows = (combined(side) for side in zip(*values, strict=True))
     # For some rows with few equals, list every ratio to an equal row's weight. A true constant is in every list.

@@ -93,7 +93,7 @@ class Contribution:
         return replicates.blocks(max(sizes))
 
     def replicate_weights(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
-        """These replicates' weights. One that has nobody left is given the full weights, and counts as failed."""
+        """These replicates' weights. A replicate with nobody left is given the full weights, and counts as failed."""
         design, multipliers = self.design, np.asarray(replicates.multipliers(numbers), float)
         weights = multipliers.copy() if replicates.by_row else multipliers.take(design.psu, axis=1)
         weights *= design.weights
@@ -112,7 +112,7 @@ class Contribution:
         yield from run(delayed(self._changes)(replicates, numbers) for numbers in batches)
 
     def _changes(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
-        """How far each of these replicates moves the estimates. One that fails takes its linearized value."""
+        """How far each of these replicates moves the estimates. A failed replicate takes its linearized value."""
         weights, empty = self.replicate_weights(replicates, numbers)
         estimates, failures = self._estimates.replicate({self.name: weights})
         weights[list(empty)] = 0
