@@ -289,7 +289,7 @@ def hazards_unchecked(bad):
 
     with pytest.MonkeyPatch.context() as patch:
         if bad:
-            patch.setattr("workbench.recipe.survival.check_proportional_hazards", refuse)
+            patch.setattr("workbench.results.kinds.hazards.check_proportional_hazards", refuse)
         return cox(FRAME.assign(flag=FRAME.binomial))
 
 

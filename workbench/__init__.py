@@ -52,16 +52,17 @@ if TYPE_CHECKING:
     from .models.glm import GLMFamily as GLMFamily
     from .models.likelihood import Likelihood as Likelihood
     from .plugin import Plugin as Plugin
+    from .presentation.table_one import table_one as table_one
+    from .public.fit import Fit as Fit
+    from .public.fit import compare as compare
+    from .public.fit import plot_fits as plot_fits
+    from .public.result import Curve as Curve
+    from .public.result import Result as Result
+    from .public.subgroups import Subgroups as Subgroups
     from .recipe.runner import Run as Run
     from .recipe.runner import run_recipe as run_recipe
     from .registry import Registry as Registry
-    from .results.curves import Curve as Curve
-    from .results.fit import Fit as Fit
-    from .results.fit import compare as compare
-    from .results.forest import plot_fits as plot_fits
     from .results.replicate_weights import CalibratedReplicates as CalibratedReplicates
-    from .results.subgroups import Subgroups as Subgroups
-    from .results.table_one import table_one as table_one
     from .samples.loading import load as load
     from .simulation.runner import Simulation as Simulation
     from .simulation.runner import simulate as simulate
@@ -94,14 +95,13 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".models.glm": ["GLMFamily"],
         ".models.likelihood": ["Likelihood"],
         ".plugin": ["Plugin"],
+        ".presentation.table_one": ["table_one"],
+        ".public.fit": ["Fit", "compare", "plot_fits"],
+        ".public.result": ["Curve", "Result"],
+        ".public.subgroups": ["Subgroups"],
         ".recipe.runner": ["Run", "run_recipe"],
         ".registry": ["Registry"],
-        ".results.curves": ["Curve"],
-        ".results.fit": ["Fit", "compare"],
-        ".results.forest": ["plot_fits"],
         ".results.replicate_weights": ["CalibratedReplicates"],
-        ".results.subgroups": ["Subgroups"],
-        ".results.table_one": ["table_one"],
         ".samples.loading": ["load"],
         ".simulation.runner": ["Simulation", "simulate"],
         ".summaries.file": ["read_summary", "write_summary"],

@@ -1,8 +1,8 @@
 """Carries out a plan from its samples to a `Fit`. The Python API, recipes and simulations all come through here."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,14 +13,15 @@ from .diagnostics.conflict import Conflict
 from .diagnostics.differing import samples_differ
 from .diagnostics.gain import Diagnostics, SampleDiagnostics
 from .errors import ModelError, Notice, WorkbenchError, listing
-from .estimation.differences import check_free
+from .estimation.differences import INTERCEPT, check_free
 from .estimation.fitted import FittedModel
 from .estimation.plan import Plan
 from .estimation.preparation import Samples, find_links, prepare
 from .estimation.subgroups import joint_uncertainty, knots_out_of_reach, subgroups_of, without_constants
+from .formula.formula import parse_formula
+from .public.fit import Fit
+from .public.subgroups import Subgroups
 from .results.comparisons import unlike_terms
-from .results.fit import Fit
-from .results.subgroups import Subgroups
 from .screening.inputs import explained_by, screen_analysis
 from .screening.terms import about_terms
 from .system.threads import one_thread
@@ -45,6 +46,28 @@ def analyse(
         earlier.append(prepared := PreparedSamples(plan, samples))
     fit = prepared.fit(plan, diagnose=diagnose)
     return replace(fit, warnings=(*left_out, *fit.warnings)) if left_out else fit
+
+
+def _refit(
+    samples: Samples, plan: Plan, formula: str, by: str | None, change: Callable[[Survey], Survey] | None
+) -> Fit | Subgroups:
+    """See `Fit.refit`. The `samples` have been narrowed to the people of the fit whose plan this is."""
+    plan = replace(plan, formula=parse_formula(formula), by=by, state={})
+    variables = {*plan.formula.variables, *plan.domain_variables}
+    surrogates = {name: each for name, each in plan.surrogates.items() if name in variables}
+    plan = replace(plan, surrogates=surrogates)
+    if not surrogates:
+        plan = replace(plan.without_borrowing(), align={})
+    factors = [factor.name for each in (plan.formula, *plan.align.values()) for factor in each.factors]
+    names = {INTERCEPT, *variables, *plan.internal_variables, *factors, *(f"{name}_predicted" for name in surrogates)}
+    plan = replace(
+        plan,
+        levels={name: listed for name, listed in plan.levels.items() if name in names},
+        # A name such as race[T.b] frees one coefficient of its variable.
+        free={sample: tuple(n for n in free if n.partition("[")[0] in names) for sample, free in plan.free.items()},
+    )
+    own = {name: samples[name] for name in plan.samples}
+    return analyse(plan, own | {name: change(each) for name, each in _surveys(own).items() if change}, [])
 
 
 def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], left_out: Sequence[Notice], *, diagnose: bool) -> Subgroups:
@@ -179,6 +202,7 @@ class PreparedSamples:
             shares={name: float(np.mean([each[name] for each in shares])) for name in plan.samples if shares},
             warnings=tuple(uncertainty.notices),
             references={name: levels[0] for name, levels in matrices.levels.items()},
+            _refitter=partial(_refit, {**surveys, **self.preparation.summaries}),
         )
 
     @cached_property

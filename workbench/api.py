@@ -17,9 +17,9 @@ from .estimation.subgroups import check_domain_variables, in_domain
 from .estimation.tolerance import Tolerance
 from .expressions.syntax import naming_columns
 from .formula.levels import Levels
+from .public.fit import Fit
+from .public.subgroups import Subgroups
 from .registry import Registry
-from .results.fit import Fit
-from .results.subgroups import Subgroups
 from .screening.inputs import explained_by, screen_analysis
 from .summaries.matching import summary_of
 from .summaries.summary import Summary

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from workbench.report.document import Document, Heading, Number, Paragraph, Table, printable
+from workbench.presentation.blocks import Heading, Number, Paragraph, Table
+from workbench.report.document import Document, printable
 from workbench.report.formats.excel import as_excel
 from workbench.report.formats.html import as_html
 from workbench.report.formats.latex import as_latex

@@ -14,8 +14,8 @@ from synthetic import pair, people, survey
 
 from workbench import calibrate, plot_fits, regress, run_recipe
 from workbench.errors import OutputError
-from workbench.results.labels import effects
-from workbench.results.plotting import render
+from workbench.presentation.effects import effects_as_fitted
+from workbench.presentation.figures.style import render
 
 ODD = "=<script>alert(1)</script> $a^$ [bold]"
 RECIPE = f"""
@@ -154,7 +154,7 @@ def test_the_body_fat_report_in_a_browser(real_data, odd, tmp_path):
 )
 def test_an_effect_is_called_what_it_is(formula, family, expected):
     fit = regress(formula, survey(people(1)), family)
-    table = effects({"fit": fit}, {})
+    table = effects_as_fitted({"fit": fit}, {})
     assert table["measure"].tolist() == expected
     shown = table["estimate"].where(table["measure"] == "Coefficient", np.log(table["estimate"].abs()))
     np.testing.assert_allclose(shown, fit.params[table["term"]])

@@ -11,9 +11,9 @@ from synthetic import FAMILIES, outcome, people
 
 from workbench import run_recipe
 from workbench.errors import Notice
+from workbench.presentation.blocks import Paragraph, Picture, Table
 from workbench.recipe.report_contents import report_contents
 from workbench.report.assembly import assemble
-from workbench.report.document import Paragraph, Picture, Table
 
 SAMPLES = """
 surrogates.x.from = ["z"]

@@ -6,7 +6,7 @@ from synthetic import pair, people, survey
 
 from workbench import calibrate, regress, run_recipe
 from workbench.errors import ModelError
-from workbench.results.reported import reported_effects
+from workbench.presentation.effects import reported_effects
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.errors.WorkbenchWarning")
 

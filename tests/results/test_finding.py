@@ -8,8 +8,8 @@ import pytest
 from synthetic import FAMILIES, outcome, pair, people, survey
 
 import workbench as wb
-from workbench.results.finding import find
-from workbench.results.labels import Label
+from workbench.presentation.finding import find
+from workbench.presentation.labels import Label
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.errors.WorkbenchWarning")
 
@@ -99,7 +99,7 @@ def test_a_shifted_result_is_stated_from_the_internal_sample_and_claims_no_gain(
     large = people(2, 2400, 20).drop(columns="x").eval("z = z - 1")
     fit = wb.calibrate("high ~ 1", survey(small), survey(large), family="gaussian", surrogates={"high": "z"})
     finding, own = find(fit), 100 * limits(fit.alone, "Intercept")
-    assert finding.shifted
+    assert finding.in_conflict
     assert holds(finding.sentence, "was #% (95% CI #% to #%)", own)
     assert holds(finding.verdict, "own figure, #% (#% to #%). No gain is claimed.", own)
     assert "times" not in finding.verdict
@@ -150,7 +150,7 @@ def test_no_association_is_claimed_without_evidence_or_without_a_comparison():
 def test_subgroups_are_stated_one_by_one_with_their_test():
     fits = wb.calibrate("binomial ~ age + x", *pair(1), family="binomial", surrogates={"x": "z"}, by="group")
     finding = find(fits, LABELS)
-    assert not finding.shifted
+    assert not finding.in_conflict
     assert holds(finding.sentence, "Aa, odds ratio # (95% CI # to #) per 5 kg;", np.exp(0.5 * limits(fits["a"], "x")))
     assert holds(finding.sentence, "differ gives p = #", [fits.test("x").pvalue])
     assert finding.verdict.count("Where group is") == len(finding.subgroups) == 3

@@ -15,9 +15,9 @@ from synthetic import pair, people, survey
 from workbench import calibrate, regress, summarize
 from workbench.errors import WorkbenchError, WorkbenchWarning
 from workbench.estimation.statistic import Statistic
-from workbench.results.covariates import Covariates
-from workbench.results.means import OutcomeMeans
-from workbench.results.standardizing import Scenarios, StandardizedMeans
+from workbench.results.standardizing.covariates import Covariates
+from workbench.results.standardizing.means import OutcomeMeans
+from workbench.results.standardizing.scenarios import Scenarios, StandardizedMeans
 
 FRAME = people(1).assign(sex=lambda frame: np.where(frame.span > 2, "male", "female"))
 NUMBERS = ["estimate", "std_error", "df", "conf_low", "conf_high"]

@@ -9,9 +9,9 @@ from synthetic import pair, people, survey
 
 from workbench import calibrate, regress
 from workbench.errors import ModelError
-from workbench.results import blocks
-from workbench.results.margins import estimate_margins
-from workbench.results.survival import estimate_survival
+from workbench.results import batches
+from workbench.results.kinds.margins import estimate_margins
+from workbench.results.kinds.survival import estimate_survival
 
 RNG = np.random.default_rng(5)
 FRAME = people(3, 900).assign(
@@ -42,7 +42,7 @@ def test_a_ratio_of_a_logarithms_margins_is_that_of_the_geometric_means(outcome)
     slope = fitted("log(crp) ~ smoker + x").tidy().set_index("term").loc["smoker"]
     np.testing.assert_allclose(margins.table[LIMITS].iloc[0], np.exp(slope[LIMITS].astype(float)))
     assert margins.table.p_value[0] == pytest.approx(slope.p_value)
-    assert (margins.measure, margins.warnings) == ("Geometric mean ratio", ())
+    assert (margins.measure.name, margins.warnings) == ("Geometric mean ratio", ())
 
 
 @pytest.mark.parametrize("outcome", ["I(100 * log(crp))", "I(log(crp) + 5)", "sqrt(derived)"])
@@ -55,7 +55,7 @@ def test_a_ratio_of_means_is_doubted_only_if_the_outcome_has_negative_values():
     def ratio(outcome):
         fit = regress(f"{outcome} ~ smoker", survey(FRAME.assign(logged=np.log(FRAME.crp))))
         margins = estimate_margins(fit, "smoker", contrast="ratio")
-        return margins.measure, [each.code for each in margins.warnings]
+        return margins.measure.name, [each.code for each in margins.warnings]
 
     assert ratio("logged") == ("Mean ratio", ["not_a_ratio"])
     assert ratio("crp") == ("Mean ratio", [])
@@ -100,10 +100,11 @@ def test_estimates_are_the_same_in_blocks_of_any_size(monkeypatch, contrast, est
     def tables():
         curves = estimate_survival(cox, "group", times=[1, 3], contrast=contrast)
         margins = estimate_margins(ordinal, "x", at=[0, 1, -1], by="group", contrast=contrast)
-        return margins.table, curves.table, curves.probabilities, curves.curves()
+        steps = curves.exhibits[-1]
+        return margins.table, curves.table, steps.estimates.table, steps.whole_curves()
 
     whole = tables()
-    monkeypatch.setattr(blocks, "BLOCK_ESTIMATES", estimates_at_once)
+    monkeypatch.setattr(batches, "BATCH_ESTIMATES", estimates_at_once)
     for ours, expected in zip(tables(), whole, strict=True):
         pd.testing.assert_frame_equal(ours, expected, rtol=1e-7)
 
@@ -112,7 +113,7 @@ def test_memory_does_not_grow_with_the_rows_times_the_estimates(monkeypatch):
     frame = people(1, 5000)
     margins = regress("binomial ~ x * age", survey(frame.assign(part=frame.index % 10), psu=None), "binomial")
     curves = regress("Surv(time, event) ~ x * age", survey(frame), "cox")
-    monkeypatch.setattr(blocks, "BLOCK_CELLS", 100_000)
+    monkeypatch.setattr(batches, "BATCH_CELLS", 100_000)
     tracemalloc.start()
     try:
         estimate_margins(margins, "x", at=np.linspace(-1, 1, 40), by="part")

@@ -7,7 +7,7 @@ from in_r import run_in_r
 from synthetic import survey
 
 from workbench import calibrate, regress
-from workbench.results.proportional_hazards import check_proportional_hazards
+from workbench.results.kinds.hazards import check_proportional_hazards
 
 BY_HAND = """
 # R weights the residuals rightly only if the rows are already in its own order.
@@ -45,9 +45,9 @@ def test_a_columns_test_is_that_of_its_schoenfeld_residuals_in_r():
 
 def test_the_term_that_fails_is_named_and_strata_mend_it():
     data = survey(crossing(1))
-    (notice,) = check(regress("Surv(time, event) ~ age + group + sex", data, "cox")).clear_failures()
+    (notice,) = check(regress("Surv(time, event) ~ age + group + sex", data, "cox")).warnings
     assert "ratios of sex change" in notice.message
-    assert not check(regress("Surv(time, event) ~ age + group + strata(sex)", data, "cox")).clear_failures()
+    assert not check(regress("Surv(time, event) ~ age + group + strata(sex)", data, "cox")).warnings
 
 
 def test_linearization_agrees_with_the_jackknife_in_a_calibrated_fit():
@@ -69,4 +69,4 @@ def test_the_check_does_not_depend_on_units_or_reference_levels():
 def test_with_one_event_time_there_is_nothing_to_test():
     result = check(regress("Surv(time, event) ~ x", survey(followed(1).assign(time=1)), "cox"))
     assert result.table["p_value"].isna().all()
-    assert not result.clear_failures()
+    assert not result.warnings

@@ -12,8 +12,8 @@ from synthetic import survey
 from workbench import calibrate, regress
 from workbench.errors import DataError, ModelError
 from workbench.estimation.statistic import Statistic
-from workbench.results.standardized_survival import StandardizedSurvival
-from workbench.results.survival import estimate_survival
+from workbench.results.kinds.survival import estimate_survival
+from workbench.results.standardizing.standardized_survival import StandardizedSurvival
 
 PLAIN = "Surv(time, event) ~ x * group + age"
 DELAYED = "Surv(entry, exit, event) ~ x + group + strata(sex)"
@@ -123,13 +123,16 @@ def test_a_measurement_is_set_to_its_quartiles_and_a_far_value_is_flagged(delaye
 
 
 def test_the_figure_draws_falling_curves_through_the_estimates(delayed):
-    result = survival(delayed, "group", times=[48, 52.5], start=42, contrast="difference")
-    axes = result.plot({"group": {"label": "Group", "levels": {"a": "$A$"}}}).axes[0]
+    labels = {"group": {"label": "Group", "levels": {"a": "$A$"}}}
+    axes = delayed.plot_survival("group", times=[48, 52.5], start=42, contrast="difference", labels=labels).axes[0]
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["Group: $A$", "Group: b", "Group: c"]
     curves = np.array([line.get_xydata() for line in axes.lines[::2]])
     assert (curves[:, 0] == [42, 1]).all()
     assert (np.diff(curves[..., 1]) <= 0).all()
-    np.testing.assert_allclose(curves[np.isin(curves[..., 0], [48, 52.5]), 1], result.probabilities["estimate"])
+    np.testing.assert_allclose(
+        curves[np.isin(curves[..., 0], [48, 52.5]), 1],
+        delayed.survival("group", times=[48, 52.5], start=42)["estimate"],
+    )
 
 
 @pytest.mark.parametrize(

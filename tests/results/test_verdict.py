@@ -8,7 +8,7 @@ from synthetic import pair, people, survey
 
 from workbench import Survey, calibrate, compare, regress
 from workbench.errors import ModelError, WorkbenchWarning
-from workbench.results.finding import find
+from workbench.presentation.finding import find
 
 MODEL = "gaussian ~ x + age * group"
 

@@ -9,16 +9,19 @@ import pandas as pd
 
 from ..design.flow import FlowStep
 from ..notices import by_gravity
+from ..presentation.blocks import Block, Heading, LaidOutTable, Paragraph, Table
+from ..presentation.exhibits import for_terminal
+from ..presentation.finding import find
+from ..presentation.in_brief import estimates_and_verdict
+from ..presentation.labels import Labels, joined, variable_label
+from ..public.fit import Fit
 from ..recipe import overview
 from ..recipe.record import RECORD
 from ..recipe.runner import Run, subgroup_name
-from ..results.finding import find
-from ..results.fit import Fit, distinct_flows
-from ..results.labels import joined, variable_label
-from ..results.overview import estimates_and_verdict, tests_table
+from ..results.fit import distinct_flows
 from ..samples.sample import Sample
 from ..screening.losses import flow_in_words
-from ..text import Block, Heading, number
+from ..text import number
 from .console import console, print_notices, print_table, print_text
 
 
@@ -34,7 +37,7 @@ def print_first_screen(run: Run) -> None:
 def print_everything(run: Run) -> None:
     """Every result, the primary analysis first, and then the samples, the coefficients and every warning."""
     _print_blocks(
-        [overview.title(run), *_analyses(run), *overview.derived(run, overview.in_files), *overview.tables(run)]
+        [overview.title(run), *_analyses(run), *overview.requested(run, overview.in_files), *overview.tables(run)]
     )
     if origins := Counter(each.origin for each in run.inputs):
         print_text("\nFiles by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
@@ -54,21 +57,21 @@ def print_written(out: Path, *, offer_all: bool) -> None:
 
 
 def _print_blocks(blocks: Iterable[Block]) -> None:
-    """A blank line parts the blocks, but not a heading from what it names."""
+    """Print the blocks with a blank line between them, but none after a heading."""
     follows_heading = False
     for index, block in enumerate(blocks):
         is_heading = isinstance(block, Heading)
         if index > 0 and (is_heading or not follows_heading):
             print_text("")
         follows_heading = is_heading
-        if isinstance(block, str):
-            for line in block.split("\n"):
-                print_text(line, style="bold" if is_heading else "", hanging=4 if line.startswith(" ") else 0)
-        elif isinstance(block, pd.DataFrame):
-            headers = [str(block.columns.name or ""), *block.columns]
-            print_table(headers, block.itertuples(), right=range(1, len(headers)))
-        else:
-            print_text(block.text(console().width))
+        match block:
+            case Heading() | Paragraph():
+                for line in block.text.split("\n"):
+                    print_text(line, style="bold" if is_heading else "", hanging=4 if line.startswith(" ") else 0)
+            case LaidOutTable():
+                print_text(block.text(console().width))
+            case Table():
+                print_table(block.header, block.rows, right=range(1, len(block.header)))
 
 
 def _analyses(run: Run) -> Iterator[Block]:
@@ -76,21 +79,23 @@ def _analyses(run: Run) -> Iterator[Block]:
     for name in sorted(run.recipe.plans, key=lambda name: name != run.recipe.primary):
         yield Heading(name)
         yield from overview.analysis(run, name)
-        if name not in run.subgroups:
-            yield from _checks(run, name)
-            continue
-        subgroups = run.subgroups[name]
-        yield Heading(f"Do the effects differ by {variable_label(subgroups.by, spec.labels)}?")
-        yield tests_table(subgroups.tests(), spec.labels)
-        for level, fit in subgroups.items():
+        yield from _checks(run, name)
+        for level, fit in run.subgroups.get(name, {}).items():
             yield Heading(subgroup_name(name, level))
             yield from estimates_and_verdict(fit, find(fit, spec.labels, spec.surrogates), spec.labels)
             yield from _checks(run, subgroup_name(name, level))
 
 
 def _checks(run: Run, name: str) -> Iterator[Block]:
-    """One fit's balance before and after alignment, and its tests of proportional hazards."""
-    fit, labels = run.fits[name], run.recipe.spec.labels
+    """The balance before and after any alignment, and the automatic results, of one analysis or subgroup."""
+    labels = run.recipe.spec.labels
+    if name in run.fits:
+        yield from _balance(run.fits[name], labels)
+    for result in overview.automatic(run, name):
+        yield from (block for exhibit in result.exhibits for block in for_terminal(exhibit, labels))
+
+
+def _balance(fit: Fit, labels: Labels) -> Iterator[Block]:
     for sample in fit.plan.align:
         balance = fit.diagnostics().alignment[sample].balance
         rows = [variable_label(row["variable"], labels, row["level"]) for row in balance.to_dict("records")]
@@ -98,10 +103,8 @@ def _checks(run: Run, name: str) -> Iterator[Block]:
         means = balance[list(headers)].map(number).set_axis(list(headers.values()), axis=1)
         differences = balance[["difference_before", "difference_after"]].map("{:z.2f}".format)
         yield Heading(f"Balance of {sample}: means, and standardized differences (SMD) from {fit.plan.internal}")
-        yield pd.concat([means, differences.set_axis(["SMD before", "SMD after"], axis=1)], axis=1).set_axis(rows)
-    if check := run.survival_results.checks.get(name):
-        yield Heading("Tests of proportional hazards")
-        yield tests_table(check.table.set_index("term"), labels)
+        cells = pd.concat([means, differences.set_axis(["SMD before", "SMD after"], axis=1)], axis=1)
+        yield Table.of_cells(cells.set_axis(rows))
 
 
 def _print_samples_and_coefficients(run: Run) -> None:

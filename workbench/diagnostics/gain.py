@@ -13,7 +13,7 @@ from ..estimation.estimators import Calibrated
 from ..estimation.fitted import FittedModel
 from ..estimation.preparation import PreparedCopy
 from ..estimation.variance.uncertainty import Uncertainty
-from ..text import Text
+from ..presentation.text import Text
 from .alignment_effect import AlignmentDiagnostics
 from .balance import balance, weighted_means
 from .comparability import Comparison

@@ -17,8 +17,8 @@ from ..errors import DesignError, PluginError, WorkbenchWarning, did_you_mean
 from ..estimation.distance import Distance
 from ..estimation.variance.engine import VarianceEngine
 from ..plugin import Plugin
+from ..public.fit import Fit
 from ..registry import HOOKS, Registry, installed
-from ..results.fit import Fit
 from ..samples.stacking import with_design
 from ..summaries.summary import Summary
 from ..surrogates.predictor import Predictor, Training

@@ -15,6 +15,7 @@ from ..estimation.differences import INTERCEPT
 from ..estimation.plan import Plan
 from ..expressions.expression import Expression
 from ..registry import Registry
+from ..results.kinds import REQUESTED
 from ..samples.loader import SampleLoader
 from ..samples.sample import Sample
 from ..summaries.summary import Summary
@@ -22,7 +23,7 @@ from ..system.credentials import hide_credentials
 from ..system.files import check_portable_names, read_toml
 from .column_names import with_column_names
 from .finding import find_recipe, has_rows, read_recipe
-from .margins import applicable
+from .further_results import applicable
 from .schema import AnalysisSpec, DrawSpec, RecipeSpec
 from .tables import RecipeTable, check_table_names
 
@@ -66,8 +67,7 @@ class Recipe:
             for sample in analysis.external:
                 needed.setdefault(sample, []).extend(plan.external_variables)
         requests = {
-            key: applicable(key, getattr(self.spec, key), self._own, self.plans)
-            for key in ("margins", "curves", "survival")
+            kind.key: applicable(kind.key, getattr(self.spec, kind.key), self._own, self.plans) for kind in REQUESTED
         }
         self.spec = self.spec.model_copy(update=requests)
         self._drop_unused_keys(needed)
@@ -112,10 +112,10 @@ class Recipe:
         variables = [variable for each in by_analysis.values() for variable in each]
         # Reading a name is what tells a variable that the model lacks from a misspelling.
         variables += [name for plan in plans.values() if sample == plan.internal for name in _free_but_unused(plan)]
-        # A margin's groups are read, but take no part in the choice of its analysis's weights.
-        for margin in self.spec.margins.values():
-            if self.plans[margin.analysis].internal == sample:
-                variables += margin.by
+        # A further result's own variables are read, but take no part in the choice of its analysis's weights.
+        for _, request in self.spec.requests:
+            if self.plans[request.analysis].internal == sample:
+                variables += request.further_variables
         formulas = [plan.formula for plan in plans.values()]
         terms = [factor.tree for each in formulas for factor in (*each.response, *each.factors, *each.offsets)]
         return SampleLoader(sample, table, variables, self.registry, self.path.parent, terms, by_analysis)
@@ -157,7 +157,7 @@ class Recipe:
 
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
-        unused = {key for key in ("tables", "margins", "curves", "survival") if not getattr(self.spec, key)}
+        unused = {key for key in ("tables", *(kind.key for kind in REQUESTED)) if not getattr(self.spec, key)}
         unused |= {"simulation"} - self.spec.model_fields_set
         keys = self.spec.model_dump(mode="json", exclude_none=True, exclude=unused)
         return keys | {"samples": hide_credentials(keys["samples"])}
@@ -203,7 +203,7 @@ class Recipe:
         """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
         names, kept = [name for plan in self.plans.values() for name in _names_in(plan)], {}
         described = [name for table in self.spec.tables.values() for name in table.used_variables]
-        described += [name for margin in self.spec.margins.values() for name in margin.by]
+        described += [name for _, request in self.spec.requests for name in request.further_variables]
         for key in ("surrogates", "levels", "labels"):
             known = names if key == "surrogates" else [*names, *described]
             users = "model or table" if described and key != "surrogates" else "model"

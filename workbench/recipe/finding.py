@@ -104,7 +104,7 @@ def _is_replaced_whole(place: tuple[str, ...]) -> bool:
             return True
         case ("analyses", _, "distance" | "free" | "align" | "tolerance"):
             return True
-        case ("analyses" | "tables" | "margins" | "survival", _, "variance"):
+        case (table, _, "variance") if table not in ("all_samples", "simulation"):
             return True
         case ("surrogates", _) | ("analyses", _, "surrogates", _):
             return True

@@ -18,6 +18,7 @@ from ..design.design import LonelyRule
 from ..design.replicates import ReplicateWeights
 from ..estimation.methods import METHODS
 from ..registry import HOOKS, Registry
+from ..results.kinds import REQUESTED
 from ..samples.spec import SampleSpec
 from ..system.files import read_toml, write_text
 from .schema import RecipeSpec
@@ -156,8 +157,7 @@ def _keys_read_by_hand() -> dict[str, Schema]:
             **variance,
         },
         "TableSpec": {"statistic": {"anyOf": [statistic, _table_of(statistic)]}, **variance},
-        "MarginSpec": variance,
-        "SurvivalSpec": variance,
+        **{kind.__name__: variance for kind in REQUESTED if "variance" in kind.model_fields},
         "adapter nhanes": {"cycles": years},
         "adapter nhis": {"years": years},
         "adapter ipums": {"years": years},

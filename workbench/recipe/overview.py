@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
-
-import pandas as pd
 
 from ..errors import Notice
 from ..notices import by_gravity, is_slight
-from ..results.curves import Curve
-from ..results.finding import Finding, find
-from ..results.fit import Fit
-from ..results.labels import in_sentence, joined, p_text, variable_label
-from ..results.overview import cell, derived_table, estimates_and_verdict, model_in_words, people_in_words
-from ..results.proportional_hazards import OVERALL
-from ..results.subgroups import Subgroups
-from ..results.verdict import borrows, tolerance_in_words
-from ..text import Block, Heading, Text
+from ..presentation.blocks import Block, Heading, Paragraph
+from ..presentation.borrowing import tolerance_in_words
+from ..presentation.exhibits import on_screen, overall_tests
+from ..presentation.finding import Finding, find
+from ..presentation.in_brief import estimates_and_verdict, model_in_words, people_in_words
+from ..presentation.labels import joined, variable_label
+from ..presentation.numbers import brief_interval
+from ..presentation.text import Text, warnings_in_words
+from ..public.fit import Fit
+from ..public.result import Result
+from ..public.subgroups import Subgroups
+from ..results.kinds import KINDS, REQUESTED
+from ..results.verdict import borrows
 from .assumptions import assumptions
 
 if TYPE_CHECKING:
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
 MOST_ANALYSES = 4
 """More other analyses than this are only named."""
 MOST_ROWS = 6
-"""A table of margins or of survival that is longer than this is only pointed to."""
+"""A further result's table that is longer than this is only pointed to."""
 
 
 Place = Callable[[str, str], str]
@@ -37,17 +40,18 @@ def in_files(kind: str, name: str) -> str:
     return f"{kind}/{name}.csv" if name else f"{kind}.csv"
 
 
-def in_python(kind: str, name: str) -> str:
-    return f"run.{kind}[{name!r}]" if name else f"run.{kind}"
+def in_python(run: Run, kind: str, name: str) -> str:
+    owner = f"run.{kind}" if hasattr(run, kind) else f"run.results[{kind!r}]"
+    return f"{owner}[{name!r}]" if name else owner
 
 
 def overview(run: Run) -> Text:
     """What a run displays as in Python."""
     shown, slight = split_warnings(run)
-    warnings = [f"Warning ({notice.code}): {notice.message}" for notice in shown]
+    warnings = warnings_in_words(shown)
     if slight:
         warnings.append(f"{slight_in_words(slight)} They are in run.warnings.")
-    return Text.of(*first_screen(run, in_python), *warnings)
+    return Text.of(*first_screen(run, partial(in_python, run)), *warnings)
 
 
 def first_screen(run: Run, place: Place) -> Iterator[Block]:
@@ -59,13 +63,15 @@ def first_screen(run: Run, place: Place) -> Iterator[Block]:
     yield from analysis(run, run.recipe.primary)
     yield from _other_analyses(run, place)
     if in_conflict := dict.fromkeys(run.analysis_of(name) for name, fit in run.fits.items() if fit.reported is not fit):
-        yield f"For {joined(in_conflict)}, {place('estimates', '')} has the calibrated fit: do not report it."
+        yield Paragraph(
+            f"For {joined(in_conflict)}, {place('estimates', '')} has the calibrated fit: do not report it."
+        )
     for name in run.subgroups:
         if name != run.recipe.primary:
-            yield f"Analysis {analysis_label(run, name)}: {_finding(run, name).sentence}"
-    yield from derived(run, place, most_rows=MOST_ROWS)
+            yield Paragraph(f"Analysis {analysis_label(run, name)}: {_finding(run, name).sentence}")
+    yield from requested(run, place, most_rows=MOST_ROWS)
     if run.table_results:
-        yield "\n".join(f"Table {name} is in {place('tables', name)}." for name in run.table_results)
+        yield Paragraph("\n".join(f"Table {name} is in {place('tables', name)}." for name in run.table_results))
 
 
 def title(run: Run) -> Heading:
@@ -82,8 +88,8 @@ def tables(run: Run) -> Iterator[Block]:
 def analysis(run: Run, name: str) -> Iterator[Block]:
     """The finding and what it rests on, who was analysed, the table of effects and the verdict."""
     result, finding = _result(run, name), _finding(run, name)
-    yield "\n".join(filter(None, [finding.sentence, finding.rests_on]))
-    yield "\n".join(_who(run, name))
+    yield Paragraph("\n".join(filter(None, [finding.sentence, finding.rests_on])))
+    yield Paragraph("\n".join(_who(run, name)))
     yield from estimates_and_verdict(result, finding, run.recipe.spec.labels)
 
 
@@ -92,24 +98,24 @@ def analysis_label(run: Run, name: str) -> str:
     return f"{name} ({label})" if label else name
 
 
-def derived(run: Run, place: Place, most_rows: int | None = None) -> Iterator[Block]:
-    """The margins, survival and curves. With `most_rows`, a curve or a longer table is only pointed to."""
-    spec, results = run.recipe.spec, run.margins_and_curves
-    found = [("margins", name, spec.margins[name].analysis, m.measure, m.table) for name, m in results.margins.items()]
-    for name, each in run.survival_results.survival.items():
-        measure = f"Survival {each.contrast}" if each.contrast else "Survival"
-        found.append(("survival", name, spec.survival[name].analysis, measure, each.table))
-    for key, name, source, measure, table in found:
-        heading = f"{key.capitalize()} {name}, from {source}"
-        if most_rows is not None and len(table) > most_rows:
-            yield f"{heading}: {len(table)} estimates, in {place(key, name)}."
-        else:
-            yield Heading(heading)
-            yield derived_table(table, measure, spec.labels)
-    for name, curve in results.curves.items():
-        yield _curve_in_words(run, name, curve, place)
-        if most_rows is None:
-            yield derived_table(curve.table, curve.measure, spec.labels)
+def requested(run: Run, place: Place, most_rows: int | None = None) -> Iterator[Block]:
+    """The further results that the recipe asks for. With `most_rows`, a curve or a longer table is only pointed to."""
+    for name, request in run.recipe.spec.requests:
+        fit = run.fits[request.analysis]
+        yield from on_screen(
+            run.results[request.key][name],
+            run.recipe.spec.labels,
+            heading=f"{request.title} {name}, from {request.analysis}",
+            place=place(request.key, name),
+            alone="" if fit.reported is fit else fit.plan.internal,
+            most_rows=most_rows,
+        )
+
+
+def automatic(run: Run, name: str) -> list[Result]:
+    """The results that the run made unasked for one analysis, or for one subgroup's fit."""
+    unasked = (run.results[kind.key] for kind in KINDS if kind not in REQUESTED)
+    return [results[name] for results in unasked if name in results]
 
 
 def split_warnings(run: Run) -> tuple[list[Notice], list[Notice]]:
@@ -145,10 +151,7 @@ def _who(run: Run, name: str) -> Iterator[str]:
             facts.append(_alignment(result, sample))
         yield f"  {sample}: {'; '.join(facts)}"
     yield from (f"  {sentence}" for sentence in assumptions(run.recipe, name, run.samples))
-    if check := run.survival_results.checks.get(name):
-        p_values = check.table.set_index("term")["p_value"]
-        if pd.notna(p_values.get(OVERALL)):
-            yield f"  The test of proportional hazards gives {p_text(p_values[OVERALL])}."
+    yield from (f"  {sentence}" for each in automatic(run, name) for sentence in overall_tests(each))
 
 
 def _alignment(result: Fit | Subgroups, sample: str) -> str:
@@ -160,12 +163,14 @@ def _alignment(result: Fit | Subgroups, sample: str) -> str:
 def _other_analyses(run: Run, place: Place) -> Iterator[Block]:
     names = [name for name in run.recipe.plans if name != run.recipe.primary and name not in run.subgroups]
     if len(names) > MOST_ANALYSES:
-        yield f"Other analyses, in {place('estimates', '')}: {', '.join(names)}."
+        yield Paragraph(f"Other analyses, in {place('estimates', '')}: {', '.join(names)}.")
     elif names:
-        yield "\n".join(["Other analyses:", *(f"  {_in_one_line(run, name)}" for name in names)])
+        yield Paragraph("\n".join(["Other analyses:", *(f"  {_in_one_line(run, name)}" for name in names)]))
     aligned = [(name, sample) for name in names for sample in run.fits[name].plan.align]
     if aligned:
-        yield "\n".join(f"In {name}, {sample} was {_alignment(run.fits[name], sample)}." for name, sample in aligned)
+        yield Paragraph(
+            "\n".join(f"In {name}, {sample} was {_alignment(run.fits[name], sample)}." for name, sample in aligned)
+        )
 
 
 def _in_one_line(run: Run, name: str) -> str:
@@ -173,8 +178,8 @@ def _in_one_line(run: Run, name: str) -> str:
     fit, finding, labels = run.fits[name], _finding(run, name), run.recipe.spec.labels
     results = [f"{variable_label(variable, labels)} is a curve" for variable in finding.curves]
     if not finding.curves:
-        results = [f"{each.label}: {each.measure.lower()} {cell(each.reported)}" for each in finding.headline]
-    if finding.shifted:
+        results = [f"{each.label}: {each.measure.words} {brief_interval(each.reported)}" for each in finding.headline]
+    if finding.in_conflict:
         results.append(f"from {fit.plan.internal} alone, since the surveys are in conflict")
     elif borrows(fit, fit.terms) and fit.under_tolerances.samples:
         results.append(f"tolerance {tolerance_in_words(fit)}" if fit.plan.tolerance else "if the surveys agree")
@@ -184,18 +189,3 @@ def _in_one_line(run: Run, name: str) -> str:
     if fit.plan.formula.response != run.recipe.plans[primary].formula.response:
         results.append(f"the outcome is {variable_label(fit.plan.formula.response[-1].name, labels)}")
     return f"{analysis_label(run, name)}: {'; '.join(results)}"
-
-
-def _curve_in_words(run: Run, name: str, curve: Curve, place: Place) -> str:
-    source = run.recipe.spec.curves[name].analysis
-    fit, variable = run.fits[source], in_sentence(variable_label(curve.variable, run.recipe.spec.labels))
-    sentences = [
-        f"Curve {name}, from {source}: the {curve.measure.lower()} by {variable}, against {curve.reference:.10g}, is "
-        f"in {place('curves', name)}."
-    ]
-    tests = {"any association": curve.overall, "non-linearity": curve.nonlinearity}
-    if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
-        sentences.append(f"Its tests give {joined(made)}.")
-    if fit.reported is not fit:
-        sentences.append(f"It is from {fit.plan.internal} alone, since the surveys are in conflict.")
-    return " ".join(sentences)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from math import isfinite
@@ -17,8 +17,9 @@ from .._version import __version__
 from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..notices import as_record
-from ..results.finding import headline_variables
-from ..results.verdict import borrows, conflicts_at, tipping_points
+from ..public.fit import Fit
+from ..results.kinds import KINDS
+from ..results.verdict import borrows, conflicts_at, headline_variables, tipping_points
 from ..system.files import csv_text
 from ..system.fingerprint import versions
 from ..system.publishing import PROGRAM, publish
@@ -28,7 +29,6 @@ from .tables import table_file
 if TYPE_CHECKING:
     from ..data.cache import Input
     from ..registry import Registry
-    from ..results.fit import Fit
     from .runner import Run
 
 FORMAT_VERSION = 1
@@ -41,13 +41,10 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
     if run.fits:
         weights = pd.concat([_weights(name, fit) for name, fit in run.fits.items()], ignore_index=True)
         tables |= zip(TABLES, (run.estimates, weights), strict=True)
-    if run.subgroups:
-        tests = pd.concat({name: each.tests() for name, each in run.subgroups.items()}, names=["analysis"])
-        tables["subgroup_tests.csv"] = tests.reset_index()
+    for kind in KINDS:
+        tables |= kind.files(run.results[kind.key])
     mark = {"data": "synthetic"} if run.synthetic else {}
-    files, record = {name: csv_text(table.assign(**mark)).encode() for name, table in tables.items()}, _record(run)
-    files |= run.margins_and_curves.tables(mark)
-    files |= run.survival_results.tables(mark)
+    files, record = {name: _csv(table, mark) for name, table in tables.items()}, _record(run)
     for name, replicates in run.replicate_weights.items():
         written = replicates.files(name, synthetic=run.synthetic)
         files |= {f"replicate_weights/{file}": text.encode() for file, text in written.items()}
@@ -67,6 +64,11 @@ def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:
         "plugin_files": {str(file): hashlib.sha256(text).hexdigest() for file, text in registry.sources.items()},
         "inputs": [asdict(each) for each in inputs],
     }
+
+
+def _csv(table: pd.DataFrame, mark: Mapping[str, str]) -> bytes:
+    """A table's file. The columns in `mark` come last, even if a variable of the table has the same name."""
+    return csv_text(pd.concat([table, pd.DataFrame(mark, table.index)], axis=1) if mark else table).encode()
 
 
 def _weights(name: str, fit: Fit) -> pd.DataFrame:
@@ -100,12 +102,10 @@ def _record(run: Run) -> dict[str, Any]:
         },
         "assumptions": {name: list(assumptions(run.recipe, name, run.samples)) for name in run.recipe.plans},
         "tables": {name: table.record() for name, table in run.table_results.items()},
-        "subgroups": {
-            name: {"by": each.by, "levels": list(each), "tests": each.tests().to_dict("index")}
-            for name, each in run.subgroups.items()
+        **{
+            kind: {name: result.record for name, result in results.items() if result.record is not None}
+            for kind, results in run.results.items()
         },
-        **run.margins_and_curves.record(),
-        **run.survival_results.record(),
         "recipe": run.recipe.resolved(),
         "seed": run.recipe.spec.seed,
         **provenance(run.recipe.registry, run.inputs),

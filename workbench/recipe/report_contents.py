@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from ..design.survey import Survey
 from ..errors import Notice
-from ..report.contents import Contents, Descriptive, FromAnalysis, SampleAccount
-from ..results.labels import Label, Labels, variable_label
+from ..presentation.labels import Label, Labels, variable_label
+from ..report.contents import Contents, Descriptive, SampleAccount
+from ..results.kinds import KINDS
 from ..samples.loader import SampleLoader
 from ..samples.sample import Sample
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
-    recipe, spec, further = run.recipe, run.recipe.spec, run.margins_and_curves
+    recipe, spec = run.recipe, run.recipe.spec
     with_units = _labels_with_units(run)
     return Contents(
         title=spec.title or recipe.name,
@@ -35,13 +36,11 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
             )
             for name, each in run.table_results.items()
         },
-        margins={name: FromAnalysis(spec.margins[name].analysis, each) for name, each in further.margins.items()},
-        curves={name: FromAnalysis(spec.curves[name].analysis, each) for name, each in further.curves.items()},
-        survival={
-            name: FromAnalysis(spec.survival[name].analysis, each)
-            for name, each in run.survival_results.survival.items()
+        results={
+            kind: shown
+            for kind in KINDS
+            if (shown := {name: result for name, result in run.results[kind.key].items() if result.exhibits})
         },
-        hazards_checks=run.survival_results.checks,
         warnings=run.warnings,
         leading_warnings=_leading_warnings(run),
         costly={name for plan in recipe.plans.values() for name in plan.surrogates} | set(spec.surrogates),

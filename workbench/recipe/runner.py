@@ -11,20 +11,20 @@ from ..data.cache import Cache, Input
 from ..errors import Notice
 from ..estimation.plan import checked_jobs
 from ..notices import merged
+from ..public.fit import Fit
+from ..public.result import Curve
+from ..public.subgroups import Subgroups
 from ..registry import Registry, installed
 from ..results.comparisons import references_differ, references_of
-from ..results.curves import Curve
-from ..results.fit import Fit
 from ..results.replicate_weights import CalibratedReplicates
-from ..results.subgroups import Subgroups
+from ..results.result import EffectCurve
 from ..samples.sample import SYNTHETIC, Sample
 from ..system.publishing import check_destination
 from .checking import Recipe, within
 from .conditions import codes_that_disagree
-from .margins import MarginsAndCurves
+from .further_results import Results, make_results, warnings_by_place
 from .overview import overview
 from .record import RECORD, TABLES, write_outputs
-from .survival import SurvivalResults
 from .tables import TableResult, table_file
 
 
@@ -38,12 +38,12 @@ class Run:
     inputs: tuple[Input, ...]
     synthetic: bool
     table_results: Mapping[str, TableResult] = field(default_factory=dict)
-    margins_and_curves: MarginsAndCurves = field(default_factory=MarginsAndCurves)
-    survival_results: SurvivalResults = field(default_factory=SurvivalResults)
+    results: Results = field(default_factory=dict)
+    """The further results, by kind and then by name, such as `run.results["margins"]["risk"]`."""
     subgroups: Mapping[str, Subgroups] = field(default_factory=dict)
     """The analyses that have `by`. Their fits are also among `fits`, under names such as "by_sex: female"."""
     replicate_weights: Mapping[str, CalibratedReplicates] = field(default_factory=dict)
-    """Those of the analyses that ask for them."""
+    """The replicate weights of each analysis that asks for them."""
 
     def analysis_of(self, fit: str) -> str:
         """The analysis that gave one of `fits`. It has the same name, unless the fit is one of its subgroups."""
@@ -58,17 +58,22 @@ class Run:
     @property
     def margins(self) -> dict[str, pd.DataFrame]:
         """The table of each [margins.NAME], as `Fit.margins` gives it."""
-        return {name: each.table.copy() for name, each in self.margins_and_curves.margins.items()}
+        return {name: each.table.copy() for name, each in self.results["margins"].items()}
 
     @property
     def curves(self) -> dict[str, Curve]:
         """Each [curves.NAME], as `Fit.curve` gives it."""
-        return dict(self.margins_and_curves.curves)
+        return {
+            name: Curve.of(exhibit, result.warnings)
+            for name, result in self.results["curves"].items()
+            for exhibit in result.exhibits
+            if isinstance(exhibit, EffectCurve)
+        }
 
     @property
     def survival(self) -> dict[str, pd.DataFrame]:
         """The table of each [survival.NAME], as `Fit.survival` gives it."""
-        return {name: each.table.copy() for name, each in self.survival_results.survival.items()}
+        return {name: each.table.copy() for name, each in self.results["survival"].items()}
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -99,7 +104,7 @@ class Run:
         raised += [(name, each.own_warnings) for name, each in self.subgroups.items()]
         raised += [(name, each.warnings) for name, each in self.replicate_weights.items()]
         raised += [(name, table.warnings) for name, table in self.table_results.items()]
-        raised += [*self.margins_and_curves.warnings, *self.survival_results.warnings]
+        raised += warnings_by_place(self.results)
         placed = merged(raised, self._placed, self.primary_places)
         return [*([SYNTHETIC] if self.synthetic else []), *self.recipe.registry.problems, *placed]
 
@@ -166,8 +171,7 @@ def run_recipe(
         tuple(cache.inputs),
         demo,
         table_results=tables,
-        margins_and_curves=MarginsAndCurves.of(checked.spec.margins, checked.spec.curves, fits),
-        survival_results=SurvivalResults.of(checked.spec.survival, fits),
+        results=make_results(checked.spec.requests, {**fits, **subgroups}),
         subgroups=subgroups,
         replicate_weights=_replicate_weights(checked, fits),
     )

@@ -1,15 +1,15 @@
 """The keys of a recipe."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from ..errors import did_you_mean
 from ..estimation.methods import METHODS
 from ..options import OneOrMany, Options
-from ..results.labels import Label
-from .margins import CurveSpec, MarginSpec
-from .survival import SurvivalSpec
+from ..presentation.labels import Label
+from ..results.kind import Requested
+from ..results.kinds import REQUESTED
 from .tables import TableSpec
 
 MOST_REPLICATES = 100_000
@@ -108,7 +108,9 @@ class SimulationSpec(Options):
         return self
 
 
-class RecipeSpec(Options):
+class _RecipeKeys(Options):
+    """The keys of a recipe, but for the kinds of further result."""
+
     format_version: Literal[1] = 1
     title: str = ""
     description: str = ""
@@ -121,9 +123,6 @@ class RecipeSpec(Options):
     samples: dict[str, dict[str, Any]] = Field(min_length=1)
     analyses: dict[str, AnalysisSpec] = Field(default_factory=dict)
     tables: dict[str, TableSpec] = Field(default_factory=dict)
-    margins: dict[str, MarginSpec] = Field(default_factory=dict)
-    curves: dict[str, CurveSpec] = Field(default_factory=dict)
-    survival: dict[str, SurvivalSpec] = Field(default_factory=dict)
     simulation: SimulationSpec = SimulationSpec()
     # These are resolved before validation. They are named here so that a misspelling gets a suggestion.
     extends: None = None
@@ -134,3 +133,23 @@ class RecipeSpec(Options):
         if not self.analyses and not self.tables:
             raise ValueError("'analyses' or 'tables' is required. Add an [analyses.NAME] or a [tables.NAME].")
         return self
+
+    @property
+    def requests(self) -> list[tuple[str, Requested]]:
+        """Each further result that the recipe asks for, with its name."""
+        return [each for kind in REQUESTED for each in getattr(self, kind.key).items()]
+
+
+def _table_of_requests(kind: Any) -> Any:
+    return dict[str, kind], Field(default_factory=dict, description=f"{kind.description}, by name.")
+
+
+if TYPE_CHECKING:
+    RecipeSpec = _RecipeKeys
+else:
+    RecipeSpec = create_model(
+        "RecipeSpec",
+        __base__=_RecipeKeys,
+        __module__=__name__,
+        **{kind.key: _table_of_requests(kind) for kind in REQUESTED},
+    )

@@ -16,9 +16,9 @@ from ..errors import Notice, RecipeError, did_you_mean
 from ..estimation.plan import checked_jobs
 from ..formula.levels import Levels
 from ..options import OneOrMany
+from ..presentation.labels import Labels
+from ..presentation.table_one import Brackets, TableOne, table_one
 from ..registry import Registry
-from ..results.labels import Labels
-from ..results.table_one import Brackets, TableOne, table_one
 from ..samples.loader import SampleLoader
 from ..samples.sample import Sample
 from ..samples.spec import SampleSpec

@@ -1,1 +1,1 @@
-"""The report: its figures, tables and words."""
+"""The report: which blocks it has, in what order, and its formats."""

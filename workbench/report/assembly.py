@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from ..notices import by_gravity
-from ..results.finding import Finding, find
-from ..results.forest import forest
+from ..presentation.blocks import Block, Heading, Paragraph
+from ..presentation.figures.forest import forest_of_fits
+from ..presentation.finding import Finding, find
 from . import coefficients, cohort, methods
-from .comparisons import MARKERS, as_the_tolerance_grows, sensitivity, subgroup_results
+from .comparisons import MARKERS, as_the_tolerance_grows, sensitivity
 from .contents import Contents
 from .diagnostics import diagnostics
-from .document import Block, Document, Heading, Paragraph
+from .document import Document
 from .formats.excel import as_excel
 from .formats.html import as_html
 from .formats.latex import as_latex
@@ -21,7 +22,7 @@ from .opening import DECLARED, declarations, opening
 
 
 def report_files(contents: Contents) -> dict[str, bytes]:
-    """The report in each format, and its figures, by the names of their files."""
+    """The report in each format, and its figures, by the names of their files. A new format is one more entry."""
     gallery = Gallery(contents.synthetic)
     document = assemble(contents, gallery)
     return {
@@ -58,8 +59,7 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
             yield coefficients.model_table(contents, name, fit, own, decimals)
             if fit.alone is not None:
                 yield coefficients.verdict_table(contents, name, fit, own, decimals)
-        yield from further_results(contents, gallery)
-        yield from subgroup_results(contents, gallery, decimals)
+        yield from further_results(contents, gallery, decimals)
         yield from sensitivity(contents, gallery, finding, decimals)
     yield Heading("Who was analysed", 2)
     caption = "The cohort diagram. Each person is counted under the first reason that left them out."
@@ -88,5 +88,5 @@ def _supplement(contents: Contents, gallery: Gallery, finding: Finding | None) -
 
 def _every_term(contents: Contents, gallery: Gallery) -> Iterator[Block]:
     if contents.fits:
-        figure = forest({contents.label(name): fit for name, fit in contents.fits.items()}, contents.labels)
+        figure = forest_of_fits({contents.label(name): fit for name, fit in contents.fits.items()}, contents.labels)
         yield gallery.add("forest", figure, f"Every term in every analysis. {MARKERS}", SCREEN_DPI)

@@ -8,42 +8,37 @@ import numpy as np
 from ..errors import ModelError, WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..formula.matrices import Column
-from ..results.covariates import Covariates
-from ..results.finding import Finding
-from ..results.fit import Fit
-from ..results.labels import (
-    condition_words,
-    effects,
-    factor_variable,
-    in_a_basis,
-    is_uncompared_level,
-    joined,
-    term_label,
-    variable_label,
+from ..presentation.blocks import INDENT, Number, Table
+from ..presentation.borrowing import LEAST_GAIN, conflict_in_words
+from ..presentation.effects import (
+    Effect,
+    effects_as_fitted,
+    measure_names,
+    outcome_label,
+    response_of,
+    tolerant_effects,
 )
-from ..results.reported import Effect, Estimate, outcome_label, response_of, tolerant_effects
-from ..results.table_one import INDENT
-from ..results.verdict import LEAST_GAIN, borrows, conflict_in_words, conflicts_at, is_at_recommended
-from .cells import SHIFTED, decimals_for, interval, p_cell, suit
+from ..presentation.finding import Finding
+from ..presentation.labels import condition_words, factor_variable, joined, term_label, variable_label
+from ..presentation.numbers import IN_CONFLICT, Estimate, decimals_for, interval, p_cell, shows_interval
+from ..results.comparisons import references_of
+from ..results.fit import BaseFit
+from ..results.measures import in_a_basis, is_uncompared_level
+from ..results.standardizing.covariates import Covariates
+from ..results.verdict import borrows, conflicts_at, is_at_recommended
 from .contents import Contents
-from .document import Number, Table
 
 MOST_COMMON_DECIMALS = 3
 """A headline that needs more decimals than this does not impose them on the rest of its table."""
 
 
 def table_decimals(finding: Finding) -> int:
-    """The decimals that all the tables of an analysis share: those of its headline."""
+    """The decimals of an analysis's headline, which all its tables share."""
     headline = [effect for each in [finding, *finding.subgroups.values()] for effect in each.headline]
     return min(decimals_for([effect.reported for effect in headline]), MOST_COMMON_DECIMALS) if headline else 2
 
 
-def measures(shown: Sequence[Effect]) -> str:
-    """Such as "Odds ratio", or "Odds or odds ratio"."""
-    return " or ".join(dict.fromkeys(effect.measure for effect in shown)).capitalize() or "Estimate"
-
-
-def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decimals: int) -> Table:
+def model_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, decimals: int) -> Table:
     """The estimates to report, the headline first, with reference rows and the people and events behind each row."""
     shown = [*finding.headline, *finding.others]
     by_term: dict[str, list[Column]] = {}
@@ -51,11 +46,13 @@ def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decim
         by_term.setdefault(column.term, []).append(column)
     writer = _ModelRows(contents, fit, shown, decimals)
     rows = [row for columns in by_term.values() for row in writer.of_term(columns)]
-    header = ["Term", "People", *([] if fit.events is None else ["Events"]), f"{measures(shown)} (95% CI)", "p"]
+    header = ["Term", "People", *([] if fit.events is None else ["Events"]), f"{measure_names(shown)} (95% CI)", "p"]
     if not any(row[-1] for row in rows):
         header, rows = header[:-1], [row[:-1] for row in rows]
     how = f"calibrated to {joined(fit.plan.external)}" if fit.reported.plan.external else "alone"
-    caption = f'{measures(shown)} for "{outcome_label(fit, contents.labels)}" in {fit.plan.internal}, {how} ({name}).'
+    caption = (
+        f'{measure_names(shown)} for "{outcome_label(fit, contents.labels)}" in {fit.plan.internal}, {how} ({name}).'
+    )
     notes = [f"Counts are unweighted, in {fit.plan.internal}."]
     if fit.uncertainty.copies > 1:
         notes.append("They are those of the first imputed copy.")
@@ -66,7 +63,7 @@ def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decim
             "A term that is also in an interaction has this estimate where the other variable is zero or at its "
             "reference; an interaction's row says how that estimate changes."
         )
-    if finding.shifted:
+    if finding.in_conflict:
         notes.append(f"{conflict_in_words(fit)} So nothing here is borrowed.")
     return Table(caption, header, rows, notes)
 
@@ -74,7 +71,7 @@ def model_table(contents: Contents, name: str, fit: Fit, finding: Finding, decim
 class _ModelRows:
     """Makes the rows of `model_table`."""
 
-    def __init__(self, contents: Contents, fit: Fit, shown: Sequence[Effect], decimals: int) -> None:
+    def __init__(self, contents: Contents, fit: BaseFit, shown: Sequence[Effect], decimals: int) -> None:
         self._contents, self._fit, self._decimals = contents, fit, decimals
         self._effects = {effect.term: effect for effect in shown}
         self._names_measure = len({effect.measure for effect in shown}) > 1
@@ -113,7 +110,7 @@ class _ModelRows:
                 column = by_level[level].name
                 yield [label, *self._counts(self._x[column] == 1), *self._estimate(self._effects[column])]
             else:
-                in_no_column = sum(self._x[column.name] for column in columns) == 0
+                in_no_column = np.sum([self._x[column.name] for column in columns], axis=0) == 0
                 no_effect = 1 if self._effects[columns[0].name].is_ratio else 0
                 yield [label, *self._counts(in_no_column), f"{no_effect} (reference)", ""]
 
@@ -145,7 +142,7 @@ class _ModelRows:
     def _estimate(self, effect: Effect) -> list[str]:
         text = interval(effect.reported, self._decimals)
         if self._names_measure:
-            text = f"{effect.measure.lower()} {text}"
+            text = f"{effect.measure.words} {text}"
         compares = effect.column.parts and not is_uncompared_level(self._fit, effect.column)
         return [text, p_cell(self._p_values[effect.term]) if compares else ""]
 
@@ -161,15 +158,15 @@ def _gain(gain: float) -> str:
     return Number.of(gain, 1) if gain >= LEAST_GAIN else "none"
 
 
-def also_tolerant(contents: Contents, fit: Fit) -> dict[str, Effect]:
-    """By term, the effects at the recommended tolerance, if the fit borrows from another survey under some other."""
+def also_tolerant(contents: Contents, fit: BaseFit) -> dict[str, Effect]:
+    """The effects at the recommended tolerance, by term. Empty unless the fit borrows under a different tolerance."""
     if borrows(fit, fit.terms) and not is_at_recommended(fit) and not conflicts_at(fit, RECOMMENDED):
         with suppress(WorkbenchError):
             return {effect.term: effect for effect in tolerant_effects(fit, contents.labels)}
     return {}
 
 
-def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, decimals: int) -> Table:
+def verdict_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, decimals: int) -> Table:
     """For each term of a calibrated fit: both estimates and the gain, and those at the recommended tolerance."""
     shown, internal = [*finding.headline, *finding.others], fit.plan.internal
     free = {term for terms in fit.free.values() for term in terms}
@@ -180,7 +177,7 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
     for effect in shown:
         assert effect.alone is not None
         narrower = min(effect.own, effect.alone, key=lambda each: each.high - each.low)
-        in_row = decimals if suit(decimals, narrower) else decimals_for([narrower])
+        in_row = decimals if shows_interval(decimals, narrower) else decimals_for([narrower])
         label = effect.label + (" (free)" if effect.term in free else "")
         rows.append([label, interval(effect.alone, in_row), interval(effect.own, in_row), gain_cell(effect)])
         if tolerant:
@@ -197,34 +194,34 @@ def verdict_table(contents: Contents, name: str, fit: Fit, finding: Finding, dec
         notes.append("The tolerance is how far an association may differ between the surveys, per standard deviation.")
     if any(effect.term in free for effect in shown):
         notes.append("A free term's own coefficient in the surrogate model was not borrowed.")
-    caption = f"{measures(shown)} (95% CI) with and without borrowing ({name})."
+    caption = f"{measure_names(shown)} (95% CI) with and without borrowing ({name})."
     return Table(caption, header, rows, notes)
 
 
 def every_analysis(contents: Contents, decimals: int) -> Table:
     """Every coefficient of every fit but the intercepts, as it was fitted."""
-    fits, table = contents.fits, effects(contents.fits, contents.labels)
-    shifted = [name for name, fit in fits.items() if fit.reported is not fit]
+    fits, table = contents.fits, effects_as_fitted(contents.fits, contents.labels)
+    in_conflict = [name for name, fit in fits.items() if fit.reported is not fit]
     kinds, rows = list(dict.fromkeys(table["measure"])), []
     for (_, measure, _), found in table.groupby(["term", "measure", "label"], sort=False):
         cells = {
             row.analysis: interval(Estimate(row.estimate, row.low, row.high), decimals)
-            + (SHIFTED if row.analysis in shifted else "")
+            + (IN_CONFLICT if row.analysis in in_conflict else "")
             for row in found.itertuples()
         }
-        label = found["label"].iloc[0] + (f" ({measure.lower()})" if len(kinds) > 1 else "")
+        label = found["label"].iloc[0] + (f" ({measure.words})" if len(kinds) > 1 else "")
         rows.append([label, *(cells.get(name, "") for name in fits)])
     notes = (
         ["A level is compared with its variable's reference level."]
-        if table["term"].str.contains(r"\[T\.").any()
+        if any(map(any, map(references_of, fits.values())))
         else []
     )
-    if any(SHIFTED in cell for row in rows for cell in row[1:]):
-        notes.append(f"{SHIFTED} The surveys are in conflict, so report the internal sample's own estimates.")
+    if any(IN_CONFLICT in cell for row in rows for cell in row[1:]):
+        notes.append(f"{IN_CONFLICT} The surveys are in conflict, so report the internal sample's own estimates.")
     rows.append(["People in the internal sample", *(Number.of(fit.nobs) for fit in fits.values())])
     if any(fit.events is not None for fit in fits.values()):
         rows.append(["Events", *("" if fit.events is None else Number.of(fit.events) for fit in fits.values())])
-    caption = f"{' or '.join(kinds).capitalize()} (95% CI) in every analysis, as fitted."
+    caption = f"{' or '.join(each.name for each in kinds).capitalize()} (95% CI) in every analysis, as fitted."
     return Table(caption, ["Term", *map(contents.label, fits)], rows, notes)
 
 
@@ -234,9 +231,9 @@ def as_numbers(contents: Contents) -> Table:
         [
             contents.label(name),
             effect.label,
-            effect.measure + (", %" if effect.own.is_percentage else ""),
+            effect.measure.name + (", %" if effect.own.is_percentage else ""),
             *(Number.of(each, 4) for each in (effect.reported.value, effect.reported.low, effect.reported.high)),
-            "alone" if effect.shifted or effect.alone is None else "borrowing",
+            "alone" if effect.in_conflict or effect.alone is None else "borrowing",
         ]
         for name, effects_of_fit in contents.effects.items()
         for effect in effects_of_fit

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from ..design.flow import FlowStep
-from ..results.plotting import style
+from ..presentation.figures.style import style
 from ..screening.losses import flow_in_words
 from .contents import Contents
 
@@ -41,7 +41,7 @@ class Cohort:
 
 
 def cohorts(contents: Contents) -> Iterator[Cohort]:
-    """Those of the primary analysis or, with no analysis, those of the tables."""
+    """The cohorts of the primary analysis or, if there is no analysis, of the tables."""
     if contents.primary is None:
         tables: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
         for name, each in contents.tables.items():

@@ -3,23 +3,18 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
 
 from ..data.cache import Input
 from ..design.flow import FlowStep
 from ..design.survey import Survey
 from ..errors import Notice
-from ..results.curves import Curve
-from ..results.fit import Fit
-from ..results.labels import Labels, level_label, variable_label
-from ..results.margins import Margins
-from ..results.proportional_hazards import HazardsCheck
-from ..results.reported import Effect, reported_effects
-from ..results.subgroups import Subgroups
-from ..results.survival import Survival
-from ..results.table_one import TableOne
-
-Result = TypeVar("Result")
+from ..presentation.effects import Effect, reported_effects
+from ..presentation.labels import Labels, level_label, subgroups_by_label, variable_label
+from ..presentation.table_one import TableOne
+from ..public.result import Result
+from ..results.fit import BaseFit
+from ..results.kind import Kind
+from ..results.subgroups import BaseSubgroups
 
 
 @dataclass(frozen=True)
@@ -52,14 +47,6 @@ class Descriptive:
 
 
 @dataclass(frozen=True)
-class FromAnalysis(Generic[Result]):
-    """A result that follows from the fit of an analysis."""
-
-    analysis: str
-    result: Result
-
-
-@dataclass(frozen=True)
 class Contents:
     """The results of a study, and the facts about it that a reader needs."""
 
@@ -67,18 +54,16 @@ class Contents:
     description: str
     primary: str | None
     """The analysis to lead with. It is in `fits` or in `subgroups`; a recipe of tables alone has none."""
-    fits: Mapping[str, Fit]
-    """Every fit, those of subgroups included."""
-    subgroups: Mapping[str, Subgroups]
+    fits: Mapping[str, BaseFit]
+    """Every fit, including each subgroup's."""
+    subgroups: Mapping[str, BaseSubgroups[BaseFit]]
     analysis_labels: Mapping[str, str]
     tables: Mapping[str, Descriptive]
-    margins: Mapping[str, FromAnalysis[Margins]]
-    curves: Mapping[str, FromAnalysis[Curve]]
-    survival: Mapping[str, FromAnalysis[Survival]]
-    hazards_checks: Mapping[str, HazardsCheck]
+    results: Mapping[type[Kind], Mapping[str, Result]]
+    """By kind and then by name, the further results that have something to show."""
     warnings: Sequence[Notice]
     leading_warnings: Sequence[Notice]
-    """Those of `warnings` that concern the primary analysis or its samples. With no analysis, they are all of them."""
+    """The warnings about the primary analysis or its samples. With no analysis, these are all the warnings."""
     costly: Collection[str]
     synthetic: bool
     labels: Labels
@@ -94,16 +79,15 @@ class Contents:
     inputs: Sequence[Input]
 
     @property
-    def analyses(self) -> dict[str, Fit]:
+    def analyses(self) -> dict[str, BaseFit]:
         """The fits of the analyses that have no `by`."""
         return {name: fit for name, fit in self.fits.items() if name in self.accounts}
 
-    def fits_of(self, analysis: str) -> dict[str, Fit]:
+    def fits_of(self, analysis: str) -> dict[str, BaseFit]:
         """The fit of an analysis under its label or, if it has `by`, each subgroup's fit under the subgroup's."""
         if analysis not in self.subgroups:
             return {self.label(analysis): self.fits[analysis]}
-        subgroups = self.subgroups[analysis]
-        return {variable_label(subgroups.by, self.labels, level): fit for level, fit in subgroups.items()}
+        return subgroups_by_label(self.subgroups[analysis], self.labels)
 
     def analysis_of(self, name: str) -> str:
         """The analysis that a fit comes from. Only a subgroup's fit has a name other than its analysis's."""

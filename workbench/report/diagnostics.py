@@ -9,13 +9,14 @@ from ..design.columns import label
 from ..diagnostics.alignment_effect import AlignmentDiagnostics
 from ..diagnostics.comparability import Comparison
 from ..formula.levels import is_category
-from ..results.fit import Fit, distinct_flows
-from ..results.labels import p_text, term_label, variable_label
+from ..presentation.blocks import Block, Heading, Number, Paragraph, Table
+from ..presentation.figures.distributions import boxes, distributions
+from ..presentation.labels import term_label, variable_label
+from ..presentation.numbers import p_cell, p_text
+from ..results.fit import BaseFit, distinct_flows
 from ..text import number
-from . import figures
-from .cells import p_cell
 from .contents import Contents
-from .document import Block, Heading, Number, Paragraph, Table
+from .further import checks_of_models
 from .gallery import SCREEN_DPI, Gallery
 from .methods import preparation
 
@@ -43,9 +44,7 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
     if imputed := {name: fit for name, fit in contents.fits.items() if fit.uncertainty.copies > 1}:
         yield Heading("Imputation", 2)
         yield _missing_information(contents, imputed)
-    if contents.hazards_checks:
-        yield Heading("Proportional hazards", 2)
-        yield _hazards_checks(contents)
+    yield from checks_of_models(contents)
     if contents.fits:
         yield Heading("Cohort flow", 2)
         yield from _flows(contents)
@@ -55,7 +54,7 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
     yield from (Paragraph(f"{each.name} ({each.origin}), sha256 {each.sha256}", "note") for each in contents.inputs)
 
 
-def _gain(contents: Contents, name: str, fit: Fit) -> Table:
+def _gain(contents: Contents, name: str, fit: BaseFit) -> Table:
     found, rows = fit.diagnostics(), []
     for column in fit.columns:
         relative, equivalent = found.gain.loc[column.name, ["relative_variance", "equivalent_n"]]
@@ -68,7 +67,7 @@ def _gain(contents: Contents, name: str, fit: Fit) -> Table:
     return Table(caption, header, rows, [f"Shares in the surrogate fit: {sources}."])
 
 
-def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit]) -> Iterator[Block]:
+def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit]) -> Iterator[Block]:
     """Analyses that have the same people and the same surrogate model share their tables and figures."""
     alike: dict[str, list[str]] = {}
     for name, fit in fits.items():
@@ -83,7 +82,7 @@ def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit]) 
         yield _balance(contents, fit, place)
         for stand_in in found.stand_ins:
             groups = {name: (frame[stand_in], found.base_weights[name]) for name, frame in found.frames.items()}
-            figure = figures.distributions(groups, contents.with_unit(stand_in))
+            figure = distributions(groups, contents.with_unit(stand_in))
             caption = f"The stand-in's distribution, {place}."
             yield gallery.add(_file_name(f"stand_in_{names[0]}_{stand_in}"), figure, caption, SCREEN_DPI)
         # The overall test leaves out the free terms and allows for the tolerance, so it is one analysis's own.
@@ -99,7 +98,7 @@ def _file_name(words: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", words).lower()[:80]
 
 
-def _alignment(contents: Contents, fit: Fit, sample: str, aligned: AlignmentDiagnostics, place: str) -> Table:
+def _alignment(contents: Contents, fit: BaseFit, sample: str, aligned: AlignmentDiagnostics, place: str) -> Table:
     rows = [
         [
             variable_label(row.variable, contents.labels, row.level),
@@ -118,7 +117,7 @@ def _alignment(contents: Contents, fit: Fit, sample: str, aligned: AlignmentDiag
     return Table(caption, header, rows, [note])
 
 
-def _balance(contents: Contents, fit: Fit, place: str) -> Table:
+def _balance(contents: Contents, fit: BaseFit, place: str) -> Table:
     table = fit.diagnostics().balance
     samples, flagged = list(dict.fromkeys(table["sample"])), []
     rows: list[list[str]] = []
@@ -158,7 +157,7 @@ def _surrogate_fits(internal: str, external: str, comparison: Comparison, place:
     return Table(caption, ["Term", internal, external, "p", "p, Holm"], rows, [test])
 
 
-def _costly(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit]) -> Iterator[Block]:
+def _costly(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit]) -> Iterator[Block]:
     """Each costly variable in every sample that has it, by the outcome where that is 0 or 1."""
     pairs = {
         (name, fit.plan.formula.outcome_variables[-1]): None for fit in fits.values() for name in fit.plan.surrogates
@@ -179,12 +178,12 @@ def _costly(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit]) -> It
         numeric = not is_category(values) and values.dtype.kind in "iuf" and values.nunique() > 6
         if not numeric:
             groups = {name: (each.astype("category"), weights) for name, (each, weights) in groups.items()}
-        figure = (figures.boxes if numeric else figures.distributions)(groups, contents.with_unit(variable))
+        figure = (boxes if numeric else distributions)(groups, contents.with_unit(variable))
         shown = "weighted quartiles, and 5th and 95th percentiles" if numeric else "weighted shares"
         yield gallery.add(_file_name(f"costly_{variable}"), figure, f"The costly variable: {shown}.", SCREEN_DPI)
 
 
-def _weights(contents: Contents, fits: Mapping[str, Fit]) -> Table:
+def _weights(contents: Contents, fits: Mapping[str, BaseFit]) -> Table:
     columns = {
         "min_factor": ("Least", 2),
         "median_factor": ("Median", 2),
@@ -206,7 +205,7 @@ def _weights(contents: Contents, fits: Mapping[str, Fit]) -> Table:
     return Table("Calibration factors.", header, rows, [note])
 
 
-def _predictors(contents: Contents, fits: Mapping[str, Fit]) -> Table:
+def _predictors(contents: Contents, fits: Mapping[str, BaseFit]) -> Table:
     rows = [
         [
             contents.label(name),
@@ -221,7 +220,7 @@ def _predictors(contents: Contents, fits: Mapping[str, Fit]) -> Table:
     return Table("How well each stand-in predicts.", header, rows)
 
 
-def _missing_information(contents: Contents, fits: Mapping[str, Fit]) -> Table:
+def _missing_information(contents: Contents, fits: Mapping[str, BaseFit]) -> Table:
     fractions = [fit.missing_information for fit in fits.values()]
     columns = {column.name: column for fit in fits.values() for column in fit.columns}
     rows = [
@@ -229,16 +228,6 @@ def _missing_information(contents: Contents, fits: Mapping[str, Fit]) -> Table:
         for term, column in columns.items()
     ]
     return Table("Fraction of missing information.", ["Term", *map(contents.label, fits)], rows)
-
-
-def _hazards_checks(contents: Contents) -> Table:
-    p_values = [check.table.set_index("term")["p_value"] for check in contents.hazards_checks.values()]
-    rows = [
-        [variable_label(term, contents.labels), *(p_cell(each.get(term, np.nan)) for each in p_values)]
-        for term in dict.fromkeys(term for each in p_values for term in each.index)
-    ]
-    caption = "The p-value of the test that a term's hazard ratio does not change with time."
-    return Table(caption, ["Term", *map(contents.label, contents.hazards_checks)], rows)
 
 
 def _flows(contents: Contents) -> Iterator[Table]:

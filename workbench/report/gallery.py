@@ -4,8 +4,8 @@ import re
 
 from matplotlib.figure import Figure
 
-from ..results.plotting import render
-from .document import Picture
+from ..presentation.blocks import Picture
+from ..presentation.figures.style import render
 
 SCREEN_DPI, PRINT_DPI = 150, 220
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator
 from ..diagnostics.conflict import CONFLICT_ALPHA
 from ..estimation.methods import METHODS
 from ..estimation.tolerance import PART
-from ..results.covariates import Covariates
-from ..results.fit import Fit
-from ..results.labels import in_sentence, joined, variable_label
-from ..results.sentences import order_of_outcome
-from ..results.verdict import conflict_in_words, tolerance_in_words
+from ..presentation.blocks import Block, Heading, Paragraph
+from ..presentation.borrowing import conflict_in_words, tolerance_in_words
+from ..presentation.labels import in_sentence, joined, variable_label
+from ..presentation.numbers import people
+from ..presentation.sentences import order_of_outcome
+from ..results.fit import BaseFit
+from ..results.standardizing.covariates import Covariates
 from ..system.publishing import PROGRAM
-from .cells import people
 from .contents import Contents, SampleAccount
-from .document import Block, Heading, Paragraph
 
 CITATION = (
     "Lu Y, Wang L. Improving Efficiency of Regression Analyses by Integrating Data from Population-Representative "
@@ -31,7 +31,7 @@ def methods(contents: Contents) -> Iterator[Block]:
         parts["Model."] = _model(contents, primary, fit)
         parts["Borrowing."] = _borrowing(contents, fits) if fit.alone is not None else ()
         parts["Variance."] = _variance({name: each.reported for name, each in fits.items()})
-        parts["Further estimates."] = _further(contents)
+        parts["Further estimates."] = [kind.methods for kind in contents.results if not kind.is_diagnostic]
         parts["Other analyses."] = _others(contents, primary)
     parts["Descriptive tables."] = _descriptive(contents)
     parts["Software."] = _software(contents)
@@ -82,13 +82,13 @@ def preparation(contents: Contents, accounts: Iterable[SampleAccount]) -> Iterat
         yield f"In {joined(samples)} we derived {expressions}."
 
 
-def _regression(fit: Fit) -> str:
+def _regression(fit: BaseFit) -> str:
     family = fit.plan.family
     settings = joined(f"{key} = {value}" for key, value in family.model_dump(mode="json").items())
     return f"{family.description or family.name} regression{f' with {settings}' if settings else ''}"
 
 
-def _model(contents: Contents, analysis: str, fit: Fit) -> Iterator[str]:
+def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
     plan, formula = fit.plan, fit.plan.formula
     each = (
         f", for each level of {_named(contents, contents.subgroups[analysis].by)},"
@@ -112,11 +112,12 @@ def _model(contents: Contents, analysis: str, fit: Fit) -> Iterator[str]:
         yield f"Each level of {joined(_named(contents, f.name) for f in formula.strata)} had its own baseline hazard."
     if len(formula.response) == 3:
         yield f"People were at risk from their value of {_named(contents, formula.response[0].name)} onwards."
-    if any(each is fit and name in contents.hazards_checks for name, each in contents.fits.items()):
-        yield "Proportional hazards were checked by a design-based form of Grambsch and Therneau's score test."
+    for kind, results in contents.results.items():
+        if kind.is_diagnostic and any(contents.fits.get(name) is fit for name in results):
+            yield kind.methods
 
 
-def _borrowing(contents: Contents, fits: dict[str, Fit]) -> Iterator[str]:
+def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
     fit = next(iter(fits.values()))
     plan = fit.plan
     yield (
@@ -153,7 +154,7 @@ def _borrowing(contents: Contents, fits: dict[str, Fit]) -> Iterator[str]:
         )
 
 
-def _borrowed_in(fit: Fit) -> Iterator[str]:
+def _borrowed_in(fit: BaseFit) -> Iterator[str]:
     """The facts about borrowing that are one fit's own."""
     plan, found = fit.plan, fit.diagnostics()
     shares = joined(f"{share:.0%} for {name}" for name, share in fit.shares.items())
@@ -172,18 +173,18 @@ def _borrowed_in(fit: Fit) -> Iterator[str]:
         yield f"Negative weights ({negative}) were {'set to zero' if plan.clip else 'kept'}."
 
 
-def _kept_without_stand_in(fit: Fit) -> int:
+def _kept_without_stand_in(fit: BaseFit) -> int:
     """How many of the internal people are in the outcome model but not in the surrogate model."""
     return len(fit.fitted.copies[0].rows.frame) - len(fit.diagnostics().frames[fit.plan.internal])
 
 
-def _distance(fit: Fit) -> str:
+def _distance(fit: BaseFit) -> str:
     assert fit.plan.distance is not None
     options = "".join(f", {key} {value}" for key, value in fit.plan.distance.model_dump(mode="json").items())
     return f"distance {fit.plan.distance.name}{options}"
 
 
-def _stand_ins(contents: Contents, fit: Fit) -> list[str]:
+def _stand_ins(contents: Contents, fit: BaseFit) -> list[str]:
     def named(variables: Iterable[str]) -> str:
         return joined(_named(contents, name) for name in variables)
 
@@ -198,7 +199,7 @@ def _stand_ins(contents: Contents, fit: Fit) -> list[str]:
     return sentences
 
 
-def _free_terms(contents: Contents, fit: Fit, sample: str) -> str:
+def _free_terms(contents: Contents, fit: BaseFit, sample: str) -> str:
     words = {"Intercept": "the intercept"}
     for column in fit.columns:
         if len(column.parts) == 1:
@@ -207,7 +208,7 @@ def _free_terms(contents: Contents, fit: Fit, sample: str) -> str:
     return joined(words.get(name) or _named(contents, name) for name in fit.free[sample])
 
 
-def _engines(fit: Fit) -> str:
+def _engines(fit: BaseFit) -> str:
     samples: dict[str, list[str]] = {}
     for name, part in fit.uncertainty.parts.items():
         if name != PART:
@@ -215,7 +216,7 @@ def _engines(fit: Fit) -> str:
     return joined(f"{engine} for {joined(names)}" for engine, names in samples.items())
 
 
-def _variance(fits: dict[str, Fit]) -> Iterator[str]:
+def _variance(fits: dict[str, BaseFit]) -> Iterator[str]:
     fit = next(iter(fits.values()))
     engines = {label: _engines(each) for label, each in fits.items()}
     if len(set(engines.values())) == 1:
@@ -237,29 +238,12 @@ def _variance(fits: dict[str, Fit]) -> Iterator[str]:
     yield f"Intervals are at 95% and use {_distribution(fit)}."
 
 
-def _distribution(fit: Fit) -> str:
+def _distribution(fit: BaseFit) -> str:
     if fit.plan.intervals == "normal":
         return "the normal distribution"
     if len(fit.uncertainty.parts) > 1:
         return "the t distribution, with the designs' degrees of freedom combined by Satterthwaite's rule"
     return "the t distribution on the design's degrees of freedom"
-
-
-def _further(contents: Contents) -> Iterator[str]:
-    if contents.margins:
-        yield (
-            "Standardized estimates are weighted averages of the model's predictions for the people analysed, with any "
-            "variable that is named set to one value for everyone."
-        )
-    if contents.curves:
-        yield (
-            "A curve compares each value with a reference value, among people alike in the other covariates. Its band "
-            "is pointwise."
-        )
-    if contents.survival:
-        yield "Standardized survival is the weighted average of what the Cox model predicts for each person."
-    if contents.subgroups:
-        yield "Subgroups were fitted apart, and compared by Wald tests that allow for the PSUs which they share."
 
 
 def _others(contents: Contents, primary: str) -> Iterator[str]:

@@ -6,17 +6,18 @@ from dataclasses import replace
 from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..notices import by_gravity, is_slight
-from ..results.curves import estimate_curve
-from ..results.finding import Finding
-from ..results.fit import Fit
-from ..results.labels import joined, variable_label
-from ..results.margin_plots import plot_curve
-from ..results.reported import outcome_label
-from .cells import interval, people
+from ..presentation.blocks import Block, Paragraph, Picture
+from ..presentation.effects import outcome_label
+from ..presentation.figures.estimates import plot_curve
+from ..presentation.figures.forest import Line, Panel, forest_stack
+from ..presentation.finding import Finding
+from ..presentation.labels import joined, variable_label
+from ..presentation.numbers import interval, people
+from ..results.fit import BaseFit
+from ..results.kinds.curves import estimate_curve
+from ..results.measures import Measure
 from .coefficients import also_tolerant, table_decimals
 from .contents import Contents
-from .document import Block, Paragraph, Picture
-from .estimate_plot import Line, Panel, estimate_plot
 from .gallery import Gallery
 
 DECLARED = ("synthetic_data", "control_totals")
@@ -49,7 +50,7 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
         yield Paragraph(contents.description, "note")
 
 
-def _who(fits: Mapping[str, Fit]) -> str:
+def _who(fits: Mapping[str, BaseFit]) -> str:
     first, each = next(iter(fits.values())), fits.values()
     events = "" if first.events is None else f", with {sum(fit.events or 0 for fit in each):,} events"
     domain = f" who meet {joined(first.plan.where)}" if first.plan.where else ""
@@ -60,10 +61,10 @@ def _who(fits: Mapping[str, Fit]) -> str:
 
 
 def _estimates(
-    contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], findings: Mapping[str, Finding], decimals: int
+    contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], findings: Mapping[str, Finding], decimals: int
 ) -> Picture | None:
     """Each of the headline's estimates, with and without borrowing. The one to report stands out."""
-    panels: dict[tuple[str, str], list[Line]] = {}
+    panels: dict[tuple[str, Measure], list[Line]] = {}
     for name, fit in fits.items():
         group = f"{name}, " if len(fits) > 1 else ""
         tolerant = also_tolerant(contents, fit)
@@ -71,41 +72,41 @@ def _estimates(
             lines = panels.setdefault((effect.label, effect.measure), [])
             alone, borrows = effect.alone or effect.own, effect.alone is not None
             label = f"{group}{fit.plan.internal} alone"
-            lines.append(Line(label, alone, interval(alone, decimals), False, stands_out=effect.shifted))
+            lines.append(Line(label, alone, interval(alone, decimals), False, stands_out=effect.in_conflict))
             if borrows:
                 label, text = f"{group}with {joined(fit.plan.external)}", interval(effect.own, decimals)
-                lines.append(Line(label, effect.own, text, True, effect.shifted, stands_out=not effect.shifted))
+                lines.append(Line(label, effect.own, text, True, effect.in_conflict, stands_out=not effect.in_conflict))
             if wider := tolerant.get(effect.term):
                 lines.append(Line(f"{label}, tolerance {RECOMMENDED}", wider.own, interval(wider.own, decimals), True))
     if not panels:
         return None
     shown = [Panel(*key, lines) for key, lines in panels.items()][:MOST_PANELS]
     first = next(iter(fits.values()))
-    caption = f'{shown[0].measure} for "{outcome_label(first, contents.labels)}"'
+    caption = f'{shown[0].measure.name} for "{outcome_label(first, contents.labels)}"'
     caption += ", with and without borrowing. The estimate to report is in bold." if first.alone is not None else "."
-    if any(line.shifted for panel in shown for line in panel.lines):
+    if any(line.in_conflict for panel in shown for line in panel.lines):
         caption += " The circles are open because the surveys are in conflict."
     if len(panels) > len(shown):
         caption += f" These are the first {len(shown)} of {len(panels)} estimates."
-    figure = estimate_plot(shown, line_inches=0.36 if len(shown) == len(fits) == 1 else 0.21)
+    figure = forest_stack(shown, line_inches=0.36 if len(shown) == len(fits) == 1 else 0.21)
     return gallery.add("finding", figure, caption)
 
 
-def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, Fit], finding: Finding) -> Picture | None:
+def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], finding: Finding) -> Picture | None:
     """The curve of the headline's first variable, if no single number describes it."""
     if len(fits) > 1 or not set(finding.variables[:1]) & set(finding.curves):
         return None
     (fit,), variable = fits.values(), finding.curves[0]
     try:
         # Without its diagnostics, a fit gives its own curve whatever the verdict.
-        own = estimate_curve(replace(fit, alone=None), variable)
-        alone = estimate_curve(fit.alone, variable) if fit.alone is not None else None
+        own = estimate_curve(replace(fit, alone=None), variable)[0]
+        alone = estimate_curve(fit.alone, variable)[0] if fit.alone is not None else None
     except WorkbenchError:
         # Nobody asked for this curve, so a model that cannot give one must not cost them the run.
         return None
-    caption = f"{own.measure} by {variable_label(variable, contents.labels)}, against its median"
+    caption = f"{own.measure.name} by {variable_label(variable, contents.labels)}, against its median"
     beside = {}
-    if alone is not None and finding.shifted:
+    if alone is not None and finding.in_conflict:
         own, beside = alone, {f"With {joined(fit.plan.external)}": own}
         caption += f", in {fit.plan.internal} alone, since the surveys are in conflict"
     elif alone is not None:

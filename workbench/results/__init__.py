@@ -1,1 +1,1 @@
-"""What users get back: the fit, the inference from it, its display and its plots."""
+"""The numbers that follow from an analysis: the fit, the verdict on it, and the kinds of further result."""

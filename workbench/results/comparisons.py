@@ -9,7 +9,7 @@ from ..formula.factors import Factor
 from ..formula.matrices import Column
 
 if TYPE_CHECKING:
-    from .fit import Fit
+    from .fit import BaseFit
 
 
 def modifiers_of(column: Column, columns: Sequence[Column]) -> list[Factor]:
@@ -21,18 +21,18 @@ def modifiers_of(column: Column, columns: Sequence[Column]) -> list[Factor]:
     return list(dict.fromkeys(found))
 
 
-def conditions_of(fit: Fit, column: Column) -> dict[Factor, str | None]:
-    """Each of a column's modifiers, with its reference level. A number has None, and is 0."""
+def conditions_of(fit: BaseFit, column: Column) -> dict[Factor, str | None]:
+    """The reference level of each factor that interacts with a column. A number has None, and is held at 0."""
     return {factor: fit.references.get(factor.name) for factor in modifiers_of(column, fit.columns)}
 
 
-def usual_references(fits: Iterable[Fit]) -> dict[str, str]:
-    """For fits that are shown together, each category's reference level in the first that has it."""
+def usual_references(fits: Iterable[BaseFit]) -> dict[str, str]:
+    """Each category's reference level, taken from the first of the fits that has the category."""
     return {name: level for fit in reversed(list(fits)) for name, level in fit.references.items()}
 
 
-def unusual_references(fit: Fit, column: Column, usual: Mapping[str, str] = {}) -> dict[Factor, str]:
-    """The levels that a column is compared with, where they are not the `usual` ones or those of other subgroups."""
+def unusual_references(fit: BaseFit, column: Column, usual: Mapping[str, str] = {}) -> dict[Factor, str]:
+    """A column's reference levels that a label must name, because the `usual` ones or other subgroups' differ."""
     own = {each: fit.references[each.name] for each in _compared(column)}
     return {
         each: level
@@ -41,18 +41,18 @@ def unusual_references(fit: Fit, column: Column, usual: Mapping[str, str] = {}) 
     }
 
 
-def references_differ(fits: Sequence[Fit]) -> bool:
-    """Whether a term's name would leave it unclear, among these fits, which level it is compared with."""
+def references_differ(fits: Sequence[BaseFit]) -> bool:
+    """Whether these fits compare the same term with different reference levels."""
     usual = usual_references(fits)
     return any(unusual_references(fit, column, usual) for fit in fits for column in fit.columns)
 
 
-def references_of(fit: Fit) -> list[str]:
+def references_of(fit: BaseFit) -> list[str]:
     """For each coefficient, the levels that it is compared with. A number has none."""
     return [":".join(fit.references[each.name] for each in _compared(column)) for column in fit.columns]
 
 
-def unlike_terms(fits: Sequence[Fit]) -> list[str]:
+def unlike_terms(fits: Sequence[BaseFit]) -> list[str]:
     """The terms that do not mean the same in all these subgroups' fits."""
     unlike = []
     for term in dict.fromkeys(column.term for fit in fits for column in fit.columns):

@@ -1,50 +1,41 @@
-"""The result of an analysis. Its names follow statsmodels'."""
+"""The numbers of a fit. Their names follow statsmodels'."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..design.flow import FlowStep
+from ..design.survey import Survey
 from ..diagnostics.conflict import Conflict, compare_surveys
 from ..diagnostics.gain import Diagnostics
 from ..diagnostics.shift import shift_table
-from ..errors import ModelError, Notice, did_you_mean, listing, warn
+from ..errors import ModelError, Notice, did_you_mean, warn
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
 from ..estimation.variance.uncertainty import Uncertainty
 from ..formula.matrices import Column
-from ..text import Text
-from . import display
 from .copies import all_copies
-from .curves import Curve, estimate_curve
 from .derived import derived_estimates
 from .inference import Inference, WaldTest
-from .margins import estimate_margins
+from .measures import exponentiated_coefficients
 from .predictions import predictions
-from .proportional_hazards import check_proportional_hazards
-from .ratios import exponentiated_coefficients
 from .replicate_weights import CalibratedReplicates
-from .sensitivity import Sensitivity, SensitivityTable
-from .shifted import rejected, to_report
-from .survival import estimate_survival
+from .sensitivity import Sensitivity
+from .verdict import rejected, to_report
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from .kind import Analysis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """Coefficients on the link scale, with their design-based covariance. Tables are returned as copies.
-
-    The table of coefficients and the weights are always this fit's own. All that follows from them, such as contrasts,
-    joint tests, margins and predictions, comes from the fit that is `reported`.
-    """
+class BaseFit:
+    """The numbers of a fit. `Fit`, which users are handed, adds display and the kinds of further result."""
 
     plan: Plan
     columns: tuple[Column, ...]
@@ -64,13 +55,14 @@ class Fit:
     """How much each sample counts in the shared estimate of the surrogate model."""
     warnings: tuple[Notice, ...] = ()
     """The analysis's warnings, each with a `code` and a `message`."""
-    alone: Fit | None = None
+    alone: Self | None = None
     """For a calibrated fit, the direct fit to the same internal rows."""
     _diagnostics: Diagnostics | None = None
     references: Mapping[str, str] = field(default_factory=dict)
     """Each category's reference level."""
     changed_references: tuple[str, ...] = ()
     """For a subgroup's fit, the categories whose usual reference level nobody in the subgroup has."""
+    _refitter: Refitter | None = None
 
     def __post_init__(self) -> None:
         self.estimate.flags.writeable = False
@@ -207,72 +199,6 @@ class Fit:
         warn([*verdict, *notices])
         return table
 
-    def margins(
-        self,
-        variable: str | None = None,
-        at: Any = None,
-        by: str | Sequence[str] | None = None,
-        contrast: str | None = None,
-        *,
-        fixed: Mapping[str, Any] | None = None,
-        variance: Choice | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """Standardized risks or means: the population's mean outcome had everyone the same value of a variable.
-
-        Args:
-            variable: The covariate to set. With none, the result is the overall mean.
-            at: Its values. By default they are a category's levels, or a grid for a number.
-            by: One or more variables, within whose groups the margins are averaged.
-            contrast: `difference` or `ratio`, of each value against the first.
-            fixed: Other covariates to set for everyone, such as `{"age": 50}`.
-            variance: The variance engines, as in `calibrate`. By default they are the fit's own.
-            alpha: 0.05 gives 95% intervals.
-
-        Returns:
-            A table of the variable, any groups, estimate, std_error, df, conf_low and conf_high. Contrasts also have
-            p_value and reference.
-        """
-        margins = estimate_margins(
-            self, variable, at=at, by=by, contrast=contrast, fixed=fixed, variance=variance, alpha=alpha
-        )
-        warn(margins.warnings)
-        return margins.table
-
-    def plot_margins(
-        self, variable: str | None = None, *, labels: Mapping[str, Any] | None = None, **arguments: Any
-    ) -> Figure:
-        """A figure of `margins`, which takes the same arguments. `labels` are as in a recipe."""
-        margins = estimate_margins(self, variable, **arguments)
-        warn(margins.warnings)
-        return margins.plot(labels)
-
-    def curve(
-        self,
-        variable: str,
-        reference: float | None = None,
-        *,
-        at: Any = None,
-        fixed: Mapping[str, Any] | None = None,
-        alpha: float = 0.05,
-    ) -> Curve:
-        """A numeric covariate's effect against a reference value, as a ratio if the family has one.
-
-        Args:
-            variable: A covariate that enters as a spline, a polynomial, a line or any other function.
-            reference: By default, the weighted median.
-            at: The values to compare with it. By default they are a grid from the 1st percentile to the 99th.
-            fixed: Values for the variables that it interacts with. By default there is a curve for each level of a
-                category, and a number is held at its median.
-            alpha: 0.05 gives 95% intervals.
-
-        Returns:
-            The curve, with its `table`, `knots`, tests `overall` and `nonlinearity`, and `plot()`.
-        """
-        curve = estimate_curve(self, variable, reference=reference, at=at, fixed=fixed, alpha=alpha)
-        warn(curve.warnings)
-        return curve
-
     def derive(
         self,
         function: Callable[[pd.Series, pd.Series, pd.DataFrame], Any],
@@ -312,6 +238,21 @@ class Fit:
         warn([*verdict, *replicates.warnings])
         return replicates
 
+    def refit(
+        self, formula: str, *, by: str | None = None, change: Callable[[Survey], Survey] | None = None
+    ) -> Analysis:
+        """Fit another formula to the same people, with the same samples, method and options.
+
+        Args:
+            formula: The model. Stand-ins, free terms and levels are dropped for the variables that it lacks. If it has
+                no costly variable, the fit is direct.
+            by: A variable, in each of whose levels the model is fitted. The result is then `Subgroups`.
+            change: Called on each sample that has rows, to add any variable that the formula needs.
+        """
+        if self._refitter is None:
+            raise ModelError("This fit does not keep its samples, so it cannot be fitted again.")
+        return self._refitter(self.plan, formula, by, change)
+
     @cached_property
     def conflict(self) -> Conflict:
         """The verdict: the `p_value` of the test that the surveys agree, and whether a conflict was `found`."""
@@ -322,7 +263,7 @@ class Fit:
         return Conflict.among([compare_surveys(self.fitted)[0]])
 
     @property
-    def reported(self) -> Fit:
+    def reported(self) -> Self:
         """The fit to report: the direct one if the diagnostics found a conflict, and otherwise this one."""
         return self.alone if self.alone is not None and self.conflict.found else self
 
@@ -356,25 +297,6 @@ class Fit:
             shift=shift["estimate"], shift_p_value=shift["p_value"], detectable=shift["detectable"], gain=gain
         )
 
-    def sensitivity(
-        self, term: str, tolerances: Iterable[float] | None = None, alpha: float = 0.05
-    ) -> SensitivityTable:
-        """One coefficient as the tolerance grows, from the paper's fit at 0 towards the direct one.
-
-        Args:
-            term: The coefficient's name.
-            tolerances: By default, they run from 0 to one at which hardly anything is borrowed.
-            alpha: 0.05 gives 95% intervals.
-
-        Returns:
-            A table of tolerance, estimate, std_error, conf_low, conf_high and gain, on the link scale. Each row is what
-            `calibrate` gives with that tolerance. There is no gain where the surveys would be in conflict. Its
-            `plot()` draws it.
-        """
-        if len(names := [self.terms[index] for index in self._positions(term)]) > 1:
-            raise ModelError(f"{term} has {len(names)} coefficients.", f"Name one of them: {listing(names)}.")
-        return self.under_tolerances.table(self, names[0], tolerances, alpha)
-
     def tipping_point(self, terms: str | Sequence[str], alpha: float = 0.05) -> float:
         """The least tolerance at which a coefficient's interval includes no effect.
 
@@ -397,93 +319,18 @@ class Fit:
         """For each external sample with free terms, the surrogate model's coefficients that were not borrowed."""
         return {name: list(terms) for name, terms in self.fitted.free.items()}
 
-    def survival(
-        self,
-        variable: str | None = None,
-        *,
-        times: float | Sequence[float],
-        at: Any = None,
-        contrast: str | None = None,
-        start: float | None = None,
-        variance: Choice | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """Standardized survival after a Cox model: the share alive had everyone the same value of a variable.
-
-        Args:
-            variable: The covariate or stratum to set. With none, the result is the overall survival.
-            times: When to estimate it, on the model's time scale.
-            at: The variable's values. By default they are a category's levels, or a measurement's quartiles.
-            contrast: `difference` or `ratio`, of each value's survival against the first's.
-            start: The time at which everyone is taken to be alive. With delayed entry it is by default the earliest
-                time by which every stratum has someone in it.
-            variance: The variance engines, as in `calibrate`. By default they are the fit's own.
-            alpha: 0.05 gives 95% intervals.
-
-        Returns:
-            A table of the variable, any start, time, estimate, std_error, df, conf_low and conf_high. Contrasts also
-            have p_value and reference.
-        """
-        survival = estimate_survival(
-            self, variable, times=times, at=at, contrast=contrast, start=start, variance=variance, alpha=alpha
-        )
-        warn(survival.warnings)
-        return survival.table
-
-    def plot_survival(
-        self, variable: str | None = None, *, labels: Mapping[str, Any] | None = None, **arguments: Any
-    ) -> Figure:
-        """The curves of `survival`, which takes the same arguments. `labels` are as in a recipe."""
-        survival = estimate_survival(self, variable, **arguments)
-        warn(survival.warnings)
-        return survival.plot(labels)
-
-    def proportional_hazards(self, variance: Choice | None = None) -> pd.DataFrame:
-        """Design-based tests that a Cox model's hazard ratios stay the same over time, for each term and for all.
-
-        Returns:
-            A table of term, statistic (an F), df_num, df_denom and p_value.
-        """
-        check = check_proportional_hazards(self.reported.fitted, self.columns, variance)
-        warn([*check.warnings, *check.clear_failures()])
-        return check.table
-
     def diagnostics(self) -> Diagnostics:
         """The gain, the samples' comparability, the weights and the predictors of a calibrated fit."""
         if self._diagnostics is None:
             raise ModelError("Only a fit from calibrate(), with diagnose=True, has diagnostics.")
         return self._diagnostics
 
-    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
-        """A forest plot, beside the internal sample alone if the fit is calibrated. `labels` are as in a recipe."""
-        from .forest import plot_fits
-
-        return plot_fits({"alone": self.alone, self.method: self} if self.alone else {self.method: self}, labels)
-
-    def summary(self, alpha: float = 0.05) -> Text:
-        """The model, who was analysed and who left, the coefficients, and any warnings."""
-        return display.summary(self, alpha)
-
-    def __str__(self) -> str:
-        return str(self.summary())
-
-    def __repr__(self) -> str:
-        return str(self._overview())
-
-    def _repr_html_(self) -> str:
-        return self._overview()._repr_html_()
-
-    def _overview(self) -> Text:
-        from .overview import overview
-
-        return overview(self)
-
     @property
     def _inference(self) -> Inference:
         return Inference(self.estimate, self.uncertainty, self.plan.intervals)
 
     def _positions(self, terms: str | Sequence[str]) -> list[int]:
-        """The positions of the coefficients that have these names, or that belong to these terms of the formula."""
+        """The positions of the coefficients that `terms` name, one by one or by their term in the formula."""
         chosen: dict[int, None] = {}
         for name in terms if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]:
             found = [index for index, column in enumerate(self.columns) if name in (column.name, column.term)]
@@ -504,35 +351,12 @@ class Fit:
         return all_copies(series)
 
 
-def compare(fits: Mapping[str, Fit], alpha: float = 0.05) -> pd.DataFrame:
-    """Several fits in one long table, with each variance relative to the first fit's for the same term.
-
-    Args:
-        fits: The fits by name, with the one to compare against first.
-        alpha: 0.05 gives 95% intervals.
-
-    Returns:
-        The rows of each fit's `tidy()`, with the columns `analysis` and `relative_variance` added.
-
-    Examples:
-        With the fits `alone` and `borrowing` from the example in `help(workbench)`:
-
-        >>> table = wb.compare({"alone": alone, "borrowing": borrowing})
-        >>> table.query("term == 'fat'")[["analysis", "relative_variance"]].round(1)
-            analysis  relative_variance
-        2      alone                1.0
-        5  borrowing                0.2
-    """
-    if not fits:
-        raise ModelError("There are no fits to compare.")
-    warn(notice for name, fit in fits.items() for notice in rejected(fit, f"What is shown for {name}"))
-    table = pd.concat({name: fit.tidy(alpha) for name, fit in fits.items()}, names=["analysis", None])
-    table["relative_variance"] = (table["std_error"] / table["term"].map(next(iter(fits.values())).bse)) ** 2
-    return table.reset_index(0).reset_index(drop=True)
+Refitter: TypeAlias = "Callable[[Plan, str, str | None, Callable[[Survey], Survey] | None], Analysis]"
+"""Does the work of `refit`. It is supplied by `analysis.py`, which is the layer that can carry out a plan."""
 
 
-def distinct_flows(fits: Mapping[str, Fit]) -> dict[tuple[str, tuple[FlowStep, ...]], list[str]]:
-    """Each sample with each distinct way in which it was narrowed, and the analyses that narrowed it so."""
+def distinct_flows(fits: Mapping[str, BaseFit]) -> dict[tuple[str, tuple[FlowStep, ...]], list[str]]:
+    """Group the fits' names by a sample and the steps by which that sample was narrowed."""
     analyses: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
     for name, fit in fits.items():
         for sample, steps in fit.flow.items():

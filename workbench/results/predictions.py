@@ -13,17 +13,19 @@ from ..design.columns import label
 from ..errors import DataError, ModelError, Notice, WorkbenchError, did_you_mean
 from ..models.glm import GLMFamily
 from .copies import all_copies
-from .covariates import Covariates, refuse_repeated_columns
-from .means import OutcomeMeans
+from .requests import refuse_repeated_columns
+from .standardizing.covariates import Covariates
+from .standardizing.means import OutcomeMeans
 
 if TYPE_CHECKING:
-    from .fit import Fit
+    from .fit import BaseFit
+
 
 COLUMNS = ["estimate", "std_error", "df", "conf_low", "conf_high"]
 _ROWS_AT_ONCE = 256
 
 
-def predictions(fit: Fit, frame: Any, scale: str, alpha: float) -> tuple[pd.DataFrame, list[Notice]]:
+def predictions(fit: BaseFit, frame: Any, scale: str, alpha: float) -> tuple[pd.DataFrame, list[Notice]]:
     """See `Fit.predict`. The warnings are returned, not raised."""
     if scale not in ("response", "link"):
         raise ModelError(f"'scale' cannot be {scale!r}.", did_you_mean(scale, ["response", "link"]))
@@ -51,8 +53,8 @@ def predictions(fit: Fit, frame: Any, scale: str, alpha: float) -> tuple[pd.Data
     return _for_every_row(table, frame.index, complete, levels), notices
 
 
-def _outside_domain(fit: Fit, frame: pd.DataFrame) -> Iterator[Notice]:
-    """Warn of rows that differ in a variable which `where` or `by` made constant, and which the model so lacks."""
+def _outside_domain(fit: BaseFit, frame: pd.DataFrame) -> Iterator[Notice]:
+    """Warn of new rows from outside the fit's domain, where `where` or `by` has held a variable at one value."""
     survey = fit.fitted.copies[0].survey
     for name in fit.plan.domain_variables:
         values = survey.frame[name][survey.domain].dropna().unique()
@@ -63,7 +65,7 @@ def _outside_domain(fit: Fit, frame: pd.DataFrame) -> Iterator[Notice]:
             yield Notice("extrapolation", f"{problem} They are predicted as if they did not.")
 
 
-def _as_frame(fit: Fit, frame: Any) -> pd.DataFrame:
+def _as_frame(fit: BaseFit, frame: Any) -> pd.DataFrame:
     if frame is None:
         own = {copy.label: copy.rows.frame.set_axis(copy.rows.ids) for copy in fit.fitted.copies}
         return all_copies(own)
@@ -82,7 +84,7 @@ def _as_frame(fit: Fit, frame: Any) -> pd.DataFrame:
         ) from None
 
 
-def _linearized(fit: Fit, estimate: np.ndarray, gradients: np.ndarray, alpha: float) -> pd.DataFrame:
+def _linearized(fit: BaseFit, estimate: np.ndarray, gradients: np.ndarray, alpha: float) -> pd.DataFrame:
     """Symmetric intervals for estimates that have these derivatives with respect to the parameters."""
     starts = range(0, len(gradients), _ROWS_AT_ONCE)
     blocks = [fit.inference(gradients[start : start + _ROWS_AT_ONCE], alpha) for start in starts]
@@ -102,8 +104,8 @@ def _through_link(table: pd.DataFrame, means: OutcomeMeans) -> pd.DataFrame:
     return table.assign(estimate=estimate[:, 0], std_error=error, conf_low=low, conf_high=high)
 
 
-def _of_means(fit: Fit, means: OutcomeMeans, x: np.ndarray, eta: np.ndarray, alpha: float) -> pd.DataFrame:
-    """The means of any other family, by the delta method. A row's levels follow one another."""
+def _of_means(fit: BaseFit, means: OutcomeMeans, x: np.ndarray, eta: np.ndarray, alpha: float) -> pd.DataFrame:
+    """Predicted means under a family that is no generalized linear model, by the delta method. Levels vary fastest."""
     own = fit.estimate[x.shape[1] :]
     by_level = means.at(eta, own)
     estimate, slopes = by_level.ravel(), np.array(list(means.slopes(eta, own, by_level)))

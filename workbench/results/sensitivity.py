@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,28 +18,15 @@ from ..estimation.tolerance import RECOMMENDED, parse_tolerance
 from .inference import Inference
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from .fit import BaseFit
 
-    from .fit import Fit
 
 DOUBLINGS = range(-2, 4)
-"""The tolerances that are tried first, as powers of 2 times the one that halves the external samples' weight."""
+"""The first tolerances to try are 2 to these powers, times the tolerance that halves the external samples' weight."""
 FURTHEST = 4096
-"""An effect that is still clear at this many times the last of those tolerances is taken never to tip."""
+"""An effect that is still clear at this multiple of the largest first tolerance is taken never to tip."""
 PRECISION = 1e-4
 """The relative error of a tipping point."""
-
-
-class SensitivityTable(pd.DataFrame):
-    """The table of `Fit.sensitivity`. Its `plot()` draws the interval against the tolerance."""
-
-    _metadata = ["_fit", "_term"]  # noqa: RUF012
-
-    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
-        """The interval as the tolerance grows, beside the direct fit's. `labels` are as in a recipe."""
-        from .sensitivity_plot import plot_sensitivity
-
-        return plot_sensitivity(self._fit, self._term, self, labels)
 
 
 class Sensitivity:
@@ -71,7 +58,7 @@ class Sensitivity:
         """Each coefficient's variance in the direct fit, over its variance under this tolerance."""
         return np.diag(self.direct.uncertainty.covariance) / np.diag(self.at(tolerance).uncertainty.covariance)
 
-    def table(self, fit: Fit, term: str, tolerances: Iterable[float] | None, alpha: float) -> SensitivityTable:
+    def table(self, fit: BaseFit, term: str, tolerances: Iterable[float] | None, alpha: float) -> pd.DataFrame:
         """See `Fit.sensitivity`."""
         index, rows = fit.terms.index(term), []
         if tolerances is None:
@@ -81,8 +68,8 @@ class Sensitivity:
             limits = [found[name].item() for name in ("estimate", "std_error", "conf_low", "conf_high")]
             gain = np.nan if self.conflict_at(tolerance).found else self.gain(tolerance)[index]
             rows.append([float(tolerance), *limits, gain])
-        table = SensitivityTable(rows, columns=["tolerance", "estimate", "std_error", "conf_low", "conf_high", "gain"])
-        table._fit, table._term, table.attrs["alpha"] = fit, term, alpha
+        table = pd.DataFrame(rows, columns=["tolerance", "estimate", "std_error", "conf_low", "conf_high", "gain"])
+        table.attrs["alpha"] = alpha
         return table
 
     def tipping_point(self, coefficients: Sequence[int], alpha: float) -> float:

@@ -1,13 +1,11 @@
 """One fit for each level of a variable, with tests that their effects differ."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,33 +16,31 @@ from ..estimation.subgroups import joint_uncertainty
 from ..estimation.variance.uncertainty import Uncertainty
 from ..notices import merged
 from ..system.threads import one_thread
-from ..text import Text
 from .comparisons import references_differ, references_of
-from .fit import Fit
+from .fit import BaseFit
 from .inference import Inference, WaldTest
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+AnyFit = TypeVar("AnyFit", bound=BaseFit, covariant=True)
 
 
 class NoSubgroup(ModelError, KeyError):
-    """It is also a `KeyError`, so that `in` and `get` work on subgroups as on any mapping."""
+    """No subgroup has this level. The error is a `KeyError` too, so that `in` and `get` work as on any mapping."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Subgroups(Mapping[str, Fit]):
-    """The fits of an analysis with `by`, under the variable's levels. They have the same knots and centres."""
+class BaseSubgroups(Mapping[str, AnyFit]):
+    """The numbers of an analysis with `by`. `Subgroups`, which users are handed, adds display."""
 
     by: str
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, AnyFit]
     uncertainty: Uncertainty
-    """That of all the fits' coefficients, one fit after another."""
+    """The joint uncertainty of all the fits' coefficients, one fit after another."""
     unlike: Collection[str]
     """The formula's terms that cannot be compared, because they do not mean the same in every subgroup."""
     own_warnings: tuple[Notice, ...]
-    """Those that concern all the subgroups."""
+    """The warnings that concern all the subgroups together."""
 
-    def __getitem__(self, level: object) -> Fit:
+    def __getitem__(self, level: object) -> AnyFit:
         names = [str(level), label(level)]
         if isinstance(level, Real | np.bool_) and level in (0, 1):
             names += ["1", "True"] if level else ["0", "False"]
@@ -62,13 +58,13 @@ class Subgroups(Mapping[str, Fit]):
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """Each point that a warning makes, once. One about only some subgroups says which."""
+        """The warnings, without repeats. A warning that holds in only some subgroups names them."""
         raised = [(level, fit.warnings) for level, fit in self.fits.items()]
         own = merged(raised, lambda notice, levels: f"Where {self.by} is {' or '.join(levels)}: {notice.message}")
         return (*self.own_warnings, *own)
 
     @cached_property
-    def reported(self) -> Subgroups:
+    def reported(self) -> Self:
         """The subgroups to report: the direct fits if the surveys are in conflict, and otherwise these."""
         fits = {level: fit.reported for level, fit in self.fits.items()}
         if fits == self.fits:
@@ -130,36 +126,6 @@ class Subgroups(Mapping[str, Fit]):
             list(rows.values()), pd.Index(rows, name="term"), ["statistic", "df_num", "df_denom", "pvalue"]
         )
         return table.rename(columns={"pvalue": "p_value"}).astype(float)
-
-    def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
-        """A forest plot, with each term's test that the subgroups differ. `labels` are as in a recipe."""
-        from .forest import plot_subgroups
-
-        return plot_subgroups(self.reported, labels)
-
-    def summary(self, alpha: float = 0.05) -> Text:
-        """Each subgroup's coefficients, the tests that they differ, and any warnings."""
-        blocks: list[str | pd.DataFrame] = [str(next(iter(self.fits.values())).plan.formula)]
-        if self.reported is not self:
-            blocks.append("The surveys are in conflict, so these are the direct fits, without borrowing.")
-        for level, fit in self.reported.items():
-            blocks += [f"{self.by} is {level}: n = {fit.nobs:,}", fit.tidy(alpha).set_index("term").rename_axis(None)]
-        blocks += [f"Do the effects differ by {self.by}?", self.tests().rename_axis(None)]
-        return Text.of(*blocks, *(f"Warning ({notice.code}): {notice.message}" for notice in self.warnings))
-
-    def __str__(self) -> str:
-        return str(self.summary())
-
-    def __repr__(self) -> str:
-        return str(self._overview())
-
-    def _repr_html_(self) -> str:
-        return self._overview()._repr_html_()
-
-    def _overview(self) -> Text:
-        from .overview import overview
-
-        return overview(self)
 
     @property
     def _terms(self) -> list[str]:

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..results.plotting import COLOURS, LINES, style
+from ..presentation.figures.style import COLOURS, LINES, style
 from .paper import EXTERNAL, SURROGATES
 
 MARKERS = "os^"

@@ -10,7 +10,7 @@ from scipy.special import expit, ndtri
 from ..estimation.methods import METHODS
 from ..estimation.plan import Plan
 from ..models.sample_fit import SampleFit
-from ..results.fit import Fit
+from ..public.fit import Fit
 from .sampling import Draw, Population
 from .study import Study, Truth
 

@@ -177,7 +177,7 @@ def _write(result: Simulation, cells: Sequence[Cell], facts: Mapping[str, object
     mark = {"data": "synthetic"} if result.synthetic else {}
     files = {f"{name}.csv": csv_text(table.assign(**mark)).encode() for name, table in result.tables.items()}
     if "figure3" in result.tables:
-        from ..results.plotting import render
+        from ..presentation.figures.style import render
         from .figure import gain_by_size
 
         drawn = render(gain_by_size(result.tables["figure3"]), ["png", "svg"], synthetic=False)

@@ -16,8 +16,8 @@ from ..errors import ModelError, WorkbenchError, listing
 from ..estimation.plan import Plan
 from ..estimation.preparation import prepare
 from ..estimation.subgroups import in_domain, without_constants
+from ..public.fit import Fit
 from ..registry import Registry
-from ..results.fit import Fit
 from ..system.fingerprint import code_of, digest, versions
 from ..system.progress import no_progress
 from ..system.threads import one_thread

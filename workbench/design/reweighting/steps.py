@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...text import Text
+from ...presentation.text import Text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,7 +13,8 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
-from ..document import Document, Number, Table, is_indented, printable
+from ...presentation.blocks import Number, Table, is_indented
+from ..document import Document, printable
 from .archive import undated
 
 _BOLD, _RULE = Font(name="Calibri", size=11, bold=True), Side(style="thin")

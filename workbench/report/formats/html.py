@@ -5,7 +5,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..document import Document, is_indented, is_words
+from ...presentation.blocks import is_indented, is_words
+from ..document import Document
 
 PAGE_WIDTH = 128
 """The characters of a table that fit across a printed page."""

@@ -6,7 +6,8 @@ The file compiles by itself. Read into another document with \input, it gives on
 import re
 import unicodedata
 
-from ..document import Block, Document, Heading, Paragraph, Picture, Table, is_indented, is_words, printable
+from ...presentation.blocks import Block, Heading, Paragraph, Picture, Table, is_indented, is_words
+from ..document import Document, printable
 
 PAGE_WIDTH = 125
 """The characters of a table that fit across the page."""

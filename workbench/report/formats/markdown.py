@@ -2,7 +2,8 @@
 
 import re
 
-from ..document import Block, Document, Heading, Paragraph, Picture, Table, is_indented, printable
+from ...presentation.blocks import Block, Heading, Paragraph, Picture, Table, is_indented
+from ..document import Document, printable
 
 
 def as_markdown(document: Document) -> bytes:

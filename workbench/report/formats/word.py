@@ -10,7 +10,8 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.shared import Inches, Pt, RGBColor
 
-from ..document import Document, Heading, Paragraph, Picture, Table, is_indented, printable
+from ...presentation.blocks import Heading, Paragraph, Picture, Table, is_indented
+from ..document import Document, printable
 from .archive import undated
 
 TEXT_INCHES = 6.9

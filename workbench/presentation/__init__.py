@@ -1,0 +1,1 @@
+"""Turns results into words, tables and figures. The terminal, the notebook and the report all use it."""

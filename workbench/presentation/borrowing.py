@@ -1,0 +1,147 @@
+"""What borrowing did to a result, what the result rests on, and what to report, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..errors import WorkbenchError
+from ..estimation.tolerance import RECOMMENDED
+from ..results.fit import BaseFit
+from ..results.measures import in_a_basis
+from ..results.verdict import borrows, conflicts_at, is_at_recommended, tipping_points
+from .effects import Effect, tolerant_effects
+from .labels import Labels, column_words, in_sentence, joined, variable_label
+from .numbers import p_text
+
+LEAST_GAIN = 1.05
+"""A gain under this would be printed as 1.0, and is called none."""
+MOST_QUOTED = 3
+"""A sentence quotes no more estimates than this."""
+
+
+def verdict_in_words(fit: BaseFit, terms: Sequence[str], effects: Sequence[Effect], labels: Labels) -> str:
+    """The verdict, with the gain in the headline's coefficients `terms`. It is empty for a direct fit."""
+    if not fit.plan.external:
+        return ""
+    borrowing, internal = f"Borrowing from {joined(list(fit.plan.external))}", fit.plan.internal
+    if fit.alone is None:
+        first = f"{borrowing} was not checked, since the fit has no diagnostics."
+    elif fit.conflict.found:
+        headline = [effect for effect in effects if effect.term in terms]
+        own = f"figure, {headline[0].reported}" if len(terms) == len(headline) == 1 else "figures"
+        return f"{conflict_in_words(fit)} Report {internal}'s own {own}. No gain is claimed."
+    elif not borrows(fit, terms):
+        first = f"{borrowing} left this result as it is in {internal} alone, and gained nothing."
+    else:
+        first = f"{borrowing} {_gain(list(fit.verdict()['gain'][list(terms)]), internal)}. {conflict_in_words(fit)}"
+    return " ".join([first, *_not_borrowed(fit, labels)])
+
+
+def conflict_in_words(fit: BaseFit) -> str:
+    """The result of the test of conflict."""
+    conflict, beyond = fit.conflict, " beyond the tolerance" if fit.plan.tolerance else ""
+    if np.isnan(conflict.p_value):
+        return "The surveys could not be tested for conflict."
+    if conflict.found:
+        surveys = f"{fit.plan.internal} and {joined(conflict.samples)}"
+        return f"The surveys {surveys} are in conflict{beyond} ({p_text(conflict.p_value)})."
+    return f"The surveys show no conflict{beyond} ({p_text(conflict.p_value)})."
+
+
+def rests_on(fit: BaseFit, variables: Sequence[str], terms: Sequence[str], labels: Labels) -> str:
+    """What the headline assumes of the surveys, its result at the recommended tolerance, and its tipping points.
+
+    It is empty if nothing in the headline is borrowed from another survey.
+    """
+    if not (borrows(fit, terms) and fit.under_tolerances.samples):
+        return ""
+    try:
+        return " ".join([*_at_the_recommended(fit, terms, labels), *_tipping_points(fit, variables, labels)])
+    except WorkbenchError as error:
+        # Nobody asked for these fits, so their failure must not cost the run.
+        return f"What a difference between the surveys would do to this could not be found. {error.message}"
+
+
+def tolerance_in_words(fit: BaseFit) -> str:
+    """Such as "0.05", or "0.05 in nhis and 0 in cohort"."""
+    values = {name: fit.plan.tolerance.get(name, 0.0) for name in fit.under_tolerances.samples or fit.plan.external}
+    if len(set(values.values())) == 1:
+        return f"{next(iter(values.values())):g}"
+    return joined(f"{value:g} in {name}" for name, value in values.items())
+
+
+def _at_the_recommended(fit: BaseFit, terms: Sequence[str], labels: Labels) -> Iterator[str]:
+    if fit.plan.tolerance:
+        yield f"This allows the surveys to differ by a tolerance of {tolerance_in_words(fit)} per SD."
+        condition = f"At {RECOMMENDED}{' in each' if len(fit.under_tolerances.samples) > 1 else ''}"
+    else:
+        yield "This assumes that the surveys agree."
+        condition = f"If they may differ by {RECOMMENDED} per SD (the tolerance)"
+    if is_at_recommended(fit):
+        return
+    if conflicts_at(fit, RECOMMENDED):
+        yield f"{condition}, they would be in conflict."
+        return
+    effects = [effect for effect in tolerant_effects(fit, labels) if effect.term in terms]
+    gains = fit.under_tolerances.gain(RECOMMENDED)[[fit.terms.index(term) for term in terms]]
+    gain = f"a gain of {_range(gains)}" if gains.max() >= LEAST_GAIN else "no gain"
+    if len(terms) == len(effects) == 1:
+        yield f"{condition}, the {effects[0].measure.words} is {effects[0].own}, with {gain}."
+    elif len(terms) == len(effects) <= MOST_QUOTED:
+        each = joined(f"{effect.own} for {in_sentence(column_words(effect.column, labels))}" for effect in effects)
+        yield f"{condition}, the estimates are {each}, with {gain}."
+    elif len(terms) > 1:
+        test = fit.under_tolerances.at(RECOMMENDED).wald_test(np.eye(len(fit.terms))[np.isin(fit.terms, terms)], terms)
+        yield f"{condition}, the {len(terms)} coefficients together have {p_text(test.pvalue)}, with {gain}."
+
+
+def _tipping_points(fit: BaseFit, variables: Sequence[str], labels: Labels) -> Iterator[str]:
+    if conflicts_at(fit, 0):
+        yield "With no tolerance they are in conflict, so no tipping point is given."
+    for variable, point in tipping_points(fit, variables).items():
+        terms = [column.name for column in fit.columns if variable in column.variables]
+        of = f" with {in_sentence(variable_label(variable, labels))}" if len(variables) > 1 else ""
+        of += ", in its joint test," if len(terms) > 1 else ""
+        if np.isinf(point):
+            yield f"The association{of} is clear at every tolerance, so it has no tipping point."
+        elif point < max(fit.plan.tolerance.values(), default=0) and fit.wald_test(terms).pvalue < 0.05:
+            yield f"The association{of} is clear here, but not at a tolerance of {point:.2g}, its tipping point."
+        elif point == 0:
+            yield f"The association{of} is not clear even if they agree, so its tipping point is 0."
+        else:
+            yield f"The association{of} is clear up to a tolerance of {point:.2g}, its tipping point."
+
+
+def _gain(gains: Sequence[float], internal: str) -> str:
+    if max(gains) < LEAST_GAIN:
+        return "gained no precision"
+    return f"gave the precision of {_range(gains)} times {internal}'s sample"
+
+
+def _range(gains: Sequence[float] | np.ndarray) -> str:
+    return " to ".join(dict.fromkeys([f"{min(gains):.1f}", f"{max(gains):.1f}"]))
+
+
+def _not_borrowed(fit: BaseFit, labels: Labels) -> Iterator[str]:
+    for sample, free in fit.free.items():
+        source = f" from {sample}" if len(fit.plan.external) > 1 else ""
+        yield f"Not borrowed{source}: {_named(fit, free, labels)}."
+
+
+def _named(fit: BaseFit, terms: Sequence[str], labels: Labels) -> str:
+    """The words for some of the surrogate model's coefficients. A stand-in's is called by its costly variable."""
+    columns = {column.name: column for column in fit.columns}
+    names = []
+    for term in terms:
+        column = columns.get(term)
+        if term == "Intercept":
+            names.append("the intercept")
+        elif column is None:
+            costly = [name for name, each in fit.plan.surrogates.items() if term in (each.proxies or ())]
+            own = in_sentence(variable_label(term, labels))
+            names.append(f"{in_sentence(variable_label(costly[0], labels))} (as {own})" if costly else own)
+        elif in_a_basis(column):
+            names.append(f"the curve of {joined([in_sentence(variable_label(n, labels)) for n in column.variables])}")
+        else:
+            names.append(in_sentence(column_words(column, labels)))
+    return joined(list(dict.fromkeys(names)))

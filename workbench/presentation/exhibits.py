@@ -1,0 +1,293 @@
+"""Each type of exhibit as blocks: briefly for a terminal or a notebook, and in full for the report."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Notice
+from ..results.comparisons import references_of
+from ..results.fit import BaseFit
+from ..results.measures import Measure
+from ..results.result import (
+    BaseResult,
+    EffectCurve,
+    EstimatePlot,
+    EstimateTable,
+    Exhibit,
+    StepPlot,
+    SubgroupEffects,
+    TermTests,
+)
+from ..results.subgroups import BaseSubgroups
+from .blocks import Block, Heading, Number, Paragraph, Picture, Table
+from .effects import measure_names, reported_effects
+from .finding import find
+from .in_brief import subgroup_tests, tests_table
+from .labels import Labels, in_sentence, joined, subgroups_by_label, value_label, variable_label
+from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text
+
+MOST_POINTS = 9
+"""A longer grid of values is thinned to this many in the report's table. The figure and the CSV file have them all."""
+_NOT_KEYS = ("estimate", "std_error", "log_std_error", "df", "conf_low", "conf_high", "p_value", "reference")
+
+
+def for_terminal(exhibit: Exhibit, labels: Labels) -> list[Block]:
+    """An exhibit's numbers as narrow tables. A figure has none."""
+    match exhibit:
+        case EstimateTable(is_supporting=False):
+            return [_brief_table(exhibit.table, _measure_words(exhibit, labels), labels)]
+        case EffectCurve():
+            return [_brief_table(exhibit.table, exhibit.measure.name, labels)]
+        case TermTests():
+            return [Heading(f"Tests of {exhibit.assumption}"), tests_table(exhibit.table, labels)]
+        case SubgroupEffects():
+            return subgroup_tests(exhibit.subgroups, labels)
+    return []
+
+
+def on_screen(
+    result: BaseResult, labels: Labels, *, heading: str, place: str, alone: str = "", most_rows: int | None = None
+) -> Iterator[Block]:
+    """A result that a recipe asked for, as a run shows it in a terminal or a notebook.
+
+    Args:
+        result: The result.
+        labels: The recipe's labels.
+        heading: Names the result and its analysis.
+        place: Where the whole table is to be found.
+        alone: The internal sample's name, if a conflict has left the result to that sample alone.
+        most_rows: A longer table, or any curve, is only pointed to. By default every table is shown.
+    """
+    tables = [block for exhibit in result.exhibits for block in for_terminal(exhibit, labels)]
+    if isinstance(curve := result.exhibits[0], EffectCurve):
+        yield Paragraph(f"{heading}: {_curve_in_words(curve, labels, place, alone)}")
+        yield from tables if most_rows is None else ()
+    elif most_rows is not None and len(result.table) > most_rows:
+        yield Paragraph(f"{heading}: {len(result.table)} estimates, in {place}.")
+    else:
+        yield from [Heading(heading), *tables]
+
+
+def overall_tests(result: BaseResult) -> Iterator[str]:
+    """A sentence for each assumption of the model that the result tests."""
+    for exhibit in result.exhibits:
+        if isinstance(exhibit, TermTests) and pd.notna(exhibit.overall):
+            yield f"The test of {exhibit.assumption} gives {p_text(exhibit.overall)}."
+
+
+@dataclass(frozen=True)
+class Page:
+    """What the report knows about one result, beyond the result's own numbers."""
+
+    labels: Labels
+    labels_with_units: Labels
+    """The labels for a variable's own values, such as "Body fat (g)"."""
+    analysis: str
+    """What a reader calls the analysis that the result comes from."""
+    is_primary: bool
+    costly: Collection[str]
+    decimals: int
+    """The decimals of the report's tables of coefficients."""
+    file: str
+    """The result's CSV file."""
+    picture: Callable[[Exhibit, Labels, str], Picture]
+    """Draws an exhibit with these labels and this caption, and keeps its files."""
+
+    def named(self, variable: str) -> str:
+        return in_sentence(variable_label(variable, self.labels))
+
+    def with_unit(self, variable: str) -> str:
+        return variable_label(variable, self.labels_with_units)
+
+
+def for_report(result: BaseResult, page: Page) -> Iterator[Block]:
+    """A result's tables and figures, with their captions and notes."""
+    warnings = cautions(result.warnings)
+    for exhibit in result.exhibits:
+        match exhibit:
+            case EstimateTable():
+                yield _estimate_table(exhibit, page, warnings)
+            case EstimatePlot() | StepPlot():
+                yield page.picture(exhibit, page.labels_with_units, _caption(exhibit.estimates, page))
+            case EffectCurve():
+                table = _curve_table(exhibit, page, warnings)
+                yield table
+                yield page.picture(exhibit, page.labels_with_units, " ".join([table.caption, *warnings]))
+            case TermTests():
+                yield tests_side_by_side({page.analysis: exhibit}, page.labels)
+            case SubgroupEffects():
+                yield from _subgroups(exhibit, page)
+
+
+def tests_side_by_side(tests: Mapping[str, TermTests], labels: Labels) -> Table:
+    """The p-values of the same tests in several analyses, with a column for each analysis."""
+    p_values = [each.table["p_value"] for each in tests.values()]
+    rows = [
+        [variable_label(term, labels), *(p_cell(each.get(term, np.nan)) for each in p_values)]
+        for term in dict.fromkeys(term for each in p_values for term in each.index)
+    ]
+    return Table(f"The p-value of the test that {next(iter(tests.values())).hypothesis}.", ["Term", *tests], rows)
+
+
+def cautions(notices: Sequence[Notice]) -> list[str]:
+    """Warnings as the notes of a table."""
+    return [f"Warning: {notice.message}" for notice in notices]
+
+
+def knots_in_words(curve: EffectCurve) -> list[str]:
+    return [f"Knots of {spline}: {', '.join(f'{knot:.5g}' for knot in at)}" for spline, at in curve.knots.items()]
+
+
+def _measure_words(estimates: EstimateTable, labels: Labels) -> str:
+    """Such as "Risk ratio", or "Slope of the risk per unit of age"."""
+    if estimates.per_unit_of is None:
+        return estimates.measure.name
+    return f"{estimates.measure.name} per unit of {in_sentence(variable_label(estimates.per_unit_of, labels))}"
+
+
+def _brief_table(table: pd.DataFrame, measure: str, labels: Labels) -> Table:
+    """A row for each estimate, named by the values that it is for."""
+    keys, rows = [name for name in table.columns if name not in _NOT_KEYS], []
+    for row in table.to_dict("records"):
+        name = ", ".join(f"{variable_label(key, labels)} {value_label(key, labels, row[key], 10)}" for key in keys)
+        if "reference" in row:
+            name += f" against {value_label(keys[0], labels, row['reference'], 10)}"
+        cells = [name or "Overall", brief_interval(Estimate(row["estimate"], row["conf_low"], row["conf_high"]))]
+        rows.append([*cells, p_cell(row["p_value"], brief=True)] if "p_value" in row else cells)
+    return Table("", ["", f"{measure} (95% CI)", *(["p"] if "p_value" in table else [])], rows)
+
+
+def _curve_in_words(curve: EffectCurve, labels: Labels, place: str, alone: str) -> str:
+    variable = in_sentence(variable_label(curve.variable, labels))
+    sentences = [f"the {curve.measure.words} by {variable}, against {curve.reference:.10g}, is in {place}."]
+    tests = {"any association": curve.overall, "non-linearity": curve.nonlinearity}
+    if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
+        sentences.append(f"Its tests give {joined(made)}.")
+    if alone:
+        sentences.append(f"It is from {alone} alone, since the surveys are in conflict.")
+    return " ".join(sentences)
+
+
+def _caption(estimates: EstimateTable, page: Page) -> str:
+    """Such as 'Standardized risk for "Death", by sex, at Age 50 (main).'."""
+    caption, parts = f"{estimates.estimator} {estimates.measure.words}", []
+    if estimates.outcome is not None:
+        caption += f' for "{variable_label(estimates.outcome, page.labels)}"'
+    if estimates.per_unit_of is not None:
+        parts.append(f"per unit of {in_sentence(page.with_unit(estimates.per_unit_of))}")
+    if keys := [page.named(key) for key in [*filter(None, [estimates.variable]), *estimates.by]]:
+        if estimates.outcome is None:
+            caption += f" by {joined(keys)}"
+        else:
+            parts.append(f"by {joined(keys)}")
+    fixed = [f"{page.with_unit(key)} {value_label(key, page.labels, value)}" for key, value in estimates.fixed.items()]
+    if fixed:
+        parts.append(f"at {joined(fixed)}")
+    if estimates.time is not None and estimates.start is not None:
+        parts.append(f"from {page.with_unit(estimates.time)} {estimates.start:g}")
+    return f"{', '.join([caption, *parts])} ({page.analysis})."
+
+
+def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str]) -> Table:
+    table, notes = estimates.table, list(warnings)
+    if estimates.start is not None:
+        table = table.drop(columns="start")
+    if estimates.variable is not None and estimates.is_grid:
+        table, thinned = _thinned(table, estimates.variable, page.file)
+        notes += thinned
+    header, rows = _cells(table, estimates.measure, page)
+    if estimates.time is not None:
+        header[table.columns.get_loc("time")] = page.with_unit(estimates.time)
+    after_estimate = table.columns[table.columns.get_loc("estimate") :]
+    if "p_value" in after_estimate:
+        header.append("p")
+        rows = [[*row, p_cell(p_value)] for row, p_value in zip(rows, table["p_value"], strict=True)]
+    if estimates.variable is not None and "reference" in after_estimate:
+        reference = value_label(estimates.variable, page.labels, table["reference"].iloc[0])
+        keys = [reference if key == estimates.variable else "" for key in _keys(table)]
+        rows.insert(0, [*keys, f"{estimates.measure.no_effect} (reference)", ""])
+    return Table(_caption(estimates, page), header, rows, notes)
+
+
+def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Table:
+    variable = curve.variable
+    caption = (
+        f"{curve.measure.name} by {in_sentence(page.with_unit(variable))}, against "
+        f"{value_label(variable, page.labels, curve.reference)} ({page.analysis})."
+    )
+    facts = [*(f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests), *knots_in_words(curve)]
+    table, notes = _thinned(curve.table, variable, page.file, keep=curve.reference)
+    header, rows = _cells(table, curve.measure, page)
+    for row, value in zip(rows, table[variable], strict=True):
+        if value == curve.reference:
+            row[-1] = f"{curve.measure.no_effect} (reference)"
+    return Table(caption, header, rows, [*warnings, *(f"{fact}." for fact in facts), *notes])
+
+
+def _keys(table: pd.DataFrame) -> list[str]:
+    """The columns that say what each estimate is of."""
+    return list(table.columns[: table.columns.get_loc("estimate")])
+
+
+def _cells(table: pd.DataFrame, measure: Measure, page: Page) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows for a table's keys and its estimates with their intervals."""
+    keys = _keys(table)
+    values = table[["estimate", "conf_low", "conf_high"]].to_numpy(float) * (100 if measure.in_percent else 1)
+    estimates = [Estimate(*limits) for limits in values]
+    decimals = decimals_for([replace(each, is_percentage=measure.in_percent) for each in estimates])
+    unit = (", percentage points" if measure.contrast else ", %") if measure.in_percent else ""
+    header = [*(map(page.with_unit, keys) if keys else [""]), f"{measure.name}{unit} (95% CI)"]
+    rows = [
+        [*([value_label(key, page.labels, row[key]) for key in keys] or ["Everyone"]), interval(estimate, decimals)]
+        for row, estimate in zip(table.to_dict("records"), estimates, strict=True)
+    ]
+    return header, rows
+
+
+def _thinned(
+    table: pd.DataFrame, variable: str, file: str, keep: float | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows at evenly spaced points of a grid and at `keep`, with a note if any were left out."""
+    values = table[variable].unique()
+    step = int(np.ceil(len(values) / MOST_POINTS))
+    rows = table[table[variable].isin([*values[::step], keep])]
+    return rows, [f"These are {len(rows)} of the {len(table)} points in {file}."] if len(rows) < len(table) else []
+
+
+def _subgroups(exhibit: SubgroupEffects, page: Page) -> Iterator[Block]:
+    by = page.named(exhibit.subgroups.by)
+    yield Heading(f"Subgroups by {by}", 2)
+    # The report has opened with the primary analysis's finding.
+    if not page.is_primary:
+        finding = find(exhibit.subgroups, page.labels, page.costly)
+        yield from map(Paragraph, filter(None, [finding.sentence, *finding.rests_on.split("\n")]))
+    yield _subgroup_table(exhibit.subgroups, page)
+    yield page.picture(exhibit, page.labels, f"The estimates by {by} ({page.analysis}).")
+
+
+def _subgroup_table(subgroups: BaseSubgroups[BaseFit], page: Page) -> Table:
+    fits = subgroups_by_label(subgroups, page.labels)
+    # One term has two rows if its label differs among the subgroups, as when they have different reference levels.
+    found = [
+        {(effect.term, effect.label): effect for effect in reported_effects(fit, page.labels)} for fit in fits.values()
+    ]
+    shown = {term: effect for each in found for term, effect in each.items()}
+    p_values = subgroups.tests()["p_value"].to_dict()
+    rows = [["People", *(Number.of(fit.nobs) for fit in fits.values()), ""]]
+    if all(fit.events is not None for fit in fits.values()):
+        rows.append(["Events", *(Number.of(fit.events or 0) for fit in fits.values()), ""])
+    for term, effect in shown.items():
+        cells = [interval(each[term].reported, page.decimals) if term in each else "" for each in found]
+        # A category has one test, which stands beside its first level.
+        rows.append([effect.label, *cells, p_cell(p_values.pop(effect.column.term, float("nan")))])
+    rows += [[term, *[""] * len(fits), p_cell(p_value)] for term, p_value in p_values.items()]
+    notes = ["p tests that a term is the same in every subgroup, with all of a category's levels together."]
+    if any(map(any, map(references_of, fits.values()))):
+        notes.append("A level is compared with its variable's reference level.")
+    if subgroups.reported is not subgroups:
+        notes.append("The surveys are in conflict, so every estimate and test is from the internal sample alone.")
+    by = page.named(subgroups.by)
+    caption = f"{measure_names(list(shown.values()))} (95% CI) by {by} ({page.analysis})."
+    return Table(caption, ["Term", *fits, "p for a difference"], rows, notes)

@@ -1,0 +1,23 @@
+"""Chooses the figure for each type of exhibit."""
+
+from matplotlib.figure import Figure
+
+from ...results.result import EffectCurve, EstimatePlot, Exhibit, StepPlot, SubgroupEffects
+from ..labels import Labels
+from .estimates import plot_curve, plot_estimates
+from .forest import forest_of_subgroups
+from .steps import plot_steps
+
+
+def figure_of(exhibit: Exhibit, labels: Labels) -> Figure | None:
+    """Draw an exhibit. None if it is only a table."""
+    match exhibit:
+        case EstimatePlot():
+            return plot_estimates(exhibit.estimates, labels)
+        case StepPlot():
+            return plot_steps(exhibit, labels)
+        case EffectCurve():
+            return plot_curve(exhibit, labels)
+        case SubgroupEffects():
+            return forest_of_subgroups(exhibit.subgroups.reported, labels)
+    return None

@@ -1,0 +1,116 @@
+"""The words for variables, levels and terms, from a recipe's labels."""
+
+from collections.abc import Iterable, Mapping
+from math import prod
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from ..design.columns import label as level_name
+from ..formula.factors import Factor
+from ..formula.matrices import Column
+from ..options import Options
+from ..results.comparisons import conditions_of, unusual_references
+from ..results.fit import BaseFit
+from ..results.subgroups import BaseSubgroups
+
+
+class Label(Options):
+    """How the report shows one variable."""
+
+    label: str | None = None
+    per: float = Field(1, gt=0, description="Effects are given for this many of the variable's own units.")
+    unit: str | None = Field(None, description='Such as "per 5 kg".')
+    levels: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _levels_as_text(cls, given: object) -> object:
+        """A level that is a number may be given as one, as it may under the argument `levels`."""
+        return {level_name(level): words for level, words in given.items()} if isinstance(given, Mapping) else given
+
+
+Labels = Mapping[str, Label]
+
+
+def parse_labels(given: Mapping[str, Any] | None) -> Labels:
+    """Check the labels that a user passes in Python, which are written as in a recipe."""
+    return {name: Label.parse(each, f"labels.{name}") for name, each in (given or {}).items()}
+
+
+def value_label(variable: str, labels: Labels, value: Any, digits: int = 6) -> str:
+    """The words for one value of a variable: its level's label, or the number to this many digits."""
+    if isinstance(value, float) and not value.is_integer():
+        return f"{value:.{digits}g}"
+    return level_label(variable, labels, level_name(value))
+
+
+def variable_label(name: str, labels: Labels, level: str | None = None) -> str:
+    words = labels.get(name, Label()).label or name
+    return f"{words}: {level_label(name, labels, level)}" if level else words
+
+
+def level_label(name: str, labels: Labels, level: str) -> str:
+    return labels.get(name, Label()).levels.get(level, level)
+
+
+def factor_variable(factor: Factor, labels: Labels) -> str:
+    """The name under which a factor's label is found. `C(race)` takes the label of race, unless it has its own."""
+    if factor.function == "C" and factor.name not in labels and factor.arguments()[0].name in labels:
+        return factor.arguments()[0].name
+    return factor.name
+
+
+def term_label(column: Column, labels: Labels) -> tuple[str, float]:
+    """The words for a column, and the `per` to multiply its coefficient by. Only an untransformed number has one."""
+    words, scales = [], []
+    for factor, level in column.parts:
+        own = labels.get(factor.name, Label()) if level is None and factor.is_variable else Label()
+        unit = own.unit or (f"per {own.per:g}" if own.per != 1 else "")
+        words.append(variable_label(factor_variable(factor, labels), labels, level) + (f", {unit}" if unit else ""))
+        scales.append(own.per)
+    return " \u00d7 ".join(words) or column.name, prod(scales)
+
+
+def effect_label(fit: BaseFit, column: Column, labels: Labels, usual: Mapping[str, str] = {}) -> tuple[str, float]:
+    """Like `term_label`, but it also names an unusual reference level, and the people for whom the effect holds."""
+    words, scale = term_label(column, labels)
+    if references := unusual_references(fit, column, usual):
+        levels = (level_label(factor_variable(each, labels), labels, level) for each, level in references.items())
+        words += f" against {joined(levels)}"
+    return words + condition_words(fit, column, labels), scale
+
+
+def condition_words(fit: BaseFit, column: Column, labels: Labels) -> str:
+    """Such as ", where sex is female" for a term that interacts with sex. It is empty for any other."""
+    conditions = []
+    for factor, level in conditions_of(fit, column).items():
+        name = factor_variable(factor, labels)
+        conditions.append(f"{in_sentence(variable_label(name, labels))} is {level_label(name, labels, level or '0')}")
+    return f", where {joined(conditions)}" if conditions else ""
+
+
+def column_words(column: Column, labels: Labels) -> str:
+    """The words for a column within a sentence, with no unit, such as "Smoking (former)"."""
+    words = []
+    for factor, level in column.parts:
+        name = factor_variable(factor, labels)
+        words.append(variable_label(name, labels) + (f" ({level_label(name, labels, level)})" if level else ""))
+    return " \u00d7 ".join(words) or column.name
+
+
+def in_sentence(label: str) -> str:
+    """A label as it stands within a sentence: "Body fat" loses its capital, and "BMI" and "HbA1c" keep theirs."""
+    first_word = label.partition(" ")[0]
+    return label[0].lower() + label[1:] if first_word[1:].islower() else label
+
+
+def joined(parts: Iterable[str]) -> str:
+    """Such as "age, sex and race"."""
+    words = list(parts)
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def subgroups_by_label(subgroups: BaseSubgroups[BaseFit], labels: Labels) -> dict[str, BaseFit]:
+    """Each subgroup's fit under words such as "Sex: female"."""
+    return {variable_label(subgroups.by, labels, level): fit for level, fit in subgroups.items()}

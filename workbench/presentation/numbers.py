@@ -1,0 +1,85 @@
+"""How estimates, intervals and p-values are written, in every sentence, table and figure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+IN_CONFLICT = "\u2020"
+"""The mark of an analysis whose surveys are in conflict."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate with its 95% limits. As text it is "1.08 (1.01 to 1.15)"."""
+
+    value: float
+    low: float
+    high: float
+    is_percentage: bool = False
+
+    def written(self, number: float) -> str:
+        """A number on this estimate's scale, with enough decimals to show two digits of the interval's width."""
+        width, sign = self.high - self.low, "%" if self.is_percentage else ""
+        if not 1e-7 < width < 1e5:
+            return f"{number:.3g}{sign}"
+        fewest = 1 if self.is_percentage or abs(self.value) >= 100 else 2
+        return f"{number:.{max(fewest, 1 - int(np.floor(np.log10(width))))}f}{sign}"
+
+    @property
+    def point(self) -> str:
+        return self.written(self.value)
+
+    @property
+    def interval(self) -> str:
+        return f"{self.written(self.low)} to {self.written(self.high)}"
+
+    def __str__(self) -> str:
+        return f"{self.point} ({self.interval})"
+
+
+def decimals_for(estimates: Sequence[Estimate]) -> int:
+    """The decimals that show two digits of a typical interval's width, as a sentence would."""
+    fewest = 1 if all(each.is_percentage or abs(each.value) >= 100 for each in estimates) else 2
+    widths = [each.high - each.low for each in estimates if 1e-7 < each.high - each.low < 1e5]
+    return max(fewest, 1 - int(np.floor(np.log10(np.median(widths))))) if widths else fewest
+
+
+def shows_interval(decimals: int, estimate: Estimate) -> bool:
+    """Whether this many decimals suit an interval: it spans five units of the last one, and is not enormous."""
+    return 5 * 10.0**-decimals <= estimate.high - estimate.low < 1e5
+
+
+def interval(estimate: Estimate, decimals: int) -> str:
+    """Such as "1.08 (1.01 to 1.15)", with a table's common `decimals` unless they would hide the interval."""
+    if not shows_interval(decimals, estimate):
+        return str(estimate)
+    sign = "%" if estimate.is_percentage else ""
+    value, low, high = (f"{each:.{decimals}f}{sign}" for each in (estimate.value, estimate.low, estimate.high))
+    return f"{value} ({low} to {high})"
+
+
+def brief_interval(estimate: Estimate) -> str:
+    """Such as "1.08 (1.01, 1.15)", for the narrow tables of a terminal. A reference value has no interval."""
+    if estimate.low == estimate.high:
+        return estimate.point
+    return f"{estimate.point} ({estimate.written(estimate.low)}, {estimate.written(estimate.high)})"
+
+
+def p_cell(p_value: float, *, brief: bool = False) -> str:
+    """Such as "0.320" or "<0.001", and empty if there is no test. A `brief` one reads "0.32" or "< 0.001"."""
+    if np.isnan(p_value):
+        return ""
+    if p_value < 0.001:
+        return "< 0.001" if brief else "<0.001"
+    return f"{p_value:.{2 if brief and p_value >= 0.1 else 3}f}"
+
+
+def p_text(p_value: float) -> str:
+    """Such as "p = 0.32" or "p < 0.001", for a sentence or a figure."""
+    cell = p_cell(p_value, brief=True) or "nan"
+    return f"p {cell}" if p_value < 0.001 else f"p = {cell}"
+
+
+def people(count: int) -> str:
+    return "1 person" if count == 1 else f"{count:,} people"

@@ -1,0 +1,1 @@
+"""What standardized estimates share: the covariates to set, the people to average over, and the statistics."""

@@ -1,0 +1,80 @@
+"""Warns when a margin imagines people who cannot exist, such as never-smokers who smoke 20 a day."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...design.columns import label
+from ...errors import Notice
+
+ENOUGH_EXPECTED = 20
+"""An empty combination is taken to be impossible if chance alone would have given it to this many people."""
+MOST_KINDS = 10
+"""A number with no more different values than this sorts people into kinds, as a category does."""
+MOST_BEYOND = 0.25
+"""When everyone is put in one category, this share may have a measurement outside that category's own range."""
+
+
+def impossible_combinations(rows: pd.DataFrame, settings: Mapping[str, Sequence[Any]]) -> list[Notice]:
+    """A warning for each variable whose values never occur with the value that another variable is set to.
+
+    `settings` gives the values to which some of the variables are set for everyone.
+    """
+    notices = []
+    for variable, values in settings.items():
+        for other in rows.columns.drop(variable):
+            # Two variables that are both set are compared once.
+            if other in settings and list(settings).index(other) < list(settings).index(variable):
+                continue
+            if evidence := _never_together(rows[variable], values, rows[other], settings.get(other)):
+                stays = f"{other} is also set" if other in settings else f"{other} stays as it was"
+                message = (
+                    f"{variable} is set for everyone while {stays}, but in the fit {evidence}. The estimates "
+                    "therefore count people who may not exist. Join the two in one variable, give the other a "
+                    "possible value under 'fixed', or keep with 'where' only those who could have each value."
+                )
+                notices.append(Notice("impossible_combination", message))
+    return notices
+
+
+def _never_together(
+    variable: pd.Series, values: Sequence[Any], other: pd.Series, its_values: Sequence[Any] | None
+) -> str:
+    """Words for a combination that the margins need and that nobody has, or "" if there is none."""
+    if _has_kinds(variable):
+        found = (_lacking(variable, value, other, its_values) for value in values)
+    elif _has_kinds(other):
+        kinds = sorted(other.unique()) if its_values is None else its_values
+        # A grid reaches past the range of most kinds. Only a kind in which the measurement cannot vary is impossible.
+        found = (_lacking(other, kind, variable, values) for kind in kinds if variable[other == kind].nunique() == 1)
+    else:
+        return ""
+    return next(filter(None, found), "")
+
+
+def _lacking(variable: pd.Series, value: Any, other: pd.Series, needed: Sequence[Any] | None) -> str:
+    """Words for the `needed` values of `other` that nobody with this `value` has, or "" if there are none."""
+    theirs, who = other[variable == value], f"{variable.name} = {label(value)}"
+    if theirs.empty:
+        return ""
+    if _has_kinds(other):
+        unseen = other[~other.isin(theirs.unique())]
+        unseen = unseen if needed is None else unseen[unseen.isin(needed)]
+        if len(theirs) * len(unseen) / len(other) >= ENOUGH_EXPECTED:
+            return f"nobody with {who} has {other.name} = {label(unseen.mode().iloc[0])}"
+        return ""
+    low, high = theirs.min(), theirs.max()
+    beyond = 1 - other.between(low, high).mean()
+    is_needed = needed is None or not pd.Series(np.asarray(needed, float)).between(low, high).all()
+    if is_needed and len(theirs) * beyond >= ENOUGH_EXPECTED and (low == high or beyond > MOST_BEYOND):
+        span = f"= {low:g}" if low == high else f"from {low:g} to {high:g}"
+        return f"everyone with {who} has {other.name} {span}"
+    return ""
+
+
+def _has_kinds(values: pd.Series) -> bool:
+    if not pd.api.types.is_numeric_dtype(values):
+        return True
+    return values.iloc[:1000].nunique() <= MOST_KINDS and values.nunique() <= MOST_KINDS
