@@ -21,6 +21,7 @@ from inputs import CATEGORIES, NUMBERS, REAL, formula, frames, survey
 
 from workbench import Survey, calibrate, regress
 from workbench.data.readers import read_table
+from workbench.design.memo import Memo
 from workbench.errors import WorkbenchWarning
 from workbench.screening.refusals import refusal_codes
 from workbench.screening.screen import screen_inputs
@@ -144,6 +145,12 @@ def print_accuracy(scratch: Path) -> None:
         print(f"| {measure} | {' | '.join(f'{hits.mean():.1%} ({hits.sum():,} of {len(hits):,})' for hits in parts)} |")
 
 
+def forget(surveys: dict[str, Survey]) -> None:
+    """A survey is screened only once, so each timed run must start without the last one's answers."""
+    for each in surveys.values():
+        each.memo = Memo()
+
+
 def print_cost() -> None:
     small, large = frames()
     shared = ["died_10y", *CATEGORIES, *NUMBERS, "bmi_self"]
@@ -152,8 +159,9 @@ def print_cost() -> None:
     stacked = pd.concat([large.assign(age=large.age + copy / 100) for copy in range(40)], ignore_index=True)
     cases = {}
     for name, frame in {"text": large, "pandas categories": as_categories, "text, 40 times the rows": stacked}.items():
-        fit = partial(regress, formula("bmi_self"), survey(frame), "binomial")
-        cases[f"Direct, {len(frame):,} rows, {name}"] = {"large": survey(frame)}, fit
+        sample = survey(frame)
+        fit = partial(regress, formula("bmi_self"), sample, "binomial")
+        cases[f"Direct, {len(frame):,} rows, {name}"] = {"large": sample}, fit
     pair = {"small": survey(small), "large": survey(large)}
     fit = partial(calibrate, formula("total_fat"), *pair.values(), {"total_fat": "bmi_self"}, "binomial")
     cases[f"Calibrated, {len(small):,} and {len(large):,} rows, text"] = pair, fit
@@ -162,7 +170,8 @@ def print_cost() -> None:
         step = partial(screen_inputs, surveys, {"small": [*shared, "total_fat"], "large": shared})
         repeats = 30 if sum(each.n for each in surveys.values()) < 100_000 else 3
         screening, whole = (
-            min(timeit.repeat(each, timer=time.process_time, number=1, repeat=repeats)) for each in (step, fit)
+            min(timeit.repeat(each, partial(forget, surveys), timer=time.process_time, number=1, repeat=repeats))
+            for each in (step, fit)
         )
         print(f"| {name} | {1000 * screening:,.1f} ms | {1000 * whole:,.0f} ms | {screening / whole:.2f} |", flush=True)
 
