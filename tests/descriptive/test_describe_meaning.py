@@ -115,6 +115,13 @@ def test_a_cycle_in_the_rows_has_nobody_in_a_group_of_other_cycles(pooled):
     assert total(pooled.where("late == 0"), "late")[0].estimate[0] == 0
 
 
+def test_the_number_of_a_cycle_is_no_refusal_code(pooled):
+    number = pooled.frame.cycle.map(dict(zip(CYCLES, [8, 9, 66], strict=True))).astype(int)
+    assert "refusal_code" not in total(pooled.assign(release=number), by="release")[1]
+    answer = number.mask((number == 8) & (pooled.frame.age > 40), 7)
+    assert "answer has 66" in total(pooled.assign(answer=answer), by="answer")[1]
+
+
 def test_totals_by_cycle_under_the_samples_own_weights_draw_a_warning():
     sample = nhanes(CYCLES[:2], weights="WTINT2YR / 2")
     assert "total_over_periods" in total(sample, by="cycle")[1]

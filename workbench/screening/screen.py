@@ -150,7 +150,17 @@ def _unreal_values(
     sample: ScreenedSample, variable: str, terms: Terms | None, made_into: str | None = None
 ) -> list[Notice]:
     """A variable's refusal codes or, if it has none, its extreme values."""
-    return list(_refusals(sample, variable, terms, made_into)) or list(_extremes(sample, variable, made_into))
+    found = list(_refusals(sample, variable, terms, made_into)) or list(_extremes(sample, variable, made_into))
+    return [] if found and _numbers_the_periods(sample, variable) else found
+
+
+def _numbers_the_periods(sample: ScreenedSample, variable: str) -> bool:
+    """Whether a variable gives each pooled cycle or year a whole number of its own, which is nobody's answer."""
+    periods = sample.survey.periods
+    if periods is None or (values := periods.values_of(sample.frame[variable])) is None:
+        return False
+    numbers = pd.to_numeric(values.dropna().astype(object), errors="coerce")
+    return bool(len(numbers) > 1 and numbers.is_unique and ((numbers >= 0) & (numbers % 1 == 0)).all())
 
 
 def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> Iterator[Notice]:
