@@ -245,6 +245,12 @@ cases(
         "cycle" if bad else "sex",
         statistic="total",
     ),
+    some_periods_only=lambda bad: regress(
+        "age ~ asked",
+        demo("nhanes", ["age", "sex", "cycle"], cycles="2003..2006").survey.assign(
+            asked="if_else(cycle == '2003-2004', age > 40, missing())" if bad else "age > 40"
+        ),
+    ),
     mean_of_codes=lambda bad: describe(survey(FRAME.assign(sex=FRAME.binomial + bad)), "sex"),
     standard_ages_differ=lambda bad: describe(
         survey(AGES),

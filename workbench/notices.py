@@ -68,6 +68,7 @@ CODES = {
     "weight_totals_differ": Gravity.BIAS,
     "instrument_differs": Gravity.BIAS,
     "ages_differ": Gravity.BIAS,
+    "some_periods_only": Gravity.BIAS,
     "many_unknown": Gravity.BIAS,
     "stand_in_missing": Gravity.BIAS,
     "nonproportional_hazards": Gravity.BIAS,

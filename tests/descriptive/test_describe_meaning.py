@@ -8,7 +8,7 @@ import pytest
 from loading import load
 from synthetic import people, survey
 
-from workbench import describe, run_recipe
+from workbench import describe, regress, run_recipe
 from workbench.descriptive import domains
 from workbench_adapters.nhanes.adapter import Nhanes
 from workbench_adapters.nhanes.cycle import Cycle
@@ -120,6 +120,23 @@ def test_the_number_of_a_cycle_is_no_refusal_code(pooled):
     assert "refusal_code" not in total(pooled.assign(release=number), by="release")[1]
     answer = number.mask((number == 8) & (pooled.frame.age > 40), 7)
     assert "answer has 66" in total(pooled.assign(answer=answer), by="answer")[1]
+
+
+@pytest.mark.parametrize("condition", ["age >= 0", "asked >= 0"])
+def test_a_model_or_a_table_says_that_it_describes_only_the_cycles_that_have_its_variable(pooled, condition):
+    sample = pooled.assign(asked="if_else(cycle == '2015-2016', older, missing())").where(condition)
+    words = "nobody eligible in 2013-2014, 2017-2020 has a value for asked, so the results that use it describe only"
+    (warning,) = (each for each in regress("asked ~ sex", sample).warnings if "asked" in each.message)
+    assert f"{words} 2015-2016." in warning.message
+    found = described(sample, "asked")[1]
+    assert found.count(words) == 1 and "'fill'" not in found
+    assert "asked" not in str(regress("asked ~ sex", sample.where("cycle == '2015-2016'")).warnings)
+
+
+def test_unknown_values_are_counted_within_the_cycles_that_have_the_variable(pooled):
+    sample = pooled.assign(asked="if_else(late == 1 and age >= 30, older, missing())")
+    late = pooled.frame[pooled.domain & (pooled.frame.late == 1)]
+    assert f"loses {(late.age < 30).sum():,} of {len(late):,} people" in str(regress("asked ~ sex", sample).warnings)
 
 
 def test_totals_by_cycle_under_the_samples_own_weights_draw_a_warning():

@@ -222,13 +222,14 @@ class Survey:
         names = _names(variables)
         return self._derived(("complete cases", names), partial(self._with_known, names))
 
-    def lost_to_unknown(self) -> dict[FlowStep, int]:
+    def lost_to_unknown(self, among: np.ndarray | None = None) -> dict[FlowStep, int]:
         """For each step of `flow`, the people whom nothing but an unknown value keeps out of the domain.
 
         They left at that step because its condition was unknown, and no later condition is known to be false for
-        them. So the counts add up to the same total in whatever order the conditions were given.
+        them. So the counts add up to the same total in whatever order the conditions were given. `among` is a mask
+        of the rows to count, which by default are all.
         """
-        rows = np.bincount(self._lost_at, minlength=len(self.flow))
+        rows = np.bincount(self._lost_at if among is None else self._lost_at[among], minlength=len(self.flow))
         rows[0] = 0
         return {step: min(self._per_copy(count), step.unknown) for step, count in zip(self.flow, rows, strict=True)}
 

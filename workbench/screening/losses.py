@@ -2,6 +2,9 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
+
+import numpy as np
 
 from ..design.flow import FlowStep
 from ..design.survey import Survey
@@ -11,6 +14,8 @@ from ..expressions.syntax import quote
 
 MOST_LOST = 0.1
 """The share of the eligible people that unknown values may remove with no warning."""
+ENOUGH_LOST = 20
+"""It is no accident that none of so many eligible people in one cycle or year has a value."""
 
 
 def flow_in_words(steps: Sequence[FlowStep]) -> list[str]:
@@ -26,9 +31,46 @@ def flow_in_words(steps: Sequence[FlowStep]) -> list[str]:
     return [f"{steps[0].remaining - steps[-1].remaining:,} of {steps[0].remaining:,} people are left out:", *lines]
 
 
+def some_periods_only(survey: Survey) -> Iterator[Notice]:
+    """Warn if a pooled sample loses whole cycles or years, because they lack a variable."""
+    if survey.periods is None or not (lacking := _variables_lacked(survey)):
+        return
+    names, variables = survey.periods.names, list(dict.fromkeys(name for each in lacking.values() for name in each))
+    kept = listing(compress(names, survey.periods.having(survey.domain)), 12)
+    yield Notice(
+        "some_periods_only",
+        f"In {survey.name}, nobody eligible in {listing((names[period] for period in lacking), 12)} has a value for "
+        f"{' or '.join(variables)}, so the results that use {'it' if len(variables) == 1 else 'them'} describe only "
+        f"{kept}. Report them as such. To state this, keep only those cycles or years, in the sample or with 'where'.",
+        sample=str(survey.name),
+        about=listing(variables),
+        detail=kept,
+    )
+
+
+def _variables_lacked(survey: Survey) -> dict[int, list[str]]:
+    """The periods that nothing but unknown values has emptied, each with the variables that nobody there has."""
+    if (periods := survey.periods) is None:
+        return {}
+    lacking, eligible = {}, survey.not_excluded
+    for period in np.flatnonzero(periods.having(eligible) & ~periods.having(survey.domain)):
+        rows = periods.number == period
+        if np.count_nonzero(rows & eligible) >= ENOUGH_LOST * len(survey.copies):
+            rows &= eligible
+        suspects = dict.fromkeys(name for step in survey.flow for name in step.unknown_variables)
+        if names := [name for name in suspects if survey.frame[name][rows].isna().all()]:
+            lacking[int(period)] = names
+    return lacking
+
+
 def many_unknown(survey: Survey) -> Iterator[Notice]:
-    """Warn if unknown values remove many people. `survey` has been narrowed to the people whom the analysis uses."""
-    lost = {step: count for step, count in survey.lost_to_unknown().items() if count}
+    """Warn if unknown values remove many people. `survey` has been narrowed to the people whom the analysis uses.
+
+    Cycles or years that lack a variable altogether are left to `some_periods_only`.
+    """
+    lacking = list(_variables_lacked(survey))
+    among = ~np.isin(survey.periods.number, lacking) if survey.periods and lacking else None
+    lost = {step: count for step, count in survey.lost_to_unknown(among).items() if count}
     total = sum(lost.values())
     if total <= MOST_LOST * (total + survey.n):
         return
@@ -36,6 +78,8 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
     causes = listing(f"{' or '.join(step.unknown_variables) or step.reason} ({lost[step]:,})" for step in steps)
     fewer_than_in_flow = total < sum(step.unknown for step in survey.flow)
     note = ", not counting those whom another condition excludes" if fewer_than_in_flow else ""
+    if lacking:
+        note = ", in the cycles or years that are left"
     yield Notice(
         "many_unknown",
         f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
@@ -64,8 +108,9 @@ def _remedy(step: FlowStep, survey: Survey) -> str:
 
 
 def unknown_values(survey: Survey, for_borrowing: Collection[str]) -> Iterator[Notice]:
-    """The warning about the people lost to unknown values. Only borrowing needs the variables `for_borrowing`."""
+    """The warnings about the people lost to unknown values. Only borrowing needs the variables `for_borrowing`."""
     lost = {step.required: count for step, count in survey.lost_to_unknown().items() if step.required in for_borrowing}
+    yield from some_periods_only(survey)
     total, many = sum(lost.values()), next(many_unknown(survey), None)
     keep = f'To keep those who lack only {listing(lost)}, set missing_stand_in = "keep".'
     if many is not None:
