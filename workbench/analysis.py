@@ -9,7 +9,7 @@ import numpy as np
 from .design.linking.joint import Link
 from .design.survey import Survey
 from .diagnostics import warnings
-from .diagnostics.conflict import Conflict
+from .diagnostics.conflict import Conflict, ConflictTest
 from .diagnostics.differing import samples_differ
 from .diagnostics.gain import Diagnostics, SampleDiagnostics
 from .errors import ModelError, Notice, WorkbenchError, listing
@@ -89,9 +89,9 @@ def _by_subgroup(plan: Plan, surveys: Mapping[str, Survey], left_out: Sequence[N
             raise (cause or error).at(f"Where {by} is {level}") from None
         undecided[level] = prepared, _among_subgroups(fit, together.levels, constants)
     conflict = Conflict.among([fit.diagnostics().comparisons for _, fit in undecided.values() if fit.alone])
-    fits = {}
+    fits, test = {}, ConflictTest([fit.fitted for _, fit in undecided.values()])
     for level, (prepared, fit) in undecided.items():
-        fit = prepared.decided(fit, conflict)
+        fit = replace(prepared.decided(fit, conflict), _conflict_test=test)
         own = [*about_terms(fit.plan.model, prepared.preparation.surveys[plan.internal]), *fit.warnings]
         fits[level] = replace(fit, warnings=tuple(notice for notice in own if notice not in shared))
     unlike = unlike_terms(list(fits.values()))

@@ -204,3 +204,27 @@ def test_the_papers_finding_says_what_it_rests_on(real_data):
     assert find(fit).rests_on.endswith(
         "a gain of 2.5. The association is clear up to a tolerance of 0.036, its tipping point."
     )
+
+
+def test_under_any_tolerance_a_subgroup_has_the_verdict_of_its_whole_analysis():
+    internal, external = pair()
+    rows = external.frame
+    external = survey(rows.assign(gaussian=rows.gaussian + 0.8 * rows.age * (rows.group == "a")))
+
+    def subgroups(tolerance):
+        return calibrate("gaussian ~ x + age", internal, external, {"x": "z"}, by="group", tolerance=tolerance)
+
+    lenient, verdict = subgroups(1), subgroups(0.05)["b"].conflict
+    assert verdict.found and not lenient["b"].conflict.found
+    for fit in lenient.values():
+        assert fit.under_tolerances.conflict_at(0.05).p_value == pytest.approx(verdict.p_value)
+        assert fit.sensitivity("x", [0.05, 1]).gain.isna().tolist() == [True, False]
+    assert "At 0.05, they would be in conflict." in find(lenient["b"]).rests_on
+
+
+@pytest.mark.parametrize("options", [{"tolerance": 0.5}, {"diagnose": False}])
+def test_a_tipping_point_warns_if_the_surveys_would_be_in_conflict_with_no_tolerance(options):
+    fit = calibrate(MODEL, *differing(0.5), {"x": "z"}, **options)
+    assert fit.reported is fit
+    with pytest.warns(WorkbenchWarning, match="With no tolerance, internal and external are in conflict"):
+        fit.tipping_point("x")

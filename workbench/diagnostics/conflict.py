@@ -1,7 +1,7 @@
 """The one verdict on an analysis that borrows: whether its surveys are in conflict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,6 +37,21 @@ class Conflict:
         adjusted = [(name, min(1.0, len(borrowing) * p_value)) for name, p_value in borrowing]
         smallest = min((p_value for _, p_value in adjusted), default=1.0 if tests else np.nan)
         return cls(smallest, tuple(dict.fromkeys(name for name, p_value in adjusted if p_value < CONFLICT_ALPHA)))
+
+
+class ConflictTest:
+    """Gives an analysis's verdict under any tolerance. The subgroups of an analysis share one such test."""
+
+    def __init__(self, models: Sequence[FittedModel]) -> None:
+        self._models = models
+        self._remembered: dict[tuple[tuple[str, float], ...], Conflict] = {}
+
+    def under(self, tolerance: dict[str, float]) -> Conflict:
+        """The verdict if each external sample had this tolerance."""
+        if (key := tuple(tolerance.items())) not in self._remembered:
+            models = (replace(each, plan=replace(each.plan, tolerance=tolerance)) for each in self._models)
+            self._remembered[key] = Conflict.among([compare_surveys(each)[0] for each in models])
+        return self._remembered[key]
 
 
 def compare_surveys(fitted: FittedModel) -> tuple[dict[str, Comparison], dict[str, str]]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..design.flow import FlowStep
 from ..design.survey import Survey
-from ..diagnostics.conflict import Conflict, compare_surveys
+from ..diagnostics.conflict import Conflict, ConflictTest, compare_surveys
 from ..diagnostics.gain import Diagnostics
 from ..diagnostics.shift import shift_table
 from ..errors import ModelError, Notice, did_you_mean, warn
@@ -27,7 +27,7 @@ from .measures import exponentiated_coefficients
 from .predictions import predictions
 from .replicate_weights import CalibratedReplicates
 from .sensitivity import Sensitivity
-from .verdict import rejected, to_report
+from .verdict import rejected, starts_in_conflict, to_report
 
 if TYPE_CHECKING:
     from .kind import Analysis
@@ -63,6 +63,8 @@ class BaseFit:
     changed_references: tuple[str, ...] = ()
     """For a subgroup's fit, the categories whose usual reference level nobody in the subgroup has."""
     _refitter: Refitter | None = None
+    _conflict_test: ConflictTest | None = None
+    """For a subgroup's fit, the test over all the subgroups of its analysis."""
 
     def __post_init__(self) -> None:
         self.estimate.flags.writeable = False
@@ -306,13 +308,14 @@ class BaseFit:
         """
         if isinstance(terms, str) and not any(terms in (column.name, column.term) for column in self.columns):
             terms = [column.name for column in self.columns if terms in column.variables] or terms
-        warn(rejected(self, "This tipping point"))
+        warn(rejected(self, "This tipping point") or starts_in_conflict(self))
         return self.under_tolerances.tipping_point(self._positions(terms), alpha)
 
     @cached_property
     def under_tolerances(self) -> Sensitivity:
         """The fits under other tolerances, from which `sensitivity` and `tipping_point` are read."""
-        return Sensitivity(self.fitted, self._inference, self.alone._inference if self.alone else None)
+        alone = self.alone._inference if self.alone else None
+        return Sensitivity(self.fitted, self._inference, alone, self._conflict_test or ConflictTest([self.fitted]))
 
     @property
     def free(self) -> dict[str, list[str]]:

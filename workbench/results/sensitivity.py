@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..diagnostics.conflict import Conflict, compare_surveys
+from ..diagnostics.conflict import Conflict, ConflictTest
 from ..errors import ModelError
 from ..estimation.fitted import FittedModel
 from ..estimation.tolerance import RECOMMENDED, parse_tolerance
@@ -35,8 +34,8 @@ class Sensitivity:
     Every external sample takes the same tolerance, except the survey that the internal sample lies within.
     """
 
-    def __init__(self, fitted: FittedModel, own: Inference, alone: Inference | None) -> None:
-        self._fitted, self._own, self._alone = fitted, own, alone
+    def __init__(self, fitted: FittedModel, own: Inference, alone: Inference | None, test: ConflictTest) -> None:
+        self._fitted, self._own, self._alone, self._test = fitted, own, alone, test
         containing = fitted.calibrated[0].method.surrogate_fits.containing if fitted.calibrated else ()
         self.samples = [name for name in fitted.plan.external if name not in containing]
         """The external samples that can differ from the internal one."""
@@ -50,9 +49,8 @@ class Sensitivity:
         return self._remembered[key]
 
     def conflict_at(self, tolerance: float) -> Conflict:
-        """The verdict that the fit would get, by itself, under this tolerance."""
-        plan = replace(self._fitted.plan, tolerance=self._by_sample(tolerance))
-        return Conflict.among([compare_surveys(replace(self._fitted, plan=plan))[0]])
+        """The verdict that the whole analysis, with all its subgroups, would get under this tolerance."""
+        return self._test.under(self._by_sample(tolerance))
 
     def gain(self, tolerance: float) -> np.ndarray:
         """Each coefficient's variance in the direct fit, over its variance under this tolerance."""

@@ -21,6 +21,17 @@ def rejected(fit: BaseFit, subject: str) -> list[Notice]:
     return [Notice("estimates_shifted", message)]
 
 
+def starts_in_conflict(fit: BaseFit) -> list[Notice]:
+    """A warning if the search for a tipping point starts from a fit whose surveys would be in conflict."""
+    if not (conflict := fit.under_tolerances.conflict_at(0)).found:
+        return []
+    message = (
+        f"With no tolerance, {fit.plan.internal} and {listing(conflict.samples)} are in conflict, and the search for a "
+        "tipping point starts from there. Do not report it. `sensitivity()` shows no gain where they are in conflict."
+    )
+    return [Notice("estimates_shifted", message)]
+
+
 def to_report(fit: BaseFit) -> tuple[BaseFit, list[Notice]]:
     """The fit to take further results from. In a conflict this is the direct fit, and a warning says so."""
     if fit.reported is fit:
