@@ -123,3 +123,10 @@ def test_a_code_that_means_different_people_in_two_files_is_a_warning(tmp_path):
     fits = run_recipe(tmp_path / "r.toml").fits
     assert "group is a in one, but b in two" in fits["codes"].warnings[0].message
     assert fits["older"].plan.where == ("group == 0", "age > 0")
+
+
+@pytest.mark.parametrize("name", ["term", "estimate", "df"])
+def test_subgroups_of_a_variable_that_is_named_as_a_column_is_are_listed_under_subgroup(name):
+    sample = survey(people(1).assign(**{name: lambda frame: frame.group}))
+    expected = regress("gaussian ~ x", sample, by="group").tidy().rename(columns={"group": "subgroup"})
+    pd.testing.assert_frame_equal(regress("gaussian ~ x", sample, by=name).tidy(), expected)

@@ -76,11 +76,13 @@ class BaseSubgroups(Mapping[str, AnyFit]):
         """The tables of `Fit.tidy` in one, with the level in a column named for the variable.
 
         If some subgroup lacks a category's reference level, `reference` names the level that each row is against.
+        If the variable has the name of another column, such as `term`, the levels are under `subgroup`.
         """
         tables = {level: fit.tidy(alpha, exponentiate=exponentiate) for level, fit in self.fits.items()}
         if references_differ(list(self.fits.values())):
             tables = {level: table.assign(reference=references_of(self.fits[level])) for level, table in tables.items()}
-        return pd.concat(tables, names=[self.by, None]).reset_index(0, allow_duplicates=True).reset_index(drop=True)
+        name = "subgroup" if any(self.by in table for table in tables.values()) else self.by
+        return pd.concat(tables, names=[name, None]).reset_index(0).reset_index(drop=True)
 
     def test(self, terms: str | Sequence[str] | None = None) -> WaldTest:
         """Test that some effects are the same in every subgroup, allowing for the PSUs that the subgroups share.
