@@ -1,5 +1,6 @@
 """A margin is what its heading says, describes people who could exist, and is the same however it is divided up."""
 
+import json
 import tracemalloc
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 from synthetic import pair, people, survey
 
-from workbench import calibrate, regress
+from workbench import calibrate, regress, run_recipe
 from workbench.errors import ModelError
 from workbench.results import batches
 from workbench.results.kinds.margins import estimate_margins
@@ -77,10 +78,17 @@ def test_a_ratio_of_means_is_doubted_only_if_the_outcome_has_negative_values():
         ("sex + pregnant", "sex", {"fixed": {"pregnant": 0}}, None),
         ("sex + smoker + group + years + x", "group", {"by": "sex"}, None),
         ("retired + years", "years", {}, None),
+        ("years", "years", {"at": [30, 70], "by": "old"}, "is set within each group of old"),
+        ("years", "years", {"at": [72, 75], "by": "old"}, "everyone with old = 0 has years from 20 to 69"),
+        ("years + x", "x", {"fixed": {"years": 30}, "by": "old"}, "everyone with old = 1 has years from 70 to 79"),
+        ("retired + years", "years", {"at": [30, 60], "by": "retired"}, "retired = 1 has years from 55 to 79"),
+        ("retired + years", "years", {"at": [56, 60], "by": "retired"}, None),
+        ("years", "years", {"by": "sex"}, None),
     ],
 )
 def test_a_margin_warns_when_the_people_whom_it_imagines_cannot_exist(terms, variable, options, words):
     frame = FRAME.assign(female_x=FRAME.span * (FRAME.sex == "f") * FRAME.smoker, heavy=1 * (FRAME.cigarettes > 20))
+    frame["old"] = 1 * (frame.years >= 70)
     margins = estimate_margins(regress(f"binomial ~ {terms}", survey(frame), "binomial"), variable, **options)
     found = [each.message for each in margins.warnings if each.code in ("impossible_combination", "derived_covariate")]
     assert [words in message for message in found] == ([True] if words else [])
@@ -122,3 +130,29 @@ def test_memory_does_not_grow_with_the_rows_times_the_estimates(monkeypatch):
     finally:
         tracemalloc.stop()
     assert peak < 5000 * 400 * 8 / 2
+
+
+def test_the_headings_of_margins_and_curves_name_the_outcome_with_its_transform(tmp_path):
+    FRAME.to_csv(tmp_path / "people.csv", index=False)
+    (tmp_path / "recipe.toml").write_text("""
+        samples.s = { adapter = "file", path = "people.csv", weights = "w" }
+        model = { family = "gaussian", formula = "log10(crp) ~ smoker + years" }
+        analyses.ten = { method = "direct", internal = "s" }
+        analyses.shifted = { like = "ten", model.formula = "log(crp + 1) ~ smoker" }
+        analyses.root = { like = "ten", model.formula = "sqrt(crp) ~ smoker" }
+        margins.a = { analysis = "ten", variable = "smoker" }
+        margins.b = { analysis = "ten", variable = "smoker", contrast = "ratio" }
+        margins.c = { analysis = "shifted", variable = "smoker", contrast = "ratio" }
+        margins.d = { analysis = "root", variable = "smoker", contrast = "ratio" }
+        curves.e = { analysis = "ten", variable = "years" }""")
+    shown = " ".join(repr(run_recipe(tmp_path / "recipe.toml", tmp_path / "out")).split())
+    for words in (
+        "Mean of log10(crp) (95% CI)",
+        'Margins b, from ten, for "crp"',
+        "Geometric mean ratio of crp + 1 (95% CI)",
+        "Mean ratio of sqrt(crp) (95% CI)",
+        "the mean difference of log10(crp) by years",
+    ):
+        assert words in shown
+    record = json.loads(next((tmp_path / "out").rglob("results.json")).read_text())
+    assert [each["outcome"] for each in record["margins"].values()] == ["log10(crp)", "crp", "crp + 1", "sqrt(crp)"]

@@ -39,7 +39,7 @@ def for_terminal(exhibit: Exhibit, labels: Labels) -> list[Block]:
         case EstimateTable(is_supporting=False):
             return [_brief_table(exhibit.table, _measure_words(exhibit, labels), labels)]
         case EffectCurve():
-            return [_brief_table(exhibit.table, exhibit.measure.name, labels)]
+            return [_brief_table(exhibit.table, _with_transform(exhibit.measure, exhibit.outcome), labels)]
         case TermTests():
             return [Heading(f"Tests of {exhibit.assumption}"), tests_table(exhibit.table, labels)]
         case SubgroupEffects():
@@ -67,6 +67,9 @@ def on_screen(
     elif most_rows is not None and len(result.table) > most_rows:
         yield Paragraph(f"{heading}: {len(result.table)} estimates, in {place}.")
     else:
+        first = result.exhibits[0]
+        if isinstance(first, EstimateTable) and first.outcome is not None:
+            heading += f', for "{variable_label(first.outcome, labels)}"'
         yield from [Heading(heading), *tables]
 
 
@@ -142,9 +145,16 @@ def knots_in_words(curve: EffectCurve) -> list[str]:
 
 def _measure_words(estimates: EstimateTable, labels: Labels) -> str:
     """Such as "Risk ratio", or "Slope of the risk per unit of age"."""
+    words = _with_transform(estimates.measure, estimates.outcome)
     if estimates.per_unit_of is None:
-        return estimates.measure.name
-    return f"{estimates.measure.name} per unit of {in_sentence(variable_label(estimates.per_unit_of, labels))}"
+        return words
+    return f"{words} per unit of {in_sentence(variable_label(estimates.per_unit_of, labels))}"
+
+
+def _with_transform(measure: Measure, outcome: str | None) -> str:
+    """A measure's name. A mean of an expression is not in the variable's units, so it is "Mean of sqrt(crp)"."""
+    is_plain = outcome is None or outcome.isidentifier() or measure.quantity not in ("Mean", "Geometric mean")
+    return measure.name if is_plain else f"{measure.name} of {outcome}"
 
 
 def _brief_table(table: pd.DataFrame, measure: str, labels: Labels) -> Table:
@@ -161,7 +171,8 @@ def _brief_table(table: pd.DataFrame, measure: str, labels: Labels) -> Table:
 
 def _curve_in_words(curve: EffectCurve, labels: Labels, place: str, alone: str) -> str:
     variable = in_sentence(variable_label(curve.variable, labels))
-    sentences = [f"the {curve.measure.words} by {variable}, against {curve.reference:.10g}, is in {place}."]
+    measure = _with_transform(curve.measure, curve.outcome)
+    sentences = [f"the {measure[0].lower()}{measure[1:]} by {variable}, against {curve.reference:.10g}, is in {place}."]
     tests = {"any association": curve.overall, "non-linearity": curve.nonlinearity}
     if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
         sentences.append(f"Its tests give {joined(made)}.")
@@ -197,7 +208,7 @@ def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str
     if estimates.variable is not None and estimates.is_grid:
         table, thinned = _thinned(table, estimates.variable, page.file)
         notes += thinned
-    header, rows = _cells(table, estimates.measure, page)
+    header, rows = _cells(table, estimates.measure, page, estimates.outcome)
     if estimates.time is not None:
         header[table.columns.get_loc("time")] = page.with_unit(estimates.time)
     after_estimate = table.columns[table.columns.get_loc("estimate") :]
@@ -214,7 +225,7 @@ def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str
 def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Table:
     variable = curve.variable
     caption = (
-        f"{curve.measure.name} by {in_sentence(page.with_unit(variable))}, against "
+        f"{_with_transform(curve.measure, curve.outcome)} by {in_sentence(page.with_unit(variable))}, against "
         f"{value_label(variable, page.labels, curve.reference)} ({page.analysis})."
     )
     facts = [*(f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests), *knots_in_words(curve)]
@@ -231,14 +242,16 @@ def _keys(table: pd.DataFrame) -> list[str]:
     return list(table.columns[: table.columns.get_loc("estimate")])
 
 
-def _cells(table: pd.DataFrame, measure: Measure, page: Page) -> tuple[list[str], list[list[str]]]:
+def _cells(
+    table: pd.DataFrame, measure: Measure, page: Page, outcome: str | None = None
+) -> tuple[list[str], list[list[str]]]:
     """The header and the rows for a table's keys and its estimates with their intervals."""
     keys = _keys(table)
     values = table[["estimate", "conf_low", "conf_high"]].to_numpy(float) * (100 if measure.in_percent else 1)
     estimates = [Estimate(*limits) for limits in values]
     decimals = decimals_for([replace(each, is_percentage=measure.in_percent) for each in estimates])
     unit = (", percentage points" if measure.contrast else ", %") if measure.in_percent else ""
-    header = [*(map(page.with_unit, keys) if keys else [""]), f"{measure.name}{unit} (95% CI)"]
+    header = [*(map(page.with_unit, keys) if keys else [""]), f"{_with_transform(measure, outcome)}{unit} (95% CI)"]
     rows = [
         [*([value_label(key, page.labels, row[key]) for key in keys] or ["Everyone"]), interval(estimate, decimals)]
         for row, estimate in zip(table.to_dict("records"), estimates, strict=True)

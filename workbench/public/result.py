@@ -77,6 +77,8 @@ class Curve:
     alpha: float
     warnings: tuple[Notice, ...]
     _numbers: EffectCurve
+    outcome: str | None = None
+    """The outcome as the formula writes it."""
 
     @classmethod
     def of(cls, curve: EffectCurve, warnings: tuple[Notice, ...]) -> Self:

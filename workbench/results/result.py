@@ -76,6 +76,8 @@ class EffectCurve:
     overall: WaldTest | None
     nonlinearity: WaldTest | None
     alpha: float
+    outcome: str | None = None
+    """The outcome as the formula writes it."""
 
     @property
     def tests(self) -> list[WaldTest]:

@@ -129,6 +129,7 @@ def estimate_curve(
         overall=tests.get(_ANY_ASSOCIATION),
         nonlinearity=tests.get(_NOT_LINEAR) or tests.get(_NOT_LINEAR_IN_LOG),
         alpha=alpha,
+        outcome=fit.plan.formula.response[-1].written,
     )
     return curve, tuple(notices)
 

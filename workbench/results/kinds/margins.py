@@ -140,7 +140,7 @@ def estimate_margins(
         refuse_repeated_columns([*table.columns, "reference"])
         table["reference"] = settings[0][str(variable)]
     notices += covariates.outside_range(varied | fixed)
-    own_groups = {name: values_in(fitted.copies[0], name) for name in by if name not in covariates.coding.variables}
+    own_groups = {name: values_in(fitted.copies[0], name) for name in by}
     notices += covariates.unreal_people(varied | {name: [value] for name, value in fixed.items()}, own_groups)
     shown_as = EstimateTable(
         table,
@@ -154,7 +154,7 @@ def estimate_margins(
         alpha=alpha,
     )
     warnings = tuple(dict.fromkeys([*notices, *verdict, *from_engines]))
-    record = estimates_record(table, shown_as.measure)
+    record = estimates_record(table, shown_as.measure, outcome=shown_as.outcome)
     return BaseResult(table, shown_as.measure, warnings, record, (shown_as, EstimatePlot(shown_as)))
 
 

@@ -39,6 +39,37 @@ def impossible_combinations(rows: pd.DataFrame, settings: Mapping[str, Sequence[
     return notices
 
 
+def outside_groups(rows: pd.DataFrame, settings: Mapping[str, Sequence[Any]], by: Sequence[str]) -> list[Notice]:
+    """A warning for each measurement that is set to a value which some group of `by` cannot have."""
+    notices = []
+    for variable, values in settings.items():
+        for other in () if _has_kinds(rows[variable]) else by:
+            if other not in settings and (evidence := _out_of_reach(rows[variable], values, rows[other])):
+                message = (
+                    f"{variable} is set within each group of {other}, but in the fit {evidence}. That group's "
+                    "estimates at other values therefore count people who may not exist. Report each group only "
+                    f"within its own range, or leave {other} out of 'by'."
+                )
+                notices.append(Notice("impossible_combination", message))
+    return notices
+
+
+def _out_of_reach(measurement: pd.Series, values: Sequence[Any], groups: pd.Series) -> str:
+    """Words for a group whose range is narrow by no accident and lacks one of the values, or "" if there is none."""
+    ranges = measurement.groupby(groups, observed=True).agg(["min", "max", "size"]).sort_values("min")
+    # Groups that were cut from the measurement cannot pass their own ends, however wide they are.
+    are_bands = (ranges["min"].to_numpy()[1:] > ranges["max"].to_numpy()[:-1]).all()
+    # A value that is beyond everyone's range has a warning of its own.
+    needed = [value for value in values if measurement.min() <= value <= measurement.max()]
+    for group, low, high, size in ranges.itertuples():
+        beyond = 1 - measurement.between(low, high).mean()
+        is_narrow = size * beyond >= ENOUGH_EXPECTED and (are_bands or beyond > MOST_BEYOND)
+        # The lone value of a group in which the measurement cannot vary is left to `impossible_combinations`.
+        if is_narrow and low < high and any(not low <= value <= high for value in needed):
+            return f"everyone with {groups.name} = {label(group)} has {measurement.name} from {low:g} to {high:g}"
+    return ""
+
+
 def _never_together(
     variable: pd.Series, values: Sequence[Any], other: pd.Series, its_values: Sequence[Any] | None
 ) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import ModelError, Notice, listing
 from ...estimation.fitted import FittedModel
 from ..requests import refuse_too_many
-from .combinations import impossible_combinations
+from .combinations import impossible_combinations, outside_groups
 
 FEW_VALUES = 10
 """A number with no more different values than this is set to each of them, and not to a grid."""
@@ -102,11 +102,14 @@ class Covariates:
 
     def unreal_people(self, settings: Mapping[str, Sequence[Any]], groups: Mapping[str, Any]) -> list[Notice]:
         """Warn if the `settings` make people who cannot exist. `groups` holds any `by` variables' values."""
-        rows = self.rows[list(self.coding.variables)].assign(**groups).dropna()
+        others = {name: values for name, values in groups.items() if name not in self.coding.variables}
+        rows = self.rows[list(self.coding.variables)].assign(**others).dropna()
         notices = self.left_behind(settings)
         # A covariate that follows from one that is set has just been named.
         tied = [name for name in self.coding.variables if any(self._are_tied(each, name) for each in settings)]
-        return notices + impossible_combinations(rows.drop(columns=set(tied) - set(settings)), settings)
+        rows = rows.drop(columns=set(tied) - set(settings))
+        notices += outside_groups(rows, settings, [name for name in groups if name in rows])
+        return notices + impossible_combinations(rows, settings)
 
     def _are_tied(self, variable: str, other: str) -> bool:
         return self._follows(other, variable) or self._follows(variable, other)
