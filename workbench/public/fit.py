@@ -66,14 +66,15 @@ class Fit(BaseFit):
             variable: The covariate to set. With none, the result is the overall mean.
             at: Its values. By default they are a category's levels, or a grid for a number.
             by: One or more variables, within whose groups the margins are averaged.
-            contrast: `difference` or `ratio`, of each value against the first.
+            contrast: `difference` or `ratio`, of each value against the first. Or `slope`, for a number's average
+                change in the outcome per unit, at people's own values or at those under `at`.
             fixed: Other covariates to set for everyone, such as `{"age": 50}`.
             variance: The variance engines, as in `calibrate`. By default they are the fit's own.
             alpha: 0.05 gives 95% intervals.
 
         Returns:
             A table of the variable, any groups, estimate, std_error, df, conf_low and conf_high. Contrasts also have
-            p_value and reference.
+            p_value, and differences and ratios have reference.
         """
         options: dict[str, Any] = {
             "at": at,

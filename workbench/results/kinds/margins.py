@@ -1,4 +1,4 @@
-"""Standardized risks and means, and their differences and ratios."""
+"""Standardized risks and means, their differences and ratios, and their average slopes."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from pydantic import Field
 from ...errors import ModelError, Notice, listing
 from ...estimation.fitted import FittedCopy, FittedModel
 from ...estimation.plan import Choice, Plan
+from ...estimation.statistic import Statistic
 from ...options import OneOrMany
 from ..batches import Batch, divide, estimate_batches
 from ..fit import BaseFit
@@ -36,6 +37,7 @@ from ..standardizing.groups import groups_of, values_in
 from ..standardizing.logarithms import Logarithm, logarithm_in
 from ..standardizing.means import OutcomeMeans
 from ..standardizing.scenarios import Scenarios, StandardizedMeans, numbers_held
+from ..standardizing.slopes import AverageSlopes, step_for
 from ..verdict import to_report
 
 if TYPE_CHECKING:
@@ -63,7 +65,9 @@ class Margins(Requested):
     by: OneOrMany[str] = Field(
         default_factory=list, description="Variables whose groups are each standardized to their own people."
     )
-    contrast: Literal["difference", "ratio"] | None = Field(None, description="Compares each value with the first.")
+    contrast: Contrast | None = Field(
+        None, description="A difference or ratio compares each value with the first. A slope is the change per unit."
+    )
     variance: Engines = None
 
     @property
@@ -72,7 +76,7 @@ class Margins(Requested):
 
     def check(self, plan: Plan) -> None:
         check_covariates([self.variable, *self.fixed], plan, self.analysis)
-        check_request(self.variable, self.at, self.by, self.contrast)
+        check_request(self.variable, self.at, self.by, self.contrast, get_args(Contrast))
         plan.family.check_has_means()
         check_engines(self.variance, plan)
 
@@ -95,30 +99,38 @@ def estimate_margins(
     fit, verdict = to_report(fit)
     fitted = fit.fitted
     by = (by,) if isinstance(by, str) else tuple(() if by is None else by)
-    check_request(variable, at, by, contrast)
+    check_request(variable, at, by, contrast, get_args(Contrast))
     covariates, means = Covariates(fitted), OutcomeMeans.of(fitted)
     fixed = covariates.fixed_values(fixed, variable)
-    varied = {} if variable is None else {variable: covariates.values(variable, at)}
+    # Unless `at` gives values, a slope is taken at each person's own value.
+    slope = (variable, step_for(covariates, variable)) if variable and contrast == "slope" else None
+    varied = {} if variable is None or (slope and at is None) else {variable: covariates.values(variable, at)}
     settings = [fixed | dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
-    if contrast and len(settings) < 2:
+    references = settings[:1] if contrast and not slope else []
+    if references and len(settings) < 2:
         raise ModelError(f"A {contrast} needs two values of {variable}.", "The first under 'at' is the reference.")
     groups = groups_of(fitted.copies, by)
     notices, each = [*groups.warnings, *_not_modelled(by, covariates.coding.variables)], groups.count * means.count
     refuse_too_many(len(settings) * each)
     logarithm = _logarithm(fitted, means) if contrast == "ratio" else None
     # The ratio of two geometric means is the exponential of the difference of the mean logarithms.
-    estimated = "difference" if logarithm else contrast
-    references = settings[:1] if contrast else []
+    estimated = "difference" if logarithm else contrast if references else None
     compared = settings[len(references) :]
 
-    def statistic(some: range, chosen: range, copy: FittedCopy) -> StandardizedMeans:
-        scenarios = Scenarios(covariates.coding, copy.rows.frame, [*references, *compared[some.start : some.stop]])
+    def margins(some: range, chosen: range, copy: FittedCopy, step: float = 0.0) -> StandardizedMeans:
+        rows, own = copy.rows.frame, [*references, *compared[some.start : some.stop]]
+        if slope:
+            rows, own = _moved(rows, own, slope[0], step)
+        scenarios = Scenarios(covariates.coding, rows, own)
         coefficients = copy.estimator.coefficients
         standardized = StandardizedMeans(means, scenarios, groups.members[copy.label], estimated, coefficients, chosen)
         _check_margins(standardized.margins(coefficients, copy.estimator.weights), estimated)
         return standardized
 
-    held = means.count + numbers_held(covariates.coding, settings[0])
+    def statistic(some: range, chosen: range, copy: FittedCopy) -> Statistic:
+        return AverageSlopes(partial(margins, some, chosen, copy), slope[1]) if slope else margins(some, chosen, copy)
+
+    held = (means.count + numbers_held(covariates.coding, settings[0])) * (2 if slope else 1)
     batches = [
         Batch(partial(statistic, some, chosen), np.add.outer(each * np.array(some), chosen).ravel())
         for some, chosen in divide(fitted, range(len(compared)), each, held)
@@ -132,30 +144,42 @@ def estimate_margins(
         estimates |= {name: logarithm.to_natural * estimates[name] for name in _IN_UNITS}
     elif contrast == "ratio":
         notices += _signed_outcome(means)
-    shown = {name: values[1:] if contrast else values for name, values in varied.items()}
+    shown = {name: values[len(references) :] for name, values in varied.items()}
     table = _labelled(estimates, [shown, groups.values, means.levels])
     if contrast == "ratio":
         table = exponentiated(table)
-    if contrast:
+    if references:
         refuse_repeated_columns([*table.columns, "reference"])
         table["reference"] = settings[0][str(variable)]
     notices += covariates.outside_range(varied | fixed)
     own_groups = {name: values_in(fitted.copies[0], name) for name in by}
     notices += covariates.unreal_people(varied | {name: [value] for name, value in fixed.items()}, own_groups)
+    if slope and not varied:
+        notices += covariates.left_behind([slope[0], *fixed])
     shown_as = EstimateTable(
         table,
         Measure("Geometric mean", contrast) if logarithm else replace(means.measure, contrast=contrast),
         "Standardized",
-        variable,
+        variable if varied else None,
         by,
         outcome=logarithm.amount if logarithm else means.response.name,
         fixed=fixed,
+        per_unit_of=variable if slope else None,
         is_grid=variable is not None and covariates.levels(variable) is None and len(settings) > 5,
         alpha=alpha,
     )
     warnings = tuple(dict.fromkeys([*notices, *verdict, *from_engines]))
     record = estimates_record(table, shown_as.measure, outcome=shown_as.outcome)
     return BaseResult(table, shown_as.measure, warnings, record, (shown_as, EstimatePlot(shown_as)))
+
+
+def _moved(
+    rows: pd.DataFrame, settings: list[dict[str, Any]], variable: str, step: float
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """Add a step to a variable: in the settings if they give it a value, and otherwise in the rows."""
+    if variable in settings[0]:
+        return rows, [setting | {variable: setting[variable] + step} for setting in settings]
+    return rows.assign(**{variable: rows[variable] + step}), settings
 
 
 def _not_modelled(by: Sequence[str], covariates: Sequence[str]) -> list[Notice]:
