@@ -62,11 +62,13 @@ def _follow_up(response: Response) -> tuple[np.ndarray, np.ndarray]:
     return by_stratum["entry"].min().to_numpy(), by_stratum["exit"].max().to_numpy()
 
 
-def check_followed(response: Response, strata: np.ndarray, times: np.ndarray, start: float | None) -> None:
+def check_followed(
+    response: Response, strata: np.ndarray, times: np.ndarray, start: float | None, called: str = "strata"
+) -> None:
     """Refuse a period in which one of the `strata` is not followed, since its hazard there would pass for zero."""
     entries, exits = _follow_up(response)
     first, last = entries[strata].max(), exits[strata].min()
-    place, merge = (" in one of the strata", ", or merge the strata") if len(entries) > 1 else ("", "")
+    place, merge = (f" in one of the {called}", f", or merge the {called}") if len(entries) > 1 else ("", "")
     if times.max() > last * (1 + ROUNDING):
         raise DataError(
             f"Nobody{place} is followed past {last:.10g}, so survival to {times.max():.10g} is unknown.",
