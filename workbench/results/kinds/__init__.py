@@ -10,6 +10,7 @@ KINDS: tuple[type[Kind], ...] = tuple(
         "margins:Margins",
         "curves:Curves",
         "survival:Survival",
+        "kaplan_meier:KaplanMeier",
         "hazards:ProportionalHazards",
         "subgroup_tests:SubgroupTests",
     ]
