@@ -77,7 +77,9 @@ def choices(case: Case) -> list[Hashable]:
     options = CHOICES | (BORROWING if case.borrows else DIRECT)
     made = [(option, getattr(case, option)) for option in options if option not in MEASURES]
     made += [("planted", "none, with no tolerance")] if case.borrows and case.exact else []
-    return made + [("measure", name) for name, measure in MEASURES.items() if measure.applies(case)]
+    return made + [
+        ("measure", name) for name, measure in MEASURES.items() if measure.chooses_cases and measure.applies(case)
+    ]
 
 
 def cost(case: Case) -> float:

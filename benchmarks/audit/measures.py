@@ -11,7 +11,7 @@ import pandas as pd
 from workbench import Fit, describe
 
 from .case import Case
-from .population import FOLLOW_UP, RACES, SPLINE, THRESHOLDS, true_margin, true_survival
+from .population import FOLLOW_UP, RACES, SPLINE, THRESHOLDS, true_kaplan_meier, true_margin, true_slope, true_survival
 from .samples import ENGINES, Trial
 
 Readings = Iterator[dict[str, Any]]
@@ -23,14 +23,18 @@ class Measure:
     applies: Callable[[Case], bool]
     most_samples: float
     """A measure with little noise is read in the first samples alone."""
+    chooses_cases: bool
+    """False for a measure that applies just where another does, and so needs no cases of its own."""
 
 
 MEASURES: dict[str, Measure] = {}
 
 
-def measure(applies: Callable[[Case], bool] = lambda case: True, most_samples: float = np.inf) -> Callable:
+def measure(
+    applies: Callable[[Case], bool] = lambda case: True, most_samples: float = np.inf, chooses_cases: bool = True
+) -> Callable:
     def register(read: Callable[[Trial], Readings]) -> Callable[[Trial], Readings]:
-        MEASURES[read.__name__] = Measure(read, applies, most_samples)
+        MEASURES[read.__name__] = Measure(read, applies, most_samples, chooses_cases)
         return read
 
     return register
@@ -100,6 +104,13 @@ def margins(trial: Trial) -> Readings:
     yield from contrast_of_x(trial.case, table("x", trial.case.contrast), [true_margin(family, "x", x) for x in (0, 1)])
 
 
+@measure(lambda case: case.family != "cox", chooses_cases=False)
+def slopes(trial: Trial) -> Readings:
+    """For an ordinal outcome, this is of its highest level."""
+    table = trial.reported.margins("x", contrast="slope")
+    yield from intervals(table.tail(1), {"x": true_slope(trial.case.family)})
+
+
 @measure()
 def curves(trial: Trial) -> Readings:
     points, slope = [-1.5, 0.75, 1.5], trial.case.outcome.slopes["x"]
@@ -118,6 +129,18 @@ def survival(trial: Trial) -> Readings:
     yield from intervals(fit.survival("smoker", times=times, at=[0, 1]), named)
     table = fit.survival("x", times=FOLLOW_UP, at=[0, 1], contrast=trial.case.contrast)
     yield from contrast_of_x(trial.case, table, [true_survival("x", x, FOLLOW_UP) for x in (0, 1)])
+
+
+@measure(lambda case: case.family == "cox", chooses_cases=False)
+def kaplan_meier(trial: Trial) -> Readings:
+    fit, times, contrast = trial.reported, [60, FOLLOW_UP], trial.case.contrast
+    truths = {(smoker, time): true_kaplan_meier(smoker)[time - 1] for smoker in (0, 1) for time in times}
+    named = {f"smoker = {smoker}, month {time}": truth for (smoker, time), truth in truths.items()}
+    yield from intervals(fit.kaplan_meier("smoker", times=times).table, named)
+    first, second = truths[0, FOLLOW_UP], truths[1, FOLLOW_UP]
+    truth = {f"{contrast} for smoker": second / first if contrast == "ratio" else second - first}
+    table = fit.kaplan_meier("smoker", times=FOLLOW_UP, contrast=contrast).table
+    yield from intervals(table, truth, log=contrast == "ratio")
 
 
 @measure(lambda case: case.family == "cox")

@@ -25,6 +25,8 @@ SLOPES = {"x": 0.4, "age": 0.4, "smoker": 0.5, "activity": -0.15}
 THRESHOLDS = np.array([-0.8, 0.5, 2.0])
 FOLLOW_UP = 120
 """In months from entry."""
+ENTRY_MONTHS = 36
+"""Half the people enter at month 0, and the others evenly over this many months."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def people(rng: Rng, psus: int, size: int) -> pd.DataFrame:
         | {"z": 0.87 * x + rng.normal(0, 0.493, n), "race": pd.Categorical.from_codes(race, list(RACES))}
         | {"female": 1.0 * (rng.random(n) < 0.5), "smoker": 1.0 * (rng.random(n) < 0.3)}
         | {"activity": rng.exponential(size=n), "group": pd.Categorical.from_codes(rng.integers(10, size=n), GROUPS)}
-        | {"entry": rng.integers(2, size=n) * rng.integers(36, size=n)}
+        | {"entry": rng.integers(2, size=n) * rng.integers(ENTRY_MONTHS, size=n)}
     )
 
 
@@ -120,3 +122,23 @@ def true_margin(family: str, variable: str, value: float) -> float:
 @cache
 def true_survival(variable: str, value: float, time: float) -> float:
     return float(np.exp(-time * np.exp(OUTCOMES["cox"].predictor(everyone().assign(**{variable: value})))).mean())
+
+
+@cache
+def true_slope(family: str) -> float:
+    """The average slope of x, at people's own values."""
+    outcome, step = OUTCOMES[family], 1e-4
+    eta = outcome.predictor(everyone())
+    return float((outcome.mean(eta + step) - outcome.mean(eta - step)).mean() / (2 * step) * outcome.slopes["x"])
+
+
+@cache
+def true_kaplan_meier(smoker: int) -> np.ndarray:
+    """Survival to each month from 1, from the hazard among those at risk in that month.
+
+    Late entrants have had less time to lose their frailest, so this is a little below `true_survival`.
+    """
+    rates = np.exp(OUTCOMES["cox"].predictor(everyone().assign(smoker=smoker)))
+    alive = np.array([np.exp(-months * rates).mean() for months in range(FOLLOW_UP + 1)])
+    entering = np.full(ENTRY_MONTHS, 0.5 / ENTRY_MONTHS) + 0.5 * (np.arange(ENTRY_MONTHS) == 0)
+    return np.cumprod((np.convolve(entering, alive[1:]) / np.convolve(entering, alive[:-1]))[:FOLLOW_UP])

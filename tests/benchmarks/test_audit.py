@@ -43,7 +43,7 @@ def test_a_run_that_resumes_reads_what_an_unbroken_one_does(tmp_path):
     running.run(case, 1, tmp_path / "broken")
     resumed, whole = (running.run(case, 2, tmp_path / folder).readings for folder in ("broken", "whole"))
     pd.testing.assert_frame_equal(resumed, whole)
-    assert set(whole["kind"]) == {"coefficients", "contrasts", "wald_tests", "margins", "curves", "conflict"}
+    assert set(whole["kind"]) == {"coefficients", "contrasts", "wald_tests", "margins", "slopes", "curves", "conflict"}
     assert "refusal" not in whole
     text = page.filled(page.PAGE.read_text("utf-8"), page.simulated(scores.gather({case: whole})))
     assert f"| `{case.name}` | 2 |" in text

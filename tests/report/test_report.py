@@ -155,6 +155,7 @@ def test_the_body_fat_report_in_a_browser(real_data, odd, tmp_path):
 def test_an_effect_is_called_what_it_is(formula, family, expected):
     fit = regress(formula, survey(people(1)), family)
     table = effects_as_fitted({"fit": fit}, {})
+    table["measure"] = [measure.name for measure in table["measure"]]
     assert table["measure"].tolist() == expected
     shown = table["estimate"].where(table["measure"] == "Coefficient", np.log(table["estimate"].abs()))
     np.testing.assert_allclose(shown, fit.params[table["term"]])
