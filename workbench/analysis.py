@@ -19,6 +19,7 @@ from .estimation.plan import Plan
 from .estimation.preparation import Samples, find_links, prepare
 from .estimation.subgroups import joint_uncertainty, knots_out_of_reach, subgroups_of, without_constants
 from .formula.formula import parse_formula
+from .formula.update import updated
 from .public.fit import Fit
 from .public.subgroups import Subgroups
 from .results.comparisons import unlike_terms
@@ -52,7 +53,7 @@ def _refit(
     samples: Samples, plan: Plan, formula: str, by: str | None, change: Callable[[Survey], Survey] | None
 ) -> Fit | Subgroups:
     """See `Fit.refit`. The `samples` have been narrowed to the people of the fit whose plan this is."""
-    plan = replace(plan, formula=parse_formula(formula), by=by, state={})
+    plan = replace(plan, formula=parse_formula(updated(str(plan.formula), formula)), by=by)
     variables = {*plan.formula.variables, *plan.domain_variables}
     surrogates = {name: each for name, each in plan.surrogates.items() if name in variables}
     plan = replace(plan, surrogates=surrogates)

@@ -246,8 +246,8 @@ class BaseFit:
         """Fit another formula to the same people, with the same samples, method and options.
 
         Args:
-            formula: The model. Stand-ins, free terms and levels are dropped for the variables that it lacks. If it has
-                no costly variable, the fit is direct.
+            formula: The model, which may extend this one, as in `". ~ . + bmi"`. Stand-ins, free terms and levels are
+                dropped for the variables that it lacks. If it has no costly variable, the fit is direct.
             by: A variable, in each of whose levels the model is fitted. The result is then `Subgroups`.
             change: Called on each sample that has rows, to add any variable that the formula needs.
         """
