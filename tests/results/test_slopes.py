@@ -69,6 +69,7 @@ def test_a_slope_follows_the_unit_of_a_whole_numbered_variable():
         ("cut(span, [0, 2, 4])", "span", "can jump"),
         ("x + I(x > 0)", "x", "can jump"),
         ("round(x)", "x", "can jump"),
+        ("sqrt(poisson)", "poisson", "no slope at some"),
     ],
 )
 def test_a_variable_with_no_slope_is_refused(terms, variable, words):

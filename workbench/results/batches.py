@@ -22,7 +22,7 @@ BATCH_ESTIMATES = 500
 
 
 @dataclass(frozen=True)
-class Batch:
+class EstimateBatch:
     """Some of a table's estimates."""
 
     statistic: Callable[[FittedCopy], Statistic]
@@ -45,7 +45,7 @@ def divide(fitted: FittedModel, settings: range, each: int, held: int) -> Iterat
 
 
 def estimate_batches(
-    fitted: FittedModel, batches: Iterable[Batch], count: int, variance: Choice | None, alpha: float
+    fitted: FittedModel, batches: Iterable[EstimateBatch], count: int, variance: Choice | None, alpha: float
 ) -> tuple[dict[str, np.ndarray], list[Notice]]:
     """Estimate the batches. Return the columns of the whole table of `count` estimates, and the engines' warnings."""
     columns: dict[str, np.ndarray] = {}

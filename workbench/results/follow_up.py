@@ -14,7 +14,7 @@ from ..estimation.plan import Choice, Plan
 from ..estimation.statistic import Statistic
 from ..formula.response import Response
 from ..models.risk_sets import ROUNDING
-from .batches import Batch, divide, estimate_batches
+from .batches import EstimateBatch, divide, estimate_batches
 from .measures import Contrast, Measure, exponentiated
 from .requests import check_request, refuse_repeated_columns, refuse_too_many
 from .result import BaseResult, EstimateTable, Exhibit, StepPlot, estimates_record
@@ -165,7 +165,7 @@ class SurvivalLayout:
         for some, chosen in divide(fitted, range(len(references), curves), times, held):
             lines = [*references, *some, *(curves - 1 + number for number in some if self.contrast)]
             positions = np.add.outer(times * np.array(lines), chosen).ravel()
-            batches.append(Batch(partial(statistic, [*references, *some], chosen), positions))
+            batches.append(EstimateBatch(partial(statistic, [*references, *some], chosen), positions))
         size = (2 * curves - 1 if self.contrast else curves) * times
         columns, notices = estimate_batches(fitted, batches, size, variance, alpha)
         return pd.DataFrame(columns), notices

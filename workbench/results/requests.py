@@ -18,7 +18,7 @@ def _not_a_table(at: object) -> object:
     return at
 
 
-Values: TypeAlias = Annotated[OneOrMany[Any] | None, BeforeValidator(_not_a_table)]
+AtValues: TypeAlias = Annotated[OneOrMany[Any] | None, BeforeValidator(_not_a_table)]
 """The option `at`, of a kind that also has `fixed`."""
 Engines: TypeAlias = Annotated[Any, Field(description="Engines other than the fit's own.")]
 """The option `variance`."""

@@ -21,7 +21,7 @@ from ..fit import BaseFit
 from ..inference import Inference, WaldTest
 from ..kind import Requested
 from ..measures import LINK_DIFFERENCE, MEAN_DIFFERENCE, Measure, exponentiated
-from ..requests import Values, check_covariates, refuse_repeated_columns, refuse_too_many
+from ..requests import AtValues, check_covariates, refuse_repeated_columns, refuse_too_many
 from ..result import BaseResult, EffectCurve, estimates_record
 from ..standardizing.covariates import Covariates
 from ..verdict import to_report
@@ -50,7 +50,7 @@ class Curves(Requested):
     )
 
     variable: str = Field(description="The number along which the curve runs.")
-    at: Values = Field(None, description="Its values; by default a grid.")
+    at: AtValues = Field(None, description="Its values; by default a grid.")
     fixed: dict[str, Any] = Field(default_factory=dict, description="The values of other covariates.")
     reference: float | None = Field(None, description="The value with which the others are compared.")
 

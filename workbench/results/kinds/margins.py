@@ -18,13 +18,13 @@ from ...estimation.fitted import FittedCopy, FittedModel
 from ...estimation.plan import Choice, Plan
 from ...estimation.statistic import Statistic
 from ...options import OneOrMany
-from ..batches import Batch, divide, estimate_batches
+from ..batches import EstimateBatch, divide, estimate_batches
 from ..fit import BaseFit
 from ..kind import Requested
 from ..measures import Contrast, Measure, exponentiated
 from ..requests import (
+    AtValues,
     Engines,
-    Values,
     check_covariates,
     check_engines,
     check_request,
@@ -60,7 +60,7 @@ class Margins(Requested):
     )
 
     variable: str | None = Field(None, description="The covariate to set. With none, the result is the overall mean.")
-    at: Values = Field(None, description="Its values; by default a category's levels, or a grid.")
+    at: AtValues = Field(None, description="Its values; by default a category's levels, or a grid.")
     fixed: dict[str, Any] = Field(default_factory=dict, description="Other covariates to set for everyone.")
     by: OneOrMany[str] = Field(
         default_factory=list, description="Variables whose groups are each standardized to their own people."
@@ -132,7 +132,7 @@ def estimate_margins(
 
     held = (means.count + numbers_held(covariates.coding, settings[0])) * (2 if slope else 1)
     batches = [
-        Batch(partial(statistic, some, chosen), np.add.outer(each * np.array(some), chosen).ravel())
+        EstimateBatch(partial(statistic, some, chosen), np.add.outer(each * np.array(some), chosen).ravel())
         for some, chosen in divide(fitted, range(len(compared)), each, held)
     ]
     estimates, from_engines = estimate_batches(fitted, batches, len(compared) * each, variance, alpha)

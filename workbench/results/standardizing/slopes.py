@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import ModelError
+from ...errors import DataError, ModelError
 from ...estimation.statistic import Statistic
 from ...expressions.spellings import called
 from .covariates import Covariates
@@ -52,7 +52,14 @@ def step_for(covariates: Covariates, variable: str) -> float:
     # A logarithm or a root bends sharply near 0, and a step must not cross it.
     if values.min() > 0 and not all(factor.is_variable for factor in factors):
         scale = np.clip(values.min(), scale / 1000, scale)
-    return float(RELATIVE_STEP * scale)
+    step, rows = float(RELATIVE_STEP * scale), covariates.rows
+    try:
+        for moved in (rows[variable] - step, rows[variable] + step):
+            covariates.coding.x(rows.assign(**{variable: moved}))
+    except DataError:
+        problem = f"The model has no slope at some people's values of {variable}, as a square root has none at 0."
+        raise ModelError(problem, _ASK_DIFFERENCE) from None
+    return step
 
 
 _ASK_DIFFERENCE = "Ask for the difference between values."
