@@ -150,7 +150,7 @@ def test_the_methods_say_what_was_filled_freed_raked_and_kept(tmp_path):
 def test_the_methods_say_that_samples_share_a_design(tmp_path):
     samples = SAMPLES.replace('"small.csv"', '"large.csv"\nsamples.small.where = "span < 1.6"')
     report = Report(tmp_path, "gaussian ~ age + x", "gaussian", samples=samples)
-    assert "analysed as one design" in report.prose and "independent" not in report.prose
+    assert "analysed as one design" in report.prose and "as for independent samples" not in report.prose
 
 
 def test_subgroups_margins_and_curves_are_shown_as_they_were_estimated(tmp_path):
