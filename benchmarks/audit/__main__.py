@@ -16,6 +16,7 @@ from joblib import Parallel, delayed
 from workbench.errors import WorkbenchError, WorkbenchWarning
 
 from . import genuine, page, scores
+from .case import Case
 from .cases import all_cases, sample_count
 from .running import Stored, code_fingerprint, load, run, save
 
@@ -44,6 +45,16 @@ def run_genuine(mirror: str | None, folder: Path) -> None:
         save(folder, GENUINE, Stored(code_fingerprint(), 1, process_time() - start, readings))
 
 
+def extent(cases: list[Case], stored: dict[str, Stored]) -> str:
+    """How much of a whole run the tables rest on, so that an unfinished one does not pass for it."""
+    done = [stored[case.name] for case in cases if case.name in stored]
+    samples, minutes = sum(each.samples for each in done), sum(each.seconds for each in done) / 60
+    return (
+        f"The tables rest on {len(done)} of the {len(cases)} cases and {samples:,} samples, which took {minutes:.0f} "
+        f"minutes of processor time. A whole run has {sum(map(sample_count, cases)):,} samples."
+    )
+
+
 def main() -> int | str:
     options, cases = arguments(), {case.name: case for case in all_cases()}
     names = [*cases, GENUINE]
@@ -67,20 +78,16 @@ def main() -> int | str:
                 print(f"The study on genuine files was not run. {error}", file=sys.stderr)
 
     stored = {name: found for name in names if (found := load(options.store, name))}
-    if options.page and (lacking := [name for name in names if name not in stored]):
-        return f"The page was not written, since nothing is stored for {', '.join(lacking)}."
     tables, missed = {}, False
     if GENUINE in stored:
         tables |= page.genuine(genuine.scores(stored[GENUINE].readings))
     if readings := {case: stored[case.name].readings for case in chosen if case.name in stored}:
         table = scores.gather(readings)
-        tables |= page.simulated(table)
+        tables |= page.simulated(table) | {"extent": extent(chosen, stored)}
         each = scores.by_estimate(table)
         each.to_csv(options.store / "scores.csv", index=False)
         missed = scores.judged(each)["clearly"].any()
     print("\n\n".join(f"{name.capitalize()}\n\n{text}" for name, text in tables.items()))
-    minutes = sum(each.seconds for each in stored.values()) / 60
-    print(f"\n{len(stored)} of {len(names)} studies, in {minutes:.1f} minutes of processor time.")
     if options.page:
         page.PAGE.write_text(page.filled(page.PAGE.read_text("utf-8"), tables), "utf-8")
     return int(missed)

@@ -116,7 +116,8 @@ def curves(trial: Trial) -> Readings:
     points, slope = [-1.5, 0.75, 1.5], trial.case.outcome.slopes["x"]
     curve = trial.reported.curve("x", 0, at=points)
     truths = {f"at x = {x}": np.exp(slope * x) if curve.is_ratio else slope * x for x in points}
-    yield from intervals(curve.table, truths, log=curve.is_ratio)
+    direct = (trial.fit.alone.curve("x", 0, at=points) if trial.case.borrows else curve).table["estimate"]
+    yield from intervals(curve.table, truths, log=curve.is_ratio, direct=np.log(direct) if curve.is_ratio else direct)
     yield test("nonlinearity", curve.nonlinearity.pvalue, null=True)
     yield test("any effect", curve.overall.pvalue, null=False)
 

@@ -31,7 +31,9 @@ def words(kind: str) -> str:
 
 
 def named(row: pd.Series) -> str:
-    return row["what"] if row["kind"] in ("coefficients", "conflict") else f"{row['kind']}: {row['what']}"
+    return (
+        row["what"] if row["kind"] in ("coefficients", "conflict") else f"{row['what']} ({words(row['kind']).lower()})"
+    )
 
 
 def markdown(rows: list[dict[str, str]]) -> str:
