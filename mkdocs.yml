@@ -64,6 +64,8 @@ nav:
       - Working in Python: python.md
       - Harmonize a new pair: harmonizing.md
       - When the surveys differ: differences.md
+      - A cohort of volunteers: cohorts.md
+      - A validation subsample: two-phase.md
       - Descriptive tables: tables.md
       - Risks, margins and curves: margins.md
       - Subgroups and replicate weights: subgroups.md

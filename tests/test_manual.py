@@ -8,6 +8,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from in_r import run_in_r
 from synthetic import pair, people
@@ -49,6 +50,21 @@ def test_a_guides_commands_work_in_order(cli, page, made):
         assert "No variable matches" not in cli(*shlex.split(line)[1:], *(["--demo"] if reads_data else [])).stdout
     exec("".join(blocks(page, "python")), {})
     assert all(Path(name).exists() for name in made)
+
+
+@pytest.mark.parametrize(
+    ("page", "recipe", "gains"), [("cohorts.md", "cohort", "fat"), ("two-phase.md", "validation", "age")]
+)
+def test_a_cohorts_guide_gains_and_gives_the_same_from_its_recipe(cli, page, recipe, gains):
+    names = {}
+    exec(blocks(page, "python")[0], names)
+    assert names["fit"].bse[gains] < 0.8 * names["alone"].bse[gains]
+    assert not names["fit"].warnings
+    Path(f"{recipe}.toml").write_text(blocks(page, "toml")[0])
+    for line in blocks(page, "sh")[0].splitlines():
+        cli(*shlex.split(line.replace("--replicates 10", "--replicates 2 --jobs 1"))[1:])
+    written = pd.read_csv(f"results/{recipe}/estimates.csv")
+    assert list(written["std_error"]) == pytest.approx(list(names["fit"].bse))
 
 
 def test_the_tutorials_recipe_for_two_files_runs():

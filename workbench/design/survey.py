@@ -105,7 +105,7 @@ class Survey:
         """The same in all the surveys that are made from this one, since they have the same rows."""
         self.reweighting: tuple[Step, ...] = ()
         """What `rake` and `subsample` have done to the weights, in order, with the balance and effective sizes."""
-        self.sources: frozenset[object] = frozenset(_names(sources) or [uuid4()])
+        self.sources: frozenset[object] = frozenset(_names(sources) or [self.origin])
         self.overlaps = frozenset(_names(overlaps))
         self.provenance = Provenance()
         """How variables were derived and, for a loaded sample, what its source says about them."""
@@ -259,6 +259,7 @@ class Survey:
         to: "Survey | None" = None,
         totals: Mapping[str, Any] | None = None,
         distance: Any = "raking",
+        levels: Mapping[str, Sequence[object]] | None = None,
         registry: Registry | None = None,
     ) -> Self:
         """Adjust the domain's weights to another survey's totals, or to known ones. The sample need have no weights.
@@ -273,6 +274,7 @@ class Survey:
             totals: For each category, its levels' totals or shares, as in `{"sex": {"female": 510, "male": 490}}`.
                 A crossed term has nested dicts, and a number has its total.
             distance: `raking`, `greg`, `{"name": "logit", "bounds": [0.3, 3]}` or another plugin.
+            levels: For any variable, its levels. This makes a category of numeric codes, as `C()` does.
             registry: Where plugins are looked up; by default the installed ones.
 
         Examples:
@@ -289,7 +291,7 @@ class Survey:
 
         if to is not None and not isinstance(to, Survey):
             raise DesignError(f"'to' must be a Survey, not {type(to).__name__}.", "Known totals go under 'totals'.")
-        request = RakingRequest.of(terms, totals, distance, registry, has_control=to is not None)
+        request = RakingRequest.of(terms, totals, distance, registry, levels, has_control=to is not None)
         complete = self.complete_cases(request.variables)
         control = to and to.named(to.name or "the control survey").complete_cases(request.variables)
         controls = control.copies if control else [None]
@@ -334,7 +336,7 @@ class Survey:
         if unknown := chosen.flow[-1].unknown:
             raise DataError(
                 f"It is unknown whether {unknown:,} people of the first phase are in the subsample.",
-                "If a blank means that they were not drawn, write the condition with coalesce(..., 0) or missing().",
+                "If a blank means that they were not drawn, write the condition with coalesce(..., 0) or is_missing().",
             )
         designs, steps = [], []
         for first, second in zip(self.copies, chosen.copies, strict=True):
@@ -357,6 +359,13 @@ class Survey:
         described = copy.copy(self)
         described.provenance = provenance
         return described
+
+    def with_origin(self, origin: UUID) -> Self:
+        """The same survey, known to have the rows of every other that has this `origin`. Call it before `rake`."""
+        marked = copy.copy(self)
+        marked.origin = origin
+        marked.sources = frozenset(origin if source == self.origin else source for source in self.sources)
+        return marked
 
     def pooling(self, periods: Periods | None) -> Self:
         """The same survey, knowing each row's cycle or year. Call it before `where`."""

@@ -17,6 +17,7 @@ from ..expressions.expression import Expression
 from ..registry import Registry
 from ..results.kinds import REQUESTED
 from ..samples.loader import SampleLoader
+from ..samples.related import RelatedSamples
 from ..samples.sample import Sample
 from ..summaries.summary import Summary
 from ..system.credentials import hide_credentials
@@ -57,6 +58,7 @@ class Recipe:
         written = RecipeSpec.parse(read_recipe(self.path, registry), str(self.path))
         self.spec = with_column_names(written, self.path.parent, registry)
         self._own = read_toml(self.path)
+        self.samples = RelatedSamples(self.spec.samples, registry, self.path.parent, self.spec.levels)
         needed: dict[str, list[str]] = {}
         self.plans: dict[str, Plan] = {}
         for name, analysis in self.spec.analyses.items():
@@ -70,16 +72,17 @@ class Recipe:
             kind.key: applicable(kind.key, getattr(self.spec, kind.key), self._own, self.plans) for kind in REQUESTED
         }
         self.spec = self.spec.model_copy(update=requests)
-        self._drop_unused_keys(needed)
+        loaders = {}
+        for name in self.spec.samples:
+            with within(f"samples.{name}"):
+                loaders[name] = self._loader(name)
+        drawn = [*needed, *(other for name in needed for other in self.samples.needed_by(name))]
+        self._drop_unused_keys(drawn)
         if self.spec.primary is not None and self.spec.primary not in self.plans:
             message = f"'primary' names '{self.spec.primary}', which is no analysis."
             raise RecipeError(message, did_you_mean(self.spec.primary, self.plans))
         with within("simulation"):
-            self._check_simulation(needed)
-        loaders = {}
-        for name, table in self.spec.samples.items():
-            with within(f"samples.{name}"):
-                loaders[name] = self._loader(name, table)
+            self._check_simulation(drawn)
         described = {table.sample for table in self.spec.tables.values()}
         self.loaders = {name: loader for name, loader in loaders.items() if name in needed or name in described}
         self.tables = self._tables()
@@ -93,15 +96,14 @@ class Recipe:
                 tables[name] = RecipeTable(
                     name,
                     table,
-                    spec.samples,
+                    self.samples,
                     levels=spec.levels,
                     seed=spec.seed,
                     registry=self.registry,
-                    folder=self.path.parent,
                 )
         return tables
 
-    def _loader(self, sample: str, table: Mapping[str, Any]) -> SampleLoader:
+    def _loader(self, sample: str) -> SampleLoader:
         plans = {name: plan for name, plan in self.plans.items() if sample in plan.samples}
         by_analysis = {name: (*plan.variables_of(sample), *plan.domain_variables) for name, plan in plans.items()}
         if not plans:
@@ -118,7 +120,7 @@ class Recipe:
                 variables += request.further_variables
         formulas = [plan.formula for plan in plans.values()]
         terms = [factor.tree for each in formulas for factor in (*each.response, *each.factors, *each.offsets)]
-        return SampleLoader(sample, table, variables, self.registry, self.path.parent, terms, by_analysis)
+        return self.samples.loader(sample, variables, terms, by_analysis)
 
     @property
     def primary(self) -> str | None:
@@ -204,6 +206,7 @@ class Recipe:
         names, kept = [name for plan in self.plans.values() for name in _names_in(plan)], {}
         described = [name for table in self.spec.tables.values() for name in table.used_variables]
         described += [name for _, request in self.spec.requests for name in request.further_variables]
+        described += [name for sample in self.spec.samples for name in self.samples.raked_on(sample)]
         for key in ("surrogates", "levels", "labels"):
             known = names if key == "surrogates" else [*names, *described]
             users = "model or table" if described and key != "surrogates" else "model"

@@ -44,7 +44,9 @@ def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
                 f"samples.{within[-1]} is like '{name}', which is no sample.", did_you_mean(name, samples)
             )
         own = dict(_table(samples[name], f"samples.{name}"))
-        base = inherited(str(own.pop("like")), (*within, name)) if "like" in own else shared
+        # A subsample has the keys of `all_samples` through its first phase.
+        start = {} if "subsample" in own else shared
+        base = inherited(str(own.pop("like")), (*within, name)) if "like" in own else start
         if not has_rows(own, registry):
             return own
         return _with_both_conditions(base, own, ("samples", name))
@@ -109,7 +111,9 @@ def _is_replaced_whole(place: tuple[str, ...]) -> bool:
         case ("surrogates", _) | ("analyses", _, "surrogates", _):
             return True
         case ("all_samples", *within) | ("samples", _, *within):
-            return within == ["replicates"] or (len(within) == 2 and within[0] == "variables")
+            return within in (["replicates"], ["rake"], ["subsample"]) or (
+                len(within) == 2 and within[0] == "variables"
+            )
     return False
 
 

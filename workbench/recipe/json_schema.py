@@ -138,7 +138,7 @@ def _keys_read_by_hand() -> dict[str, Schema]:
         "Sample": {
             "like": _TEXT,
             "weights": {"type": ["string", "number"]},
-            "fpc": {"type": ["string", "number"]},
+            "fpc": _one_or_many({"type": ["string", "number"]}),
             "psu": {"anyOf": [names, {"type": "integer"}]},
             "lonely_psu": _suggesting(get_args(LonelyRule)),
         },

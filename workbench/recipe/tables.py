@@ -1,9 +1,8 @@
 """A recipe's `[tables.NAME]`: its keys, their checks, and its result."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -19,9 +18,8 @@ from ..options import OneOrMany
 from ..presentation.labels import Labels
 from ..presentation.table_one import Brackets, TableOne, table_one
 from ..registry import Registry
-from ..samples.loader import SampleLoader
+from ..samples.related import RelatedSamples
 from ..samples.sample import Sample
-from ..samples.spec import SampleSpec
 from ..system.files import check_portable_names
 from .finding import has_rows
 
@@ -86,16 +84,15 @@ class RecipeTable:
         self,
         name: str,
         spec: TableSpec,
-        samples: Mapping[str, Mapping[str, Any]],
+        samples: RelatedSamples,
         *,
         levels: Levels,
         seed: int,
         registry: Registry,
-        folder: Path,
     ) -> None:
-        if spec.sample not in samples:
-            raise RecipeError(f"there is no sample '{spec.sample}'.", did_you_mean(spec.sample, samples))
-        keys, variables = samples[spec.sample], spec.used_variables
+        if spec.sample not in samples.keys:
+            raise RecipeError(f"there is no sample '{spec.sample}'.", did_you_mean(spec.sample, samples.keys))
+        keys, variables = samples.keys[spec.sample], spec.used_variables
         if not has_rows(keys, registry):
             raise RecipeError(f"the sample {spec.sample} is a summary; it has no rows to describe.")
         self.name, self.spec = name, spec
@@ -103,9 +100,7 @@ class RecipeTable:
         self.plan = TablePlan.of(
             spec, spec.sample, levels=own_levels, variance=spec.variance, seed=seed, registry=registry
         )
-        shared = SampleSpec.parse({key: keys[key] for key in ("adapter", "where") if key in keys})
-        narrowed = {**keys, "where": [*shared.where, *spec.where]}
-        self.loader = SampleLoader(spec.sample, narrowed, variables, registry, folder, analyses={name: variables})
+        self.loader = samples.loader(spec.sample, variables, analyses={name: variables}, where=spec.where)
 
     def load(self, cache: Cache) -> Sample:
         return self.loader.load(cache, self._needed_as_numbers()).for_analysis(self.name)

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 
 from ..data.adapter import Sampling
+from ..design.reweighting.steps import Step
+from ..design.survey import Survey
 from .sample import Sample
 from .spec import SampleSpec
 from .stacking import Designs
 
 
-def design_notes(spec: SampleSpec, designs: Designs) -> tuple[str, ...]:
-    """The weights in use, and whether the sample has strata and PSUs."""
+def design_notes(spec: SampleSpec, designs: Designs, survey: Survey) -> tuple[str, ...]:
+    """The weights in use, whether the sample has strata and PSUs, and any raking or subsampling."""
     own = [design for design in designs if design is not None]
     notes = [design.note for design in own if design.note and not spec.weights]
     if not notes:
@@ -21,7 +23,11 @@ def design_notes(spec: SampleSpec, designs: Designs) -> tuple[str, ...]:
             notes.append("no strata given")
         if not spec.psu and all(design.psu is None for design in own):
             notes.append("no PSUs given")
-    return tuple(dict.fromkeys(notes))
+    return (*dict.fromkeys(notes), *map(_step_in_words, survey.reweighting))
+
+
+def _step_in_words(step: Step) -> str:
+    return f"{step.description} (effective size {step.effective_n_after:,.0f}, from {step.effective_n_before:,.0f})"
 
 
 def _adapters_strata_and_psus(spec: SampleSpec, designs: Sequence[Sampling]) -> list[str]:

@@ -14,6 +14,7 @@ from ..errors import Notice
 from ..expressions.expression import Expression
 from .design_notes import design_notes
 from .pooling import pooled_periods
+from .reweighting import Reweighting
 from .sample import Sample, where_with_codes
 from .spec import SampleSpec
 from .stacking import Designs
@@ -37,6 +38,7 @@ class HarmonizedRows:
     provenance: Provenance
     unknown: Mapping[str, np.ndarray]
     """For each variable in `fill`, the rows that were unknown."""
+    reweighting: Reweighting | None
 
     def sample(self, designs: Designs, notices: list[Notice], weights: np.ndarray | None = None) -> Sample:
         """The rows as a survey in its domain. `weights` replace the adapter's, and warnings go to `notices`."""
@@ -57,7 +59,7 @@ class HarmonizedRows:
             spec.strata or (["design_source", "design_stratum"] if own else None),
             spec.psu or ("design_psu" if own and "design_psu" in frame else None),
             psu_columns=spec.psu_columns,
-            fpc=spec.fpc,
+            fpc=spec.fpc or None,
             lonely_psu=spec.lonely_psu,
             replicates=spec.replicates,
             imputation=spec.imputation or (own[0].imputation if own else None),
@@ -75,11 +77,15 @@ class HarmonizedRows:
             if name in its_codes and frame[name].dtype == "category":
                 labels = codes.labels_by_code(frame[name], its_codes[name])
                 notices.extend(refusal_notices(name, its_codes[name][survey.domain], labels))
-        filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in self.unknown.items()}
         survey = survey.with_provenance(self.provenance)
         if own:
             survey = survey.assign(**self._design_in_use(survey))
-        return Sample(survey, filled, design_notes(spec, designs), (), its_codes).with_codes(self.outcomes)
+        if self.reweighting is not None:
+            reweighted = self.reweighting.apply(Sample(survey, {}, (), (), its_codes))
+            survey = reweighted.survey
+            notices.extend(reweighted.notices)
+        filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in self.unknown.items()}
+        return Sample(survey, filled, design_notes(spec, designs, survey), (), its_codes).with_codes(self.outcomes)
 
     def _design_in_use(self, survey: Survey) -> dict[str, np.ndarray]:
         """New values for the adapter's design columns, where the sample has its own weights, strata or PSUs."""

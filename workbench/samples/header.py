@@ -29,6 +29,8 @@ def quoted_keys(keys: Mapping[str, Any], columns: Columns) -> dict[str, Any]:
     for key in keys.keys() & {"weights", "fpc"}:
         if isinstance(text := keys[key], str) and quote(text) != text and text in columns():
             keys[key] = quote(text)
+    if isinstance(keys.get("fpc"), list):
+        keys["fpc"] = [quoted_keys({"fpc": each}, columns)["fpc"] for each in keys["fpc"]]
     for key in keys.keys() & {"where", "derive", "weights", "fpc"}:
         keys[key] = quoted_expressions(keys[key], columns)
     return keys

@@ -1,7 +1,7 @@
 """Loads one sample: reads each wave through its adapter, and gives each analysis the weights that it needs."""
 
 import ast
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from .design_notes import design_notes, notes_by_analysis
 from .documented import provenance_of
 from .filling import check_fill
 from .harmonized import HarmonizedRows
+from .reweighting import Reweighting
 from .sample import Sample
 from .spec import read_keys
 from .stacking import Designs, stack, stacked_weights
@@ -39,6 +40,8 @@ class SampleLoader:
         folder: The folder from which relative paths start.
         terms: The models' factors, which show which levels of a variable the models rely on.
         analyses: For each analysis that uses the sample, the variables that it needs.
+        reweighting: What `rake` and `subsample` ask for. `RelatedSamples` reads those keys, and passes this.
+        loader_of: Makes the loader of a control survey, from its name and its variables.
     """
 
     def __init__(
@@ -50,11 +53,16 @@ class SampleLoader:
         folder: Path,
         terms: Sequence[ast.expr] = (),
         analyses: Mapping[str, Sequence[str]] | None = None,
+        reweighting: Reweighting | None = None,
+        loader_of: Callable[[str, Sequence[str]], "SampleLoader"] | None = None,
     ) -> None:
+        self._reweighting, self._loader_of = reweighting, loader_of
+        self._reweighted_on = reweighting.variables if reweighting else []
         self.name, self._folder, self._terms = name, folder, terms
-        self._table, self._registry, self._asked = table, registry, list(variables)
-        self._variables_by_analysis = dict(analyses or {})
+        self._table, self._registry, self._asked = table, registry, [*variables, *self._reweighted_on]
+        self._variables_by_analysis = {name: [*own, *self._reweighted_on] for name, own in (analyses or {}).items()}
         self.spec, self.adapter = spec, adapter = read_keys(table, registry)
+        assert not (spec.rake or spec.subsample), "These keys are read by RelatedSamples."
         self.variables = list(dict.fromkeys([*self._asked, *spec.derive]))
         waves = adapter.waves()
         self._own_maps = variables_for(spec.adapter, [folder / file for file in spec.maps], waves) | spec.variables
@@ -105,13 +113,23 @@ class SampleLoader:
 
     def _only(self, variables: Sequence[str], analyses: Mapping[str, Sequence[str]] | None = None) -> "SampleLoader":
         """A loader of this sample that keeps only the lines on which these variables depend."""
-        used, table = self._derivations.used_for(variables), dict(self._table)
+        used, table = self._derivations.used_for([*variables, *self._reweighted_on]), dict(self._table)
         for key in ("derive", "fill"):
             table[key] = {name: value for name, value in getattr(self.spec, key).items() if name in used}
         dropped = self.spec.derive.keys() - table["derive"].keys()
         table["missing_codes"] = {name: each for name, each in self.spec.missing_codes.items() if name not in dropped}
         terms = [term for term in self._terms if all(node.id in used for node in variable_nodes(term))]
-        return SampleLoader(self.name, table, variables, self._registry, self._folder, terms, analyses)
+        return SampleLoader(
+            self.name,
+            table,
+            variables,
+            self._registry,
+            self._folder,
+            terms,
+            analyses,
+            self._reweighting,
+            self._loader_of,
+        )
 
     def _load(self, cache: Cache, outcomes: Sequence[str], categories: Sequence[str]) -> Sample:
         request = self._request(cache, outcomes, categories)
@@ -126,7 +144,7 @@ class SampleLoader:
             if sample is None:
                 sample = rows.sample(designs, request.notices, weights)
                 made.append((weights, sample))
-            return replace(sample, notes=design_notes(self.spec, designs))
+            return replace(sample, notes=design_notes(self.spec, designs, sample.survey))
 
         own_designs = self._designs_by_analysis(request, designs if weighted else None)
         by_analysis = {name: with_weights_of(each) for name, each in own_designs.items()}
@@ -187,6 +205,10 @@ class SampleLoader:
     def _harmonized(
         self, request: Request, frames: Sequence[pd.DataFrame], designs: Designs, outcomes: Sequence[str]
     ) -> HarmonizedRows:
+        def load_control(name: str, variables: Sequence[str]) -> Sample:
+            assert self._loader_of is not None
+            return self._loader_of(name, variables).load(request.cache, categories=request.categories)
+
         frame, wanted = stack(frames, designs), self._derivations.to_read(self.variables)
         documented = provenance_of(self.adapter, self._waves, frames, request, self._maps, self._own_maps, wanted)
         provenance = self._derivations.recorded_in(documented, frame)
@@ -204,6 +226,7 @@ class SampleLoader:
             outcomes=outcomes,
             provenance=provenance,
             unknown=unknown,
+            reweighting=self._reweighting and self._reweighting.with_controls(load_control, request.notices),
         )
 
     def _unproven(self) -> list[str]:

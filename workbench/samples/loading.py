@@ -15,7 +15,7 @@ from ..design.survey import Survey
 from ..errors import RecipeError, warn
 from ..registry import Registry, installed
 from .header import known_columns, quoted_keys
-from .loader import SampleLoader
+from .related import RelatedSamples
 from .sample import SYNTHETIC
 from .spec import read_keys
 
@@ -66,7 +66,8 @@ def load(
     if not source.has_rows:
         raise RecipeError(f"The adapter '{adapter}' gives a summary, which has no rows.", "Use read_summary instead.")
     # A later analysis may use any variable in the frame, so all of them count as asked for.
-    loader = SampleLoader(name or adapter, keys, [*names, *spec.derive, *spec.fill], registry, folder)
+    name = name or adapter
+    loader = RelatedSamples({name: keys}, registry, folder).loader(name, [*names, *spec.derive, *spec.fill])
     sample = loader.load(Cache(mirror=mirror, offline=offline, demo=demo))
     warn([*([SYNTHETIC] if demo else []), *registry.problems, *sample.notices])
     notes = (*(["synthetic data"] if demo else []), *sample.notes)

@@ -16,11 +16,35 @@ from ..options import OneOrMany, Options
 from ..registry import Registry
 
 
-class SampleSpec(Options):
+class RakeSpec(Options):
+    """The arguments of `Survey.rake`, with the control survey by name."""
+
+    terms: OneOrMany[str] = Field(default_factory=list, description='The terms to match, such as "age_group + sex".')
+    to: str | None = Field(None, description="The sample that stands for the population.")
+    totals: dict[str, Any] | None = Field(None, description="In place of 'to': each level's known total or share.")
+    distance: str | dict[str, Any] = Field("raking", description="A distance's name, or a table with its options.")
+
+
+class SubsampleSpec(Options):
+    """The arguments of `Survey.subsample`, with the first phase by name."""
+
+    of: str = Field(description="The sample that is the first phase.")
+    where: str = Field(description="The condition, or the variable of 0 and 1, that says who was drawn.")
+    strata: OneOrMany[str] = Field(default_factory=list, description="The variables whose values make the cells.")
+
+
+class ReweightingSpec(Options):
+    """The keys that a subsample takes. Any other sample takes them too."""
+
+    where: OneOrMany[str] = Field(default_factory=list)
+    rake: RakeSpec | None = Field(None, description="Adjusts the weights to another sample's totals, or to known ones.")
+    subsample: SubsampleSpec | None = Field(None, description="Makes this a second phase of another sample.")
+
+
+class SampleSpec(ReweightingSpec):
     """The keys that any sample takes. Its other keys are its adapter's options."""
 
     adapter: str
-    where: OneOrMany[str] = Field(default_factory=list)
     missing_codes: dict[str, OneOrMany[float | str]] = Field(default_factory=dict)
     fill: dict[str, float | str] = Field(default_factory=dict)
     derive: dict[str, str] = Field(default_factory=dict)
@@ -30,7 +54,7 @@ class SampleSpec(Options):
     strata: OneOrMany[str] = Field(default_factory=list)
     psu: OneOrMany[str] = Field(default_factory=list)
     psu_columns: PsuColumns | None = None
-    fpc: str | None = None
+    fpc: OneOrMany[str] = Field(default_factory=list)
     lonely_psu: LonelyRule = "error"
     replicates: ReplicateWeights | None = None
     imputation: str | None = None
@@ -46,6 +70,8 @@ class SampleSpec(Options):
             given = keys.get(key)
             if isinstance(given, int | float) and not isinstance(given, bool):
                 keys[key] = str(given)
+        if isinstance(keys.get("fpc"), list):
+            keys["fpc"] = [str(each) if type(each) in (int, float) else each for each in keys["fpc"]]
         if "lonely_psu" in keys:
             keys["lonely_psu"] = lonely_rule(keys["lonely_psu"])
         return keys
@@ -53,7 +79,7 @@ class SampleSpec(Options):
     @property
     def amounts(self) -> list[str]:
         """The weights and the fpc as expressions, without R's tilde or Stata's brackets."""
-        return [expression_text(text) for text in (self.weights, self.fpc) if text]
+        return [expression_text(text) for text in (self.weights, *self.fpc) if text]
 
     @property
     def labels_of_rows(self) -> list[str]:

@@ -1,7 +1,9 @@
 """Draws probability samples from a population."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,19 @@ Rng = np.random.Generator
 _WEIGHT, _STRATUM, _PSU = "(weight)", "(stratum)", "(psu)"
 NOISE = ("random_uniform", "random_normal")
 """The names under which a distortion finds random numbers, one for each person."""
+
+
+@dataclass(frozen=True)
+class Rake:
+    """How a drawn sample is raked."""
+
+    terms: tuple[str, ...]
+    to: str | None
+    """The control survey. With none, the sample is raked to the population's own totals."""
+    distance: str
+    """As JSON."""
+    numbers: tuple[str, ...] = ()
+    """The terms whose known total is that of a number, and not one for each level."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +48,21 @@ class Draw:
     """Variables, each with the expression that the sample records in its place."""
     within: str | None = None
     """The sample of which this one is a subsample. It keeps that one's strata and PSUs."""
+    cells: tuple[str, ...] | None = None
+    """For a declared second phase, the variables within whose cells it is drawn."""
+    fractions: tuple[tuple[str, float], ...] = ()
+    """The share that is drawn from each of those cells, by its name, where `n` does not decide that."""
+    rake: Rake | None = None
 
     def __str__(self) -> str:
         clusters = f"{self.psus:,} PSUs" if self.psus else "no clusters"
         parts = [f"{self.n:,} people", f"within {self.within}" if self.within else clusters]
         parts += [f"{self.strata:,} strata"] if self.strata and self.strata > 1 else []
+        parts += [f"in cells of {' by '.join(self.cells)}"] if self.cells else []
         parts += [f"chances proportional to {self.size}"] if self.size else []
         parts += ["weights withheld"] if self.withhold_weights else []
+        if self.rake:
+            parts.append(f"raked to {self.rake.to or 'the population'} on {' + '.join(self.rake.terms)}")
         return ", ".join([*parts, *(f"{name} recorded as {text}" for name, text in self.distort)])
 
 
@@ -63,10 +86,24 @@ class Population:
         self.weights = np.ones(len(frame)) if weights is None else weights
         self.cluster, self.stratum = cluster, np.zeros(len(frame), int) if stratum is None else stratum
         self._measures: dict[str, np.ndarray] = {}
+        self._totals: dict[str, Any] = {}
 
     def census(self) -> Survey:
         """Everyone, for the true coefficients."""
         return Survey(self.frame.assign(**{_WEIGHT: self.weights}), _WEIGHT)
+
+    def totals(self, terms: Sequence[str], numbers: Sequence[str]) -> dict[str, Any]:
+        """The population's size and its totals of these terms, as `Survey.rake` takes them."""
+        for term in set(terms) - self._totals.keys():
+            rows = self.frame[term.split(":")].dropna()
+            # People who lack a value are left out of the sample too, and the others stand for them.
+            weights = pd.Series(self.weights)[rows.index]
+            weights *= self.weights.sum() / weights.sum()
+            if term in numbers:
+                self._totals[term] = float(weights @ rows[term])
+            else:
+                self._totals[term] = weights.groupby([rows[name] for name in rows], observed=True).sum()
+        return {"Intercept": float(self.weights.sum())} | {term: self._totals[term] for term in terms}
 
     def sample(self, draw: Draw, rng: Rng) -> Survey:
         """A sample as it is drawn, before any distortion."""
@@ -130,7 +167,7 @@ class Population:
 
     def _measure(self, expression: str) -> np.ndarray:
         if expression not in self._measures:
-            self._measures[expression] = _measure_of(expression, self.frame)
+            self._measures[expression] = measure_of(expression, self.frame)
         return self._measures[expression]
 
     @cached_property
@@ -156,7 +193,7 @@ def subsample(parent: Survey, draw: Draw, rng: Rng) -> Survey:
     frame = parent.frame
     if draw.n >= len(frame):
         raise DesignError(f"{draw.n:,} people cannot be a subsample of the {len(frame):,} in {draw.within}.")
-    measure = np.ones(len(frame)) if draw.size is None else _measure_of(draw.size, frame)
+    measure = np.ones(len(frame)) if draw.size is None else measure_of(draw.size, frame)
     picked, chances = _systematic(measure, np.zeros(len(frame), int), np.array([draw.n]), rng)
     weights = np.zeros(len(frame))
     weights[picked] = parent.weights[picked] / (draw.n / len(frame) if draw.withhold_weights else chances)
@@ -174,7 +211,7 @@ def distorted(survey: Survey, draw: Draw, rng: Rng) -> Survey:
     return survey.assign(**changed) if changed else survey
 
 
-def _measure_of(expression: str, frame: pd.DataFrame) -> np.ndarray:
+def measure_of(expression: str, frame: pd.DataFrame) -> np.ndarray:
     values = pd.to_numeric(Expression(expression).evaluate(frame), errors="coerce").to_numpy(float)
     if wrong := int((~(np.isfinite(values) & (values > 0))).sum()):
         raise DesignError(

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 from typing import Any, Self
 
@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from ..analysis import PreparedSamples, already_prepared
-from ..design.survey import Survey
 from ..errors import ModelError, WorkbenchError, listing
 from ..estimation.plan import Plan
 from ..estimation.preparation import prepare
 from ..estimation.subgroups import in_domain, without_constants
+from ..formula.levels import Levels
 from ..public.fit import Fit
 from ..registry import Registry
 from ..system.fingerprint import code_of, digest, versions
 from ..system.progress import no_progress
 from ..system.threads import one_thread
-from .sampling import Draw, Population, distorted, subsample
+from .drawing import Samples
+from .sampling import Draw, Population
 
 Outcome = dict[str, Any]
 """One analysis of one replicate, as JSON holds it: its `failure`, or lists by term and its `warnings`."""
@@ -54,9 +55,14 @@ class Study:
     """`scenarios` give each sample's design. Scenarios that give a sample the same design share its draws."""
 
     def __init__(
-        self, population: Population, scenarios: Mapping[str, Mapping[str, Draw]], plans: Mapping[str, Plan], seed: int
+        self,
+        population: Population,
+        scenarios: Mapping[str, Mapping[str, Draw]],
+        plans: Mapping[str, Plan],
+        seed: int,
+        levels: Levels | None = None,
     ) -> None:
-        self.population, self.scenarios, self.seed = population, scenarios, seed
+        self.population, self.scenarios, self.seed, self.levels = population, scenarios, seed, levels or {}
         plans = {
             name: without_constants(plan, in_domain(plan, population.census()))[0] if plan.where else plan
             for name, plan in plans.items()
@@ -99,32 +105,14 @@ class Study:
 
     def replicate(self, number: int) -> Replicate:
         seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
-
-        def rng(name: str, *stream: int) -> np.random.Generator:
-            return np.random.default_rng([self.seed, number, zlib.crc32(name.encode()), *stream])
-
-        @cache
-        def drawn(name: str, draw: Draw) -> Survey:
-            return self.population.sample(draw, rng(name))
-
-        @cache
-        def sample(name: str, draw: Draw, parent: Draw | None) -> Survey:
-            if parent is None:
-                survey = drawn(name, replace(draw, distort=()))
-            else:
-                survey = subsample(drawn(str(draw.within), replace(parent, distort=())), draw, rng(name))
-            return distorted(survey, draw, rng(name, 1))
-
+        drawn = Samples(self.population, [self.seed, number], self.registry, self.levels)
         outcomes: Replicate = {scenario: {} for scenario in self.scenarios}
         earlier: list[PreparedSamples] = []
         with one_thread(), no_progress():
             for (scenario, draws), (name, plan) in product(self.scenarios.items(), self.plans.items()):
                 plan = replace(plan, seed=seed)
                 try:
-                    samples = {
-                        each: sample(each, draws[each], draws.get(draws[each].within or "")) for each in plan.samples
-                    }
-                    samples = {each: in_domain(plan, survey) for each, survey in samples.items()}
+                    samples = {each: in_domain(plan, drawn.get(each, draws)) for each in plan.samples}
                     prepared = already_prepared(plan, samples, earlier)
                     if prepared is None:
                         earlier.append(prepared := PreparedSamples(plan, samples, screen=False))

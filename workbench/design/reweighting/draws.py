@@ -1,9 +1,10 @@
 """Sorts the samples as they were drawn into independent draws, so that each PSU counts once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import cast
+from zlib import crc32
 
 import numpy as np
 
@@ -59,13 +60,19 @@ def independent_draws(weightings: Mapping[str, Weighting], links: Sequence[Link]
 
 def _file(root: Drawn) -> str:
     """What the roots that are domains of one declared survey have in common."""
-    return str(root.survey.origin if root.survey else id(root))
+    # Two loadings of one sample have one origin. Their rows are taken as the same only if their PSUs bear that out.
+    return f"{root.survey.origin} {crc32(root.whole.psu.tobytes())}" if root.survey else str(id(root))
+
+
+def _weighted(roots: Sequence[Drawn]) -> Design:
+    """The whole design of one file, with a weight for every row that is used, though its roots' weights may differ."""
+    return replace(roots[0].whole, weights=np.max([root.whole.weights for root in roots], axis=0))
 
 
 def _draw(files: Sequence[Sequence[Drawn]], key: Key) -> Draw:
     """One design for the rows that any root of these files uses, one file after another."""
     used = [np.any([root.rows for root in roots], axis=0) for roots in files]
-    designs = [roots[0].whole.take(rows) for roots, rows in zip(files, used, strict=True)]
+    designs = [_weighted(roots).take(rows) for roots, rows in zip(files, used, strict=True)]
     starts = np.cumsum([0, *(rows.sum() for rows in used)])
     positions: dict[Weighting, np.ndarray] = {
         root: start + np.flatnonzero(root.rows[rows])

@@ -14,7 +14,7 @@ from ...design.reweighting.steps import RakingStep
 from ...design.reweighting.weighting import Keys, Replicated, Weighting
 from ...errors import Notice, RecipeError, WorkbenchError, listing
 from ...formula.formula import Formula, parse_formula
-from ...formula.levels import is_category, share_levels
+from ...formula.levels import Levels, is_category, share_levels
 from ...registry import Registry, installed
 from ..distance import Distance
 from .raking import LEAST_KEPT, Raking, Wording
@@ -89,6 +89,7 @@ class RakingRequest:
     target: Formula | KnownTotals
     """The terms on which a control survey is matched, or else the known totals."""
     distance: Distance
+    levels: Levels
 
     @classmethod
     def of(
@@ -97,6 +98,7 @@ class RakingRequest:
         totals: Mapping[str, Any] | None,
         distance: Any,
         registry: Registry | None,
+        levels: Levels | None = None,
         *,
         has_control: bool,
     ) -> Self:
@@ -110,11 +112,11 @@ class RakingRequest:
         if totals is None:
             if formula is None:
                 raise RecipeError("'rake' needs the terms to match.", 'For example: terms = "age_group + sex".')
-            return cls(formula, plugin)
+            return cls(formula, plugin, levels or {})
         known = KnownTotals.parse(totals)
         if formula is not None:
             _check_same_terms(formula, known)
-        return cls(known, plugin)
+        return cls(known, plugin, {})
 
     @property
     def variables(self) -> list[str]:
@@ -176,7 +178,7 @@ class RakingRequest:
         name = wording.sample if wording.sample != control.name else f"the raked {wording.sample}"
         samples = {str(control.name): control, name: survey}
         held = {key: {each: one.frame[each][one.domain] for each in self.variables} for key, one in samples.items()}
-        frames = share_levels(held, {})[0]
+        frames = share_levels(held, {key: each for key, each in self.levels.items() if key in self.variables})[0]
         control_weights, base = control.design().weights, survey.design().weights
         raking = Raking.to_sample(formula, {}, frames, control_weights, base, self.distance, wording)
         theirs, ours = (dict(_levels_and_numbers(frame)) for frame in frames.values())
