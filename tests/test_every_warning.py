@@ -192,6 +192,15 @@ cases(
     ),
     efficiency_loss=lambda bad: borrow(theirs=people(2, 150 if bad else 2400), method="external"),
     poor_overlap=lambda bad: borrow(theirs=LARGE.assign(age=LARGE.age - (1.8 if bad else 0.5)), align="age"),
+    internal_unweighted=lambda bad: calibrate(
+        "gaussian ~ x", Survey(FRAME, None if bad else 1), survey(LARGE), {"x": "z"}
+    ),
+    cells_as_strata=lambda bad: calibrate(
+        "gaussian ~ x",
+        Survey(LARGE, strata="group").where((LARGE.index % 3 == 0) | (bad & (LARGE.group == "c"))),
+        Survey(LARGE, strata="group"),
+        {"x": "z"},
+    ),
     control_incomplete=lambda bad: regress(
         "gaussian ~ x",
         survey(FRAME).rake("z", to=survey(LARGE.assign(z=LARGE.z.mask(LARGE.index % (10 if bad else 100) == 0)))),

@@ -12,6 +12,7 @@ from .diagnostics import warnings
 from .diagnostics.conflict import Conflict, ConflictTest
 from .diagnostics.differing import samples_differ
 from .diagnostics.gain import Diagnostics, SampleDiagnostics
+from .diagnostics.undeclared import about_declarations
 from .errors import ModelError, Notice, WorkbenchError, listing
 from .estimation.differences import INTERCEPT, check_free
 from .estimation.fitted import FittedModel
@@ -165,7 +166,9 @@ class PreparedSamples:
             totals = {name: each.weights.sum() for name, each in calibrated[0].method.with_rows.items()}
             totals |= {name: each.weight_total for name, each in preparation.summaries.items() if each.weight_total}
             unaligned = {name: total for name, total in totals.items() if name not in plan.align}
-            notices += warnings.weight_totals(unaligned, calibrated[0].method.rescaled)
+            if not calibrated[0].method.surrogate_fits.standing_for_population:
+                notices += warnings.weight_totals(unaligned, calibrated[0].method.rescaled)
+            notices += about_declarations(plan, preparation)
             notices += warnings.half_free(plan, first)
             notices += warnings.kept_rows_differ(plan, preparation)
             notices += warnings.negative_weights(max(each.negative_weights for each in calibrated), plan)

@@ -224,6 +224,24 @@ def test_the_balance_and_the_effective_size_are_shown():
     assert "Raked to national on group + z; effective size" in repr(raked)
 
 
+@pytest.mark.parametrize("align", [None, "old"])
+def test_volunteers_with_no_weights_are_never_put_forward_and_are_told_to_rake(align):
+    rng = np.random.default_rng(0)
+    old = rng.binomial(1, 0.8, 4000)
+    volunteers = Survey(pd.DataFrame({"old": old, "y": rng.binomial(1, 0.3 + 0.4 * old)}), name="volunteers")
+    national = Survey(pd.DataFrame({"old": rng.binomial(1, 0.5, 3000), "w": 50.0}), "w", name="national")
+    stand_in = {"y": {"predictor": "linear", "from": ["old"]}}
+    fit = calibrate("y ~ 1", volunteers, national, stand_in, method="external", align=align)
+    said = " ".join([str(fit), *(notice.message for notice in fit.warnings)])
+    assert fit.reported is fit
+    assert 'rake = { terms = "old", to = "national" }' in said
+    assert not any(words in said for words in ("'align'", "align =", "own figure", "use volunteers alone"))
+    assert align or "show no conflict" not in " ".join(said.split())
+    declared = calibrate("y ~ 1", volunteers.rake("old", to=national), national, stand_in, method="external")
+    assert declared.verdict()["estimate"].item() == pytest.approx(0.5, abs=0.02)
+    assert not declared.warnings
+
+
 def codes(raked):
     return [notice.code for notice in raked.design().notices]
 

@@ -81,6 +81,12 @@ def test_a_subsample_that_is_calibrated_to_its_first_phase_is_as_in_python(recip
     assert not {"shared_people", "shared_psus"} & {notice.code for notice in run.warnings}
 
 
+def test_an_export_says_that_its_columns_leave_out_the_raking(recipe, cli, tmp_path):
+    done = cli("harmonize", "export", recipe({"cohort": RAKED}), "cohort", "--out", tmp_path / "out.csv")
+    for text in (done.stderr, (tmp_path / "out_codebook.csv").read_text("utf-8")):
+        assert "do not say that the sample was raked to national" in " ".join(text.split())
+
+
 def test_each_stages_correction_works_from_a_recipe(recipe):
     keys = {"strata": "stratum", "psu": "psu", "fpc": ["population", 500]}
     run = run_recipe(recipe({"cohort": {"adapter": "file", "path": "cohort.csv"} | keys}))

@@ -127,7 +127,9 @@ def export(
     from ..recipe.export import export_sample
     from ..recipe.runner import open_recipe
 
-    codebook = export_sample(
+    codebook, caveat = export_sample(
         open_recipe(recipe, plugin or ()), sample, out, Cache(mirror=mirror, offline=offline, demo=demo)
     )
     print_text(f"Wrote {out} and {codebook}{' from synthetic data' if demo else ''}", stderr=True)
+    if caveat:
+        print_text(caveat, stderr=True)

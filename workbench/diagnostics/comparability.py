@@ -33,6 +33,8 @@ class Comparison:
     df_denom: float
     p_value: float
     """Of the overall test, which leaves out the free terms."""
+    has_fall_back: bool = True
+    """False if the internal sample has no weights and an external one has. Its own fit is then never put forward."""
 
 
 @dataclass(frozen=True, eq=False)

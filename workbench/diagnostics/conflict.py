@@ -23,6 +23,8 @@ class Conflict:
     """The smallest p-value of the overall tests, times their number. It is missing if no test could be made."""
     samples: tuple[str, ...] = ()
     """The external samples that are in conflict with the internal one."""
+    to_be_raked: bool = False
+    """Whether the samples differ, but the internal one has no weights. That calls for `rake`, and is no conflict."""
 
     @property
     def found(self) -> bool:
@@ -36,7 +38,10 @@ class Conflict:
         borrowing = [(name, each.p_value) for name, each in tests if each.terms["p_adjusted"].notna().any()]
         adjusted = [(name, min(1.0, len(borrowing) * p_value)) for name, p_value in borrowing]
         smallest = min((p_value for _, p_value in adjusted), default=1.0 if tests else np.nan)
-        return cls(smallest, tuple(dict.fromkeys(name for name, p_value in adjusted if p_value < CONFLICT_ALPHA)))
+        differing = tuple(dict.fromkeys(name for name, p_value in adjusted if p_value < CONFLICT_ALPHA))
+        if all(each.has_fall_back for _, each in tests):
+            return cls(smallest, differing)
+        return cls(smallest, to_be_raked=bool(differing))
 
 
 class ConflictTest:
@@ -67,5 +72,6 @@ def compare_surveys(fitted: FittedModel) -> tuple[dict[str, Comparison], dict[st
             not_compared[name] = error.message
             continue
         is_free = np.isin(pair.basis.names, fitted.free.get(name, ()))
-        comparisons[name] = pair.compare(is_free, fitted.plan.tolerance.get(name, 0.0))
+        comparison = pair.compare(is_free, fitted.plan.tolerance.get(name, 0.0))
+        comparisons[name] = replace(comparison, has_fall_back=not copies[0][0].standing_for_population)
     return comparisons, not_compared

@@ -35,7 +35,10 @@ def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alo
             sentences.append(
                 f"They are in conflict, so report {plan.internal}'s own {_own_estimate(plan, copy, alone)}."
             )
-        sentences += _remedies(name, plan, surrogate, suspects, unbalanced)
+        if copy.surrogate_fits and copy.surrogate_fits.standing_for_population:
+            sentences.append(f"{plan.internal} has no weights, so declare 'rake' before you report anything.")
+        else:
+            sentences += _remedies(name, plan, surrogate, suspects, unbalanced)
         # A conflict changes what is to be reported, and so is never merged into a milder warning.
         about = f"{plan.internal} and {name}{' in conflict' if name in diagnostics.conflict.samples else ''}"
         yield Notice("samples_differ", " ".join(sentences), about=about, detail=listing(found, 3))
@@ -60,7 +63,8 @@ def _evidence(
         unbalanced.append(str(variable))
     if comparison := diagnostics.comparisons.get(sample):
         adjusted = comparison.terms["p_adjusted"].dropna().sort_values()
-        if (sample in diagnostics.conflict.samples and comparison.p_value < ALPHA) or adjusted.iloc[0] < ALPHA:
+        is_beyond_chance = sample in diagnostics.conflict.samples or diagnostics.conflict.to_be_raked
+        if (is_beyond_chance and comparison.p_value < ALPHA) or adjusted.iloc[0] < ALPHA:
             clear = list(adjusted.index[adjusted < WORTH_NAMING])
             likeliest = clear or [comparison.terms["p_value"][adjusted.index].idxmin()]
             which = listing(clear) if clear else f"most of all {likeliest[0]}"

@@ -113,7 +113,8 @@ def weight_totals(totals: Mapping[str, float], rescaled: Collection[str] = ()) -
             "weight_totals_differ",
             f"The weights add up to {sizes}, so the samples may not describe one population.{scaled} Check the "
             "conditions, implied decimals, rescaled weights, and that pooled years' weights were divided by their "
-            "number. For a cohort with no weights, or another population, use 'align'.",
+            "number. A cohort with no weights takes 'rake' if it is the internal sample. If it is an external one, or "
+            "from another population, use 'align'.",
             about=listing(totals),
         )
 
@@ -154,7 +155,7 @@ def from_diagnostics(diagnostics: Diagnostics, plan: Plan) -> Iterator[Notice]:
     relative = diagnostics.gain["relative_variance"].dropna()
     if (
         len(relative)
-        and not diagnostics.conflict.found
+        and not (diagnostics.conflict.found or diagnostics.conflict.to_be_raked)
         and (relative.max() > LOSS_IN_ONE_TERM or relative.median() > LOSS_ON_AVERAGE)
     ):
         worse = relative[relative > LOSS_ON_AVERAGE].sort_values(ascending=False)

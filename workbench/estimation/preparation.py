@@ -88,6 +88,9 @@ def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
             )
             fits, summary_notices = _surrogate_fits(plan, surrogate, rows, summaries)
             fits = replace(fits, containing=tuple(containing), sharing_psus=tuple(copy.sources[0].sizes)[1:])
+            if not surveys[plan.internal].is_weighted:
+                weighted = tuple(name for name in plan.external if samples[name].is_weighted)
+                fits = replace(fits, standing_for_population=weighted)
             copy = replace(copy, surrogate=surrogate, surrogate_fits=fits)
             notices += [*surrogate.notices, *summary_notices]
         copies.append(copy)

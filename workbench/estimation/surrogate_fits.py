@@ -32,6 +32,8 @@ class SurrogateFits:
     """The external samples within which the internal one lies."""
     sharing_psus: tuple[str, ...] = ()
     """The external samples that were drawn by the same design as the internal one."""
+    standing_for_population: tuple[str, ...] = ()
+    """If the internal sample has no weights, the external samples that have. It is then no fall-back from them."""
 
     @property
     def internal(self) -> SampleFit:

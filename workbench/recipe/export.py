@@ -23,8 +23,11 @@ _DESIGN = {
 }
 
 
-def export_sample(recipe: Recipe, name: str, path: Path, cache: Cache) -> Path:
-    """Every row is written, so that other software keeps every PSU. Returns the codebook's path."""
+def export_sample(recipe: Recipe, name: str, path: Path, cache: Cache) -> tuple[Path, str]:
+    """Every row is written, so that other software keeps every PSU.
+
+    Returns the codebook's path, and a sentence about any part of the design that the file cannot hold.
+    """
     if path.suffix.lower() not in (".csv", ".parquet", ".dta"):
         raise OutputError(f"Cannot write {path}.", "End its name with .csv, .parquet or .dta.")
     survey, loader = recipe.load(name, cache).survey, recipe.loaders[name]
@@ -35,13 +38,28 @@ def export_sample(recipe: Recipe, name: str, path: Path, cache: Cache) -> Path:
     frame = pd.concat([_with_design(copy, list(dict.fromkeys(filter(None, extra)))) for copy in survey.copies])
     frame = frame.reset_index(drop=True).assign(**({"data": "synthetic"} if cache.demo else {}))
     meanings = {column: _DESIGN.get(column) or loader.meaning(column) for column in frame.columns}
+    if caveat := _not_in_the_columns(survey):
+        meanings["design_weight"] += f". {caveat}"
     with replacing(path) as staged:
         _write(frame, staged, path.suffix.lower(), meanings)
     levels = [" | ".join(map(str, values.cat.categories)) if is_category(values) else "" for _, values in frame.items()]
     columns = {"variable": frame.columns, "meaning": meanings.values(), "levels": levels, "missing": frame.isna().sum()}
     codebook = path.with_name(f"{path.stem}_codebook.csv")
     write_text(codebook, csv_text(pd.DataFrame({key: list(values) for key, values in columns.items()})))
-    return codebook
+    return codebook, caveat
+
+
+def _not_in_the_columns(survey: Survey) -> str:
+    if survey.reweighting:
+        steps = f"the sample was {', and then '.join(step.description for step in survey.reweighting)}"
+    elif survey.copies[0].whole_design().later_stages:
+        steps = "later stages of sampling have their own fpc"
+    else:
+        return ""
+    return (
+        f"The design columns do not say that {steps}, so standard errors from them will be wrong. "
+        "An analysis's replicate weights do count it."
+    )
 
 
 def _with_design(survey: Survey, columns: list[str]) -> pd.DataFrame:

@@ -35,6 +35,11 @@ class Summary:
     family_options: Mapping[str, Any] = field(default_factory=dict)
     """The family's options, apart from `ties`."""
 
+    @property
+    def is_weighted(self) -> bool:
+        """Whether its weight total shows that its sample has weights."""
+        return self.weight_total is not None and self.weight_total != self.n
+
     def __post_init__(self) -> None:
         size = len(self.terms)
         coefficients, covariance = np.array(self.coefficients, float), np.array(self.covariance, float)
