@@ -200,6 +200,7 @@ class PreparedSamples:
             uncertainty=uncertainty,
             sizes={name: (surveys.get(name) or self.preparation.summaries[name]).n for name in plan.samples},
             flow={name: surveys[name].flow for name in plan.samples if name in surveys},
+            reweighting={name: surveys[name].reweighting for name in plan.samples if name in surveys},
             events=int(response.values.sum()) if plan.family.has_events and response.is_binary else None,
             ratio_of=plan.family.ratio_of(response),
             fitted=fitted,

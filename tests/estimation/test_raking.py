@@ -222,6 +222,9 @@ def test_the_balance_and_the_effective_size_are_shown():
     assert row["after"] == pytest.approx(row["target"]) == np.average(CONTROL["z"], weights=CONTROL["w"])
     assert step.effective_n_after == pytest.approx(raked.weights.sum() ** 2 / (raked.weights**2).sum())
     assert "Raked to national on group + z; effective size" in repr(raked)
+    summary = regress(MODEL, raked).summary()
+    assert "Raked to national on group + z" in summary
+    assert "Also counted: the sampling of national; Taylor linearization" in summary
 
 
 @pytest.mark.parametrize("align", [None, "old"])

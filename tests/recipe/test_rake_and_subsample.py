@@ -81,8 +81,21 @@ def test_a_subsample_that_is_calibrated_to_its_first_phase_is_as_in_python(recip
     assert not {"shared_people", "shared_psus"} & {notice.code for notice in run.warnings}
 
 
+def test_the_terminal_and_the_report_show_the_balance_the_cells_and_the_effective_size(recipe, cli, tmp_path):
+    path = recipe({"cohort": RAKED, "validated": PHASE}, "validated", ["cohort"])
+    printed = cli("recipe", "run", path, "--all", "--out", tmp_path / "out").stdout
+    (step,) = Survey(COHORT).rake("group + span", to=survey(NATIONAL)).reweighting
+    for text in (printed, (tmp_path / "out" / "report.html").read_text("utf-8")):
+        words = " ".join(text.split())
+        assert "Balance of cohort, which was raked to national on group + span." in words
+        assert f"{step.table['target'][0]:.1%}" in words
+        assert f"effective size went from 900 to {step.effective_n_after:.0f}." in words
+        assert "The cells of validated, which was drawn from cohort within cells of binomial." in words
+    assert "The variances count both phases of sampling." in words
+
+
 def test_an_export_says_that_its_columns_leave_out_the_raking(recipe, cli, tmp_path):
-    done = cli("harmonize", "export", recipe({"cohort": RAKED}), "cohort", "--out", tmp_path / "out.csv")
+    done = cli("harmonize", "export", recipe({"cohort": RAKED}), "--sample", "cohort", "--out", tmp_path / "out.csv")
     for text in (done.stderr, (tmp_path / "out_codebook.csv").read_text("utf-8")):
         assert "do not say that the sample was raked to national" in " ".join(text.split())
 

@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from ..design.flow import FlowStep
+from ..design.survey import Survey
 from ..notices import by_gravity
 from ..presentation.blocks import Block, Heading, LaidOutTable, Paragraph, Table
 from ..presentation.exhibits import for_terminal
 from ..presentation.finding import find
 from ..presentation.in_brief import estimates_and_verdict
 from ..presentation.labels import Labels, joined, variable_label
+from ..presentation.reweighting import step_tables
 from ..public.fit import Fit
 from ..recipe import overview
 from ..recipe.record import RECORD
@@ -36,9 +38,8 @@ def print_first_screen(run: Run) -> None:
 
 def print_everything(run: Run) -> None:
     """Every result, the primary analysis first, and then the samples, the coefficients and every warning."""
-    _print_blocks(
-        [overview.title(run), *_analyses(run), *overview.requested(run, overview.in_files), *overview.tables(run)]
-    )
+    results = [*_analyses(run), *overview.requested(run, overview.in_files), *overview.tables(run)]
+    _print_blocks([overview.title(run), *results, *_reweighted(run)])
     if origins := Counter(each.origin for each in run.inputs):
         print_text("\nFiles by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))
     if run.fits:
@@ -84,6 +85,16 @@ def _analyses(run: Run) -> Iterator[Block]:
             yield Heading(subgroup_name(name, level))
             yield from estimates_and_verdict(fit, find(fit, spec.labels, spec.surrogates), spec.labels)
             yield from _checks(run, subgroup_name(name, level))
+
+
+def _reweighted(run: Run) -> Iterator[Block]:
+    """The balance of each raked sample, and the cells of each subsample."""
+    samples = [*run.samples.values(), *(each.sample for each in run.table_results.values())]
+    surveys = [sample.data for sample in samples if isinstance(sample.data, Survey)]
+    for table in step_tables([(str(each.name), each.reweighting) for each in surveys], run.recipe.spec.labels):
+        yield Heading(table.caption)
+        yield table
+        yield from map(Paragraph, table.notes)
 
 
 def _checks(run: Run, name: str) -> Iterator[Block]:

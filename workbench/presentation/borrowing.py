@@ -45,6 +45,11 @@ def conflict_in_words(fit: BaseFit) -> str:
     if conflict.found:
         surveys = f"{fit.plan.internal} and {joined(conflict.samples)}"
         return f"The surveys {surveys} are in conflict{beyond} ({p_text(conflict.p_value)})."
+    if conflict.to_be_raked:
+        return (
+            f"The samples differ{beyond} ({p_text(conflict.p_value)}), and {fit.plan.internal} has no weights, so rake "
+            "it before you report this."
+        )
     return f"The surveys show no conflict{beyond} ({p_text(conflict.p_value)})."
 
 

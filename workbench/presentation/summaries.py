@@ -62,12 +62,14 @@ def _heading(fit: BaseFit) -> list[str]:
     copies = f", {fit.uncertainty.copies} imputed copies" if fit.uncertainty.copies > 1 else ""
     lines = [f"{how}, {fit.family} family{copies}", str(plan.formula)]
     for source in fit.fitted.copies[0].sources:
+        variance = fit.uncertainty.parts[source.name].description
+        if not source.sizes:
+            lines.append(f"Also counted: the sampling of {source.name}; {variance}")
         for name in source.sizes:
             size = fit.sizes[name]
             share = f", share {fit.shares[name]:.0%}" if fit.shares else ""
-            variance = fit.uncertainty.parts[source.name].description
             lines.append(f"{name}: {'n unknown' if size is None else f'n = {size:,}'}{share}; {variance}")
-            lines += [f"  {line}" for line in _borrowing(fit, name)]
+            lines += [f"  {line}" for line in (*fit.reweighting.get(name, ()), *_borrowing(fit, name))]
             if account := flow_in_words(fit.flow.get(name, ())):
                 lines += [f"  {account[0]}", *(f"    {reason}" for reason in account[1:])]
     return lines

@@ -85,4 +85,5 @@ def _account(loader: SampleLoader, sample: Sample) -> SampleAccount:
         notes=sample.notes,
         filled={name: (spec.fill[name], count) for name, count in sample.filled.items()},
         derived=spec.derive,
+        reweighting=sample.data.reweighting if isinstance(sample.data, Survey) else (),
     )

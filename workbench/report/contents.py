@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ..data.cache import Input
 from ..design.flow import FlowStep
+from ..design.reweighting.steps import Step
 from ..design.survey import Survey
 from ..errors import Notice
 from ..presentation.effects import Effect, reported_effects
@@ -30,6 +31,7 @@ class SampleAccount:
     """For each variable in `fill`, what an unknown answer counts as, and how many there were."""
     derived: Mapping[str, str]
     """The expression of each variable that the recipe derives."""
+    reweighting: Sequence[Step] = ()
 
     @property
     def title(self) -> str:

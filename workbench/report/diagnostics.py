@@ -13,6 +13,7 @@ from ..presentation.blocks import Block, Heading, Number, Paragraph, Table
 from ..presentation.figures.distributions import boxes, distributions
 from ..presentation.labels import term_label, variable_label
 from ..presentation.numbers import p_cell, p_text
+from ..presentation.reweighting import step_tables
 from ..results.fit import BaseFit, distinct_flows
 from ..text import number
 from .contents import Contents
@@ -22,6 +23,9 @@ from .methods import preparation
 
 
 def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
+    if reweighted := _reweighted(contents):
+        yield Heading("Raking and second phases", 2)
+        yield from reweighted
     calibrated = {name: fit for name, fit in contents.fits.items() if fit.alone is not None}
     if calibrated:
         yield Heading("Gain", 2)
@@ -52,6 +56,13 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
     versions = ", ".join(f"{name} {version}" for name, version in contents.versions.items())
     yield Paragraph(f"Recipe {contents.recipe}, seed {contents.seed}. {versions}.")
     yield from (Paragraph(f"{each.name} ({each.origin}), sha256 {each.sha256}", "note") for each in contents.inputs)
+
+
+def _reweighted(contents: Contents) -> list[Table]:
+    """Each distinct raking or second phase among the samples of the analyses and the tables."""
+    accounts = [account for by_sample in contents.accounts.values() for account in by_sample.values()]
+    accounts += [each.sample for each in contents.tables.values()]
+    return step_tables([(each.name, each.reweighting) for each in accounts], contents.labels)
 
 
 def _gain(contents: Contents, name: str, fit: BaseFit) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from ..design.reweighting.steps import RakingStep, SubsamplingStep
 from ..diagnostics.conflict import CONFLICT_ALPHA
 from ..estimation.methods import METHODS
 from ..estimation.tolerance import PART
@@ -227,6 +228,11 @@ def _variance(fits: dict[str, BaseFit]) -> Iterator[str]:
     for source in sources:
         if len(source.sizes) > 1:
             yield f"The samples {source.name} share PSUs or people, so they were analysed as one design."
+    steps = [step for own in fit.reweighting.values() for step in own]
+    if any(isinstance(step, RakingStep) for step in steps):
+        yield "The variances count the raking, and the sampling error of any survey that gave its totals."
+    if any(isinstance(step, SubsamplingStep) for step in steps):
+        yield "The variances count both phases of sampling."
     if len(sources) > 1:
         yield f"The parts from {joined(source.name for source in sources)} were added, as for independent samples."
     if fit.uncertainty.copies > 1:

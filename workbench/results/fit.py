@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.flow import FlowStep
+from ..design.reweighting.steps import Step
 from ..design.survey import Survey
 from ..diagnostics.conflict import Conflict, ConflictTest, compare_surveys
 from ..diagnostics.gain import Diagnostics
@@ -62,6 +63,8 @@ class BaseFit:
     """Each category's reference level."""
     changed_references: tuple[str, ...] = ()
     """For a subgroup's fit, the categories whose usual reference level nobody in the subgroup has."""
+    reweighting: Mapping[str, tuple[Step, ...]] = field(default_factory=dict)
+    """What `rake` and `subsample` did to each sample's weights, with the balance and the effective sizes."""
     _refitter: Refitter | None = None
     _conflict_test: ConflictTest | None = None
     """For a subgroup's fit, the test over all the subgroups of its analysis."""

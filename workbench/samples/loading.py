@@ -70,7 +70,9 @@ def load(
     loader = RelatedSamples({name: keys}, registry, folder).loader(name, [*names, *spec.derive, *spec.fill])
     sample = loader.load(Cache(mirror=mirror, offline=offline, demo=demo))
     warn([*([SYNTHETIC] if demo else []), *registry.problems, *sample.notices])
-    notes = (*(["synthetic data"] if demo else []), *sample.notes)
+    # A survey shows its own raking, which is the last of the notes.
+    as_drawn = sample.notes[: len(sample.notes) - len(sample.survey.reweighting)]
+    notes = (*(["synthetic data"] if demo else []), *as_drawn)
     return sample.survey.with_provenance(replace(sample.survey.provenance, notes=notes))
 
 

@@ -51,7 +51,7 @@ class RelatedSamples:
     def needed_by(self, name: str) -> list[str]:
         """The samples on which this one's weights depend, each after those on which its own do."""
         spec = self.spec(name)
-        direct = filter(None, [spec.subsample and spec.subsample.of, spec.rake and spec.rake.to])
+        direct = filter(None, [spec.subsample.of if spec.subsample else None, spec.rake.to if spec.rake else None])
         return list(dict.fromkeys(each for other in direct for each in (*self.needed_by(other), other)))
 
     def raked_on(self, name: str) -> list[str]:

@@ -71,7 +71,7 @@ class Rake:
         ).variables
 
     def apply(self, sample: Sample) -> Sample:
-        spec, control = self.spec, self.control and self.control.survey
+        spec, control = self.spec, self.control.survey if self.control else None
         raked = sample.survey.rake(
             spec.terms,
             to=control,

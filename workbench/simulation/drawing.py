@@ -94,5 +94,5 @@ def _spread(total: int, sizes: np.ndarray, most: np.ndarray) -> np.ndarray:
 
 def _with_those_needed(name: str, draws: Mapping[str, Draw]) -> list[str]:
     draw = draws[name]
-    needed = filter(None, [draw.within, draw.rake and draw.rake.to])
+    needed = filter(None, [draw.within, draw.rake.to if draw.rake else None])
     return [name, *(each for other in needed for each in _with_those_needed(other, draws))]
