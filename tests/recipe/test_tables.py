@@ -143,3 +143,12 @@ def test_the_manuals_examples_give_nchss_obesity(real_data):
     names = {"survey": run.table_results["table_1"].sample.survey}
     exec(python, names)
     pd.testing.assert_frame_equal(names["table"], run.tables["table_1"])
+
+
+@pytest.mark.parametrize("more", ["", 'where = "z < 1"', '[tables.other]\nsample = "mine"\nvariables = ["z"]'])
+def test_a_recipe_of_tables_keeps_its_sample_in_the_samples_own_domain(more):
+    run = run_recipe(recipe(SAMPLE, TABLE, more))
+    kept, expected = run.samples["mine"], survey(people(1)).where("age > -2")
+    variables = ["x", "z"] if "other" in more else ["x"]
+    pd.testing.assert_frame_equal(describe(kept.survey, variables), describe(expected, variables))
+    assert kept.for_analysis("table-1").survey.n == (expected.where("z < 1") if "where" in more else expected).n

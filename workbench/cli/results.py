@@ -89,7 +89,7 @@ def _analyses(run: Run) -> Iterator[Block]:
 
 def _reweighted(run: Run) -> Iterator[Block]:
     """The balance of each raked sample, and the cells of each subsample."""
-    samples = [*run.samples.values(), *(each.sample for each in run.table_results.values())]
+    samples = [*run.analysed_samples.values(), *(each.sample for each in run.table_results.values())]
     surveys = [sample.data for sample in samples if isinstance(sample.data, Survey)]
     for table in step_tables([(str(each.name), each.reweighting) for each in surveys], run.recipe.spec.labels):
         yield Heading(table.caption)
@@ -141,7 +141,7 @@ def _print_samples_and_coefficients(run: Run) -> None:
 
 def _weightings(run: Run) -> Iterator[tuple[str, Sample]]:
     """Each sample; or, if its analyses take other weights than its own, each of these weightings."""
-    for name, sample in run.samples.items():
+    for name, sample in run.analysed_samples.items():
         if all(each.data is sample.data for each in sample.analyses.values()):
             yield name, sample
             continue

@@ -1,6 +1,6 @@
 """The account of who left a sample's domain, and why."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 
 @dataclass(frozen=True)
@@ -19,3 +19,7 @@ class FlowStep:
     """The condition's variables that are missing among those people."""
     required: str | None = field(default=None, compare=False, repr=False)
     """If the step is one of taking complete cases, the variable that had to be known."""
+
+    def record(self) -> dict[str, object]:
+        """The step as results.json holds it."""
+        return {key: value for key, value in asdict(self).items() if key != "required"}

@@ -90,10 +90,10 @@ def _record(run: Run) -> dict[str, Any]:
                 "n": sample.data.n,
                 "df": sample.data.df,
                 "notes": sample.notes,
-                "flow": [asdict(step) for step in getattr(sample.data, "flow", ())],
+                "flow": [step.record() for step in getattr(sample.data, "flow", ())],
                 "filled": dict(sample.filled),
             }
-            for name, sample in run.samples.items()
+            for name, sample in run.analysed_samples.items()
         },
         "primary": run.recipe.primary,
         "sensitivity": _sensitivity(run),
@@ -147,7 +147,7 @@ def _analysis(fit: Fit) -> dict[str, Any]:
         "estimates": fit.tidy().to_dict("records"),
         "covariance": fit.cov_params().to_numpy().tolist(),
         "variance": {name: part.description for name, part in fit.uncertainty.parts.items()},
-        "flow": {name: [asdict(step) for step in steps] for name, steps in fit.flow.items()},
+        "flow": {name: [step.record() for step in steps] for name, steps in fit.flow.items()},
     }
     if fit.uncertainty.copies > 1:
         record["missing_information"] = fit.missing_information.to_dict()

@@ -47,7 +47,7 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
         synthetic=run.synthetic,
         labels=spec.labels,
         labels_with_units=with_units,
-        surveys={name: sample.data for name, sample in run.samples.items() if isinstance(sample.data, Survey)},
+        surveys={name: sample.data for name, sample in run.analysed_samples.items() if isinstance(sample.data, Survey)},
         accounts={
             analysis: {
                 name: _account(recipe.loaders[name], run.samples[name].for_analysis(analysis)) for name in plan.samples

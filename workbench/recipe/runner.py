@@ -34,6 +34,7 @@ class Run:
 
     recipe: Recipe
     samples: Mapping[str, Sample]
+    """Every sample that an analysis or a table uses. Each has its `survey`."""
     fits: Mapping[str, Fit]
     inputs: tuple[Input, ...]
     synthetic: bool
@@ -49,6 +50,12 @@ class Run:
         """The analysis that gave one of `fits`. It has the same name, unless the fit is one of its subgroups."""
         of_subgroups = {subgroup_name(name, level): name for name, each in self.subgroups.items() for level in each}
         return of_subgroups.get(fit, fit)
+
+    @property
+    def analysed_samples(self) -> dict[str, Sample]:
+        """The samples of the analyses. A table gives its own account of its sample."""
+        analysed = {name for plan in self.recipe.plans.values() for name in plan.samples}
+        return {name: sample for name, sample in self.samples.items() if name in analysed}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -99,7 +106,7 @@ class Run:
     @property
     def warnings(self) -> list[Notice]:
         """Each point that a warning makes, once, with the samples, analyses and tables that it concerns."""
-        raised = [(name, sample.notices) for name, sample in self.samples.items()]
+        raised = [(name, sample.notices) for name, sample in self.analysed_samples.items()]
         raised += [(name, fit.warnings) for name, fit in self.fits.items()]
         raised += [(name, each.own_warnings) for name, each in self.subgroups.items()]
         raised += [(name, each.warnings) for name, each in self.replicate_weights.items()]
@@ -117,7 +124,7 @@ class Run:
     def _placed(self, notice: Notice, names: Sequence[str]) -> str:
         """The message with the samples or analyses that raised it, unless it already says all there is to say."""
         message = notice.message
-        if notice.sample in self.samples:
+        if notice.sample in self.analysed_samples:
             everywhere = set(self.fits) <= set(names) or list(names) == [notice.sample]
             return message if everywhere else f"{message} This concerns {', '.join(names)}."
         if message.startswith("In "):
@@ -163,6 +170,8 @@ def run_recipe(
     cache = Cache(mirror=mirror, offline=offline, demo=demo)
     samples = load_samples(checked, cache)
     tables = _estimate_tables(checked, load_table_samples(checked, cache), jobs)
+    for name in dict.fromkeys(each.spec.sample for each in tables.values()):
+        samples[name] = samples.get(name) or _described(checked, name, tables, cache)
     fits, subgroups = _fit_all(checked, samples, jobs)
     run = Run(
         checked,
@@ -224,6 +233,18 @@ def _estimate_tables(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -
         with within(f"tables.{name}"):
             results[name] = table.estimate(samples[name], jobs)
     return results
+
+
+def _described(recipe: Recipe, name: str, results: Mapping[str, TableResult], cache: Cache) -> Sample:
+    """A sample that only tables use, with all their variables and in the sample's own domain."""
+    own = {table: each for table, each in results.items() if each.spec.sample == name}
+    first, *others = own.values()
+    if others or first.spec.where:
+        with within(f"samples.{name}"):
+            whole = recipe.loaders[name].load(cache)
+    else:
+        whole = first.sample
+    return replace(whole, analyses={table: each.sample for table, each in own.items()})
 
 
 def open_recipe(recipe: str | Path, plugins: Iterable[str | Path] = ()) -> Recipe:

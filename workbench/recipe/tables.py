@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -68,7 +68,7 @@ class TableResult:
         return {
             "sample": self.spec.sample,
             "notes": self.frame.attrs["notes"],
-            "flow": [asdict(step) for step in self.sample.survey.flow],
+            "flow": [step.record() for step in self.sample.survey.flow],
             "filled": dict(self.sample.filled),
             "estimates": self.frame.astype(object).where(self.frame.notna(), None).to_dict("records"),
         }
@@ -107,7 +107,7 @@ class RecipeTable:
 
     def estimate(self, sample: Sample, jobs: int) -> TableResult:
         frame, notices = tabulate(replace(self.plan, jobs=checked_jobs(jobs)), sample.survey)
-        conditions = [step.reason for step in sample.survey.flow[1:] if step.reason != "weight is positive"]
+        conditions = [condition.text for condition in sample.survey.conditions]
         domain = f", where {' and '.join(map(_bracketed, conditions))}" if conditions else ""
         frame.attrs["notes"].insert(0, f"Sample {self.spec.sample}{domain}; {'; '.join(sample.notes)}.")
         return TableResult(self.spec, sample, frame, (*sample.notices, *notices))
