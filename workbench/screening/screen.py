@@ -33,7 +33,7 @@ COMPARISON_CODES = ("weight_totals_differ", "type_mismatch", "level_mismatch", "
 """The flags that `screen` adds to those of `screen_inputs`."""
 
 COMMON_CODE = 0.1
-"""A code that a larger share of people hold is more likely an answer than a refusal."""
+"""A code that more than this share of people hold is more likely an answer than a refusal."""
 
 _PERCENTAGE = re.compile(r"pct|percent|%", re.IGNORECASE)
 
@@ -66,7 +66,7 @@ def screen(
     variables: Sequence[str] | Mapping[str, Sequence[str]],
     categorical: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """The step of `screen_inputs` in full, for when no fit follows. `variables` may be one list for all samples.
+    """Screen and compare the samples when no fit follows. `variables` may be one list for all the samples.
 
     Returns:
         The table of `balance` with each variable's share `missing`, and the flags. These include what a fit would
@@ -189,7 +189,7 @@ def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> I
 def _refusals(
     sample: ScreenedSample, variable: str, terms: Terms | None, made_into: str | None = None
 ) -> Iterator[Notice]:
-    """Codes are recognized from every row, and reported if anyone in the analysis has them."""
+    """Warn of refusal codes. They are recognized from every row, and reported if anyone in the analysis has them."""
     if (numbers := sample.numbers(variable)) is not None:
         # Those that a codebook names are left to `declared_codes`, which knows whether they were dealt with.
         declared = sample.survey.provenance.declared_codes(variable)
@@ -288,7 +288,7 @@ def _has_gap_near_top(values: np.ndarray) -> bool:
 
 
 def _spellings(sample: ScreenedSample, variable: str, selects_rows: bool) -> Iterator[Notice]:
-    """`selects_rows` says that a spelling matters even if nobody in the analysis has it."""
+    """Warn of levels that are spelt almost alike. With `selects_rows`, people outside the analysis count too."""
     if sample.numbers(variable) is not None:
         return
     codes, levels = sample.levels(variable)
@@ -341,7 +341,7 @@ def _duplicates(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> No
 
 
 def _heavy_rows(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> Iterator[Notice]:
-    """A row of totals, or a few rows that hold much of the weight."""
+    """Warn of a row of totals, or of a few rows that hold much of the weight."""
     survey, frame = sample.survey, sample.frame
     weights = survey.weights[survey.domain]
 
