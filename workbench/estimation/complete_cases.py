@@ -11,7 +11,7 @@ from ..design.rows import Rows
 from ..design.survey import Survey
 from ..errors import DataError, Notice, listing
 from ..expressions.equivalents import for_variable
-from ..formula.levels import is_category, share_levels
+from ..formula.levels import is_category, share_levels, sort_keys
 from .plan import Plan
 
 
@@ -79,11 +79,7 @@ def _columns(survey: Survey, variables: Sequence[str]) -> dict[str, pd.Series]:
 
 
 def _rows(survey: Survey, frame: pd.DataFrame) -> Rows:
-    return Rows(frame, replace(survey.design(), row_keys=partial(_sort_keys, frame)), survey.ids)
-
-
-def _sort_keys(frame: pd.DataFrame) -> list[np.ndarray]:
-    return [(values.cat.codes if is_category(values) else values).to_numpy() for _, values in frame.items()]
+    return Rows(frame, replace(survey.design(), row_keys=partial(sort_keys, frame)), survey.ids)
 
 
 def check_variables(survey: Survey, variables: Sequence[str], *, is_external: bool) -> None:

@@ -27,6 +27,11 @@ def is_category(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype)
 
 
+def sort_keys(frame: pd.DataFrame) -> list[np.ndarray]:
+    """The columns of a frame from `share_levels`, as numbers by which its rows can be sorted."""
+    return [(values.cat.codes if is_category(values) else values).to_numpy() for _, values in frame.items()]
+
+
 def check_level_keys(declared: Levels, formula: Formula, frame: pd.DataFrame) -> Iterator[Notice]:
     """Refuse a key of `levels` that is a slip for a name in the model, and warn of any other that names nothing.
 

@@ -15,7 +15,7 @@ def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) ->
     It is no warning, since the reading is nearly always the one meant. With two levels both readings fit alike.
     """
     plan = recipe.plans[analysis]
-    sample, keys = samples[plan.internal].for_analysis(analysis), recipe.spec.samples[plan.internal]
+    sample, keys = samples[plan.internal].for_analysis(analysis), recipe.samples.keys_of_rows(plan.internal)
     stated = [place.get("labels") for place in (keys, *keys.get("join", ()))]
     declared = {name.lower() for each in stated if isinstance(each, Mapping) for name in each}
     names = [

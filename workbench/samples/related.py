@@ -48,6 +48,10 @@ class RelatedSamples:
         keys = self.keys.get(name, {})
         return ReweightingSpec.parse({key: keys[key] for key in ReweightingSpec.model_fields if key in keys})
 
+    def keys_of_rows(self, name: str) -> Keys:
+        """The keys that give a sample its rows, which for a subsample are its first phase's."""
+        return self._resolved(name, ())[0]
+
     def needed_by(self, name: str) -> list[str]:
         """The samples on which this one's weights depend, each after those on which its own do."""
         spec = self.spec(name)

@@ -14,7 +14,7 @@ from ...design.reweighting.steps import RakingStep
 from ...design.reweighting.weighting import Keys, Replicated, Weighting
 from ...errors import Notice, RecipeError, WorkbenchError, listing
 from ...formula.formula import Formula, parse_formula
-from ...formula.levels import Levels, is_category, share_levels
+from ...formula.levels import Levels, is_category, share_levels, sort_keys
 from ...registry import Registry, installed
 from ..distance import Distance
 from .raking import LEAST_KEPT, Raking, Wording
@@ -183,8 +183,8 @@ class RakingRequest:
         raking = Raking.to_sample(formula, {}, frames, control_weights, base, self.distance, wording)
         theirs, ours = (dict(_levels_and_numbers(frame)) for frame in frames.values())
         means = np.array([np.average(values, weights=control_weights) for values in theirs.values()])
-        sort_keys = [_sort_keys(frames[key]) for key in reversed(samples)]
-        weighting = Raked(weighting_of(survey), weighting_of(control), raking, sort_keys)
+        keys = [sort_keys(frames[key]) for key in reversed(samples)]
+        weighting = Raked(weighting_of(survey), weighting_of(control), raking, keys)
         return weighting, list(ours), np.column_stack(list(ours.values())), means
 
 
@@ -218,10 +218,6 @@ def _levels_and_numbers(frame: pd.DataFrame) -> Iterator[tuple[tuple[str, str], 
             yield from (((str(name), level), codes == code) for code, level in enumerate(values.cat.categories))
         else:
             yield (str(name), ""), values.to_numpy(float)
-
-
-def _sort_keys(frame: pd.DataFrame) -> Keys:
-    return [(values.cat.codes if is_category(values) else values).to_numpy() for _, values in frame.items()]
 
 
 def _balance(
