@@ -256,14 +256,18 @@ def describe(
     seed: int = 0,
     jobs: int = 1,
     registry: Registry | None = None,
+    denominator: Mapping[str, str] | None = None,
+    trend: str | None = None,
+    standardized_differences: bool = False,
+    design_effects: bool = False,
 ) -> pd.DataFrame:
-    """Estimate means, shares, totals or quantiles, for everyone or by group. `table_one` lays the result out.
+    """Estimate means, shares, totals, quantiles or ratios, for everyone or by group. `table_one` lays the result out.
 
     Args:
         survey: The sample. Each variable is described among the people for whom it is known.
         variables: A number gets its mean, a category the share of each level, and a variable of 0 and 1 the share of 1.
         by: The variables whose combinations make the groups.
-        statistic: `mean`, `total` or `quantile`, for all the variables or as a dict for some.
+        statistic: `mean`, `geometric_mean`, `total` or `quantile`, for all the variables or as a dict for some.
         quantiles: Probabilities such as `[0.5]`; by default the quartiles. Given alone, they ask for quantiles.
         standardize: Such as `{"variable": "age", "cuts": [20, 40, 60], "to": "us2000"}`. Each cut is the first age of
             a group, `to` may be a list of shares, and `below` ends the last group.
@@ -272,6 +276,10 @@ def describe(
         share_intervals: Korn and Graubard's, as in R (`beta`) or with the effective sample size capped (`nchs`).
         alpha: 0.05 gives 95% intervals.
         levels: For any variable, its levels in order. This makes a category of numeric codes.
+        denominator: Such as `{"cholesterol": "hdl"}`, which asks for the ratio of those two variables' means.
+        trend: The variable under `by`, such as the survey's cycle, over which to test for a linear trend.
+        standardized_differences: Add each variable's difference between the groups, in standard deviations.
+        design_effects: Add each estimate's variance over that of a simple random sample of as many people.
 
     The other arguments are those of `regress`.
 
@@ -299,6 +307,10 @@ def describe(
         "standardize": standardize,
         "overall": overall,
         "test": test,
+        "denominator": denominator,
+        "trend": trend,
+        "standardized_differences": standardized_differences,
+        "design_effects": design_effects,
         "share_intervals": share_intervals,
         "alpha": alpha,
     }

@@ -44,6 +44,8 @@ class DomainRows:
     age_group: np.ndarray
     standard: np.ndarray
     """Each age group's share of the standard population."""
+    denominator: np.ndarray | None = None
+    """For a ratio, the number whose mean divides the mean of the one outcome."""
 
     def only(self, domains: np.ndarray) -> Self:
         """Keep only the people of these domains. The domains must be in rising order, and are renumbered from 0."""
@@ -59,11 +61,13 @@ class DomainRows:
             domain=number[self.domain[kept]],
             domains=len(domains),
             age_group=self.age_group[kept],
+            denominator=None if self.denominator is None else self.denominator[kept],
         )
 
     @cached_property
     def design(self) -> Design:
-        return replace(self.whole_design.take(self.rows), row_keys=lambda: [self.cell, *self.outcomes.T])
+        below = [] if self.denominator is None else [self.denominator]
+        return replace(self.whole_design.take(self.rows), row_keys=lambda: [self.cell, *self.outcomes.T, *below])
 
     @cached_property
     def cell(self) -> np.ndarray:
@@ -146,6 +150,27 @@ class DomainEstimates(Estimates):
         return np.array([self._people.cell_totals(weights * outcome) for outcome in self._people.outcomes.T])
 
 
+class DomainRatios(DomainEstimates):
+    """The ratio of two means in each domain. Each replicate takes the ratio of its own two, as R's `svyratio` does."""
+
+    def __init__(self, people: DomainRows) -> None:
+        assert people.denominator is not None
+        self._below = DomainEstimates(replace(people, outcomes=people.denominator[:, None]), totals=False)
+        super().__init__(people, totals=False)
+
+    def influence_by(self, unit: np.ndarray, units: int, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        above, below = super().influence_by(unit, units, rows), self._below.influence_by(unit, units, rows)
+        return np.asarray((above - self.values * below) / self._below.values)
+
+    def _under(self, weights: np.ndarray) -> np.ndarray:
+        above, below = super()._under(weights), self._below._under(weights)
+        if below.all():
+            return np.asarray(above / below)
+        # A replicate that leaves a domain no denominator keeps that domain's own ratio, as if it had emptied it.
+        self.emptied = True
+        return np.asarray(np.divide(above, below, out=self.values.copy(), where=below != 0))
+
+
 class _DomainContribution(Contribution):
     """Linearizes from PSU totals, so that no matrix of rows by estimates is made unless an engine asks for it."""
 
@@ -192,9 +217,9 @@ class CopyEstimates:
 
 
 def domain_estimates(people: DomainRows, plan: TablePlan, *, totals: bool = False) -> CopyEstimates:
-    """The means, or the totals, with the variance that the plan's engine gives."""
-    design, estimates = people.design, DomainEstimates(people, totals=totals)
-    sources = sources_of(plan.sample, design)
+    """The means, totals or ratios, with the variance that the plan's engine gives."""
+    estimates = DomainEstimates(people, totals=totals) if people.denominator is None else DomainRatios(people)
+    sources = sources_of(plan.sample, people.design)
     parts = [_variance_from(source, estimates, plan) for source in sources]
     variance, df = parts[0], np.repeat(_domain_df(people, parts[0]), people.outcomes.shape[1])
     if len(parts) > 1:
@@ -260,8 +285,10 @@ def combine(copies: Sequence[CopyEstimates]) -> tuple[np.ndarray, Uncertainty, n
 
 
 def estimable(copies: Sequence[DomainRows]) -> np.ndarray:
-    """The domains that have somebody in every age group, in every imputed copy."""
-    return np.flatnonzero(np.all([copy.cell_totals(copy.design.weights).all(axis=1) for copy in copies], axis=0))
+    """The domains that have somebody in every age group, and any ratio's denominator, in every imputed copy."""
+    filled = [copy.cell_totals(copy.design.weights).all(axis=1) for copy in copies]
+    filled += [copy.cell_totals(copy.denominator).any(axis=1) for copy in copies if copy.denominator is not None]
+    return np.flatnonzero(np.all(filled, axis=0))
 
 
 def in_blocks(domains: np.ndarray, people: DomainRows, estimates_each: int) -> Iterator[np.ndarray]:

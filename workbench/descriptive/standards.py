@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..errors import listing
 from ..options import Options
+from ..text import Note
 
 US_2000 = {
     0: 3_795, 1: 3_759, 2: 11_433, 5: 3_896, 6: 11_800, 9: 4_224, 10: 8_258, 12: 11_799,
@@ -81,7 +82,8 @@ class Standard(Options):
             sizes = list(self.to.values()) if isinstance(self.to, dict) else self.to
         return np.array(sizes) / sum(sizes)
 
-    def __str__(self) -> str:
+    @property
+    def note(self) -> Note:
         population = "the 2000 US standard population" if self.to == "us2000" else "a given population"
         shares = "; ".join(f"{group}: {share:.1%}" for group, share in zip(self.groups, self.shares, strict=True))
-        return f"Standardized by {self.variable} to {population} ({shares})."
+        return Note.about("Standardized by ", [self.variable], f" to {population} ({shares}).")

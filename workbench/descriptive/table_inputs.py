@@ -66,7 +66,7 @@ def _losses(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
     shared = list(many_unknown(grouped))
     yield from shared
     for name in options.variables:
-        known = grouped.complete_cases([name])
+        known = grouped.complete_cases([name, *filter(None, [options.denominator.get(name)])])
         yield from some_periods_only(known)
         if not shared or known.n < (1 - MOST_LOST) * grouped.n:
             yield from many_unknown(known)

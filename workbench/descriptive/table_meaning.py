@@ -28,7 +28,12 @@ def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
     stated = plan.options.statistic if isinstance(plan.options.statistic, dict) else {}
     for name in plan.options.variables:
         values = survey.frame[name][survey.domain].dropna()
-        if name in plan.levels or name in stated or not pd.api.types.is_numeric_dtype(values):
+        if (
+            name in plan.levels
+            or name in stated
+            or name in plan.options.denominator
+            or not pd.api.types.is_numeric_dtype(values)
+        ):
             continue
         distinct = np.sort(values.unique().astype(float))
         repeat = len(distinct) == 2 or len(values) >= 5 * len(distinct)

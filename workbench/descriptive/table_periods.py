@@ -10,6 +10,7 @@ import pandas as pd
 from ..design.periods import Periods
 from ..design.survey import Survey
 from ..errors import Notice, listing
+from ..text import Note
 from .domains import DomainRows
 from .table_rows import Described, Grouping
 
@@ -54,7 +55,7 @@ class TablePeriods:
 
     def note_if_partly_known(self, name: str) -> None:
         if not np.array_equal(known := self._known(name), self._chosen) and known.any():
-            self._notes.append(f"{name} is known only in {self._named(known)}.")
+            self._notes.append(Note.about([name], f" is known only in {self._named(known)}."))
 
     def for_totals(
         self, variable: Described, grouping: Grouping, by: Sequence[str], people: Sequence[DomainRows]

@@ -1,6 +1,6 @@
 """From a survey to the people, groups and outcomes of a descriptive table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class Described:
     levels: list[str]
     """A category's levels. A variable of 0 and 1 has both, and any other number has none."""
     is_binary: bool = False
+    denominator: np.ndarray | None = None
+    """For a ratio, the values that divide it. A person is `known` only if both are."""
 
     def outcomes(self, rows: np.ndarray, *, every_level: bool = False) -> np.ndarray:
         """What is averaged, as (rows, outcomes). By default a 0/1 variable has one column, for the value 1."""
@@ -74,6 +76,31 @@ class TableRows:
         is_binary = bool(((values == 0) | (values == 1)).all())
         return Described(name, known, values, ["0", "1"] if is_binary else [], is_binary)
 
+    def logarithm(self, variable: Described) -> Described:
+        """The variable whose mean is the logarithm of the geometric mean."""
+        if count := int((variable.values[variable.known] <= 0).sum()):
+            raise DataError(
+                f"{variable.name} is zero or negative for {count / len(self._copies):,.0f} people, so it has no "
+                "geometric mean.",
+                "Give such values a positive one under 'derive' or in assign(), or ask for quantiles.",
+            )
+        return replace(variable, values=np.log(np.where(variable.known, variable.values, 1)))
+
+    def ratio(self, variable: Described, denominator: str) -> Described:
+        below = self.variable(denominator)
+        for each in (variable, below):
+            if each.levels and not each.is_binary:
+                raise DataError(f"{each.name} has the levels {listing(each.levels)}, so it cannot be in a ratio.")
+        if (below.values < 0).any():
+            raise DataError(f"{denominator} has negative values, so it cannot be a ratio's denominator.")
+        return Described(variable.name, variable.known & below.known, variable.values, [], denominator=below.values)
+
+    def positions(self, name: str, grouping: Grouping) -> np.ndarray:
+        """Each group's place, from 0, in the order of one of the `by` variables."""
+        grouped, places = grouping.group >= 0, np.zeros(len(grouping.names))
+        places[grouping.group[grouped]] = self._group_codes(name, grouped)
+        return places
+
     def everyone(self) -> Grouping:
         """One group, which also holds the people whose `by` variables are unknown."""
         return Grouping(np.zeros(len(self._row), int), pd.DataFrame(dict.fromkeys(self._plan.options.by, OVERALL), [0]))
@@ -105,9 +132,9 @@ class TableRows:
             rows = np.flatnonzero(variable.known & (grouping.group >= 0) & (self._copy == number))
             outcomes = variable.outcomes(rows, every_level=every_level)
             domain, age_group = grouping.group[rows], self._age_group[rows]
-            found.append(
-                DomainRows(copy.whole_design(), self._row[rows], outcomes, domain, count, age_group, self._standard)
-            )
+            below = None if variable.denominator is None else variable.denominator[rows]
+            design = copy.whole_design()
+            found.append(DomainRows(design, self._row[rows], outcomes, domain, count, age_group, self._standard, below))
         return found
 
     def count(self, grouping: Grouping, chosen: np.ndarray) -> np.ndarray:

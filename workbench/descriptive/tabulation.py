@@ -1,4 +1,4 @@
-"""A descriptive table: means, shares, totals and quantiles by group. docs/tables.md gives the rules."""
+"""A descriptive table: means, shares, totals, quantiles and ratios by group. docs/tables.md gives the rules."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -11,14 +11,16 @@ from ..errors import DataError, Notice, listing
 from ..estimation.inference import t_quantile
 from ..screening.inputs import explained_by
 from ..system.threads import one_thread
-from . import association
-from .domains import DomainRows, combine, domain_estimates, estimable, in_blocks
+from ..text import Note
+from . import association, spread
+from .domains import MOST_AT_ONCE, DomainRows, combine, domain_estimates, estimable, in_blocks
 from .quantiles import domain_quantiles
 from .shares import korn_graubard, presentation_standards
 from .table_inputs import screen_table
 from .table_periods import TablePeriods
-from .table_plan import COLUMNS, FURTHER_COLUMNS, QUARTILES, TEST_COLUMNS, TablePlan
+from .table_plan import COLUMNS, FURTHER_COLUMNS, QUARTILES, TEST_COLUMNS, TREND_COLUMNS, TablePlan
 from .table_rows import Described, Grouping, TableRows
+from .trend import times_of, trends
 
 Columns = dict[str, np.ndarray]
 """Some columns of a table, each as (groups, rows of one variable)."""
@@ -32,23 +34,31 @@ def tabulate(plan: TablePlan, survey: Survey) -> tuple[pd.DataFrame, list[Notice
     with explained_by(flags):
         placed = survey.complete_cases([options.standardize.variable]) if options.standardize else survey
         periods = TablePeriods(placed, placed.periods) if placed.periods else None
-        tabulation = _Tabulation(plan, TableRows(plan, placed), periods)
+        over = _time_variable(plan, placed)
+        tabulation = _Tabulation(plan, TableRows(plan, placed), periods, over)
         table = pd.concat([tabulation.of(name) for name in options.variables], ignore_index=True)
     notes = [f"Variance by {tabulation.method}."] if tabulation.method else []
     if survey.imputation is not None:
         notes.append(f"{len(survey.copies)} imputed copies are combined by Rubin's rules.")
     if options.standardize:
-        notes.append(str(options.standardize))
+        notes.append(options.standardize.note)
     if placed.n < survey.n:
         notes.append(f"{survey.n - placed.n:,} people who cannot be placed in the standard's groups are left out.")
     if ungrouped := placed.n - placed.complete_cases(options.by).n:
         fate = "count only overall" if options.overall else "are left out"
-        notes.append(f"{ungrouped:,} people with no value for {' or '.join(options.by)} {fate}.")
+        notes.append(Note.about(f"{ungrouped:,} people with no value for ", options.by, f" {fate}."))
     notes += _unknown_in_totals(plan, placed)
     if periods:
         notes += periods.notes
-    table.attrs = {"alpha": options.alpha, "notes": notes}
+    table.attrs = {"alpha": options.alpha, "notes": notes} | ({"over": over} if over else {})
     return table, list(dict.fromkeys([*flags, *tabulation.notices, *(periods.notices if periods else ())]))
+
+
+def _time_variable(plan: TablePlan, survey: Survey) -> str | None:
+    """The variable that `trend` names or, failing that, the survey's cycle or year if it makes three or more groups."""
+    wave = survey.provenance.wave_variable
+    is_series = wave is not None and wave in plan.options.by and survey.frame[wave][survey.domain].nunique() > 2
+    return plan.options.trend or (wave if is_series else None)
 
 
 def _unknown_in_totals(plan: TablePlan, survey: Survey) -> list[str]:
@@ -56,15 +66,17 @@ def _unknown_in_totals(plan: TablePlan, survey: Survey) -> list[str]:
     totalled = [name for name in plan.options.variables if plan.options.statistic_of(name) == "total"]
     if not (unknown := [name for name in totalled if survey.frame[name][survey.domain].hasnans]):
         return []
-    return [f"Totals are not scaled up for the people with no value for {listing(unknown)}."]
+    words = "Totals are not scaled up for the people with no value for "
+    return [Note.reworded(f"{words}{listing(unknown)}.", words, unknown, ".")]
 
 
 class _Tabulation:
     """Makes a table's rows, a variable at a time, and gathers its warnings."""
 
-    def __init__(self, plan: TablePlan, rows: TableRows, periods: TablePeriods | None) -> None:
+    def __init__(self, plan: TablePlan, rows: TableRows, periods: TablePeriods | None, over: str | None) -> None:
         self._plan, self._options, self._rows, self._periods = plan, plan.options, rows, periods
         self._groups = rows.groups() if plan.options.by else rows.everyone()
+        self._trend_over = over if plan.options.trend or plan.options.test else None
         self.notices: list[Notice] = []
         self.method = ""
         """How the variance was estimated, in the engine's words."""
@@ -72,6 +84,10 @@ class _Tabulation:
     def of(self, name: str) -> pd.DataFrame:
         options, variable = self._options, self._rows.variable(name)
         statistic = self._statistic(variable)
+        if statistic == "geometric_mean":
+            variable = self._rows.logarithm(variable)
+        elif statistic == "ratio":
+            variable = self._rows.ratio(variable, options.denominator[name])
         groupings = [self._rows.everyone(), self._groups] if options.overall else [self._groups]
         table = pd.concat([self._table(variable, statistic, each) for each in groupings], ignore_index=True)
         self._warn_of_gaps(name, table)
@@ -79,14 +95,37 @@ class _Tabulation:
             self._periods.note_if_partly_known(name)
         if options.test:
             table = table.assign(**self._test(variable, statistic))
+        if options.standardized_differences:
+            table["std_difference"] = self._difference(variable)
+        if options.denominator:
+            table["denominator"] = options.denominator.get(name, "")
+        if self._trend_over is not None:
+            for column, values in self._trends(variable, statistic, self._trend_over).items():
+                # The rows for everyone come first, and have no trend.
+                table[column] = np.append(np.full(len(table) - values.size, np.nan), values)
         return table
+
+    def _difference(self, variable: Described) -> float:
+        people = self._rows.people(variable, self._groups, every_level=True)
+        groups = estimable(people)
+        if variable.denominator is not None or not 2 <= len(groups) <= MOST_AT_ONCE:
+            return np.nan
+        return spread.standardized_difference([each.only(groups) for each in people], is_category=bool(variable.levels))
+
+    def _trends(self, variable: Described, statistic: str, over: str) -> Columns:
+        if statistic == "quantile":
+            return dict.fromkeys(TREND_COLUMNS, np.empty(0))
+        groups = self._groups
+        times = np.array(times_of(groups.names[over].tolist()) or self._rows.positions(over, groups))
+        return trends(self._rows.people(variable, groups), groups.names, over, times, self._plan)
 
     def _statistic(self, variable: Described) -> str:
         options, asked = self._options, self._options.statistic_of(variable.name)
-        if asked == "total" or not variable.levels:
+        if asked in ("total", "ratio") or not variable.levels:
             return asked
-        if asked == "quantile" and (isinstance(options.statistic, dict) or len(options.variables) == 1):
-            raise DataError(f"{variable.name} has the levels {listing(variable.levels)}, so it has no quantiles.")
+        if asked != "mean" and (isinstance(options.statistic, dict) or len(options.variables) == 1):
+            lacking = "quantiles" if asked == "quantile" else "geometric mean"
+            raise DataError(f"{variable.name} has the levels {listing(variable.levels)}, so it has no {lacking}.")
         return "share"
 
     def _table(self, variable: Described, statistic: str, grouping: Grouping) -> pd.DataFrame:
@@ -124,13 +163,15 @@ class _Tabulation:
         if statistic == "share":
             table |= self._as_shares(table)
         order = ["variable", "level", *self._options.by, *COLUMNS, *FURTHER_COLUMNS]
+        order += ["design_effect"] if self._options.design_effects else []
         return pd.DataFrame({name: table[name] for name in order})
 
     def _in_groups(
         self, people: Sequence[DomainRows], statistic: str, probabilities: Sequence[float], shape: tuple[int, int]
     ) -> Columns:
         """The estimates in every group. They are missing in a group that has nobody."""
-        estimated = ("estimate", "std_error", "df", "conf_low", "conf_high", "std_dev")
+        estimated: tuple[str, ...] = ("estimate", "std_error", "df", "conf_low", "conf_high", "std_dev")
+        estimated += ("design_effect",) if self._options.design_effects else ()
         columns = {name: np.full(shape, np.nan) for name in estimated}
         for block in in_blocks(estimable(people), people[0], shape[1]):
             for name, values in self._estimate([each.only(block) for each in people], statistic, probabilities).items():
@@ -171,8 +212,15 @@ class _Tabulation:
         half_width = t_quantile(np.where(df > 0, df, np.nan), self._options.alpha) * error
         low, high = limits[0] if len(limits) == 1 else (estimate - half_width, estimate + half_width)
         columns = {"estimate": estimate, "std_error": error, "df": df, "conf_low": low, "conf_high": high}
-        if statistic == "mean":
-            columns["std_dev"] = np.sqrt(np.mean([_population_variance(each) for each in people], axis=0))
+        if statistic in ("mean", "geometric_mean"):
+            columns["std_dev"] = np.sqrt(np.mean([spread.population_variance(each) for each in people], axis=0))
+        if self._options.design_effects and statistic != "quantile":
+            at_random = [spread.variance_under_random_sampling(each, totals=statistic == "total") for each in people]
+            simple = np.mean(at_random, axis=0).ravel()
+            columns["design_effect"] = error**2 / np.where(simple > (1e-12 * estimate) ** 2, simple, np.nan)
+        if statistic == "geometric_mean":
+            columns |= {name: np.exp(columns[name]) for name in ("estimate", "conf_low", "conf_high", "std_dev")}
+            columns["std_error"] = columns["estimate"] * error
         return columns
 
     def _as_shares(self, table: Columns) -> Columns:
@@ -194,8 +242,10 @@ class _Tabulation:
         """The test across the groups that have an estimate."""
         people = self._rows.people(variable, self._groups, every_level=True)
         groups = estimable(people)
-        test = {"mean": association.wald_test, "share": association.category_test, "quantile": association.rank_test}
-        found = test[statistic]([each.only(groups) for each in people], self._plan) if len(groups) > 1 else None
+        test = {"share": association.category_test, "quantile": association.rank_test}.get(
+            statistic, association.wald_test
+        )
+        found = test([each.only(groups) for each in people], self._plan) if len(groups) > 1 else None
         if found is not None:
             return asdict(found) | {"p_value": found.p_value}
         cause = self._why_not_tested(variable, [each.only(groups) for each in people], groups)
@@ -232,6 +282,8 @@ class _Tabulation:
 
         if (empty := table["estimate"].isna()).any():
             cause, remedy = "Nobody there has a known value", "Merge small groups."
+            if name in self._options.denominator:
+                cause = f"{cause} and a denominator above zero"
             if self._options.standardize:
                 cause, remedy = f"{cause} in one of the standard's groups", "Merge small groups, or use fewer cuts."
             self.notices.append(Notice("empty_group", f"There is no estimate of {place(empty)}. {cause}. {remedy}"))
@@ -241,10 +293,3 @@ class _Tabulation:
                 cause = "The quantile is too near the smallest or largest value to be bounded."
             message = f"A confidence limit is missing for {place(unbounded)}. {cause} Merge small groups."
             self.notices.append(Notice("no_interval", message))
-
-
-def _population_variance(people: DomainRows) -> np.ndarray:
-    """The variance of the one outcome among each domain's people, with the factor n / (n - 1) of R's `svyvar`."""
-    values, weights, domain = people.outcomes[:, 0], people.normalized_weights, people.domain
-    deviations, n = values - np.bincount(domain, weights * values)[domain], np.bincount(domain)
-    return np.bincount(domain, weights * deviations**2) * n / np.where(n > 1, n - 1, np.nan)

@@ -13,6 +13,7 @@ from ..options import Options
 from ..results.comparisons import conditions_of, unusual_references
 from ..results.fit import BaseFit
 from ..results.subgroups import BaseSubgroups
+from ..text import Note
 
 
 class Label(Options):
@@ -30,7 +31,49 @@ class Label(Options):
         return {level_name(level): words for level, words in given.items()} if isinstance(given, Mapping) else given
 
 
+class Words(Label):
+    """A label together with what a map, a codebook or an expression says about the variable."""
+
+    measured_in: str = ""
+    """The unit of the variable's own values, such as "g"."""
+    is_binary: bool = False
+    opposite: str = ""
+    """For a variable of 0 and 1, the words for 0 within a sentence, such as "not pregnant"."""
+    step: str = ""
+    """For a transform, what one unit of it is, such as "per doubling"."""
+
+
 Labels = Mapping[str, Label]
+
+
+class Vocabulary(dict[str, Label]):
+    """Labels that also know what a reader calls each sample."""
+
+    def __init__(self, labels: Labels, samples: Mapping[str, str]) -> None:
+        super().__init__(labels)
+        self.samples = samples
+
+
+def words_for(name: str, labels: Labels) -> Words:
+    own = labels.get(name, Label())
+    return own if isinstance(own, Words) else Words(**own.model_dump())
+
+
+def sample_label(name: str, labels: Labels) -> str:
+    return labels.samples.get(name, name) if isinstance(labels, Vocabulary) else name
+
+
+def samples_in_words(names: Iterable[str], labels: Labels) -> str:
+    return joined(sample_label(name, labels) for name in names)
+
+
+def named(variable: str, labels: Labels) -> str:
+    """A variable within a sentence. A name from the data keeps its case."""
+    return in_sentence(words) if (words := variable_label(variable, labels)) != variable else words
+
+
+def note_in_words(note: str, labels: Labels) -> str:
+    return note.in_words(lambda variable: named(variable, labels)) if isinstance(note, Note) else note
 
 
 def parse_labels(given: Mapping[str, Any] | None) -> Labels:
@@ -66,7 +109,7 @@ def term_label(column: Column, labels: Labels) -> tuple[str, float]:
     words, scales = [], []
     for factor, level in column.parts:
         own = labels.get(factor.name, Label()) if level is None and factor.is_variable else Label()
-        unit = own.unit or (f"per {own.per:g}" if own.per != 1 else "")
+        unit = own.unit or (f"per {own.per:g}" if own.per != 1 else words_for(factor.name, labels).step)
         words.append(variable_label(factor_variable(factor, labels), labels, level) + (f", {unit}" if unit else ""))
         scales.append(own.per)
     return " \u00d7 ".join(words) or column.name, prod(scales)
@@ -100,9 +143,19 @@ def column_words(column: Column, labels: Labels) -> str:
 
 
 def in_sentence(label: str) -> str:
-    """A label as it stands within a sentence: "Body fat" loses its capital, and "BMI" and "HbA1c" keep theirs."""
+    """A label as it stands within a sentence: "Body fat" loses its capital, and "BMI" and "C-peptide" keep theirs."""
     first_word = label.partition(" ")[0]
-    return label[0].lower() + label[1:] if first_word[1:].islower() else label
+    is_ordinary = first_word[1:].islower() and first_word[1] != "-"
+    return label[0].lower() + label[1:] if is_ordinary or first_word.startswith("Non-") else label
+
+
+def capitalized(words: str) -> str:
+    """Words as they start a sentence or a cell. "eGFR" stays as it is."""
+    return words[:1].upper() + words[1:] if words[1:2] == words[1:2].lower() else words
+
+
+def without_underscores(name: str) -> str:
+    return name.replace("_", " ").strip() or name
 
 
 def joined(parts: Iterable[str]) -> str:

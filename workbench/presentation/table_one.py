@@ -10,16 +10,20 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ..descriptive.table_plan import COLUMNS, FURTHER_COLUMNS
+from ..descriptive.table_plan import COLUMNS, FURTHER_COLUMNS, QUARTILES
 from ..descriptive.table_rows import OVERALL
+from ..descriptive.trend import times_of
 from ..design.columns import label
 from ..errors import DataError, RecipeError, did_you_mean, listing
+from ..estimation.inference import t_quantile
 from .blocks import INDENT, WIDTH, LaidOutTable
-from .labels import Label, Labels, level_label, variable_label
+from .labels import Label, Labels, in_sentence, level_label, variable_label
 from .numbers import p_cell
 
 Brackets = Literal["std_error", "interval", "std_dev"]
 UNRELIABLE, TO_REVIEW = "*", "\u2020"
+_ACROSS_GROUPS = {"std_difference": "Standardized difference", "p_value": "p"}
+"""The columns that have one value for each variable, with their headings."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +67,11 @@ class TableOne(LaidOutTable):
 
 
 def table_one(
-    table: pd.DataFrame, labels: Mapping[str, Any] | None = None, brackets: Brackets = "std_error"
+    table: pd.DataFrame,
+    labels: Mapping[str, Any] | None = None,
+    brackets: Brackets = "std_error",
+    *,
+    counts: bool = False,
 ) -> TableOne:
     """Lay out what `describe` gave as a Table 1. It prints in a terminal and displays in a notebook.
 
@@ -71,7 +79,8 @@ def table_one(
         table: The frame of `describe`, or some of its rows.
         labels: For any variable, its label, or a dict such as `{"label": "Sex", "levels": {"f": "Women"}}`.
         brackets: What follows each estimate: its `std_error`, its confidence `interval`, or for a mean the
-            variable's `std_dev`.
+            variable's `std_dev`. A median is followed by its quartiles, unless intervals are asked for.
+        counts: Show a share as n (%): the people in the sample, and their weighted percentage.
 
     Returns:
         The table, laid out.
@@ -92,28 +101,46 @@ def table_one(
     if absent := [name for name in ("variable", "level", *COLUMNS, *FURTHER_COLUMNS) if name not in table]:
         raise DataError(f"The table lacks the columns {listing(absent)}.", "Pass the frame that describe() gave.")
     named = {name: _label(name, given) for name, given in (labels or {}).items()}
-    by = list(table.columns[table.columns.get_loc("level") + 1 : table.columns.get_loc("n")])
+    by = grouped_by(table)
     if table.empty or table.duplicated(["variable", "level", "statistic", "probability", *by]).any():
         raise DataError("The table is empty, or has two estimates for one cell.", "Lay out one table at a time.")
     # A table that was read back from its CSV file has missing or numeric levels.
     table = table.assign(level=["" if pd.isna(level) else label(level) for level in table["level"]])
-    records = [row | {"group": tuple(label(row[name]) for name in by)} for row in table.to_dict("records")]
-    sizes = {row["group"]: row["n"] + row["n_unknown"] for row in records}
-    rows = [["People in the sample", *(f"{size:,}" for size in sizes.values()), ""]]
-    for name, statistic in dict.fromkeys((row["variable"], row["statistic"]) for row in records):
-        own = [row for row in records if (row["variable"], row["statistic"]) == (name, statistic)]
-        rows += _rows_of_variable(own, list(sizes), named, brackets)
-    header = ["", *(_heading(by, group, named) for group in sizes), "p"]
-    if "p_value" not in table:
-        header, rows = header[:-1], [row[:-1] for row in rows]
-    return TableOne("", header, rows, list(_notes(table, brackets)))
+    layout, over = _Layout(named, brackets, counts), _over(table)
+    if over is not None:
+        header, rows = layout.over_time(table, by, over)
+    else:
+        header, rows = layout.by_group(table, by)
+    return TableOne("", header, rows, list(_notes(table, layout)))
+
+
+def _over(table: pd.DataFrame) -> str | None:
+    """The variable whose periods are to be the rows, if the table is a series over time."""
+    over = table.attrs.get("over")
+    return over if over in grouped_by(table) else None
+
+
+def grouped_by(table: pd.DataFrame) -> list[str]:
+    """The `by` variables of a frame from `describe`."""
+    return list(table.columns[table.columns.get_loc("level") + 1 : table.columns.get_loc("n")])
+
+
+def statistic_title(row: Mapping[str, Any], labels: Labels) -> str:
+    """Such as "Age, mean", for a row of a frame from `describe`."""
+    title = variable_label(row["variable"], labels)
+    if row["statistic"] == "ratio":
+        return f"{title}, ratio to {in_sentence(variable_label(row['denominator'], labels))}"
+    endings = {"share": ", %", "mean": ", mean", "total": ", total", "geometric_mean": ", geometric mean"}
+    return title + endings.get(row["statistic"], "")
 
 
 def _label(name: str, given: Any) -> Label:
+    if isinstance(given, Label):
+        return given
     return Label.parse({"label": given} if isinstance(given, str) else given, f"labels.{name}")
 
 
-def _heading(by: Sequence[str], group: Sequence[str], labels: Labels) -> str:
+def group_heading(by: Sequence[str], group: Sequence[str], labels: Labels) -> str:
     if all(value == OVERALL for value in group):
         return OVERALL
     words = []
@@ -124,29 +151,161 @@ def _heading(by: Sequence[str], group: Sequence[str], labels: Labels) -> str:
     return ", ".join(words)
 
 
-def _rows_of_variable(
-    records: Sequence[Mapping[str, Any]], groups: Sequence[tuple[str, ...]], labels: Labels, brackets: Brackets
-) -> list[list[str]]:
-    """A variable's rows, whose last cell is for the p-value."""
-    first = records[0]
-    name, statistic = first["variable"], first["statistic"]
-    decimals = _decimals(records)
-    lines: dict[str, dict[tuple[str, ...], str]] = {}
+Record = Mapping[str, Any]
+Group = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Makes a table's header and rows from the frame of `describe`."""
+
+    labels: Labels
+    brackets: Brackets
+    counts: bool
+
+    def by_group(self, table: pd.DataFrame, by: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+        """A row for each variable or level, and a column for each group."""
+        records = _records(table, by)
+        sizes = {row["group"]: row["n"] + row["n_unknown"] for row in records}
+        last = {name: words for name, words in _ACROSS_GROUPS.items() if name in table}
+        rows = [["People in the sample", *(f"{size:,}" for size in sizes.values()), *[""] * len(last)]]
+        for own in _split(records, "variable", "statistic"):
+            first, *rest = self._rows_of_variable(own, list(sizes))
+            cells = {"std_difference": _fixed(own[0].get("std_difference", np.nan), 2)}
+            cells["p_value"] = p_cell(own[0].get("p_value", np.nan))
+            rows += [[*first, *(cells[name] for name in last)], *([*row, *[""] * len(last)] for row in rest)]
+        return ["", *(group_heading(by, group, self.labels) for group in sizes), *last.values()], rows
+
+    def over_time(self, table: pd.DataFrame, by: Sequence[str], over: str) -> tuple[list[str], list[list[str]]]:
+        """Under each variable or level, a row for each period and then its trend. Other groups are the columns."""
+        others = [name for name in by if name != over]
+        records = _records(table, others)
+        groups = list(dict.fromkeys(row["group"] for row in records))
+
+        def across(words: str, cells: Mapping[Group, str]) -> list[str]:
+            return [INDENT + words, *(cells.get(group, "") for group in groups)]
+
+        def period(own: Sequence[Record]) -> str:
+            return level_label(over, self.labels, label(own[0][over]))
+
+        rows = [["People in the sample", *[""] * len(groups)]]
+        for own in _split(records, over):
+            rows.append(across(period(own), {row["group"]: f"{row['n'] + row['n_unknown']:,}" for row in own}))
+        for series in _split(records, "variable", "statistic", "level", "probability"):
+            first, decimals = series[0], _decimals(series)
+            title = self._title(first)
+            if (key := self._key(first)) not in ("", "1"):
+                title += f": {level_label(first['variable'], self.labels, key)}"
+            rows.append([title, *[""] * len(groups)])
+            for own in _split(series, over):
+                rows.append(across(period(own), {row["group"]: self._cell(row, decimals) for row in own}))
+                if effects := _design_effects(own):
+                    rows.append(across(f"{period(own)}, design effect", effects))
+            if tested := {row["group"]: row for row in series if pd.notna(row.get("trend_p_value", np.nan))}:
+                words = _change_in_words(first["statistic"], [row[over] for row in series if row[over] != OVERALL])
+                rows.append(across(words, {group: _change(row, decimals + 1) for group, row in tested.items()}))
+                rows.append(
+                    across("p for trend", {group: p_cell(row["trend_p_value"]) for group, row in tested.items()})
+                )
+            if "std_difference" in first:
+                rows.append(across("Standardized difference", {groups[0]: _fixed(first["std_difference"], 2)}))
+            if "p_value" in first:
+                rows.append(across("p across all groups", {groups[0]: p_cell(first["p_value"])}))
+        return ["", *(group_heading(others, group, self.labels) for group in groups)], rows
+
+    def _rows_of_variable(self, records: Sequence[Record], groups: Sequence[Group]) -> list[list[str]]:
+        name, title, decimals = records[0]["variable"], self._title(records[0]), _decimals(records)
+        lines: dict[str, dict[Group, str]] = {}
+        if self.has_quartiles(records):
+            title, lines[""] = f"{title}, median (quartiles)", {}
+            for own in _split(records, "group"):
+                low, median, high = (_fixed(row["estimate"], decimals) for row in sorted(own, key=_probability))
+                lines[""][own[0]["group"]] = f"{median} ({low} to {high})" if median else "-"
+        else:
+            for own in _split(records, "level", "probability"):
+                words = level_label(name, self.labels, key) if (key := self._key(own[0])) else ""
+                is_only_level = key == "1" and all(row["level"] == "1" for row in records)
+                words = "" if is_only_level else words if words not in lines else f"{words} ({key})"
+                lines[words] = {row["group"]: self._cell(row, decimals) for row in own}
+                if effects := _design_effects(own):
+                    lines[f"{words}, design effect" if words else "design effect"] = effects
+        rows = [[title, *(lines.get("", {}).get(group, "") for group in groups)]]
+        rows += [
+            [INDENT + words, *(cells.get(group, "") for group in groups)] for words, cells in lines.items() if words
+        ]
+        unknown = {row["group"]: row["n_unknown"] for row in records}
+        if any(unknown.values()):
+            rows.append([f"{INDENT}unknown, n", *(f"{unknown[each]:,}" if each in unknown else "" for each in groups)])
+        return rows
+
+    def has_quartiles(self, records: Sequence[Record]) -> bool:
+        return self.brackets != "interval" and {row["probability"] for row in records} == set(QUARTILES)
+
+    def _title(self, row: Record) -> str:
+        if self.counts and row["statistic"] == "share":
+            return f"{variable_label(row['variable'], self.labels)}, n (%)"
+        return statistic_title(row, self.labels)
+
+    def _key(self, row: Record) -> str:
+        return _percentile(row["probability"]) if row["statistic"] == "quantile" else str(row["level"])
+
+    def _cell(self, row: Record, decimals: int) -> str:
+        is_share = row["statistic"] == "share"
+
+        def shown(column: str) -> str:
+            return _fixed(row[column] * (100 if is_share else 1), decimals) or "-"
+
+        if np.isnan(row["estimate"]):
+            return "-"
+        mark = (UNRELIABLE if not row["reliable"] else TO_REVIEW if row["needs_review"] else "") if is_share else ""
+        if self.brackets == "interval":
+            within = f"{shown('conf_low')} to {shown('conf_high')}"
+        else:
+            within = shown("std_dev" if self.brackets == "std_dev" and row["statistic"] == "mean" else "std_error")
+        if is_share and self.counts:
+            limits = f"; {within}" if self.brackets == "interval" else ""
+            return f"{int(row['n_level']):,} ({shown('estimate')}{limits}){mark}"
+        return f"{shown('estimate')} ({within}){mark}"
+
+
+def _records(table: pd.DataFrame, by: Sequence[str]) -> list[Record]:
+    return [row | {"group": tuple(label(row[name]) for name in by)} for row in table.to_dict("records")]
+
+
+def _split(records: Sequence[Record], *keys: str) -> list[list[Record]]:
+    """The records that share their values of these keys, in the order in which they first come."""
+    parts: dict[tuple[str, ...], list[Record]] = {}
     for row in records:
-        key = _percentile(row["probability"]) if statistic == "quantile" else row["level"]
-        lines.setdefault(key, {})[row["group"]] = _cell(row, decimals, brackets)
-    title = variable_label(name, labels) + {"share": ", %", "mean": ", mean", "total": ", total"}.get(statistic, "")
-    body = [
-        [INDENT + level_label(name, labels, key), *(cells.get(group, "") for group in groups), ""]
-        for key, cells in lines.items()
-    ]
-    needs_one_row = list(lines) in ([""], ["1"])
-    rows = [[title, *body[0][1:]]] if needs_one_row else [[title, *[""] * len(groups), ""], *body]
-    rows[0][-1] = p_cell(first.get("p_value", np.nan))
-    unknown = {row["group"]: row["n_unknown"] for row in records}
-    if any(unknown.values()):
-        rows.append([f"{INDENT}unknown, n", *(f"{unknown[each]:,}" if each in unknown else "" for each in groups), ""])
-    return rows
+        parts.setdefault(tuple(str(row[key]) for key in keys), []).append(row)
+    return list(parts.values())
+
+
+def _probability(row: Record) -> float:
+    return float(row["probability"])
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return "" if np.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def _design_effects(records: Sequence[Record]) -> dict[Group, str]:
+    return {row["group"]: cell for row in records if (cell := _fixed(row.get("design_effect", np.nan), 2))}
+
+
+def _change_in_words(statistic: str, periods: Sequence[object]) -> str:
+    times = times_of(periods)
+    step = "group" if times is None else "year" if all(1800 < time < 2200 for time in times) else "unit"
+    return f"Change per {step}" + {"share": ", points", "geometric_mean": ", %"}.get(statistic, "")
+
+
+def _change(row: Record, decimals: int) -> str:
+    """A trend with its 95% interval. That of a geometric mean is a percentage, since it is of the logarithm."""
+    half_width = float(t_quantile(np.array(row["trend_df"]), 0.05)) * row["trend_std_error"]
+    values = row["trend"] + np.array([0, -half_width, half_width])
+    if row["statistic"] == "geometric_mean":
+        values, decimals = 100 * np.expm1(values), 1
+    value, low, high = (_fixed(each, decimals) for each in values * (100 if row["statistic"] == "share" else 1))
+    return f"{value} ({low} to {high})"
 
 
 def _percentile(probability: float) -> str:
@@ -162,34 +321,32 @@ def _decimals(records: Sequence[Mapping[str, Any]]) -> int:
     return int(max(0, 2 - np.floor(np.log10(largest)), -np.floor(np.log10(finest))))
 
 
-def _cell(row: Mapping[str, Any], decimals: int, brackets: Brackets) -> str:
-    def shown(column: str) -> str:
-        value = row[column] * (100 if row["statistic"] == "share" else 1)
-        return "-" if np.isnan(value) else f"{value:z,.{decimals}f}"
-
-    if np.isnan(row["estimate"]):
-        return "-"
-    if brackets == "interval":
-        within = f"{shown('conf_low')} to {shown('conf_high')}"
-    else:
-        within = shown("std_dev" if brackets == "std_dev" and row["statistic"] == "mean" else "std_error")
-    mark = ""
-    if row["statistic"] == "share":
-        mark = UNRELIABLE if not row["reliable"] else TO_REVIEW if row["needs_review"] else ""
-    return f"{shown('estimate')} ({within}){mark}"
-
-
-def _notes(table: pd.DataFrame, brackets: Brackets) -> Iterator[str]:
+def _notes(table: pd.DataFrame, layout: _Layout) -> Iterator[str]:
     level = f"{100 * (1 - table.attrs['alpha']):g}% " if "alpha" in table.attrs else ""
     within = {
         "std_error": "standard errors",
         "interval": f"{level}confidence intervals",
         "std_dev": "standard deviations after means, and otherwise standard errors",
     }
-    yield f"Estimates are weighted, among people with a known value. In brackets are {within[brackets]}."
+    is_over_time = _over(table) is not None
+    own_brackets = [
+        (own[0]["statistic"] == "share" and layout.counts and layout.brackets != "interval")
+        or (layout.has_quartiles(own) and not is_over_time)
+        for own in _split(table.to_dict("records"), "variable", "statistic")
+    ]
+    words = "Other brackets hold" if any(own_brackets) else "In brackets are"
+    brackets = "" if all(own_brackets) else f" {words} {within[layout.brackets]}."
+    counts = " Counts (n) are not weighted." if layout.counts else ""
+    yield f"Estimates are weighted, among people with a known value.{counts}{brackets}"
     yield from table.attrs.get("notes", ())
     if "test_name" in table and (tests := [name for name in table["test_name"].dropna().unique() if name]):
         yield f"p is from a design-based test across the groups ({listing(tests)})."
+    if "trend_p_value" in table:
+        yield "The trend is the slope of a straight line through the estimates, with its 95% interval and its t test."
+    if "std_difference" in table:
+        yield "A standardized difference is in standard deviations. With over two groups it is the mean of all pairs."
+    if "design_effect" in table:
+        yield "A design effect is the variance over that of a simple random sample of as many people."
     if (~table["reliable"].astype("boolean") & table["estimate"].notna()).any():
         yield f"{UNRELIABLE} Does not meet NCHS's standards for presenting a share."
     if table["needs_review"].any():
