@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench import Request
-from workbench.data import Field, read_fixed_width
+from workbench.data import Field, RawVariable, read_fixed_width
 from workbench.errors import DataError, Notice, RecipeError
 
 from .cdc import mortality_file
@@ -37,6 +37,18 @@ _HORIZON = re.compile(r"died_([1-9]\d{0,2})([ym])")
 
 def covers(wave: str) -> bool:
     return int(wave[-4:]) < LAST_YEAR
+
+
+def codebook(columns: Iterable[str]) -> dict[str, RawVariable]:
+    """The labels of the variables that are worked out from the mortality file."""
+    found = {}
+    for name in columns:
+        if horizon := _HORIZON.fullmatch(name):
+            unit = "year" if horizon[2] == "y" else "month"
+            found[name] = RawVariable(f"Death within {horizon[1]} {unit}{'' if horizon[1] == '1' else 's'}")
+        elif name == "followup_years":
+            found[name] = RawVariable("Years of follow-up")
+    return found
 
 
 def linked(survey: str, columns: Iterable[str], wave: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import Cache, Catalogue, OneOrMany, RemoteFile, SpecialCode
+from workbench.data import Cache, Catalogue, OneOrMany, RawVariable, RemoteFile, SpecialCode
 from workbench.errors import DataError, DownloadError, Notice, did_you_mean, listing
 
 from .. import linkage
@@ -22,6 +23,8 @@ from .weights import PREPANDEMIC, choose_weight, years_in
 
 _DESIGN = ("SEQN", "SDMVSTRA", "SDMVPSU")
 _AFTER_PANDEMIC = "2021-2023"
+_DEMOGRAPHICS = {"RIDAGEYR": "Age in years", "RIAGENDR": "Sex", "SDDSRVYR": "Survey cycle number"}
+"""The labels of the common columns for which the catalogue is not opened."""
 
 
 class Nhanes(Adapter):
@@ -123,6 +126,17 @@ class Nhanes(Adapter):
             for name in columns
         }
 
+    def codebook(self, request: Request) -> Mapping[str, RawVariable]:
+        found = {name: RawVariable(_DEMOGRAPHICS[name]) for name in request.columns if name in _DEMOGRAPHICS}
+        # `special_codes` has warned if the catalogue cannot be had.
+        with suppress(DownloadError, DataError):
+            for name in self._in_codebook(request):
+                for each in open_catalogue(request.cache, optional=True).find(name, request.wave):
+                    answers = {code.value: code.meaning for code in each.codes if code.value.isdecimal()}
+                    is_amount = any(" to " in code.value for code in each.codes)
+                    found[name] = RawVariable(each.label, value_labels={} if is_amount else answers)
+        return found | linkage.codebook(request.columns)
+
     def read(self, request: Request) -> pd.DataFrame:
         cycle = Cycle(request, self.tables)
         located = cycle.locate(self._in_tables(request))
@@ -156,7 +170,7 @@ class Nhanes(Adapter):
         return people[["SEQN"]].join(rows.set_index("SEQN"), on="SEQN")
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
-        weights, note, apart = pd.Series(np.nan, frame.index), "", None
+        weights, note, words, apart = pd.Series(np.nan, frame.index), "", "", None
         share = years_in(request.wave) / sum(map(years_in, self.cycles))
         if request.needs_weights:
             cycle = Cycle(request, self.tables)
@@ -165,7 +179,7 @@ class Nhanes(Adapter):
             names = [weight.name, *filter(None, [weight.two_year_form])]
             values = cycle.read(weight.table, names).set_index("SEQN")
             own, *two_year = (frame["SEQN"].map(values[name]).fillna(0) for name in names)
-            weights, note = own * weight.years / weight.pooled_years, weight.note
+            weights, note, words = own * weight.years / weight.pooled_years, weight.note, weight.words
             apart = two_year[0] * share if two_year else None
             request.notices.extend(weight.notices)
         return Sampling(
@@ -180,6 +194,7 @@ class Nhanes(Adapter):
             psu_name="SDMVPSU",
             share=share,
             weights_apart=apart,
+            weights_in_words=words,
         )
 
     @classmethod

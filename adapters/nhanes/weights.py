@@ -52,6 +52,16 @@ class Weight:
         share = f" x {self.years:g}/{self.pooled_years:g} years" if self.years != self.pooled_years else ""
         return f"weights {self.name}{share} ({self.reason})"
 
+    @property
+    def words(self) -> str:
+        """The weight as a paper's methods would name it."""
+        series, components = _series(self.name), {name: words for words, name in _COMPONENTS.items()}
+        if series in components:
+            words = f"the {components[series]} weights"
+        else:
+            words = f"the weights of {_DESCRIPTIONS.get(series, 'a subsample')}"
+        return words if self.years == self.pooled_years else f"{words}, pooled over the cycles"
+
 
 def choose_weight(
     cycle: Cycle, cycles: Sequence[str], tables: Collection[str], columns: Iterable[str], asked: str | None

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import RemoteFile, SpecialCode
+from workbench.data import RawVariable, RemoteFile, SpecialCode
 from workbench.errors import DataError, DownloadError, Notice, did_you_mean, listing
 
 from .. import linkage
@@ -98,6 +98,9 @@ class Nhis(Adapter):
                 f"NCHS gives a partial-sample weight for this, {PARTIAL_WEIGHT}. {remedy}"
             )
             request.notices.append(Notice("people_counted_twice", message))
+        words = "the sample adult weights" if weight == design.weight else "the weights named in the appendix"
+        if weight == PARTIAL_WEIGHT:
+            words = "the partial-sample weights of 2020"
         strata, psu = frame[design.stratum], frame[design.psu]
         return Sampling(
             weights / count,
@@ -108,7 +111,11 @@ class Nhis(Adapter):
             strata_name=design.stratum,
             psu_name=design.psu,
             share=1 / count,
+            weights_in_words=words if count == 1 else f"{words}, pooled over the years",
         )
+
+    def codebook(self, request: Request) -> Mapping[str, RawVariable]:
+        return linkage.codebook(request.columns)
 
     def special_codes(self, request: Request, frame: pd.DataFrame) -> Mapping[str, Mapping[float, SpecialCode]]:
         numbers = [name for name in self._may_have_codes(request) if name in frame and frame[name].dtype.kind in "iuf"]

@@ -78,6 +78,8 @@ class Sampling:
     """If the wave itself pools several years, each row's. `share` is then that of one year."""
     weights_apart: pd.Series | None = None
     """If `weights` were made for this wave and others together, the wave's own weights times its `share`."""
+    weights_in_words: str = ""
+    """What a report says in place of `note`, with no column's name, such as "the examination weights"."""
 
 
 class SpecialCode(NamedTuple):
@@ -160,6 +162,10 @@ class Adapter(Plugin):
 
     def real_values(self, request: Request) -> Mapping[str, Sequence[tuple[float, float]]]:
         """For the wanted columns, the ranges that the codebook gives as real. Screening suspects no value in them."""
+        return {}
+
+    def codebook(self, request: Request) -> Mapping[str, RawVariable]:
+        """For a report: the labels of the wanted columns and of their codes, where these can be had cheaply."""
         return {}
 
     def summary(self, request: Request) -> Any:

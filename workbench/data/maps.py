@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from ..design.columns import label
 from ..errors import DataError, Notice, RecipeError, listing
@@ -124,6 +124,9 @@ class Source(Options):
 
 class Variable(Options):
     description: str = ""
+    label: str = Field("", description="What a report calls the variable, unless the recipe labels it.")
+    level_labels: dict[str, str] = Field(default_factory=dict, description="What a report calls its levels.")
+    opposite: str = Field("", description='For a variable of 0 and 1, the words for 0, such as "not pregnant".')
     unit: str = ""
     levels: list[str] | None = None
     """For a category, its levels with the reference first."""

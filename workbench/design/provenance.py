@@ -38,6 +38,17 @@ class Derivation:
 
 
 @dataclass(frozen=True)
+class Documentation:
+    """What a map or a codebook calls a variable and its values. Any of it may be empty."""
+
+    label: str = ""
+    unit: str = ""
+    levels: Mapping[str, str] = field(default_factory=dict)
+    opposite: str = ""
+    """For a variable of 0 and 1, the words for 0."""
+
+
+@dataclass(frozen=True)
 class Provenance:
     """Lets screening ask whether a top code or a refusal reaches an analysis. Arrays have one value a row."""
 
@@ -54,6 +65,8 @@ class Provenance:
     """The lists of levels that the variables' maps give. Their order is no accident."""
     notes: tuple[str, ...] = ()
     """How the weights, strata and PSUs of a loaded survey were chosen, in words."""
+    documentation: Mapping[str, Documentation] = field(default_factory=dict)
+    """The words for the variables as they were read, before any derivation."""
 
     def take(self, rows: np.ndarray | slice) -> Self:
         return replace(

@@ -5,18 +5,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 from ..errors import ModelError
 from ..results.fit import BaseFit
+from ..results.result import EffectCurve
 from ..results.subgroups import BaseSubgroups
 from ..results.verdict import has_covariates, headline_variables
 from .borrowing import conflict_in_words, rests_on, verdict_in_words
 from .effects import Effect, outcome_label, reported_effects
-from .labels import Labels, in_sentence, joined, level_label, variable_label
+from .labels import Labels, in_sentence, joined, level_label, sample_label, variable_label
 from .numbers import p_text
 from .sentences import Association, describe_level_of_outcome, order_of_outcome
 
@@ -50,7 +51,10 @@ class Finding:
 
 
 def find(
-    result: BaseFit | BaseSubgroups[BaseFit], labels: Labels | None = None, costly: Collection[str] = ()
+    result: BaseFit | BaseSubgroups[BaseFit],
+    labels: Labels | None = None,
+    costly: Collection[str] = (),
+    curves: Sequence[tuple[BaseFit, EffectCurve]] = (),
 ) -> Finding:
     """The finding of a fit, or of an analysis with `by`.
 
@@ -61,18 +65,29 @@ def find(
         result: What `regress` or `calibrate` gave, or one of a run's `fits` or `subgroups`.
         labels: The recipe's labels and units.
         costly: The recipe's costly variables, which a direct fit does not know by itself.
+        curves: The run's curves, each with its fit. The finding says if one of them contradicts its straight line.
     """
+    labels = {} if labels is None else labels
     if isinstance(result, BaseSubgroups):
-        return _of_subgroups(result, labels or {}, costly)
-    return _of_fit(result, labels or {}, costly)
+        return _of_subgroups(result, labels, costly)
+    return _of_fit(result, labels, costly, [curve for fit, curve in curves if _is_same_question(fit, result)])
 
 
-def _of_fit(fit: BaseFit, labels: Labels, costly: Collection[str]) -> Finding:
+def _is_same_question(one: BaseFit, other: BaseFit) -> bool:
+    """Whether two fits are of the same outcome, on the same scale, in the same domain of the same sample."""
+    first, second = ((fit.plan.internal, fit.plan.where, fit.plan.formula.response, fit.family) for fit in (one, other))
+    return first == second
+
+
+def _of_fit(fit: BaseFit, labels: Labels, costly: Collection[str], curves: Sequence[EffectCurve] = ()) -> Finding:
     effects, variables = reported_effects(fit, labels), headline_variables(fit, costly)
     associations = [Association(fit, variable, effects, labels) for variable in variables]
     if has_covariates(fit):
         terms = list(dict.fromkeys(column.name for each in associations for column in each.columns))
-        sentence = " ".join([*(each.sentence() for each in associations), order_of_outcome(fit, labels)]).strip()
+        sentences = []
+        for each in associations:
+            sentences += [each.sentence(), next(filter(None, map(each.departure, curves)), "")]
+        sentence = " ".join(filter(None, [*sentences, order_of_outcome(fit, labels)]))
     else:
         terms = fit.terms
         sentence = describe_level_of_outcome(fit, effects, labels)
@@ -128,6 +143,7 @@ def _of_subgroups(subgroups: BaseSubgroups[BaseFit], labels: Labels, costly: Col
 
     verdict = of_each(lambda each: each.verdict)
     if in_conflict:
-        verdict = f"{conflict_in_words(first_fit)} Report {first_fit.plan.internal}'s own figures for every subgroup."
+        internal = sample_label(first_fit.plan.internal, labels)
+        verdict = f"{conflict_in_words(first_fit)} Report {internal}'s own figures for every subgroup."
     sentence, resting = " ".join(filter(None, sentences)), partial(of_each, lambda each: each.rests_on)
     return Finding(sentence, verdict, first.variables, (), (), first.curves, in_conflict, findings, resting)

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import ModelError
+from ..expressions.spellings import called
 from ..results.fit import BaseFit
 from ..results.measures import COEFFICIENT, in_a_basis, is_uncompared_level
+from ..results.result import EffectCurve
 from .effects import Effect, outcome_label, response_of
-from .labels import Label, Labels, factor_variable, in_sentence, joined, level_label, variable_label
+from .labels import Label, Labels, factor_variable, in_sentence, joined, level_label, named, variable_label, words_for
 from .numbers import Estimate, p_text
 
 MOST_LEVELS = 4
@@ -64,7 +66,10 @@ class Association:
         if is_uncompared_level(self.fit, first.column):
             return result
         coding = self.fit.plan.model.coding(self.fit.fitted.copies[0].rows.frame, self.fit.fitted.state)
-        return f"{result} against {level_label(name, self.labels, coding.levels[factor.name][0])}"
+        result += f" against {level_label(name, self.labels, coding.levels[factor.name][0])}"
+        if len(self.effects) > 1 and not np.isnan(p_value := self._p_value()):
+            result += f" ({p_text(p_value)} for all levels together)"
+        return result
 
     def adjustment(self) -> str:
         """Such as ", adjusted for age and sex"."""
@@ -81,6 +86,20 @@ class Association:
         if self.modifiers:
             return f"The model lets it vary with {self._named(self.modifiers)}, so no single number describes it."
         return ""
+
+    def departure(self, curve: EffectCurve) -> str:
+        """A sentence if the covariate has one slope here, and `curve` rejects the straight line that this assumes."""
+        test, (factor, level) = curve.nonlinearity, self.columns[0].parts[0]
+        if curve.variable != self.variable or test is None or test.pvalue >= 0.05 or not self._is_one_term or level:
+            return ""
+        is_logarithm = called(factor.tree) in ("log", "log2", "log10")
+        if is_logarithm != ("logarithm" in test.terms[0]) or not (is_logarithm or factor.is_variable):
+            return ""
+        return (
+            f"But the curve of {named(self.variable, self.labels)} is not straight"
+            f"{' on a logarithmic scale' if is_logarithm else ''} ({p_text(test.pvalue)} for non-linearity), so this "
+            "one figure is only an average: see the curve."
+        )
 
     def _p_value(self) -> float:
         """The reported fit's p-value for no association. It is NaN if there is no test."""
@@ -117,11 +136,15 @@ class Association:
             return label.unit if label.unit.startswith("per ") else f"({label.unit})"
         if label.per != 1:
             return f"per {label.per:g} units"
+        if step := words_for(factor.name, self.labels).step:
+            return step
         rows = self.fit.fitted.copies[0].rows.frame
         coding = self.fit.plan.model.coding(rows, self.fit.fitted.state).keep([self.fit.columns.index(column)])
         if np.isin(coding.x(rows), (0, 1)).all():
-            return "for 1 against 0" if factor.is_variable else f"for {factor.name} against the rest"
-        return "per unit" if factor.is_variable else f"per unit of {factor.name}"
+            if factor.is_variable:
+                return f"for {' against '.join(level_label(factor.name, self.labels, level) for level in '10')}"
+            return f"for {named(factor.name, self.labels)} against the rest"
+        return "per unit" if factor.is_variable else f"per unit of {named(factor.name, self.labels)}"
 
     def _named(self, variables: Sequence[str]) -> str:
         return joined([in_sentence(variable_label(name, self.labels)) for name in variables])

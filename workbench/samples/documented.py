@@ -1,4 +1,4 @@
-"""Gathers what the maps and the publisher's codebook say about a sample's variables, for screening to use."""
+"""Gathers what the maps and the publisher's codebook say about a sample's variables, for screening and reports."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -11,7 +11,8 @@ import pandas as pd
 from ..data.adapter import Adapter, Request
 from ..data.harmonize import Harmonizer
 from ..data.maps import Source, Variable
-from ..design.provenance import Derivation, Limits, Provenance
+from ..design.columns import label
+from ..design.provenance import Derivation, Documentation, Limits, Provenance
 from ..errors import WorkbenchError
 from ..expressions.expression import Expression
 
@@ -28,10 +29,13 @@ def provenance_of(
     """The provenance of the stacked frames. `own_maps` are the user's, and `wanted` are the variables asked for."""
     limits: list[Limits] = []
     derivations: list[Derivation] = []
+    documentation: dict[str, Documentation] = {}
     parsed = cache(Expression)  # Most waves share their expressions.
     for wave, frame in zip(waves, frames, strict=True):
         raw = [name for name in wanted if name not in wave.sources and name != adapter.wave_variable]
         limits += _stated_limits(wave, raw, maps)
+        for name, found in _documentation(adapter, replace(request, wave=wave.wave), wave, raw, maps):
+            documentation[name] = _agreed(documentation.get(name, found), found)
         limits += _declared_codes(adapter, replace(request, wave=wave.wave), frame, wave.sources, raw, own_maps)
         for name, source in wave.sources.items():
             # An adapter's own map has dealt with its codes. A user's range may be wide enough to hold one.
@@ -50,7 +54,29 @@ def provenance_of(
     if age is not None and len(age) != len(wave_of_row):
         age = None
     listed = frozenset(tuple(maps[name].levels or ()) for wave in waves for name in wave.sources)
-    return Provenance(wave_of_row, adapter.wave_variable, age, tuple(limits), tuple(derivations), listed_levels=listed)
+    provenance = Provenance(wave_of_row, adapter.wave_variable, age, tuple(limits), tuple(derivations))
+    return replace(provenance, listed_levels=listed, documentation=documentation)
+
+
+def _documentation(
+    adapter: Adapter, request: Request, wave: Harmonizer, raw: Sequence[str], maps: Mapping[str, Variable]
+) -> Iterator[tuple[str, Documentation]]:
+    """The words for one wave's variables."""
+    if adapter.wave_variable:
+        yield adapter.wave_variable, Documentation(f"Survey {adapter.wave_variable}")
+    for name in wave.sources.keys() & maps.keys():
+        yield name, Documentation(maps[name].label, maps[name].unit, maps[name].level_labels, maps[name].opposite)
+    for name, each in adapter.codebook(replace(request, columns=tuple(raw))).items():
+        yield name, Documentation(each.label, levels={label(code): words for code, words in each.value_labels.items()})
+
+
+def _agreed(earlier: Documentation, later: Documentation) -> Documentation:
+    """The later wave's words. A code that the waves word differently gets both, since its meaning may have changed."""
+    levels = {**later.levels, **earlier.levels}
+    for code, words in later.levels.items():
+        if words.casefold() not in levels[code].casefold():
+            levels[code] = words if levels[code].casefold() in words.casefold() else f"{levels[code]} or {words}"
+    return replace(later, levels=levels)
 
 
 def _stated_limits(wave: Harmonizer, raw: Collection[str], maps: Mapping[str, Variable]) -> Iterator[Limits]:

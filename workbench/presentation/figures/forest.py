@@ -48,17 +48,20 @@ class Panel:
     lines: Sequence[Line]
     note: str = ""
     """A few words that a grid writes in the panel's corner."""
+    term: str = ""
+    """The formula's term. The panels of one term, such as a category's levels, have the same limits."""
 
 
 def forest_of_fits(fits: Mapping[str, BaseFit], labels: Labels, notes: Mapping[str, str] = {}) -> Figure:
     """A grid with a panel for each term, so that terms of any scale can be read together. `notes` are by term."""
     panels, table = [], effects_as_fitted(fits, labels)
+    terms = {column.name: column.term for fit in fits.values() for column in fit.columns}
     for (term, measure, title), rows in table.groupby(["term", "measure", "label"], sort=False):
         lines = []
         for row in rows.itertuples():
             fit, estimate = fits[row.analysis], Estimate(row.estimate, row.low, row.high)
             lines.append(Line(row.analysis, estimate, "", fit.method != "direct", fit.reported is not fit))
-        panels.append(Panel(title, measure, lines, notes.get(term, "")))
+        panels.append(Panel(title, measure, lines, notes.get(term, ""), terms[term]))
     return forest_grid(panels, list(fits))
 
 
@@ -82,7 +85,7 @@ def forest_grid(panels: Sequence[Panel], names: Sequence[str]) -> Figure:
             axes, places = figure.add_axes((0, 0, 1, 1)), [names.index(line.label) for line in panel.lines]
             # Any measure here but a plain coefficient has been exponentiated.
             is_log = panel.measure != COEFFICIENT
-            _draw(axes, panel, places, len(names), is_log=is_log, no_effect=int(is_log))
+            _draw(axes, panel, places, len(names), _reach(panel, panels), is_log=is_log, no_effect=int(is_log))
             axes.set_title(textwrap.fill(panel.title, title_width), loc="left", y=1, fontsize=9, fontweight="bold")
             if panel.note:
                 axes.set_title(panel.note, loc="right", y=1, fontsize=8, color="#555555")
@@ -109,7 +112,15 @@ def forest_stack(panels: Sequence[Panel], line_inches: float = 0.21) -> Figure:
             count, measure = len(panel.lines), panel.measure
             high = line_inches * count
             axes = figure.add_axes((left / width, (top - high) / height, _PLOT / width, high / height))
-            _draw(axes, panel, range(count), count, is_log=measure.is_ratio, no_effect=measure.no_effect)
+            _draw(
+                axes,
+                panel,
+                range(count),
+                count,
+                _reach(panel, panels),
+                is_log=measure.is_ratio,
+                no_effect=measure.no_effect,
+            )
             axes.yaxis.set_visible(False)
             axes.spines["left"].set_visible(False)
             for place, line in enumerate(panel.lines):
@@ -122,15 +133,30 @@ def forest_stack(panels: Sequence[Panel], line_inches: float = 0.21) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, panel: Panel, places: Sequence[int], rows: int, *, is_log: bool, no_effect: int | None) -> None:
+def _reach(panel: Panel, panels: Sequence[Panel]) -> list[float]:
+    """The confidence limits that a panel's axis must hold."""
+    alike = (
+        [each for each in panels if (each.term, each.measure) == (panel.term, panel.measure)] if panel.term else [panel]
+    )
+    return [limit for each in alike for line in each.lines for limit in (line.estimate.low, line.estimate.high)]
+
+
+def _draw(
+    axes: Axes,
+    panel: Panel,
+    places: Sequence[int],
+    rows: int,
+    reach: list[float],
+    *,
+    is_log: bool,
+    no_effect: int | None,
+) -> None:
     """Draw a panel's lines at their `places` among its `rows`, with a rule at no effect."""
-    reach = []
     for place, line in zip(places, panel.lines, strict=True):
         estimate, (colour, marker) = line.estimate, (COLOURS[0], "o") if line.borrows else ("#444444", "s")
         point: Any = {"marker": marker, "markerfacecolor": "white" if line.in_conflict else colour, "markersize": 5}
         axes.add_artist(Line2D([estimate.low, estimate.high], [place, place], color=colour))
         axes.add_artist(Line2D([estimate.value], [place], color=colour, **point))
-        reach += [estimate.low, estimate.high]
     axes.set_ylim(rows - 0.5, -0.5)
     if no_effect is not None:
         reach.append(no_effect)
@@ -184,4 +210,4 @@ def _value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
 
 
 def _shortened(label: str) -> str:
-    return label if len(label) <= 44 else f"{label[:41]}..."
+    return label if len(label) <= 64 else f"{label[:61]}..."
