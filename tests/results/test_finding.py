@@ -136,8 +136,9 @@ def test_a_main_effect_is_not_stated_as_everyones_when_it_interacts():
 @pytest.mark.parametrize("term", ["group", "C(group)"])
 def test_a_category_is_stated_against_its_reference(term):
     fit = wb.regress(f"binomial ~ {term} + age", survey(people(1)), family="binomial")
-    expected = np.exp([*limits(fit, f"{term}[T.b]"), *limits(fit, f"{term}[T.c]")])
-    pattern = "odds ratio # (95% CI # to #) for b and # (# to #) for c against Aa, adjusted for age."
+    levels = [f"{term}[T.b]", f"{term}[T.c]"]
+    expected = [*np.exp([*limits(fit, levels[0]), *limits(fit, levels[1])]), fit.wald_test(levels).pvalue]
+    pattern = "odds ratio # (95% CI # to #) for b and # (# to #) for c against Aa (p = # for all levels together), adj"
     assert holds(find(fit, LABELS).sentence, pattern, expected)
 
 
