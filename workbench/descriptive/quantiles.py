@@ -6,20 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimation.inference import t_quantile
+from ..formula.quantile_groups import weighted_quantiles
 from .domains import CopyEstimates, DomainRows, domain_estimates
 from .table_plan import TablePlan
-
-
-def weighted_quantiles(values: np.ndarray, weights: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """For each p, the smallest value that has at least the share p of the weight at or below it.
-
-    It is NaN for a p outside 0 to 1.
-    """
-    order = np.argsort(values, kind="stable")
-    cumulative = np.cumsum(weights[order]) / weights.sum()
-    # Rounding must not decide the answer when equal weights add up to exactly p.
-    position = np.minimum(np.searchsorted(cumulative, probabilities - 1e-12), len(values) - 1)
-    return np.where((probabilities >= 0) & (probabilities <= 1 + 1e-12), values[order][position], np.nan)
 
 
 def domain_quantiles(

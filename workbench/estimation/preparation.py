@@ -17,6 +17,7 @@ from ..design.reweighting.draws import weighting_of
 from ..design.rows import Rows
 from ..design.survey import Survey
 from ..errors import DesignError, Notice, WorkbenchError
+from ..formula.cut_points import grouped_factors, learn_cut_points
 from ..formula.factors import State
 from ..formula.matrices import Matrices
 from ..models.padded import Padded
@@ -76,6 +77,10 @@ def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
     notices = [notice for formula in (plan.formula, *plan.align.values()) for notice in formula.notices]
     # Every copy takes the first one's knots and centres, or Rubin's rules would average unlike coefficients.
     state, copies = dict(plan.state), []
+    if grouped_factors(plan.formula):
+        learn_cut_points(
+            plan.formula, [rows.analysed[plan.internal] for rows in rows_of_each_copy(plan, surveys)], state
+        )
     for rows in rows_of_each_copy(plan, surveys):
         notices += rows.notices
         notices += [each for name, own in rows.analysed.items() for each in _check_design({name: own.design})]

@@ -25,7 +25,7 @@ _FUNCTIONS = {
     ("as.integer", "int", "trunc", "astype"): "Write floor(x) for a whole number, or number(x) to read text.",
     ("mean", "median", "sd", "std", "sum", "quantile", "qcut", "ntile", "xtile"): (
         "An expression sees one person at a time, so write the figure as a number. In a formula, center(x) and "
-        "scale(x) standardize, and cut(x, [0, 25, 30, Inf]) makes groups."
+        "scale(x) standardize, qcut(x, 4) makes weighted quartiles, and cut(x, [0, 25, 30, Inf]) other groups."
     ),
     ("case_when", "recode", "select", "map", "replace"): "Nest choices: if_else(a, 1, if_else(b, 2, 3)).",
     ("range", "seq"): "List the values, as in x in [1, 2, 3], or write 1 <= x <= 3.",

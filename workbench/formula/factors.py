@@ -113,7 +113,7 @@ class Factor:
 
     @property
     def stateful(self) -> bool:
-        """Whether it learns centres or knots from the data."""
+        """Whether it learns centres, knots or cut points from the data."""
         return any(called(node) in transforms.SETTINGS for node in ast.walk(self.tree))
 
     @property
@@ -179,6 +179,8 @@ class Factor:
             return values(self._call.args[0])
         if self.function in ("", *_NESTABLE):
             return values(self.tree)
+        if self.function == "qcut":
+            return pd.Series(transform(self._call), frame.index)
         basis = transform(self._call)
         if isinstance(basis, dict):
             return {str(key): np.asarray(column, float) for key, column in basis.items()}

@@ -1,4 +1,4 @@
-"""The transforms of a formula that learn something from the first sample they meet: centres, scales and knots."""
+"""The transforms of a formula that learn something from the first sample they meet: centres, scales, knots and cuts."""
 
 import ast
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,7 @@ from ..errors import DataError, ExpressionError, ModelError, did_you_mean
 from ..expressions import operations, syntax
 from ..expressions.spellings import called
 from . import formulaic_internals
+from .quantile_groups import probabilities_of, quantile_groups
 from .restricted_spline import restricted_cubic_spline
 
 State = dict[str, dict[str, Any]]
@@ -27,6 +28,7 @@ SETTINGS = {
     "cr": ("df", "knots", *_BOUNDS),
     "ns": ("df", "knots", *_BOUNDS),
     "rcs": ("knots",),
+    "qcut": ("q", "trend"),
 }
 """The settings that each transform takes, in the order of their positions."""
 
@@ -65,6 +67,10 @@ def settings(call: ast.Call) -> dict[str, Any]:
             raise ExpressionError(f"{text} has no setting {key}={value!r}.", hint)
         if key in ("df", "degree") and not (isinstance(value, int) and 1 <= value <= MAX_SPLINE_SIZE):
             raise ExpressionError(f"In {text}, {key} must be a whole number from 1 to {MAX_SPLINE_SIZE}.")
+    if called(call) == "qcut":
+        probabilities_of(given.get("q"), text)
+        if not isinstance(given.get("trend", False), bool):
+            raise ExpressionError(f"In {text}, trend must be True or False.", "The groups are named Q1, Q2 and so on.")
     if (knots := given.get("knots")) is not None:
         knots = knots if isinstance(knots, list | tuple) else [knots]
         if not all(isinstance(knot, int | float) for knot in knots):
@@ -95,7 +101,7 @@ def apply(call: ast.Call, values: pd.Series, state: State) -> Any:
     except TypeError:
         raise DataError(f"{text} needs numbers, but its variable holds categories.") from None
     known: dict[str, Any] = {"ns": natural_spline, "rcs": restricted_cubic_spline, **formulaic_internals.TRANSFORMS}
-    transform = known[called(call)]
+    transform = (known | {"qcut": quantile_groups})[called(call)]
     try:
         with np.errstate(all="ignore"):
             return transform(numbers, **settings(call), _state=state.setdefault(text, {}))

@@ -20,7 +20,7 @@ _POINTS_SHOWN = 7
 def fit_summary(fit: BaseFit, alpha: float) -> Text:
     """See `Fit.summary`."""
     tables = [_table(fit, alpha), *_in_conflict(fit, alpha)]
-    return Text.of("\n".join(_heading(fit)), *tables, *warnings_in_words(fit.warnings))
+    return Text.of("\n".join([*_heading(fit), *cut_points_in_words(fit)]), *tables, *warnings_in_words(fit.warnings))
 
 
 def subgroups_summary(subgroups: BaseSubgroups[BaseFit], alpha: float) -> Text:
@@ -46,6 +46,10 @@ def curve_summary(curve: EffectCurve, warnings: Sequence[Notice]) -> Text:
     if len(points) < len(table):
         lines.append(f"These are {len(points)} of the {len(table)} points in `table`.")
     return Text.of("\n".join(lines), points[["estimate", "conf_low", "conf_high"]], *warnings_in_words(warnings))
+
+
+def cut_points_in_words(fit: BaseFit) -> list[str]:
+    return [f"Cut points of {name}: {', '.join(f'{cut:.5g}' for cut in at)}" for name, at in fit.cut_points.items()]
 
 
 def _table(fit: BaseFit, alpha: float) -> pd.DataFrame:

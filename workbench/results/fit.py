@@ -20,6 +20,7 @@ from ..errors import ModelError, Notice, did_you_mean, warn
 from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice, Plan
 from ..estimation.variance.uncertainty import Uncertainty
+from ..formula.cut_points import grouped_factors, groups_in
 from ..formula.matrices import Column
 from .copies import all_copies
 from .derived import derived_estimates
@@ -136,6 +137,11 @@ class BaseFit:
     def base_weights(self) -> pd.Series:
         """The internal rows' weights before calibration, by id."""
         return self._by_id([copy.rows.design.weights for copy in self.fitted.copies], "base_weight")
+
+    @property
+    def cut_points(self) -> dict[str, list[float]]:
+        """The weighted quantiles at which each `qcut()` of the formula cuts its number."""
+        return {each.name: list(groups_in(each, self.fitted.state).cuts) for each in grouped_factors(self.plan.formula)}
 
     def cov_params(self) -> pd.DataFrame:
         """The coefficients' covariance matrix."""

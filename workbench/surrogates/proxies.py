@@ -20,6 +20,8 @@ def proxies_on_another_scale(plan: SurrogatePlan, frame: pd.DataFrame) -> Iterat
     """
     formula = plan.outcome_model.formula
     wrapping = [factor for factor in [*formula.response, *formula.factors, *formula.offsets] if not factor.is_variable]
+    # A proxy is cut at its own quantiles, so its scale does not matter there.
+    wrapping = [factor for factor in wrapping if factor.function != "qcut"]
     proxies = [(name, proxy) for name, choice in plan.choices.items() for proxy in choice.proxies or ()]
     for factor in wrapping:
         for variable, proxy in proxies:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..design.rows import Rows
 from ..errors import ModelError, Notice, WorkbenchError, listing
+from ..formula.cut_points import grouped_factors, learn_cut_points
 from ..formula.factors import State
 from ..formula.levels import is_category
 from ..formula.matrices import Column, Matrices
@@ -46,13 +47,19 @@ class SurrogateModel:
         """Make the stand-ins and the matrices. `state` holds any knots and centres that a summary has fixed."""
         stand_ins = {variable: StandIn(variable, plan, rows) for variable in plan.choices}
         frames = {name: _with_predictions(name, each.frame, stand_ins) for name, each in rows.items()}
+        first = next(iter(rows))
         formula = plan.outcome_model.formula.substitute(
             {variable: each.names for variable, each in stand_ins.items()},
-            whole=[variable for variable, each in stand_ins.items() if each.replaces_factors],
+            whole=[
+                name
+                for name, each in stand_ins.items()
+                if each.replaces_factors or _is_grouped(each, plan, frames[first])
+            ],
         )
-        model, first = replace(plan.outcome_model, formula=formula), next(iter(rows))
+        model = replace(plan.outcome_model, formula=formula)
         misplaced = list(proxies_on_another_scale(plan, frames[first]))
         state, weights = copy.deepcopy(state or {}), rows[first].design.weights
+        learn_cut_points(formula, [replace(rows[first], frame=frames[first])], state, merge_ties=True)
         matrices = model.matrices(frames, state)
         kept, redundant = _useful_columns(plan, stand_ins, matrices[first], weights)
         if len(kept) < len(matrices[first].columns):
@@ -94,6 +101,12 @@ class SurrogateModel:
                 spread = np.sqrt(np.average((values - mean) ** 2, weights=weights))
                 signature[prediction.name] = {**stand_in.choice.settings(), "mean": float(mean), "sd": float(spread)}
         return signature
+
+
+def _is_grouped(stand_in: StandIn, plan: SurrogatePlan, frame: pd.DataFrame) -> bool:
+    """Whether a variable is in quantile groups, and has a proxy that is already a category."""
+    is_cut = any(stand_in.variable in factor.variables for factor in grouped_factors(plan.outcome_model.formula))
+    return is_cut and any(is_category(frame[name]) for name in stand_in.names)
 
 
 def _with_predictions(sample: str, frame: pd.DataFrame, stand_ins: Mapping[str, StandIn]) -> pd.DataFrame:
