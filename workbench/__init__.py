@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from .models.likelihood import Likelihood as Likelihood
     from .plugin import Plugin as Plugin
     from .presentation.table_one import table_one as table_one
+    from .public.exposures import exposure_table as exposure_table
     from .public.fit import Fit as Fit
     from .public.fit import compare as compare
     from .public.fit import plot_fits as plot_fits
@@ -96,6 +97,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".models.likelihood": ["Likelihood"],
         ".plugin": ["Plugin"],
         ".presentation.table_one": ["table_one"],
+        ".public.exposures": ["exposure_table"],
         ".public.fit": ["Fit", "compare", "plot_fits"],
         ".public.result": ["Curve", "Result"],
         ".public.subgroups": ["Subgroups"],

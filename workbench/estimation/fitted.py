@@ -48,6 +48,8 @@ class FittedModel:
     """The outcome model's knots and centres."""
     free: Mapping[str, Sequence[str]]
     """By external sample, the surrogate model's coefficients that are not borrowed from it."""
+    survey: Survey
+    """The internal sample with all its copies, whose domain is the people analysed."""
 
     @classmethod
     def of(cls, plan: Plan, preparation: Preparation) -> Self:
@@ -63,7 +65,7 @@ class FittedModel:
         surrogate = preparation.copies[0].surrogate
         names = surrogate.basis.names if surrogate else ()
         free = {sample: list(compress(names, each)) for sample, each in _free(plan, surrogate).items()}
-        return cls(plan, copies, preparation.state, free)
+        return cls(plan, copies, preparation.state, free, internal)
 
     @property
     def calibrated(self) -> list[Calibrated]:

@@ -12,17 +12,22 @@ from ..results.fit import BaseFit
 from ..results.measures import Measure
 from ..results.result import (
     BaseResult,
+    Characteristics,
     EffectCurve,
     EstimatePlot,
     EstimateTable,
     Exhibit,
+    ExposureForest,
+    ExposureTable,
     StepPlot,
     SubgroupEffects,
     TermTests,
+    exposure_in,
 )
 from ..results.subgroups import BaseSubgroups
 from .blocks import Block, Heading, Number, Paragraph, Picture, Table
 from .effects import measure_names, reported_effects
+from .exposures import ShownExposure
 from .finding import find
 from .in_brief import subgroup_tests, tests_table
 from .labels import Labels, in_sentence, joined, subgroups_by_label, value_label, variable_label
@@ -44,7 +49,34 @@ def for_terminal(exhibit: Exhibit, labels: Labels) -> list[Block]:
             return [Heading(f"Tests of {exhibit.assumption}"), tests_table(exhibit.table, labels)]
         case SubgroupEffects():
             return subgroup_tests(exhibit.subgroups, labels)
+        case Characteristics():
+            return [ShownExposure(exhibit.exposure, labels, labels).characteristics(exhibit)]
+        case ExposureTable():
+            return _with_its_words(ShownExposure(exhibit.exposure, labels, labels).table(brief=True))
+        case ExposureForest():
+            return _with_its_words(ShownExposure(exhibit.exposure, labels, labels).subgroups_table(brief=True))
     return []
+
+
+def _with_its_words(table: Table) -> list[Block]:
+    """A terminal shows only a table's cells, so its caption and its notes become blocks of their own."""
+    notes = [Paragraph(" ".join(table.notes))] if table.notes else []
+    return [Heading(table.caption.removesuffix(".")), table, *notes]
+
+
+def exposure_on_screen(result: BaseResult, labels: Labels, place: str, *, in_full: bool) -> Iterator[Block]:
+    """An exposure's finding, its tables and its verdict. Unless it is shown `in_full`, its Table 1 is left out."""
+    exposure = exposure_in(result)
+    assert exposure is not None
+    shown = ShownExposure(exposure, labels, labels)
+    yield Paragraph("\n".join(filter(None, [shown.sentence, shown.rests_on])))
+    for exhibit in result.exhibits:
+        if isinstance(exhibit, EffectCurve):
+            yield Paragraph(f"Its curve: {_curve_in_words(exhibit, labels, place, '')}")
+        elif in_full or not isinstance(exhibit, Characteristics):
+            yield from for_terminal(exhibit, labels)
+    if shown.verdict:
+        yield Paragraph(f"Verdict: {shown.verdict}")
 
 
 def on_screen(
@@ -122,6 +154,25 @@ def for_report(result: BaseResult, page: Page) -> Iterator[Block]:
                 yield tests_side_by_side({page.analysis: exhibit}, page.labels)
             case SubgroupEffects():
                 yield from _subgroups(exhibit, page)
+            case Characteristics() | ExposureTable() | ExposureForest():
+                yield from _exposure(exhibit, page, warnings)
+
+
+def _exposure(
+    exhibit: Characteristics | ExposureTable | ExposureForest, page: Page, warnings: Sequence[str]
+) -> Iterator[Block]:
+    shown = ShownExposure(exhibit.exposure, page.labels, page.labels_with_units)
+    match exhibit:
+        case Characteristics():
+            described = shown.characteristics(exhibit)
+            yield Table(described.caption, described.header, described.rows, described.notes)
+        case ExposureTable():
+            table = shown.table()
+            yield replace(table, notes=[*table.notes, *warnings])
+        case ExposureForest():
+            yield shown.subgroups_table()
+            caption = " ".join(filter(None, [shown.subgroups_caption, shown.subgroups_note, shown.source]))
+            yield page.picture(exhibit, page.labels, caption)
 
 
 def tests_side_by_side(tests: Mapping[str, TermTests], labels: Labels) -> Table:

@@ -202,15 +202,20 @@ class Fit(BaseFit):
         return in_brief(self)._repr_html_()
 
 
+def requested(kind: type[Requested], fit: Fit, options: Mapping[str, Any], alpha: float) -> Result:
+    """Check a request that is made in Python, as a recipe would, and make its result."""
+    plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in options.items()}
+    request = kind.parse({**plain, "analysis": "this fit"})
+    request.check(fit.plan)
+    return _warned(request.estimate(fit, alpha))
+
+
 def _method_for(kind: type[Requested]) -> Callable[..., Result]:
     """The method of `Fit` that takes a kind's options and returns its `Result`."""
 
     def method(self: Fit, variable: str | None = None, *, alpha: float = 0.05, **options: Any) -> Result:
         given = options if variable is None else options | {"variable": variable}
-        plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
-        request = kind.parse({**plain, "analysis": "this fit"})
-        request.check(self.plan)
-        return _warned(request.estimate(self, alpha))
+        return requested(kind, self, given, alpha)
 
     options = [f"    {name}: {each.description}" for name, each in kind.model_fields.items() if name != "analysis"]
     method.__name__, method.__qualname__ = kind.key, f"Fit.{kind.key}"

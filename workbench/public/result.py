@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from ..errors import ModelError, Notice
-from ..presentation.exhibits import for_terminal
+from ..presentation.exhibits import exposure_on_screen, for_terminal
 from ..presentation.labels import parse_labels
 from ..presentation.summaries import curve_summary
 from ..presentation.text import Text, warnings_in_words
 from ..results.inference import WaldTest
-from ..results.result import BaseResult, EffectCurve
+from ..results.result import BaseResult, EffectCurve, exposure_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,16 +33,25 @@ class Result(BaseResult):
 
     def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
         """The result's first figure. `labels` are as in a recipe."""
+        for figure in self._figures(labels):
+            return figure
+        raise ModelError("This result has no figure.", "Its numbers are in `table`.")
+
+    def plots(self, labels: Mapping[str, Any] | None = None) -> list[Figure]:
+        """All the result's figures, in order."""
+        return list(self._figures(labels))
+
+    def _figures(self, labels: Mapping[str, Any] | None) -> Iterator[Figure]:
         from ..presentation.figures.exhibits import figure_of
 
-        for exhibit in self.exhibits:
-            if (figure := figure_of(exhibit, parse_labels(labels))) is not None:
-                return figure
-        raise ModelError("This result has no figure.", "Its numbers are in `table`.")
+        return filter(None, (figure_of(exhibit, parse_labels(labels)) for exhibit in self.exhibits))
 
     def summary(self, labels: Mapping[str, Any] | None = None) -> Text:
         """The estimates with their intervals, and any warnings. `labels` are as in a recipe."""
-        tables = [block for each in self.exhibits for block in for_terminal(each, parse_labels(labels))]
+        if exposure_in(self):
+            tables = list(exposure_on_screen(self, parse_labels(labels), "the last of plots()", in_full=True))
+        else:
+            tables = [block for each in self.exhibits for block in for_terminal(each, parse_labels(labels))]
         return Text.of(*tables, *warnings_in_words(self.warnings))
 
     def __repr__(self) -> str:

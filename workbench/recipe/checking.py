@@ -118,18 +118,21 @@ class Recipe:
         for _, request in self.spec.requests:
             if self.plans[request.analysis].internal == sample:
                 variables += request.further_variables
+            elif sample in self.plans[request.analysis].external:
+                variables += request.shared_variables
         formulas = [plan.formula for plan in plans.values()]
         terms = [factor.tree for each in formulas for factor in (*each.response, *each.factors, *each.offsets)]
         return self.samples.loader(sample, variables, terms, by_analysis)
 
     @property
     def primary(self) -> str | None:
-        """The analysis to lead with: the one that the recipe names, or the first calibrated one, or the first.
+        """The analysis to lead with: the one that the recipe names, or else that of its first exposure table.
 
-        One with `by` comes last.
+        Failing both, it is the first calibrated one, or the first. One with `by` comes last.
         """
         ranked = sorted(self.plans, key=lambda name: (self.plans[name].by is not None, not self.plans[name].external))
-        return self.spec.primary or next(iter(ranked), None)
+        leading = [request.analysis for _, request in self.spec.requests if request.leads]
+        return self.spec.primary or next(iter([*leading, *ranked]), None)
 
     def load(self, sample: str, cache: Cache) -> Sample:
         if sample in self.spec.simulation.samples and sample not in self.spec.samples:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RecipeError, did_you_mean
+from ..formula.update import updated
 from ..registry import Registry
 from ..system.files import read_toml
 
@@ -51,7 +52,9 @@ def read_recipe(path: Path, registry: Registry) -> dict[str, Any]:
             return own
         return _with_both_conditions(base, own, ("samples", name))
 
-    analyses = {"analyses": _like_each_other(table["analyses"])} if "analyses" in table else {}
+    analyses = (
+        {"analyses": _with_whole_formulas(_like_each_other(table["analyses"]), table)} if "analyses" in table else {}
+    )
     return table | {"samples": {name: inherited(name, ()) for name in samples}} | analyses
 
 
@@ -80,6 +83,15 @@ def _like_each_other(analyses: object) -> dict[str, Any]:
     return {name: inherited(name, ()) for name in tables}
 
 
+def _with_whole_formulas(analyses: dict[str, Any], recipe: Mapping[str, Any]) -> dict[str, Any]:
+    """The analyses, with any dot that is left in a formula filled in from the recipe's [model]."""
+    shared = _table(recipe.get("model", {}), "model").get("formula")
+    for name, analysis in analyses.items():
+        if shared and isinstance(model := analysis.get("model"), dict) and "formula" in model:
+            analysis["model"] = merge({"formula": shared}, model, ("analyses", name, "model"))
+    return analyses
+
+
 def has_rows(sample: Mapping[str, Any], registry: Registry) -> bool:
     """False for a summary, which inherits nothing. An unknown adapter is reported later."""
     adapters = [entry.plugin for entry in registry.entries("adapter") if entry.plugin.name == sample.get("adapter")]
@@ -87,13 +99,25 @@ def has_rows(sample: Mapping[str, Any], registry: Registry) -> bool:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any], place: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Tables are merged key by key, and anything else is replaced. `place` is the path to both within a recipe."""
+    """Tables are merged key by key, a formula may extend the old one, and anything else is replaced.
+
+    `place` is the path to both within a recipe.
+    """
     merged = dict(base)
     for key, value in changes.items():
         old, here = merged.get(key), (*place, key)
         are_tables = isinstance(old, dict) and isinstance(value, dict)
         merged[key] = merge(merged[key], value, here) if are_tables and not _is_replaced_whole(here) else value
+        if _is_formula(here) and isinstance(old, str) and isinstance(value, str):
+            try:
+                merged[key] = updated(old, value)
+            except RecipeError as error:
+                raise error.at(".".join(here)) from None
     return merged
+
+
+def _is_formula(place: tuple[str, ...]) -> bool:
+    return place == ("model", "formula") or (place[0] == "analyses" and place[2:] == ("model", "formula"))
 
 
 def _is_replaced_whole(place: tuple[str, ...]) -> bool:

@@ -10,16 +10,18 @@ from ..errors import Notice
 from ..notices import by_gravity, is_slight
 from ..presentation.blocks import Block, Heading, Paragraph
 from ..presentation.borrowing import tolerance_in_words
-from ..presentation.exhibits import on_screen, overall_tests
+from ..presentation.exhibits import exposure_on_screen, on_screen, overall_tests
 from ..presentation.finding import Finding, find
 from ..presentation.in_brief import estimates_and_verdict, model_in_words, people_in_words
 from ..presentation.labels import joined, variable_label
 from ..presentation.numbers import brief_interval
+from ..presentation.summaries import cut_points_in_words
 from ..presentation.text import Text, warnings_in_words
 from ..public.fit import Fit
 from ..public.result import Result
 from ..public.subgroups import Subgroups
 from ..results.kinds import KINDS, REQUESTED
+from ..results.result import exposure_in
 from ..results.verdict import borrows
 from .assumptions import assumptions
 
@@ -60,7 +62,11 @@ def first_screen(run: Run, place: Place) -> Iterator[Block]:
     if run.recipe.primary is None:
         yield from tables(run)
         return
-    yield from analysis(run, run.recipe.primary)
+    yield from exposures(run, place, in_full=False)
+    if any(result.analysis == run.recipe.primary for result in run.results["exposures"].values()):
+        yield Paragraph("\n".join(_who(run, run.recipe.primary)))
+    else:
+        yield from analysis(run, run.recipe.primary)
     yield from _other_analyses(run, place)
     if in_conflict := dict.fromkeys(run.analysis_of(name) for name, fit in run.fits.items() if fit.reported is not fit):
         yield Paragraph(
@@ -93,17 +99,30 @@ def analysis(run: Run, name: str) -> Iterator[Block]:
     yield from estimates_and_verdict(result, finding, run.recipe.spec.labels)
 
 
+def exposures(run: Run, place: Place, *, in_full: bool) -> Iterator[Block]:
+    """The exposure tables, which a run leads with."""
+    for name, result in run.results["exposures"].items():
+        yield from exposure_on_screen(
+            result,
+            run.recipe.spec.labels,
+            place("exposures", f"{name}.curve" if place is in_files else name),
+            in_full=in_full,
+        )
+
+
 def analysis_label(run: Run, name: str) -> str:
     label = run.recipe.spec.analyses[name].label
     return f"{name} ({label})" if label else name
 
 
 def requested(run: Run, place: Place, most_rows: int | None = None) -> Iterator[Block]:
-    """The further results that the recipe asks for. With `most_rows`, a curve or a longer table is only pointed to."""
+    """The other results that the recipe asks for. With `most_rows`, a curve or a longer table is only pointed to."""
     for name, request in run.recipe.spec.requests:
-        fit = run.fits[request.analysis]
+        fit, result = run.fits[request.analysis], run.results[request.key][name]
+        if exposure_in(result):
+            continue
         yield from on_screen(
-            run.results[request.key][name],
+            result,
             run.recipe.spec.labels,
             heading=f"{request.title} {name}, from {request.analysis}",
             place=place(request.key, name),
@@ -150,6 +169,7 @@ def _who(run: Run, name: str) -> Iterator[str]:
         if sample in fit.plan.align:
             facts.append(_alignment(result, sample))
         yield f"  {sample}: {'; '.join(facts)}"
+    yield from (f"  {sentence}" for sentence in cut_points_in_words(fit))
     yield from (f"  {sentence}" for sentence in assumptions(run.recipe, name, run.samples))
     yield from (f"  {sentence}" for each in automatic(run, name) for sentence in overall_tests(each))
 

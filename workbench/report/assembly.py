@@ -55,6 +55,7 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
     yield from descriptive_tables(contents)
     if contents.primary is not None and finding is not None:
         decimals, fits = coefficients.table_decimals(finding), contents.fits_of(contents.primary)
+        yield from further_results(contents, gallery, decimals, leading=True)
         for (name, fit), own in zip(fits.items(), finding.subgroups.values() or [finding], strict=True):
             yield coefficients.model_table(contents, name, fit, own, decimals)
             if fit.alone is not None:

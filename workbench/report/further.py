@@ -28,10 +28,13 @@ def descriptive_tables(contents: Contents) -> Iterator[Block]:
         yield Table(caption, header, rows, [*each.table.notes, *notes])
 
 
-def further_results(contents: Contents, gallery: Gallery, decimals: int) -> Iterator[Block]:
-    """A section for each kind of result that the run has. The diagnostic kinds are left to `checks_of_models`."""
+def further_results(contents: Contents, gallery: Gallery, decimals: int, *, leading: bool = False) -> Iterator[Block]:
+    """A section for each kind of result that the run has. The diagnostic kinds are left to `checks_of_models`.
+
+    With `leading`, these are only the kinds that come before the primary analysis's table, and otherwise the rest.
+    """
     for kind, results in contents.results.items():
-        if kind.is_diagnostic:
+        if kind.is_diagnostic or kind.leads != leading:
             continue
         if kind.heading:
             yield Heading(kind.heading, 2)

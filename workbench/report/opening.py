@@ -8,14 +8,18 @@ from ..estimation.tolerance import RECOMMENDED
 from ..notices import by_gravity, is_slight
 from ..presentation.blocks import Block, Paragraph, Picture
 from ..presentation.effects import outcome_label
+from ..presentation.exposures import ShownExposure
 from ..presentation.figures.estimates import plot_curve
+from ..presentation.figures.exposures import forest_of_groups
 from ..presentation.figures.forest import Line, Panel, forest_stack
 from ..presentation.finding import Finding
 from ..presentation.labels import joined, variable_label
 from ..presentation.numbers import interval, people
 from ..results.fit import BaseFit
 from ..results.kinds.curves import estimate_curve
+from ..results.kinds.exposures import Exposures
 from ..results.measures import Measure
+from ..results.result import exposure_in
 from .coefficients import also_tolerant, table_decimals
 from .contents import Contents
 from .gallery import Gallery
@@ -34,7 +38,8 @@ def declarations(contents: Contents) -> Iterator[Paragraph]:
 
 
 def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
-    if contents.primary is not None and finding is not None:
+    yield from _exposures(contents, gallery)
+    if contents.primary is not None and finding is not None and not has_exposure_table(contents, contents.primary):
         fits = contents.fits_of(contents.primary)
         findings = dict(zip(fits, finding.subgroups.values() or [finding], strict=True))
         yield Paragraph(finding.sentence, "finding")
@@ -48,6 +53,26 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
     yield from _warnings(contents)
     if contents.description:
         yield Paragraph(contents.description, "note")
+
+
+def has_exposure_table(contents: Contents, analysis: str) -> bool:
+    return any(result.analysis == analysis for result in contents.results.get(Exposures, {}).values())
+
+
+def _exposures(contents: Contents, gallery: Gallery) -> Iterator[Block]:
+    """The finding of each exposure table. The first one also has its figure."""
+    for number, result in enumerate(contents.results.get(Exposures, {}).values()):
+        exposure = exposure_in(result)
+        assert exposure is not None
+        shown = ShownExposure(exposure, contents.labels, contents.labels_with_units)
+        yield Paragraph(shown.sentence, "finding")
+        yield from map(Paragraph, filter(None, [shown.rests_on]))
+        if number == 0:
+            caption = " ".join(filter(None, [f"{shown.caption}.", *shown.adjustments(), shown.source]))
+            yield gallery.add("finding", forest_of_groups(shown), caption)
+        if shown.verdict:
+            yield Paragraph(shown.verdict, lead="Verdict.")
+        yield Paragraph(_who({result.analysis: exposure.headline}))
 
 
 def _who(fits: Mapping[str, BaseFit]) -> str:

@@ -31,6 +31,8 @@ class Kind(Options):
     """The sentence that the report's methods have if the run has such a result."""
     is_diagnostic: ClassVar[bool] = False
     """Whether the kind checks an assumption of the model, so that its `TermTests` go in the report's appendix."""
+    leads: ClassVar[bool] = False
+    """Whether the report shows the kind's results before the primary analysis's coefficients."""
 
     @classmethod
     def file(cls, name: str) -> str:
@@ -68,6 +70,11 @@ class Requested(Kind):
     @property
     def further_variables(self) -> Sequence[str]:
         """The variables that a recipe must read for this request, although the model may not have them."""
+        return ()
+
+    @property
+    def shared_variables(self) -> Sequence[str]:
+        """Those of the `further_variables` that the analysis's external samples must have too."""
         return ()
 
     @property

@@ -6,11 +6,12 @@ and `presentation/figures/exhibits.py` draws it, so a kind of result that uses t
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
 from ..errors import Notice
+from .exposures.estimates import ExposureEstimates
 from .fit import BaseFit
 from .inference import WaldTest
 from .measures import Measure
@@ -106,7 +107,42 @@ class SubgroupEffects:
     subgroups: BaseSubgroups[BaseFit]
 
 
-Exhibit: TypeAlias = EstimateTable | EstimatePlot | StepPlot | EffectCurve | TermTests | SubgroupEffects
+@dataclass(frozen=True, eq=False)
+class Characteristics:
+    """A Table 1 of an exposure's groups."""
+
+    table: pd.DataFrame
+    """The frame of `describe`, with the groups in the column `by`."""
+    by: str
+    exposure: ExposureEstimates
+    brackets: Literal["std_error", "interval", "std_dev"]
+
+
+@dataclass(frozen=True, eq=False)
+class ExposureTable:
+    """An exposure's estimates under each adjustment, as journals print them."""
+
+    exposure: ExposureEstimates
+
+
+@dataclass(frozen=True, eq=False)
+class ExposureForest:
+    """An exposure's fully adjusted effect in the levels of several variables. It is shown as a table and a figure."""
+
+    exposure: ExposureEstimates
+
+
+Exhibit: TypeAlias = (
+    EstimateTable
+    | EstimatePlot
+    | StepPlot
+    | EffectCurve
+    | TermTests
+    | SubgroupEffects
+    | Characteristics
+    | ExposureTable
+    | ExposureForest
+)
 
 TEST_STATISTIC = Measure("F statistic")
 """The measure of a result whose table holds tests."""
@@ -125,6 +161,11 @@ class BaseResult:
     """The result's entry in results.json. None if it has no entry."""
     exhibits: tuple[Exhibit, ...] = ()
     """The tables and figures to show, in order."""
+
+
+def exposure_in(result: BaseResult) -> ExposureEstimates | None:
+    """The estimates of a result that is an exposure table. A run leads with such a result."""
+    return next((each.exposure for each in result.exhibits if isinstance(each, ExposureTable)), None)
 
 
 def estimates_record(table: pd.DataFrame, measure: Measure, **more: Any) -> dict[str, Any]:

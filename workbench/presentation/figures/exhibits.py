@@ -2,9 +2,19 @@
 
 from matplotlib.figure import Figure
 
-from ...results.result import EffectCurve, EstimatePlot, Exhibit, StepPlot, SubgroupEffects
+from ...results.result import (
+    EffectCurve,
+    EstimatePlot,
+    Exhibit,
+    ExposureForest,
+    ExposureTable,
+    StepPlot,
+    SubgroupEffects,
+)
+from ..exposures import ShownExposure
 from ..labels import Labels
 from .estimates import plot_curve, plot_estimates
+from .exposures import forest_of_exposure_subgroups, forest_of_groups
 from .forest import forest_of_subgroups
 from .steps import plot_steps
 
@@ -20,4 +30,8 @@ def figure_of(exhibit: Exhibit, labels: Labels) -> Figure | None:
             return plot_curve(exhibit, labels)
         case SubgroupEffects():
             return forest_of_subgroups(exhibit.subgroups.reported, labels)
+        case ExposureTable():
+            return forest_of_groups(ShownExposure(exhibit.exposure, labels, labels))
+        case ExposureForest():
+            return forest_of_exposure_subgroups(ShownExposure(exhibit.exposure, labels, labels))
     return None

@@ -7,6 +7,7 @@ from ..kind import Kind, Requested
 KINDS: tuple[type[Kind], ...] = tuple(
     resolve_name(f"{__name__}.{place}")
     for place in [
+        "exposures:Exposures",
         "margins:Margins",
         "curves:Curves",
         "survival:Survival",

@@ -1,0 +1,283 @@
+"""An exposure table in words: its headline, the table that journals print, its subgroups and its Table 1."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..results.exposures.adjustments import covariates_of
+from ..results.exposures.estimates import ExposureEstimates, Row
+from ..results.measures import Measure
+from ..results.result import Characteristics
+from .blocks import INDENT, Number, Table
+from .borrowing import rests_on, verdict_in_words
+from .effects import outcome_label, reported_effects, scale_of
+from .labels import Label, Labels, in_sentence, joined, level_label, variable_label
+from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text
+from .sentences import Association
+from .table_one import TableOne, table_one
+
+_QUANTILE_GROUPS = {2: "half", 3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
+
+
+@dataclass(frozen=True)
+class ShownExposure:
+    """An exposure's estimates with the reader's labels, and on the reader's scale."""
+
+    exposure: ExposureEstimates
+    labels: Labels
+    labels_with_units: Labels
+
+    @property
+    def sentence(self) -> str:
+        """The fully adjusted result: as a number, in its groups, and as a curve."""
+        fit, variable = self.exposure.headline, self.exposure.forms.variable
+        sentences = [Association(fit, variable, reported_effects(fit, self.labels), self.labels).sentence()]
+        trend = [row["p_value"] for row in self.exposure.rows("trend", model=self._last)]
+        if self.exposure.forms.groups:
+            highest = self.estimate(self.exposure.rows("group", model=self._last)[-1])
+            tested = f", with {p_text(trend[0])} for trend" if trend else ""
+            sentences.append(
+                f"For the highest {self.group_word} against the lowest, the {self.measure.words} was {highest.point} "
+                f"({self.confidence} {highest.interval}){tested}."
+            )
+        elif trend:
+            sentences.append(f"The test for trend gives {p_text(trend[0])}.")
+        if (p_value := self.exposure.curve_p_value) < self.exposure.alpha:
+            sentences.append(f"Its curve is not straight ({p_text(p_value)}), so a single slope describes it poorly.")
+        return " ".join(sentences)
+
+    @cached_property
+    def rests_on(self) -> str:
+        """What a borrowed headline assumes, and how it fares if the surveys differ. It takes several further fits."""
+        text = rests_on(self.exposure.headline, [self.exposure.forms.variable], self._terms, self.labels)
+        return (
+            f"{text} These figures are for {self._named} as a number." if text and self.exposure.forms.groups else text
+        )
+
+    @property
+    def verdict(self) -> str:
+        """What borrowing did to the headline, and which fits the table holds. It is empty for a direct analysis."""
+        fit, conflict = self.exposure.headline, self.exposure.conflict
+        if conflict is None or conflict.found:
+            return self.source
+        return verdict_in_words(fit, self._terms, reported_effects(fit, self.labels), self.labels)
+
+    @property
+    def source(self) -> str:
+        """Whether the estimates borrow, for the notes of a table or a figure. It is empty for a direct analysis."""
+        plan, conflict = self.exposure.headline.plan, self.exposure.conflict
+        if conflict is None:
+            return ""
+        if conflict.found:
+            return (
+                f"Every estimate is from {plan.internal} alone, since it is in conflict with "
+                f"{joined(conflict.samples)} ({p_text(conflict.p_value)})."
+            )
+        assumed = "to within the tolerance" if plan.tolerance else "in every model"
+        return (
+            f"Every estimate borrows from {joined(plan.external)}, and assumes that the surveys agree {assumed}. The "
+            f"people counted are those of {plan.internal}."
+        )
+
+    @cached_property
+    def measure(self) -> Measure:
+        fit = self.exposure.headline
+        return scale_of(fit, self.exposure.columns_in(fit)[0], self.labels).measure
+
+    @property
+    def confidence(self) -> str:
+        return f"{100 * (1 - self.exposure.alpha):g}% CI"
+
+    @property
+    def group_word(self) -> str:
+        forms = self.exposure.forms
+        return _QUANTILE_GROUPS.get(len(forms.levels), "group") if forms.are_equal_shares else "group"
+
+    @property
+    def slope_label(self) -> str:
+        """Such as "Body fat, per 5 kg"."""
+        fit = self.exposure.headline
+        (column,) = self.exposure.columns_in(fit)
+        label = scale_of(fit, column, self.labels).label
+        return f"{label}, per unit" if label == variable_label(self.exposure.forms.variable, self.labels) else label
+
+    @cached_property
+    def group_labels(self) -> dict[str, str]:
+        """Each group's words, by its name. A number's groups show their limits."""
+        forms = self.exposure.forms
+        if forms.groups is None:
+            return {level: level_label(forms.variable, self.labels, level) for level in forms.levels}
+        cuts = _distinctly(forms.groups.cuts)
+        limits = [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts))]
+        pairs = zip(forms.levels, [*limits, f">{cuts[-1]}"], strict=True)
+        return {level: f"{level} ({words})" if forms.are_quantiles else words for level, words in pairs}
+
+    def estimate(self, row: Row) -> Estimate:
+        """A row's estimate and limits. A number's are for its `per` units."""
+        fit, values = self.exposure.headline, [row["estimate"], row["conf_low"], row["conf_high"]]
+        if self.exposure.forms.continuous and row["kind"] != "group":
+            return scale_of(fit, self.exposure.columns_in(fit)[0], self.labels).estimate(values)
+        return Estimate(*(np.exp(np.clip(values, -300, 300)).tolist() if self.measure.is_ratio else values))
+
+    def cell(self, row: Row, *, brief: bool = False) -> str:
+        if pd.isna(row["std_error"]):
+            return f"{self.measure.no_effect} (reference)"
+        return brief_interval(self.estimate(row)) if brief else interval(self.estimate(row), self._decimals)
+
+    @property
+    def caption(self) -> str:
+        """Such as 'Odds ratio (95% CI) for "Depression", by TyG index'."""
+        outcome = outcome_label(self.exposure.headline, self.labels)
+        return f'{self.measure.name} ({self.confidence}) for "{outcome}", by {self._named}'
+
+    @property
+    def groups_title(self) -> str:
+        """Such as "Body fat (kg), by quartile", or a category's label."""
+        forms = self.exposure.forms
+        title = variable_label(forms.variable, self.labels_with_units)
+        return f"{title}, by {self.group_word}" if forms.groups else title
+
+    def table(self, *, brief: bool = False) -> Table:
+        """A column for each model. A `brief` table, for a terminal, leaves the counts to its notes."""
+        exposure, models = self.exposure, range(1, self._last + 1)
+        counts = [] if brief else self._count_headings
+
+        def estimates(label: str, rows: Sequence[Row]) -> list[str]:
+            return [label, *self._counts(rows[0])[: len(counts)], *(self.cell(row, brief=brief) for row in rows)]
+
+        def tests(label: str, rows: Sequence[Row], column: str = "p_value") -> list[str]:
+            return [INDENT + label, *[""] * len(counts), *(p_cell(row[column], brief=brief) for row in rows)]
+
+        rows = []
+        if slopes := exposure.rows("continuous"):
+            rows += [estimates(self.slope_label, slopes), tests("p", slopes)]
+        rows.append(
+            [f"By {self.group_word}" if brief and slopes else self.groups_title, *[""] * (len(counts) + len(models))]
+        )
+        rows += [
+            estimates(INDENT + words, exposure.rows("group", level=name)) for name, words in self.group_labels.items()
+        ]
+        if trends := exposure.rows("trend"):
+            rows.append(tests("p for trend", trends))
+        if not (trends and slopes):
+            words = "p, all levels" if len(exposure.forms.levels) > 2 else "p"
+            rows.append(tests(words, exposure.rows("group", level=exposure.forms.levels[0]), "p_joint"))
+        notes = [*self.adjustments(), self._sizes() if brief else self._about_groups(), "" if brief else self.source]
+        header = ["", *counts, *(f"Model {number}" for number in models)]
+        return Table(f"{self.caption}.", header, rows, list(filter(None, notes)))
+
+    def adjustments(self) -> Iterator[str]:
+        """A sentence for each model. One that only adds to the model before it names what it adds."""
+        before = None
+        for number, adjustment in enumerate(self.exposure.adjustments, 1):
+            names, earlier = covariates_of(adjustment), covariates_of(before) if before else ()
+            added = [name for name in names if name not in earlier]
+            if not names:
+                yield f"Model {number} is unadjusted."
+            elif before and earlier and added and set(earlier) <= set(names):
+                yield f"Model {number} adds {self._listed(added)}."
+            else:
+                yield f"Model {number} is adjusted for {self._listed(names)}."
+            before = adjustment
+
+    def subgroup_rows(self) -> Iterator[tuple[str, float, list[tuple[str, Row]]]]:
+        """Each subgroup variable's words and test of interaction, with the words and the row of each estimate."""
+        for by in self.exposure.fits.subgroups:
+            rows, named = self.exposure.rows("subgroup", subgroup=by), []
+            for row in rows:
+                words = level_label(by, self.labels, row["level"])
+                if self.exposure.forms.groups is None and len(self.exposure.forms.levels) > 2:
+                    words += f": {self.group_labels[row['exposure_level']]}"
+                named.append((words, row))
+            yield variable_label(by, self.labels), rows[0]["p_interaction"], named
+
+    @property
+    def compared(self) -> str:
+        """What a subgroup's estimate compares, such as "Body fat, per 5 kg" or "Smoking, against never"."""
+        if self.exposure.forms.continuous:
+            return self.slope_label
+        reference, *others = self.group_labels.values()
+        own = f"{others[0]} " if len(others) == 1 else ""
+        return f"{variable_label(self.exposure.forms.variable, self.labels)}, {own}against {reference}"
+
+    @property
+    def subgroups_caption(self) -> str:
+        outcome = outcome_label(self.exposure.headline, self.labels)
+        return f'{self.measure.name} ({self.confidence}) for "{outcome}" in subgroups: {in_sentence(self.compared)}.'
+
+    @property
+    def subgroups_note(self) -> str:
+        return (
+            f"Model {self._last} was fitted in each subgroup. The test of interaction compares the subgroups' "
+            "estimates, and is not adjusted for the number of tests."
+        )
+
+    def subgroups_table(self, *, brief: bool = False) -> Table:
+        rows = []
+        for title, p_value, named in self.subgroup_rows():
+            rows.append([title, *[""] * (len(self._count_headings) + 1), p_cell(p_value, brief=brief)])
+            rows += [[INDENT + words, *self._counts(row), self.cell(row, brief=brief), ""] for words, row in named]
+        header = ["Subgroup", *self._count_headings, self.measure.name, "p for interaction"]
+        notes = [] if brief else [self.subgroups_note, self.source]
+        return Table(self.subgroups_caption, header, rows, list(filter(None, notes)))
+
+    def characteristics(self, exhibit: Characteristics) -> TableOne:
+        groups = Label(label=variable_label(self.exposure.forms.variable, self.labels), levels=self.group_labels)
+        table = table_one(exhibit.table, {**self.labels_with_units, exhibit.by: groups}, exhibit.brackets)
+        by = f"{self.group_word} of {self._with_unit}" if self.exposure.forms.groups else self._named
+        return replace(table, caption=f"Characteristics of the people analysed, by {by}.")
+
+    @property
+    def _last(self) -> int:
+        return len(self.exposure.adjustments)
+
+    @property
+    def _named(self) -> str:
+        return in_sentence(variable_label(self.exposure.forms.variable, self.labels))
+
+    @property
+    def _with_unit(self) -> str:
+        return in_sentence(variable_label(self.exposure.forms.variable, self.labels_with_units))
+
+    @property
+    def _terms(self) -> list[str]:
+        return [column.name for column in self.exposure.columns_in(self.exposure.headline)]
+
+    @cached_property
+    def _decimals(self) -> int:
+        return decimals_for([self.estimate(row) for row in self.exposure.rows("group") if pd.notna(row["std_error"])])
+
+    @property
+    def _count_headings(self) -> list[str]:
+        return ["People"] if self.exposure.headline.events is None else ["People", "Events"]
+
+    def _counts(self, row: Row) -> list[str]:
+        return [Number.of(row[column]) for column in ("n", "events")[: len(self._count_headings)]]
+
+    def _listed(self, names: Sequence[str]) -> str:
+        return joined(in_sentence(variable_label(name, self.labels)) for name in names)
+
+    def _about_groups(self) -> str:
+        forms, words = self.exposure.forms, ["Every model has the same people."] if self._last > 1 else []
+        if forms.are_quantiles:
+            words.append("The groups are cut at weighted quantiles.")
+        if forms.trend:
+            words.append(f"The trend scores each {'group by its median' if forms.groups else 'level by its rank'}.")
+        return " ".join(words)
+
+    def _sizes(self) -> str:
+        sizes = ["/".join(reversed(self._counts(row))) for row in self.exposure.rows("group", model=1)]
+        return f"{'/'.join(reversed(self._count_headings)).capitalize()} by group: {'; '.join(sizes)}."
+
+
+def _distinctly(cuts: Sequence[float]) -> list[str]:
+    """The cut points to three digits, or to as many as tell them apart. A point that was typed is shown as typed."""
+    if all(float(f"{cut:.5g}") == cut for cut in cuts):
+        return [f"{cut:,.12g}" for cut in cuts]
+    whole_digits = int(np.floor(np.log10(max(map(abs, cuts))))) + 1
+    trials = ([f"{cut:z,.{decimals}f}" for cut in cuts] for decimals in range(max(0, 3 - whole_digits), 330))
+    return next(trial for trial in trials if len(set(trial)) == len(cuts))

@@ -1,0 +1,116 @@
+"""Fits every model of an exposure table to the people of one analysis, and gives them all one verdict."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ...diagnostics.conflict import Conflict, ConflictTest
+from ...errors import Notice, WorkbenchError
+from ...formula.factors import Factor
+from ...formula.formula import Formula
+from ...notices import merged, point
+from ...surrogates.choices import StandInChoice
+from ..fit import BaseFit
+from ..subgroups import BaseSubgroups
+from .adjustments import is_same, with_exposure
+from .forms import Forms
+
+_OF_ONE_FIT = ("samples_differ", "estimates_shifted", "efficiency_loss", "weak_predictor", "free_unused", "not_tested")
+"""Warnings about a single fit that the table's own verdict replaces, or that concern nothing which the table shows."""
+
+
+@dataclass(frozen=True)
+class TableFits:
+    """The fits behind one exposure table."""
+
+    models: Sequence[Mapping[str, BaseFit]]
+    """For each adjustment, its fits under `continuous`, `group` and `trend`, where the exposure has that form."""
+    subgroups: Mapping[str, BaseSubgroups[BaseFit]]
+    curved: BaseFit | None
+
+    @classmethod
+    def of(
+        cls, fit: BaseFit, forms: Forms, adjustments: Sequence[Formula], subgroups: Sequence[str], has_curve: bool
+    ) -> Self:
+        """Fit every model by the method of `fit`, which is the analysis's."""
+
+        def refit(place: str, factors: Sequence[Factor], adjustment: Formula, **options: Any) -> Any:
+            try:
+                return _refit(fit, forms, with_exposure(factors, adjustment), **options)
+            except WorkbenchError as error:
+                raise error.at(place) from None
+
+        kinds = {"continuous": forms.continuous, "group": forms.grouped, "trend": forms.trend}
+        models = [
+            {
+                kind: refit(f"Model {number} ({kind})", [factor], adjustment, is_trend=kind == "trend")
+                for kind, factor in kinds.items()
+                if factor
+            }
+            for number, adjustment in enumerate(adjustments, 1)
+        ]
+        effect, fullest = [forms.continuous or forms.grouped], adjustments[-1]
+        by_variable = {by: refit(f"The subgroups of {by}", effect, fullest, by=by) for by in subgroups}
+        return cls(models, by_variable, refit("The curve", forms.curved, fullest) if has_curve else None)
+
+    @property
+    def every_fit(self) -> list[BaseFit]:
+        fits = [fit for each in (*self.models, *self.subgroups.values()) for fit in each.values()]
+        return [*fits, self.curved] if self.curved else fits
+
+    @property
+    def conflict(self) -> Conflict:
+        """The verdict on the whole table. A lesser model can differ between the surveys where the fullest does not."""
+        return Conflict.among([fit.diagnostics().comparisons for fit in self.every_fit])
+
+    def under(self, conflict: Conflict) -> Self:
+        """The calibrated fits, each with the table's verdict in place of its own."""
+        test = ConflictTest([fit.fitted for fit in self.every_fit])
+
+        def decided(fit: BaseFit) -> BaseFit:
+            return replace(fit, _diagnostics=fit.diagnostics().under(conflict), _conflict_test=test)
+
+        def each_of(fits: Mapping[str, BaseFit]) -> dict[str, BaseFit]:
+            return {name: decided(fit) for name, fit in fits.items()}
+
+        subgroups = {by: replace(each, fits=each_of(each)) for by, each in self.subgroups.items()}
+        return type(self)(list(map(each_of, self.models)), subgroups, self.curved and decided(self.curved))
+
+    def warnings(self, analysis: BaseFit) -> list[Notice]:
+        """The warnings that these fits add to those of their analysis, each with the places in which it holds."""
+        known = set(map(point, analysis.warnings))
+
+        def new(notices: Sequence[Notice]) -> Iterator[Notice]:
+            return (each for each in notices if each.code not in _OF_ONE_FIT and point(each) not in known)
+
+        raised = [
+            (f"model {number}", new(fit.warnings))
+            for number, model in enumerate(self.models, 1)
+            for fit in model.values()
+        ]
+        raised += [(f"the subgroups of {by}", new(each.warnings)) for by, each in self.subgroups.items()]
+        raised += [("the curve", new(self.curved.warnings))] if self.curved else []
+        return merged(raised, lambda notice, places: f"In {', '.join(places)}: {notice.message}")
+
+
+def _refit(fit: BaseFit, forms: Forms, formula: Formula, *, by: str | None = None, is_trend: bool = False) -> Any:
+    """One of the table's models, with the analysis's people and options."""
+    plan, as_ranks = fit.plan, forms.as_ranks if is_trend else None
+    if is_same(formula, plan.formula) and not (by or as_ranks):
+        return fit
+    surrogates = dict(plan.surrogates) if plan.external else {}
+    if plan.external and surrogates.keys().isdisjoint(formula.variables):
+        # A lesser model may have nothing costly. The exposure then stands in for itself, so that every model borrows.
+        surrogates[forms.variable] = StandInChoice.parse(forms.variable, plan.registry)
+    levels = {name: listed for name, listed in plan.levels.items() if not (as_ranks and name == forms.variable)}
+    kept = [] if as_ranks else formula.factors
+    free = {sample: _with_variables(names, plan.formula, kept) for sample, names in plan.free.items()}
+    plan = replace(plan, surrogates=surrogates, levels=levels, free=free, state=forms.state)
+    return replace(fit, plan=plan).refit(str(formula), by=by, change=as_ranks)
+
+
+def _with_variables(free: Sequence[str], formula: Formula, kept: Sequence[Factor]) -> tuple[str, ...]:
+    """The free names, with the variables of each free factor that a model lacks, since it may have them otherwise."""
+    lost = {factor.name: factor.variables for factor in formula.factors if factor not in kept}
+    names = (each for name in free for each in lost.get(name) or lost.get(name.rpartition("[")[0]) or [name])
+    return tuple(dict.fromkeys(names))

@@ -1,0 +1,158 @@
+"""The forms in which an exposure is modelled: as a number, in groups, as a trend over them, and as a curve."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...design.columns import label
+from ...design.survey import Survey
+from ...errors import ModelError, listing
+from ...formula.cut_points import quantiles_as_groups, shares_of, weighted_values, with_groups
+from ...formula.factors import Factor, State
+from ...formula.levels import is_category
+from ...formula.quantile_groups import Groups, Weighted
+from ..fit import BaseFit
+from ..measures import BASES
+from .adjustments import factors_of
+
+USUAL_GROUPS, USUAL_KNOTS = 4, 4
+
+
+@dataclass(frozen=True)
+class Forms:
+    """The factors that stand for the exposure in each of a table's models. A form that does not apply is None."""
+
+    variable: str
+    grouped: Factor
+    levels: tuple[str, ...]
+    """The names of the groups, the reference first."""
+    members: Sequence[np.ndarray]
+    """In each imputed copy, the position of each person's group among the `levels`."""
+    continuous: Factor | None = None
+    trend: Factor | None = None
+    curved: tuple[Factor, ...] = ()
+    groups: Groups | None = None
+    """For a number, the cut points and the medians."""
+    are_quantiles: bool = False
+    are_equal_shares: bool = False
+    """Whether the groups are quartiles or the like, and not quantile groups of unequal sizes."""
+    step: float = 1.0
+    """For a number with two values, the second less the first, which turns its slope into their comparison."""
+    state: State = field(default_factory=dict)
+    as_ranks: Callable[[Survey], Survey] | None = None
+    """For the trend over a category, turns its levels into 1, 2, 3 and so on."""
+
+    @classmethod
+    def of(cls, fit: BaseFit, variable: str, groups: int | Sequence[float] | None, trend: bool | None) -> Self:
+        """The forms that suit the way in which the analysis's own formula has the exposure."""
+        factors, copies = factors_of(variable, fit.plan.formula), fit.fitted.copies
+        first = factors[0]
+        is_number = not is_category(copies[0].rows.frame[variable])
+        if len(factors) == 1 and first.function not in (*BASES, "qcut") and groups is None:
+            values = [pd.Series(first.evaluate(copy.rows.frame, fit.fitted.state)) for copy in copies]
+            if first.name in fit.references or values[0].nunique() == 2:
+                return cls._of_category(fit, first, values, trend)
+        if not is_number:
+            raise ModelError(
+                f"{variable} is a category, so its own levels are its groups.",
+                "Leave out 'groups', and have it in the formula as one term.",
+            )
+        return cls._of_number(fit, factors, groups, trend is not False)
+
+    @classmethod
+    def _of_number(
+        cls, fit: BaseFit, factors: Sequence[Factor], asked: int | Sequence[float] | None, has_trend: bool
+    ) -> Self:
+        first, (variable,) = factors[0], factors[0].variables
+        number = Factor.of_variable(variable)
+        values = weighted_values(number, [copy.rows for copy in fit.fitted.copies], {})
+        if isinstance(asked, Sequence):
+            groups, shares = _at_cut_points(variable, asked, values)
+            written = str(shares.tolist())
+        else:
+            count = asked or USUAL_GROUPS
+            shares = shares_of(first) if asked is None and first.function == "qcut" else np.arange(1, count) / count
+            is_even = np.array_equal(shares, np.arange(1, len(shares) + 1) / (len(shares) + 1))
+            written = str(len(shares) + 1 if is_even else shares.tolist())
+            groups = quantiles_as_groups(number, shares, values)
+        grouped, trend = (Factor.parse(f"qcut({number.written}, {written}{more})") for more in ("", ", trend=True"))
+        is_curve = len(factors) > 1 or first.function in BASES
+        if len(factors) == 1 and first.function in (*BASES, "qcut"):
+            continuous = first.first_argument()
+        else:
+            continuous = number if is_curve or first.name in fit.references or _has_two_values(fit, first) else first
+        spline = Factor.parse(f"rcs({continuous.as_argument}, {USUAL_KNOTS})")
+        return cls(
+            variable,
+            grouped,
+            levels=tuple(_intervals(groups.cuts) if isinstance(asked, Sequence) else groups.names),
+            members=[np.searchsorted(groups.cuts, each) for each, _ in values],
+            continuous=continuous,
+            trend=trend if has_trend else None,
+            curved=tuple(factors) if is_curve else (spline,),
+            groups=groups,
+            are_quantiles=not isinstance(asked, Sequence),
+            are_equal_shares=written.isdecimal(),
+            state=with_groups([grouped, trend], groups),
+        )
+
+    @classmethod
+    def _of_category(cls, fit: BaseFit, factor: Factor, values: Sequence[pd.Series], trend: bool | None) -> Self:
+        (variable,), rows = factor.variables, fit.fitted.copies[0].rows.frame
+        if factor.name in fit.references:
+            levels, step = fit.plan.model.coding(rows, fit.fitted.state).levels[factor.name], 1.0
+        else:
+            low, high = np.unique(values[0].to_numpy(float))
+            levels, step, values = (label(low), label(high)), high - low, [each.astype(float) for each in values]
+        members = [_positions(each, levels) for each in values]
+        is_ordered = is_category(rows[variable]) and rows[variable].cat.ordered
+        if not (is_ordered and len(levels) > 2 if trend is None else trend):
+            return cls(variable, factor, levels, members, step=step)
+        if not (factor.is_variable or (factor.function == "C" and factor.first_argument().is_variable)):
+            raise ModelError(
+                f"The groups of {factor.name} have no scores for a trend.", "Give 'groups' the cut points."
+            )
+        # A reference level that was named in C() is moved to the front, and says nothing of rank.
+        ranked = list(rows[variable].cat.categories) if is_category(rows[variable]) else sorted(levels, key=float)
+
+        def as_ranks(survey: Survey) -> Survey:
+            if variable not in survey.frame:
+                return survey
+            positions = _positions(survey.frame[variable], ranked)
+            return survey.assign(**{variable: np.where(positions >= 0, positions + 1, np.nan)})
+
+        return cls(variable, factor, levels, members, trend=Factor.of_variable(variable), step=step, as_ranks=as_ranks)
+
+
+def _has_two_values(fit: BaseFit, factor: Factor) -> bool:
+    """Whether a factor is a threshold, such as I(x > 3)."""
+    return not factor.stateful and pd.Series(factor.evaluate(fit.fitted.copies[0].rows.frame, {})).nunique() == 2
+
+
+def _at_cut_points(variable: str, cuts: Sequence[float], values: Sequence[Weighted]) -> tuple[Groups, np.ndarray]:
+    """The groups, and the share of the weight at or below each point. A stand-in is cut at the same shares."""
+    groups = Groups.at(np.array(cuts, float), values)
+    if groups is None:
+        raise ModelError(
+            f"Cutting {variable} at {listing(f'{cut:g}' for cut in cuts)} leaves a group empty. Its values run from "
+            f"{min(each.min() for each, _ in values):g} to {max(each.max() for each, _ in values):g}.",
+            "List only the points between the groups, without the outer limits.",
+        )
+    shares = [[np.average(each <= cut, weights=weights) for cut in cuts] for each, weights in values]
+    # Rounding down keeps each quantile at its own cut point.
+    return groups, np.floor(np.mean(shares, axis=0) * 1e9) / 1e9
+
+
+def _intervals(cuts: Sequence[float]) -> list[str]:
+    """The names that R's cut() gives to the groups."""
+    return [f"({low},{high}]" for low, high in pairwise(["-Inf", *(f"{cut:.12g}" for cut in cuts), "Inf"])]
+
+
+def _positions(values: pd.Series, levels: Sequence[str]) -> np.ndarray:
+    """The position of each value among the levels, or -1 if it is none of them."""
+    codes, distinct = pd.factorize(values)
+    return np.append(pd.Index(levels).get_indexer([label(each) for each in distinct]), -1)[codes]

@@ -1,0 +1,183 @@
+"""The table that journals print: one exposure, as a number and in groups, under each of several adjustments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from ...errors import ModelError, Notice, RecipeError, listing
+from ...estimation.plan import Plan
+from ...formula.quantile_groups import MOST_GROUPS
+from ...options import OneOrMany
+from ..exposures.adjustments import adjustments, with_exposure
+from ..exposures.description import Description
+from ..exposures.estimates import ExposureEstimates
+from ..exposures.fits import TableFits
+from ..exposures.forms import Forms
+from ..fit import BaseFit
+from ..kind import Requested
+from ..measures import LINK_DIFFERENCE
+from ..result import BaseResult, Characteristics, EffectCurve, Exhibit, ExposureForest, ExposureTable, estimates_record
+from .curves import estimate_curve
+
+MOST_MODELS = 10
+
+
+class Exposures(Requested):
+    """The arguments of `exposure_table`."""
+
+    key = "exposures"
+    title = "Exposure"
+    leads = True
+    description = "An exposure as a number and in groups, under each adjustment"
+    methods = (
+        "All the models of an exposure were fitted to the people of the most fully adjusted one. Quantile groups were "
+        "cut at those people's weighted quantiles, and the cut points were treated as fixed."
+    )
+
+    variable: str = Field(description="The exposure, which must be in the analysis's formula.")
+    models: OneOrMany[str] = Field(
+        default_factory=list,
+        max_length=MOST_MODELS,
+        description='The lesser adjustments, such as "1" and "age + sex". A dot stands for the one before.',
+    )
+    groups: Any = Field(None, description="The number of weighted quantile groups (4), or a list of cut points.")
+    trend: bool | None = Field(None, description="Whether to test for trend; by default, unless levels have no order.")
+    subgroups: OneOrMany[str] = Field(default_factory=list, description="Variables within whose levels it is fitted.")
+    curve: bool = Field(False, description="Whether to add its curve: the formula's own, or a spline with 4 knots.")
+    reference: float | None = Field(None, description="The value with which the curve compares; by default the median.")
+    describe: bool | Description = Field(
+        False, description="Whether to add a Table 1 of the covariates by its groups; or that table's own options."
+    )
+
+    @field_validator("groups")
+    @classmethod
+    def _count_or_cut_points(cls, given: Any) -> Any:
+        if given is None or (isinstance(given, int) and 2 <= given <= MOST_GROUPS):
+            return given
+        is_list = isinstance(given, list | tuple) and 0 < len(given) < MOST_GROUPS
+        if is_list and all(isinstance(each, int | float) and np.isfinite(each) for each in given):
+            return sorted(set(map(float, given)))
+        raise ValueError(
+            f"give a number of groups, from 2 to {MOST_GROUPS}, or list the points between them, as in [25, 30]."
+        )
+
+    @field_validator("describe", mode="before")
+    @classmethod
+    def _options_of_the_table(cls, given: Any) -> Any:
+        return Description.parse(given, "describe") if isinstance(given, Mapping) else given
+
+    @property
+    def _description(self) -> Description:
+        return self.describe if isinstance(self.describe, Description) else Description()
+
+    @property
+    def further_variables(self) -> Sequence[str]:
+        return [*self.subgroups, *self._description.variables]
+
+    @property
+    def shared_variables(self) -> Sequence[str]:
+        return self.subgroups
+
+    @classmethod
+    def files(cls, results: Mapping[str, BaseResult]) -> dict[str, pd.DataFrame]:
+        """A table's curve and its Table 1 have files of their own, such as exposures/NAME.curve.csv."""
+        files = super().files(results)
+        for name, result in results.items():
+            for exhibit in result.exhibits:
+                if isinstance(exhibit, EffectCurve | Characteristics):
+                    part = "curve" if isinstance(exhibit, EffectCurve) else "characteristics"
+                    files[cls.file(f"{name}.{part}")] = exhibit.table
+        return files
+
+    def check(self, plan: Plan) -> None:
+        fullest = adjustments(self.variable, self.models, plan.formula)[-1]
+        if self.describe:
+            self._description.table_options(self.variable, fullest)
+        if summaries := [name for name in plan.external if name not in plan.engines]:
+            raise RecipeError(
+                f"an exposure table fits several models, but {listing(summaries)} is the summary of one.",
+                "Use an analysis that is direct, or whose external samples have rows.",
+            )
+        if self.reference is not None and not self.curve:
+            raise RecipeError(
+                "'reference' is the curve's, so it needs curve = true.", "The first group is the table's."
+            )
+        for by in self.subgroups:
+            if by in (self.variable, *plan.formula.outcome_variables):
+                raise RecipeError(f"'subgroups' cannot name {by}, which is the exposure or the outcome.")
+            if plan.external and by in plan.surrogates and by not in plan.external_variables:
+                raise RecipeError(f"'subgroups' divide every sample, but only {plan.internal} has the costly {by}.")
+
+    def estimate(self, fit: BaseFit, alpha: float = 0.05) -> BaseResult:
+        forms = Forms.of(fit, self.variable, self.groups, self.trend)
+        if self.curve and not forms.curved:
+            raise ModelError(f"{self.variable} is a category in the model, so it has no curve.", "Leave out 'curve'.")
+        lesser = adjustments(self.variable, self.models, fit.plan.formula)
+
+        def fitted_like(analysis: BaseFit) -> TableFits:
+            return TableFits.of(analysis, forms, lesser, list(dict.fromkeys(self.subgroups)), self.curve)
+
+        notices, conflict = [], None
+        if fit.plan.external and fit.alone is None:
+            raise ModelError("An exposure table needs the verdict on its fit.", "Calibrate with diagnose=True.")
+        fits = fitted_like(fit.reported)
+        if fit.alone is not None:
+            conflict = fit.conflict if fit.conflict.found else fits.conflict
+            if not conflict.found:
+                fits = fits.under(conflict)
+            else:
+                fits = fits if fit.conflict.found else fitted_like(fit.alone)
+                notices.append(_from_one_sample(fit, conflict.samples))
+        notices += fits.warnings(fit)
+
+        curve = None
+        if fits.curved is not None:
+            curve, own = estimate_curve(fits.curved, self.variable, reference=self.reference, alpha=alpha)
+            notices += own
+        not_straight = curve.nonlinearity.pvalue if curve and curve.nonlinearity else np.nan
+        estimates = ExposureEstimates(forms, lesser, fits, conflict, not_straight, alpha)
+        exhibits: list[Exhibit] = [ExposureTable(estimates)]
+        exhibits += [ExposureForest(estimates)] if self.subgroups else []
+        exhibits += [curve] if curve else []
+        if self.describe:
+            characteristics, doubts = self._description.of(fit, estimates)
+            exhibits.insert(0, characteristics)
+            notices += doubts
+        return BaseResult(estimates.table, LINK_DIFFERENCE, tuple(notices), _record(estimates, curve), tuple(exhibits))
+
+
+def _from_one_sample(fit: BaseFit, in_conflict: Sequence[str]) -> Notice:
+    internal = fit.plan.internal
+    message = (
+        f"The whole table is from {internal} alone, without borrowing, since {internal} and {listing(in_conflict)} are "
+        "in conflict"
+    )
+    if not fit.conflict.found:
+        message += " in its models taken together, although they are not in the analysis's own"
+    return Notice("estimates_shifted", f"{message}.")
+
+
+def _record(estimates: ExposureEstimates, curve: EffectCurve | None) -> dict[str, Any]:
+    forms, conflict = estimates.forms, estimates.conflict
+    effect = [forms.continuous or forms.grouped]
+    more: dict[str, Any] = {
+        "variable": forms.variable,
+        "method": estimates.headline.method,
+        "models": [str(with_exposure(effect, each)) for each in estimates.adjustments],
+        "groups": asdict(forms.groups) if forms.groups else None,
+        "conflict": asdict(conflict) | {"found": conflict.found} if conflict else None,
+    }
+    if curve is not None:
+        more["curve"] = {
+            "reference": curve.reference,
+            "knots": {spline: list(knots) for spline, knots in curve.knots.items()},
+            "overall": asdict(curve.overall) if curve.overall else None,
+            "nonlinearity": asdict(curve.nonlinearity) if curve.nonlinearity else None,
+        }
+    return estimates_record(
+        estimates.table.astype(object).where(estimates.table.notna(), None), LINK_DIFFERENCE, **more
+    )
