@@ -203,6 +203,15 @@ def test_the_number_keeps_the_scale_that_the_formula_gives_it(own, continuous):
     )
 
 
+def test_the_curve_of_a_logarithm_reaches_the_people_below_the_median():
+    fit = regress("gaussian ~ log2(level)", SAMPLE.assign(level="exp(2 * x)"))
+    curve = exposure_table(fit, "level", curve=True, reference=1).exhibits[-1]
+    assert curve.is_geometric
+    assert (curve.table["level"] < 1).mean() > 0.4
+    expected = fit.refit(". ~ rcs(log2(level), 4)").curve("level", 1, at=[2, 4, 8]).table
+    np.testing.assert_allclose(curve.table[curve.table["level"].isin([2, 4, 8])], expected)
+
+
 def test_the_order_of_imputed_copies_moves_nothing():
     rng = np.random.default_rng(0)
     copies = [FRAME.assign(x=FRAME["x"] + rng.normal(0, 0.2, len(FRAME))) for _ in range(3)]

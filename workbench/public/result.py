@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -92,7 +92,8 @@ class Curve:
     @classmethod
     def of(cls, curve: EffectCurve, warnings: tuple[Notice, ...]) -> Self:
         own: dict[str, Any] = {"measure": curve.measure.name, "is_ratio": curve.measure.is_ratio, "warnings": warnings}
-        return cls(**(vars(curve) | own), _numbers=curve)
+        shared = {each.name: getattr(curve, each.name) for each in fields(cls) if hasattr(curve, each.name)}
+        return cls(**(shared | own), _numbers=curve)
 
     def plot(self, labels: Mapping[str, Any] | None = None) -> Figure:
         """The curve with its pointwise band, its reference and its knots. `labels` are as in a recipe."""

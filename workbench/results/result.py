@@ -79,6 +79,8 @@ class EffectCurve:
     alpha: float
     outcome: str | None = None
     """The outcome as the formula writes it."""
+    is_geometric: bool = False
+    """Whether the values rise by ratios and not by steps, so that they belong on a logarithmic axis."""
 
     @property
     def tests(self) -> list[WaldTest]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ...design.columns import label
 from ...design.survey import Survey
 from ...errors import ModelError, listing
+from ...expressions.spellings import called
 from ...formula.cut_points import quantiles_as_groups, shares_of, weighted_values, with_groups
 from ...formula.factors import Factor, State
 from ...formula.levels import is_category
@@ -45,6 +46,11 @@ class Forms:
     state: State = field(default_factory=dict)
     as_ranks: Callable[[Survey], Survey] | None = None
     """For the trend over a category, turns its levels into 1, 2, 3 and so on."""
+
+    @property
+    def is_logarithm(self) -> bool:
+        """Whether the number is modelled as its logarithm."""
+        return self.continuous is not None and called(self.continuous.tree) in ("log", "log2", "log10")
 
     @classmethod
     def of(cls, fit: BaseFit, variable: str, groups: int | Sequence[float] | None, trend: bool | None) -> Self:

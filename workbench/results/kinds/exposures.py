@@ -1,7 +1,7 @@
 """The table that journals print: one exposure, as a number and in groups, under each of several adjustments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,11 @@ from ..fit import BaseFit
 from ..kind import Requested
 from ..measures import LINK_DIFFERENCE
 from ..result import BaseResult, Characteristics, EffectCurve, Exhibit, ExposureForest, ExposureTable, estimates_record
+from ..standardizing.covariates import Covariates
 from .curves import estimate_curve
 
 MOST_MODELS = 10
+_ROUND_RATIOS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 
 class Exposures(Requested):
@@ -136,7 +138,7 @@ class Exposures(Requested):
 
         curve = None
         if fits.curved is not None:
-            curve, own = estimate_curve(fits.curved, self.variable, reference=self.reference, alpha=alpha)
+            curve, own = self._curve(fits.curved, forms, alpha)
             notices += own
         not_straight = curve.nonlinearity.pvalue if curve and curve.nonlinearity else np.nan
         estimates = ExposureEstimates(forms, lesser, fits, conflict, not_straight, alpha)
@@ -148,6 +150,17 @@ class Exposures(Requested):
             exhibits.insert(0, characteristics)
             notices += doubts
         return BaseResult(estimates.table, LINK_DIFFERENCE, tuple(notices), _record(estimates, curve), tuple(exhibits))
+
+    def _curve(self, fit: BaseFit, forms: Forms, alpha: float) -> tuple[EffectCurve, tuple[Notice, ...]]:
+        """The curve. That of a logarithm runs over rising ratios, since even steps would pass over most people."""
+        low, median, high = Covariates(fit.fitted).quantiles(self.variable, [0.01, 0.5, 0.99])
+        reference, at = median if self.reference is None else self.reference, None
+        if forms.is_logarithm and 0 < 10 * low < high:
+            powers = range(int(np.floor(np.log10(low))), int(np.ceil(np.log10(high))) + 1)
+            grid = (float(f"{digits}e{power}") for power in powers for digits in _ROUND_RATIOS)
+            at = sorted({reference, *(value for value in grid if low <= value <= high)})
+        curve, notices = estimate_curve(fit, self.variable, reference=reference, at=at, alpha=alpha)
+        return replace(curve, is_geometric=at is not None), notices
 
 
 def _from_one_sample(fit: BaseFit, in_conflict: Sequence[str]) -> Notice:
