@@ -59,6 +59,7 @@ validation:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - A paper on one survey: exposures.md
   - Guides:
       - Coming from R and Stata: r-and-stata.md
       - Working in Python: python.md

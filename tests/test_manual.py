@@ -38,6 +38,7 @@ def folder(tmp_path, monkeypatch):
     ("page", "made"),
     [
         ("tutorial.md", ["results/nhanes_nhis_fat_demo/report.html", "results/fat_demo_simulation", "forest.png"]),
+        ("exposures.md", ["results/nhanes_albuminuria_mortality_demo/exposures/albumin.csv"]),
         ("harmonizing.md", ["results/hba1c_demo/report.html"]),
         ("simulation.md", ["results/paper_simulation/table1.csv", "results/external_size_demo_simulation"]),
     ],
@@ -79,6 +80,17 @@ def test_the_readmes_screen_has_the_main_jobs_numbers(cli, real_data):
     printed = cli("recipe", "run", "nhanes_nhis_fat", "--mirror", real_data / "mirror", "--no-report").stdout
     shown, numbers = (re.findall(r"\d[\d,.]*\d", text) for text in (blocks("README.md", "text")[0], printed))
     assert len(shown) > 60
+    assert set(shown) <= set(numbers)
+
+
+def test_the_paper_on_one_survey_is_the_bundled_one_and_has_its_numbers(real_data):
+    bundled = (ROOT / "recipes/nhanes_albuminuria_mortality.toml").read_text("utf-8")
+    assert set(blocks("exposures.md", "toml")[0].splitlines()) <= set(bundled.splitlines())
+    run = run_recipe("nhanes_albuminuria_mortality", "out", mirror=real_data / "mirror")
+    quoted = PAGES["exposures.md"].partition("are these:")[2].partition("## Keys")[0]
+    printed = Path("out/results.md").read_text("utf-8") + repr(run)
+    shown, numbers = (re.findall(r"\d[\d,.]*\d", text) for text in (quoted, printed))
+    assert len(shown) > 45
     assert set(shown) <= set(numbers)
 
 
