@@ -142,3 +142,9 @@ def test_a_file_where_a_folder_is_needed_is_refused_before_any_work(tmp_path):
     (tmp_path / "tables").write_bytes(b"mine")
     with pytest.raises(publishing.OutputError, match="need a folder of that name"):
         check_destination(tmp_path, "record.json", ["tables/one.csv"])
+
+
+def test_earlier_results_are_removed_from_the_named_subfolders_and_from_no_other(tmp_path):
+    publish(tmp_path / "out", "record.json", {}, {"kaplan_meier/old.csv": b"old", "data/kept.csv": b"kept"})
+    publish(tmp_path / "out", "record.json", {}, {"a.csv": b"new"}, ["kaplan_meier"])
+    assert sorted(each.name for each in (tmp_path / "out").rglob("*.csv")) == ["a.csv", "kept.csv"]

@@ -46,14 +46,14 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
     mark = {"data": "synthetic"} if run.synthetic else {}
     files, record = {name: _csv(table, mark) for name, table in tables.items()}, _record(run)
     for name, replicates in run.replicate_weights.items():
-        written = replicates.files(name, synthetic=run.synthetic)
-        files |= {f"replicate_weights/{file}": text.encode() for file, text in written.items()}
+        written = replicates.contents(name, synthetic=run.synthetic)
+        files |= {f"replicate_weights/{file}": content for file, content in written.items()}
     if report:
         from ..report.assembly import report_files
         from .report_contents import report_contents
 
         files |= report_files(report_contents(run, record["versions"]))
-    publish(folder, RECORD, record, files)
+    publish(folder, RECORD, record, files, ["tables", "replicate_weights", *(kind.key for kind in KINDS)])
 
 
 def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
-from io import StringIO
+from io import BytesIO, StringIO
 from pathlib import Path
 from typing import Self
 
@@ -15,11 +15,12 @@ from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice
 from ..estimation.variance.final_replicates import final_replicates
 from ..formula.levels import is_category
-from ..system.files import csv_text, write_text
+from ..system.files import csv_text, write_bytes
 from ..system.threads import one_thread
 from .copies import all_copies
 
 WEIGHT = "calibrated_weight"
+CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +72,10 @@ class CalibratedReplicates:
 
     def files(self, stem: str, *, synthetic: bool = False) -> dict[str, str]:
         """The text of `STEM.csv`, `STEM_scales.csv`, and the scripts `STEM.R` and `STEM.do` that read them."""
+        return {name: content.decode() for name, content in self.contents(stem, synthetic=synthetic).items()}
+
+    def contents(self, stem: str, *, synthetic: bool = False) -> dict[str, bytes]:
+        """The four `files` in UTF-8, which takes half the memory."""
         if not re.fullmatch(r"[\w-]+", stem):
             raise OutputError(f"'{stem}' cannot name the files.", "Use letters, digits, hyphens and underscores.")
         index = self.weights.index
@@ -80,17 +85,17 @@ class CalibratedReplicates:
             raise OutputError(f"The model's variable {taken[0]} has the name of a column of weights.", "Rename it.")
         table = pd.concat([pd.DataFrame(keys, index), self.variables, self.weights], axis=1)
         mark = "The data are synthetic.\n" if synthetic else ""
-        return {
-            f"{stem}.csv": csv_text(table),
+        texts = {
             f"{stem}_scales.csv": csv_text(pd.concat([self.samples, self.scales], axis=1).reset_index()),
             f"{stem}.R": (mark and f"# {mark}") + self._r(stem),
             f"{stem}.do": (mark and f"* {mark}") + self._stata(stem),
         }
+        return {f"{stem}.csv": _large_csv(table), **{name: text.encode() for name, text in texts.items()}}
 
     def write(self, folder: str | Path, stem: str = "replicate_weights") -> None:
         """Write the four `files` into a folder, in place of any of the same names."""
-        for name, text in self.files(stem).items():
-            write_text(Path(folder) / name, text)
+        for name, content in self.contents(stem).items():
+            write_bytes(Path(folder) / name, content)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} of {name}" for name, count in self.samples.value_counts(sort=False).items())
@@ -143,6 +148,15 @@ class CalibratedReplicates:
             "* svy: regress y x",
         ]
         return "\n".join([*filter(None, lines), ""])
+
+
+def _large_csv(table: pd.DataFrame) -> bytes:
+    """A table as CSV, made a block of rows at a time, since its text may be too large to hold twice."""
+    header, rows, content = csv_text(table[:0]), max(CELLS_AT_ONCE // table.shape[1], 1), BytesIO()
+    content.write(header.encode())
+    for first in range(0, len(table), rows):
+        content.write(csv_text(table[first : first + rows]).removeprefix(header).encode())
+    return content.getvalue()
 
 
 def _as_written(text: str) -> str:

@@ -142,6 +142,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     """Replace a file whole, with the same bytes on every system: UTF-8, and line ends as they are in `text`."""
-    with replacing(path) as staged, staged.open("wb") as file:
-        # In pieces, since a file of replicate weights may be too large to hold twice.
-        file.writelines(text[start : start + 2**24].encode() for start in range(0, len(text), 2**24))
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Replace a file whole."""
+    with replacing(path) as staged:
+        staged.write_bytes(content)

@@ -26,8 +26,8 @@ MOST_LINKED = 1000
 MEANT_FOR_EDITING = ("report.docx", "tables.xlsx")
 """An author works in these files, so one that has changed is no longer ours."""
 _JOURNAL = "journal.json"
-_OUTPUT = re.compile(r"(figures/|tables/|margins/|curves/|survival/|replicate_weights/)?[\w-]+\.\w+")
-"""The only names that are ever removed, whatever a record lists."""
+_OUTPUT = re.compile(r"(\w+/)?[\w-]+\.\w+")
+"""A file's name, after any one folder. No other name is ever removed, whatever a record lists."""
 
 
 def check_destination(folder: Path, record: str, names: Collection[str] = ()) -> None:
@@ -37,13 +37,19 @@ def check_destination(folder: Path, record: str, names: Collection[str] = ()) ->
             _replaceable(place, record, names)
 
 
-def publish(folder: Path, record: str, facts: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
-    """Write `files`, and the record: `facts` and the files' hashes. An earlier run's other files are removed."""
+def publish(
+    folder: Path, record: str, facts: Mapping[str, Any], files: Mapping[str, bytes], subfolders: Collection[str] = ()
+) -> None:
+    """Write `files`, and the record: `facts` and the files' hashes. An earlier run's other files are removed.
+
+    They are removed only from the folder itself, from `figures` and from the `subfolders`.
+    """
     hashes = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
     text = json.dumps(_finite({**facts, "program": PROGRAM, "outputs": hashes}), indent=1, default=str)
     files = {**files, record: f"{text}\n".encode()}
     with _exclusively(folder) as place:
-        old, scratch = _replaceable(place, record, files), _make_scratch(place)
+        old = [name for name in _replaceable(place, record, files) if _lies_in(name, ["figures", *subfolders])]
+        scratch = _make_scratch(place)
         try:
             for name, data in files.items():
                 write_synced(scratch / "new" / name, data)
@@ -53,6 +59,11 @@ def publish(folder: Path, record: str, facts: Mapping[str, Any], files: Mapping[
                 (scratch / "new").rename(place)
         finally:
             _recover(place, scratch)
+
+
+def _lies_in(name: str, subfolders: Collection[str]) -> bool:
+    subfolder, _, _ = name.rpartition("/")
+    return not subfolder or subfolder in subfolders
 
 
 def _replaceable(folder: Path, record: str, names: Collection[str]) -> list[str]:
