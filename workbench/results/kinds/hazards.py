@@ -43,7 +43,7 @@ class ProportionalHazards(Automatic):
         if not isinstance(analysis.fitted.copies[0].estimator.alone.likelihood, CoxLikelihood):
             return None
         try:
-            check = check_proportional_hazards(analysis.fitted, analysis.columns)
+            check = check_proportional_hazards(analysis.reported.fitted, analysis.columns)
         except ModelError as error:
             # Nobody asked for the check, so its failure must not cost them the run.
             notice = Notice("hazards_unchecked", f"Proportional hazards could not be checked. {error.message}")
@@ -133,9 +133,10 @@ def check_proportional_hazards(
 
 
 def _standardized(model: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
-    """The combinations of some scores that the `model` covariance makes uncorrelated, with variance 1.
+    """Return a matrix whose rows combine the scores so that, under the covariance `model`, they are uncorrelated and
+    have variance 1.
 
-    A combination that cannot vary is left out, as when all the events that bear on a column happen at one time.
+    It drops combinations with no variance.
     """
     from scipy.linalg import eigh
 
