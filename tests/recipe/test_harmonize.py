@@ -110,7 +110,8 @@ def test_the_check_shows_that_activity_differs(cli, real_data):
 def test_the_second_pair_runs_on_real_files(real_data):
     run = run_recipe("nhanes_nhis_hba1c", mirror=real_data / "mirror")
     assert "WTMEC2YR" in run.samples["nhanes"].notes[0]
-    assert run.fits["nhis_pooled"].diagnostics().gain.relative_variance.median() < 0.5
+    fit = run.fits["nhis_pooled"]
+    assert np.median(fit.under_tolerances.gain(0)) > 2 > fit.verdict().gain.median() > 1.2
 
 
 @pytest.mark.parametrize(("adapter", "waves"), [("nhanes", {"cycles": ["2017-2018"]}), ("nhis", {"years": [2017]})])

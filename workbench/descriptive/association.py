@@ -61,7 +61,7 @@ def category_test(copies: Sequence[DomainRows], plan: TablePlan) -> GroupTest | 
 
 
 def cells_in_the_way(copies: Sequence[DomainRows]) -> list[tuple[int, int]]:
-    """The empty cells, as (domain, level), if their absence leaves some part of the association without an estimate."""
+    """List the empty (domain, level) cells if they make some domain-by-level interaction impossible to estimate."""
     domains, levels = copies[0].domains, copies[0].outcomes.shape[1]
     filled = np.zeros((domains, levels), bool)
     for copy in copies:

@@ -39,7 +39,10 @@ def _check_design(plan: TablePlan, copy: Survey) -> list[Notice]:
 
 
 def _slips(plan: TablePlan, survey: Survey) -> list[Notice]:
-    """An analysis's screening. It looks at complete cases, so with unknown values each variable also goes alone."""
+    """Screen a table's variables as it would an analysis's.
+
+    Screening sees only complete cases, so if any value is missing it also screens each variable separately.
+    """
     variables = plan.options.used_variables
     alone = [[name] for name in variables] if survey.frame[variables][survey.domain].isna().any(axis=None) else []
     terms = _age_groups(plan)

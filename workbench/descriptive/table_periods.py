@@ -77,7 +77,9 @@ class TablePeriods:
         return reweighted, 1 / np.where(covered.any(axis=1), covered @ shares, np.nan)
 
     def _with_weights_apart(self, people: DomainRows, copy: Survey, covered: np.ndarray) -> DomainRows:
-        """A group that covers only some of the periods that were weighted together takes each one's own weights."""
+        """Rescale a group's outcomes to single-period weights if the group covers only some of the periods that
+        share a joint weight, such as NHANES's four-year weight.
+        """
         periods = copy.periods
         if periods is None or periods.apart is None:
             return people
@@ -104,7 +106,10 @@ class TablePeriods:
         return covered
 
     def _find_gaps(self, variable: Described, grouping: Grouping, by: Sequence[str], covered: np.ndarray) -> None:
-        """A group or a level that is tied to some periods in a way that nothing states is averaged over them all."""
+        """Look for groups or levels that have nobody in some periods although many people would be expected there.
+
+        Their totals are still averaged over those periods.
+        """
         rows = variable.known & (grouping.group >= 0)
         level = variable.values[rows].astype(int) if variable.levels else 0
         counts = np.zeros((max(len(variable.levels), 1), *covered.shape))

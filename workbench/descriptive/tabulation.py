@@ -187,7 +187,7 @@ class _Tabulation:
         return columns | {name: factors[:, None] * columns[name] for name in in_units}
 
     def _size_of_periods(self, variable: Described, level: str, grouping: Grouping, by: Sequence[str]) -> Columns:
-        """The total of a level that stands for some cycles or years, just as if the variable were under `by`."""
+        """Estimate the population of a level such as one cycle, averaged over only that level's periods."""
         ones = Described(variable.name, variable.known, np.ones(len(variable.known)), [])
         has_level = variable.known & (variable.values == variable.levels.index(level))
         grouping = replace(grouping, group=np.where(has_level, grouping.group, -1))

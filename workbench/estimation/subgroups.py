@@ -106,7 +106,9 @@ def subgroups_of(plan: Plan, surveys: Mapping[str, Survey]) -> Iterator[tuple[st
     if not 2 <= (count := values[plan.internal].nunique()) <= MOST_SUBGROUPS:
         raise ModelError(
             f"'by' needs from 2 to {MOST_SUBGROUPS} groups, but {by} has {count:,} in {plan.internal}.",
-            "Group a measurement first, with cut() under 'derive' or in assign().",
+            "Group a measurement first, with cut() under 'derive' or in assign()."
+            if count > 1
+            else "Only people for whom every variable of the model is known are counted.",
         )
     coded = shared_category(by, values, plan.levels.get(by))
     for code, level in enumerate(coded[plan.internal].categories):

@@ -51,7 +51,10 @@ def people_in_words(fit: BaseFit, sample: str) -> str:
 def estimates_and_verdict(
     result: BaseFit | BaseSubgroups[BaseFit], finding: Finding, labels: Labels
 ) -> Iterator[Block]:
-    """The table of effects and the verdict. BaseSubgroups[BaseFit] have a table of the headline alone."""
+    """Yield the table of effects and the verdict.
+
+    For subgroups, the table holds only the headline.
+    """
     if isinstance(result, BaseSubgroups):
         yield _subgroups_table(result, finding, labels)
     elif finding.headline or finding.others:

@@ -22,7 +22,9 @@ def modifiers_of(column: Column, columns: Sequence[Column]) -> list[Factor]:
 
 
 def conditions_of(fit: BaseFit, column: Column) -> dict[Factor, str | None]:
-    """The reference level of each factor that interacts with a column. A number has None, and is held at 0."""
+    """Map each factor that interacts with the column to its reference level, or to None for a number, which is held
+    at 0.
+    """
     return {factor: fit.references.get(factor.name) for factor in modifiers_of(column, fit.columns)}
 
 
@@ -32,7 +34,10 @@ def usual_references(fits: Iterable[BaseFit]) -> dict[str, str]:
 
 
 def unusual_references(fit: BaseFit, column: Column, usual: Mapping[str, str] = {}) -> dict[Factor, str]:
-    """A column's reference levels that a label must name, because the `usual` ones or other subgroups' differ."""
+    """Return the column's reference levels that differ from `usual` or were changed in this subgroup.
+
+    A label must name them.
+    """
     own = {each: fit.references[each.name] for each in _compared(column)}
     return {
         each: level

@@ -368,7 +368,7 @@ Refitter: TypeAlias = "Callable[[Plan, str, str | None, Callable[[Survey], Surve
 
 
 def distinct_flows(fits: Mapping[str, BaseFit]) -> dict[tuple[str, tuple[FlowStep, ...]], list[str]]:
-    """Group the fits' names by a sample and the steps by which that sample was narrowed."""
+    """Map each pair of a sample and its exclusion steps to the names of the fits that share that pair."""
     analyses: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
     for name, fit in fits.items():
         for sample, steps in fit.flow.items():

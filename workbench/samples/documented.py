@@ -71,7 +71,10 @@ def _documentation(
 
 
 def _agreed(earlier: Documentation, later: Documentation) -> Documentation:
-    """The later wave's words. A code that the waves word differently gets both, since its meaning may have changed."""
+    """Merge two waves' documentation and prefers the later.
+
+    A code with two different labels gets both, joined by "or", unless one contains the other.
+    """
     levels = {**later.levels, **earlier.levels}
     for code, words in later.levels.items():
         if words.casefold() not in levels[code].casefold():

@@ -247,9 +247,10 @@ class SampleLoader:
         return levels_left_missing(self._maps, self.adapter.waves(), wanted, conditions, derive, fill)
 
     def _unused_that_read_otherwise(self) -> list[str]:
-        """The derived variables that nothing uses, if any of them would change which levels stay missing.
+        """Return all the unused derived variables if any of them, loaded alone, would leave different levels missing
+        than the whole sample does.
 
-        Each is then loaded by itself, so that it cannot move a result.
+        Otherwise it returns none.
         """
         used = self._derivations.used_for(self._asked)
         unused = [name for name in self.spec.derive if name not in used]

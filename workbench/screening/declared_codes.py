@@ -72,12 +72,17 @@ def expressions_of(sample: ScreenedSample, variable: str, terms: Terms | None) -
 
 
 def is_chosen_on(trees: Sequence[ast.expr], variable: str, code: float, real: np.ndarray) -> bool:
-    """Whether an if_else deals with a code. In "x > 30 and x < 99" a refusal would still count as "no"."""
+    """Say whether the condition of some if_else singles out the code.
+
+    A comparison joined by `and` does not count, since it would turn a refusal into "no".
+    """
     return any(_singles_out(test, variable, code, real) for tree in trees for test in _choices(tree))
 
 
 def is_set_apart(trees: Sequence[ast.expr], variable: str, code: float, real: np.ndarray) -> bool:
-    """Whether any comparison, or a cut, separates a code from the real values. That suffices for "Never"."""
+    """Say whether any comparison or cut separates the code from the real values, which is enough for a code that is
+    an answer, such as 95 for "Never".
+    """
     comparisons = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Compare)]
     return any(_singles_out(test, variable, code, real) for test in comparisons) or is_cut_off(
         trees, variable, code, real

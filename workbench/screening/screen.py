@@ -225,7 +225,10 @@ def _refusals(
 def _still_codes(
     sample: ScreenedSample, variable: str, suspects: Sequence[float], terms: Terms | None
 ) -> dict[float, np.ndarray]:
-    """The rows that hold each suspect, unless a codebook gives it as real or an expression deals with it."""
+    """Map each suspected code to the rows that hold it.
+
+    It omits rows that a codebook vouches for, and codes that an if_else or a cut handles.
+    """
     if not suspects or (numbers := sample.numbers(variable)) is None:
         return {}
     real, doubtful = numbers[np.isfinite(numbers) & ~np.isin(numbers, suspects)], ~sample.vouched_for(variable)

@@ -30,7 +30,10 @@ def numbered_copies(sample: ScreenedSample) -> Notice | None:
 
 
 def _numbers_copies(frame: pd.DataFrame, name: str) -> bool:
-    """A name that no program reserves counts only if its values divide the rows into a few parts of one size."""
+    """Say whether a column numbers imputed copies.
+
+    A reserved name is enough; a merely suggestive name must also split the rows into a few equal parts.
+    """
     if IMPUTATION_INDEX.fullmatch(str(name)):
         return True
     if not IMPUTATION_WORD.fullmatch(str(name)):
