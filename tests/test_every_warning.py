@@ -85,6 +85,9 @@ cases(
     ),
     level_in_one_psu=lambda bad: fit("gaussian ~ group", group=first(1 if bad else 5, "d", FRAME.group)),
     many_unknown=lambda bad: fit(x=first(66 if bad else 54, np.nan, FRAME.x)),
+    spline_straightened=lambda bad: fit("gaussian ~ x + rcs(age, 4)", g=FRAME.age > 0.6 if bad else ROW % 2).exposures(
+        "x", subgroups="g"
+    ),
     constant_left_out=lambda bad: regress(
         "gaussian ~ x + flag", survey(FRAME.assign(flag=(ROW % 2) * ((FRAME.group != "a") | (not bad)))), by="group"
     ),

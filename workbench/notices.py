@@ -108,6 +108,7 @@ CODES = {
     "tilde_read_as_not": Gravity.NOTE,
     "reference_level_absent": Gravity.NOTE,
     "constant_left_out": Gravity.NOTE,
+    "spline_straightened": Gravity.NOTE,
     "unused_levels": Gravity.NOTE,
     "order_assumed": Gravity.NOTE,
     "free_unused": Gravity.NOTE,

@@ -45,6 +45,11 @@ def test_new_rows_and_subgroups_keep_the_cut_points():
         assert each.cut_points == fit.cut_points
 
 
+def test_groups_have_no_slope():
+    with pytest.raises(ModelError, match="slope"):
+        regress("gaussian ~ qcut(x, 4)", SMALL).margins("x", contrast="slope")
+
+
 def test_a_stand_in_is_cut_at_its_own_internal_quantiles_in_every_sample():
     on_another_scale = [each.assign(z="100 + 20 * z") for each in (SMALL, LARGE)]
     ours = calibrate("binomial ~ qcut(x, 4) + age", *on_another_scale, {"x": "z"}, "binomial")

@@ -212,6 +212,24 @@ def test_the_curve_of_a_logarithm_reaches_the_people_below_the_median():
     np.testing.assert_allclose(curve.table[curve.table["level"].isin([2, 4, 8])], expected)
 
 
+def test_a_spline_that_a_subgroup_cannot_estimate_becomes_a_line_there():
+    sample = SAMPLE.assign(oldest="age > 0.6")
+    fit = regress("gaussian ~ x + rcs(age, 4)", sample)
+    with pytest.warns(WorkbenchWarning, match="subgroups of oldest: rcs.*age enters as a straight line"):
+        result = exposure_table(fit, "x", subgroups=["oldest", "group"])
+    assert [notice.places for notice in result.warnings] == [("the subgroups of oldest",)]
+    assert_from(rows(result, "subgroup", level="1"), regress("gaussian ~ x + age", sample, where="age > 0.6"))
+    assert_from(rows(result, "subgroup", level="a"), fit.refit(". ~ .", by="group")["a"])
+
+
+def test_a_covariate_that_is_constant_in_the_domain_leaves_every_model():
+    fit = regress("gaussian ~ x + age + older + group", SAMPLE, where=["older == 1", "z < 9"])
+    result = exposure_table(fit, "x", "age + older")
+    assert result.record["models"] == ["gaussian ~ x + age", "gaussian ~ x + age + group"]
+    with pytest.raises(WorkbenchError, match="z is not in the analysis's formula"):
+        exposure_table(fit, "x", "z")
+
+
 def test_the_order_of_imputed_copies_moves_nothing():
     rng = np.random.default_rng(0)
     copies = [FRAME.assign(x=FRAME["x"] + rng.normal(0, 0.2, len(FRAME))) for _ in range(3)]

@@ -1,6 +1,6 @@
 """The formulas of an exposure table, as far as they can be made without data."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from ...errors import RecipeError, WorkbenchError, did_you_mean
@@ -29,8 +29,11 @@ def factors_of(variable: str, formula: Formula) -> list[Factor]:
     return [term[0] for term in terms]
 
 
-def adjustments(variable: str, models: Sequence[str], formula: Formula) -> list[Formula]:
-    """Each model without the exposure, with the analysis's own last. Every one keeps the analysis's offsets."""
+def adjustments(variable: str, models: Sequence[str], formula: Formula, constants: Collection[str]) -> list[Formula]:
+    """Each model without the exposure, with the analysis's own last. Every one keeps the analysis's offsets.
+
+    The `constants` have one value among the people analysed, so they leave these models as they left the analysis's.
+    """
     fullest = _without(variable, formula)
     found: list[Formula] = []
     previous = replace(fullest, terms=(), strata=())
@@ -38,7 +41,7 @@ def adjustments(variable: str, models: Sequence[str], formula: Formula) -> list[
         try:
             if "~" in text:
                 raise RecipeError("it lists only the covariates.", 'Write "age + sex", or "1" for none.')
-            written = parse_formula(updated(str(previous), f". ~ {text.strip() or 1}"))
+            written = parse_formula(updated(str(previous), f". ~ {text.strip() or 1}")).without(constants)
             previous = replace(_without(variable, written), offsets=formula.offsets)
             _check_lesser(written, formula, repeats=any(is_same(previous, each) for each in found))
         except WorkbenchError as error:

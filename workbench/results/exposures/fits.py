@@ -4,10 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+
 from ...diagnostics.conflict import Conflict, ConflictTest
 from ...errors import Notice, WorkbenchError
+from ...estimation.subgroups import MOST_SUBGROUPS
 from ...formula.factors import Factor
 from ...formula.formula import Formula
+from ...formula.transforms import knots_of
 from ...notices import merged, point
 from ...surrogates.choices import StandInChoice
 from ..fit import BaseFit
@@ -50,7 +55,11 @@ class TableFits:
             for number, adjustment in enumerate(adjustments, 1)
         ]
         effect, fullest = [forms.continuous or forms.grouped], adjustments[-1]
-        by_variable = {by: refit(f"The subgroups of {by}", effect, fullest, by=by) for by in subgroups}
+        by_variable = {}
+        for by in subgroups:
+            adjustment, notices = _within_reach(fit, fullest, by)
+            fits = refit(f"The subgroups of {by}", effect, adjustment, by=by)
+            by_variable[by] = replace(fits, own_warnings=(*notices, *fits.own_warnings))
         return cls(models, by_variable, refit("The curve", forms.curved, fullest) if has_curve else None)
 
     @property
@@ -107,6 +116,30 @@ def _refit(fit: BaseFit, forms: Forms, formula: Formula, *, by: str | None = Non
     free = {sample: _with_variables(names, plan.formula, kept) for sample, names in plan.free.items()}
     plan = replace(plan, surrogates=surrogates, levels=levels, free=free, state=forms.state)
     return replace(fit, plan=plan).refit(str(formula), by=by, change=as_ranks)
+
+
+def _within_reach(fit: BaseFit, adjustment: Formula, by: str) -> tuple[Formula, list[Notice]]:
+    """The adjustment with a line for each spline that a subgroup cannot estimate, as when both are of age."""
+    copy, lines = fit.fitted.copies[0], {}
+    if by not in copy.survey.frame:
+        return adjustment, []
+    codes, levels = pd.factorize(copy.survey.frame[by][copy.survey.domain])
+    for factor in adjustment.factors:
+        if knots_of(factor.tree, fit.fitted.state) and len(levels) <= MOST_SUBGROUPS:
+            basis = np.column_stack(list(factor.evaluate(copy.rows.frame, fit.fitted.state).values()))
+            basis = (basis - basis.mean(axis=0)) / basis.std(axis=0)
+            parts = (basis[codes == code] for code in range(len(levels)))
+            if any(np.linalg.matrix_rank(each - each.mean(axis=0), 1e-8) < basis.shape[1] for each in parts):
+                lines[factor] = factor.first_argument()
+    notices = [
+        Notice(
+            "spline_straightened",
+            f"{spline.name} has knots beyond the range of some subgroup, so {line.name} enters as a straight line.",
+        )
+        for spline, line in lines.items()
+    ]
+    terms = tuple(tuple(lines.get(factor, factor) for factor in term) for term in adjustment.terms)
+    return replace(adjustment, terms=terms), notices
 
 
 def _with_variables(free: Sequence[str], formula: Formula, kept: Sequence[Factor]) -> tuple[str, ...]:

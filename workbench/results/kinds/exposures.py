@@ -96,7 +96,9 @@ class Exposures(Requested):
         return files
 
     def check(self, plan: Plan) -> None:
-        fullest = adjustments(self.variable, self.models, plan.formula)[-1]
+        # A variable that 'where' has made constant is no longer in a fit's formula. Only the data can confirm that.
+        perhaps_constant = set(plan.domain_variables) - set(plan.formula.variables)
+        fullest = adjustments(self.variable, self.models, plan.formula, perhaps_constant)[-1]
         if self.describe:
             self._description.table_options(self.variable, fullest)
         if summaries := [name for name in plan.external if name not in plan.engines]:
@@ -118,7 +120,7 @@ class Exposures(Requested):
         forms = Forms.of(fit, self.variable, self.groups, self.trend)
         if self.curve and not forms.curved:
             raise ModelError(f"{self.variable} is a category in the model, so it has no curve.", "Leave out 'curve'.")
-        lesser = adjustments(self.variable, self.models, fit.plan.formula)
+        lesser = adjustments(self.variable, self.models, fit.plan.formula, _constants(fit))
 
         def fitted_like(analysis: BaseFit) -> TableFits:
             return TableFits.of(analysis, forms, lesser, list(dict.fromkeys(self.subgroups)), self.curve)
@@ -161,6 +163,15 @@ class Exposures(Requested):
             at = sorted({reference, *(value for value in grid if low <= value <= high)})
         curve, notices = estimate_curve(fit, self.variable, reference=reference, at=at, alpha=alpha)
         return replace(curve, is_geometric=at is not None), notices
+
+
+def _constants(fit: BaseFit) -> list[str]:
+    """The variables outside the formula that have one value among the people analysed, if `where` has narrowed them."""
+    if not fit.plan.where:
+        return []
+    survey, used = fit.fitted.survey, fit.plan.formula.variables
+    rows = survey.frame[survey.domain]
+    return [name for name in rows if name not in used and rows[name].nunique(dropna=False) == 1]
 
 
 def _from_one_sample(fit: BaseFit, in_conflict: Sequence[str]) -> Notice:

@@ -12,7 +12,7 @@ from .covariates import Covariates
 
 RELATIVE_STEP = 1e-4
 """Slopes are central differences over this share of a standard deviation, and so have a relative error near 1e-8."""
-_JUMPING_FUNCTIONS = ("cut", "round", "floor", "ceil")
+_JUMPING_FUNCTIONS = ("cut", "qcut", "round", "floor", "ceil")
 
 
 class AverageSlopes(Statistic):
