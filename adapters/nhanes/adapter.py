@@ -134,7 +134,9 @@ class Nhanes(Adapter):
                 for each in open_catalogue(request.cache, optional=True).find(name, request.wave):
                     answers = {code.value: code.meaning for code in each.codes if code.value.isdecimal()}
                     is_amount = any(" to " in code.value for code in each.codes)
-                    found[name] = RawVariable(each.label, value_labels={} if is_amount else answers)
+                    found[name] = RawVariable(
+                        each.label.removesuffix(" - Recode"), value_labels={} if is_amount else answers
+                    )
         return found | linkage.codebook(request.columns)
 
     def read(self, request: Request) -> pd.DataFrame:

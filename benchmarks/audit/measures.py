@@ -184,6 +184,10 @@ def tables(trial: Trial) -> Readings:
     for variable, what in {"x": "a mean", "smoker": "a share", "race": "4 levels"}.items():
         yield test(f"{what} in 10 groups", p_values[variable], null=True)
     yield test("3 groups of 10 are higher by 0.25 SD", p_values["higher"], null=False)
+    trends = table(["x", "smoker", "higher"], by="group", trend="group").groupby("variable")["trend_p_value"].first()
+    yield test("trend in a mean over 10 groups", trends["x"], null=True)
+    yield test("trend in a share over 10 groups", trends["smoker"], null=True)
+    yield test("trend when the first 3 groups of 10 are higher by 0.25 SD", trends["higher"], null=False)
 
 
 @measure(lambda case: case.borrows)

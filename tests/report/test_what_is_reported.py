@@ -85,9 +85,9 @@ def test_each_level_has_its_people_and_events_and_the_reference_its_row(tmp_path
     for level, (size, events) in counts.iterrows():
         assert [cell.value for cell in table.loc[f"  {level}"].iloc[:2]] == [size, events]
     assert table.loc["  b", "Odds ratio (95% CI)"] == "1 (reference)"
-    assert f"580 people from the sample small, with {counts['sum'].sum():.0f} events" in report.prose
+    assert f"580 people from small, with {counts['sum'].sum():.0f} events" in report.prose
     assert "The reference level was b for group." in report.prose
-    assert "20 have no value for age" in [text.get_text() for text in report.gallery.figures["cohort"].texts]
+    assert "Age unknown (n = 20)" in [text.get_text() for text in report.gallery.figures["cohort"].texts]
     for untrue in (
         "We let",
         "raked",
@@ -116,15 +116,15 @@ def test_an_analysis_in_conflict_is_reported_alone_and_claims_no_gain(tmp_path):
     report = Report(tmp_path, "gaussian ~ age + x", "gaussian", direct, large=large)
     alone = 0.5 * report.estimates.loc[("alone", "x"), ["estimate", "conf_low", "conf_high"]].to_numpy(float)
     sensitivity, verdict = report.table("in each analysis"), report.table("with and without").loc["Fat, per half"]
-    assert list(sensitivity.index) == ["main (primary)", "Ours alone"]
+    assert list(sensitivity.index) == ["Primary analysis", "Ours alone"]
     for cell in (
         report.table("in small, alone").iloc[0, -2],
-        sensitivity.loc["main (primary)", "Mean difference (95% CI)"],
+        sensitivity.loc["Primary analysis", "Mean difference (95% CI)"],
     ):
         assert numbers(cell) == pytest.approx(alone, abs=0.005)
     assert verdict["Gain"] == sensitivity["Gain"].iloc[0] == "no gain claimed"
     assert "tolerance" not in report.gallery.figures
-    assert report.table("Gain of main").loc["Fat, per half", "Equivalent n"] == "no gain"
+    assert report.table("Gain of Primary analysis").loc["Fat, per half", "Equivalent n"] == "no gain"
     bold = [text.get_text() for text in report.gallery.figures["finding"].texts if text.get_fontweight() == "bold"]
     assert "small alone" in bold and "with large" not in bold
     assert any(getattr(block, "lead", "") == "Warning." for block in report.document.opening)
@@ -202,15 +202,35 @@ def test_synthetic_data_and_missed_control_totals_are_declared_and_clean_data_ar
     report = Report(tmp_path, "gaussian ~ x", "gaussian")
     assert not report.document.declarations
     doubtful = replace(report.contents, synthetic=True, warnings=[Notice("control_totals", "It has 5 adults.")])
-    synthetic, totals = assemble(doubtful, Undrawn()).declarations
-    assert synthetic.lead == "Synthetic data." and totals.text == "It has 5 adults."
+    document = assemble(doubtful, Undrawn())
+    synthetic, totals = document.declarations
+    assert synthetic.lead == "Synthetic data." and totals.lead == "The files miss their control totals."
+    assert Paragraph("It has 5 adults.", "warning", "control_totals.") in document.supplement
 
 
 def test_the_text_states_a_domain_an_outcomes_order_and_a_free_costly_variable(tmp_path):
     more = 'where = "span < 2"\nfree = ["x"]\n'
     report = Report(tmp_path, "ordinal ~ x + age", "ordinal", more)
     text = report.prose
-    assert f"{report.run.fits['main'].nobs} people in small who meet span < 2" in text
-    assert "restricted, in every sample, to the people who meet span < 2" in text
+    assert f"{report.run.fits['main'].nobs} people in small with span under 2" in text
+    assert "restricted, in every sample, to the people with span under 2" in text
     assert text.count("from the lowest to the highest, are 1, 2, 3 and 4") == 2
     assert "Fat, per half (free)" in report.table("with and without").index
+
+
+@pytest.mark.parametrize(("bend", "term", "is_said"), [(0.5, "x", True), (0, "x", False), (0.5, "rcs(x, 4)", False)])
+def test_the_headline_says_when_the_runs_own_curve_is_not_straight(tmp_path, bend, term, is_said):
+    samples = SAMPLES.replace('"pooled"', '"direct"').replace('external = ["large"]', "").replace("surrogates.", "# ")
+    more = """
+    [analyses.spline]
+    like = "main"
+    model.formula = "gaussian ~ rcs(x, 3) + age"
+    [curves.shape]
+    analysis = "spline"
+    variable = "x"
+    """
+    small = people(1).eval(f"gaussian = gaussian + {bend} * x**2")
+    report = Report(tmp_path, f"gaussian ~ {term} + age", "gaussian", more, small, samples=samples)
+    for text in (report.document.opening[0].text, " ".join(repr(report.run).split())):
+        assert ("But the curve of fat is not straight (p < 0.001" in text) == is_said
+        assert ("not straight" in text) == is_said

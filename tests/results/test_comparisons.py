@@ -105,7 +105,7 @@ def test_the_report_keeps_unlike_estimates_in_rows_of_their_own(tmp_path):
     ]
     assert not own[2] and own[3]
     heading = next(number for number, line in enumerate(lines) if "x, where menopause is 0 (mean difference)" in line)
-    assert "modified" in lines[heading + 1]
+    assert "menopause" in lines[heading + 1]
 
 
 def test_analyses_with_different_reference_levels_share_no_row(tmp_path):

@@ -10,7 +10,7 @@ from ..results.fit import BaseFit
 from ..results.measures import in_a_basis
 from ..results.verdict import borrows, conflicts_at, is_at_recommended, tipping_points
 from .effects import Effect, tolerant_effects
-from .labels import Labels, column_words, in_sentence, joined, variable_label
+from .labels import NO_LABELS, Labels, column_words, in_sentence, joined, sample_label, samples_in_words, variable_label
 from .numbers import p_text
 
 LEAST_GAIN = 1.05
@@ -23,31 +23,37 @@ def verdict_in_words(fit: BaseFit, terms: Sequence[str], effects: Sequence[Effec
     """The verdict, with the gain in the headline's coefficients `terms`. It is empty for a direct fit."""
     if not fit.plan.external:
         return ""
-    borrowing, internal = f"Borrowing from {joined(list(fit.plan.external))}", fit.plan.internal
+    borrowing, internal = (
+        f"Borrowing from {samples_in_words(fit.plan.external, labels)}",
+        sample_label(fit.plan.internal, labels),
+    )
     if fit.alone is None:
         first = f"{borrowing} was not checked, since the fit has no diagnostics."
     elif fit.conflict.found:
         headline = [effect for effect in effects if effect.term in terms]
         own = f"figure, {headline[0].reported}" if len(terms) == len(headline) == 1 else "figures"
-        return f"{conflict_in_words(fit)} Report {internal}'s own {own}. No gain is claimed."
+        return f"{conflict_in_words(fit, labels)} Report {internal}'s own {own}. No gain is claimed."
     elif not borrows(fit, terms):
         first = f"{borrowing} left this result as it is in {internal} alone, and gained nothing."
     else:
-        first = f"{borrowing} {_gain(list(fit.verdict()['gain'][list(terms)]), internal)}. {conflict_in_words(fit)}"
+        first = (
+            f"{borrowing} {_gain(list(fit.verdict()['gain'][list(terms)]), internal)}. {conflict_in_words(fit, labels)}"
+        )
     return " ".join([first, *_not_borrowed(fit, labels)])
 
 
-def conflict_in_words(fit: BaseFit) -> str:
+def conflict_in_words(fit: BaseFit, labels: Labels = NO_LABELS) -> str:
     """The result of the test of conflict."""
     conflict, beyond = fit.conflict, " beyond the tolerance" if fit.plan.tolerance else ""
+    internal = sample_label(fit.plan.internal, labels)
     if np.isnan(conflict.p_value):
         return "The surveys could not be tested for conflict."
     if conflict.found:
-        surveys = f"{fit.plan.internal} and {joined(conflict.samples)}"
+        surveys = f"{internal} and {samples_in_words(conflict.samples, labels)}"
         return f"The surveys {surveys} are in conflict{beyond} ({p_text(conflict.p_value)})."
     if conflict.to_be_raked:
         return (
-            f"The samples differ{beyond} ({p_text(conflict.p_value)}), and {fit.plan.internal} has no weights, so rake "
+            f"The samples differ{beyond} ({p_text(conflict.p_value)}), and {internal} has no weights, so rake "
             "it before you report this."
         )
     return f"The surveys show no conflict{beyond} ({p_text(conflict.p_value)})."
@@ -67,17 +73,17 @@ def rests_on(fit: BaseFit, variables: Sequence[str], terms: Sequence[str], label
         return f"What a difference between the surveys would do to this could not be found. {error.message}"
 
 
-def tolerance_in_words(fit: BaseFit) -> str:
+def tolerance_in_words(fit: BaseFit, labels: Labels = NO_LABELS) -> str:
     """Such as "0.05", or "0.05 in nhis and 0 in cohort"."""
     values = {name: fit.plan.tolerance.get(name, 0.0) for name in fit.under_tolerances.samples or fit.plan.external}
     if len(set(values.values())) == 1:
         return f"{next(iter(values.values())):g}"
-    return joined(f"{value:g} in {name}" for name, value in values.items())
+    return joined(f"{value:g} in {sample_label(name, labels)}" for name, value in values.items())
 
 
 def _at_the_recommended(fit: BaseFit, terms: Sequence[str], labels: Labels) -> Iterator[str]:
     if fit.plan.tolerance:
-        yield f"This allows the surveys to differ by a tolerance of {tolerance_in_words(fit)} per SD."
+        yield f"This allows the surveys to differ by a tolerance of {tolerance_in_words(fit, labels)} per SD."
         condition = f"At {RECOMMENDED}{' in each' if len(fit.under_tolerances.samples) > 1 else ''}"
     else:
         yield "This assumes that the surveys agree."
@@ -129,7 +135,7 @@ def _range(gains: Sequence[float] | np.ndarray) -> str:
 
 def _not_borrowed(fit: BaseFit, labels: Labels) -> Iterator[str]:
     for sample, free in fit.free.items():
-        source = f" from {sample}" if len(fit.plan.external) > 1 else ""
+        source = f" from {sample_label(sample, labels)}" if len(fit.plan.external) > 1 else ""
         yield f"Not borrowed{source}: {_named(fit, free, labels)}."
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import Notice
 from ..results.comparisons import references_of
 from ..results.fit import BaseFit
 from ..results.measures import Measure
@@ -25,13 +24,15 @@ from ..results.result import (
     exposure_in,
 )
 from ..results.subgroups import BaseSubgroups
+from ..text import number
 from .blocks import Block, Heading, Number, Paragraph, Picture, Table
-from .effects import measure_names, reported_effects
+from .effects import measure_names, outcome_label, reported_effects
 from .exposures import ShownExposure
 from .finding import find
 from .in_brief import subgroup_tests, tests_table
-from .labels import Labels, in_sentence, joined, subgroups_by_label, value_label, variable_label
-from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text
+from .labels import Labels, in_sentence, joined, named, subgroups_by_label, value_label, variable_label
+from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text, rounded
+from .units import in_shown_units, knots_in_own_units, shown_unit
 
 MOST_POINTS = 9
 """A longer grid of values is thinned to this many in the report's table. The figure and the CSV file have them all."""
@@ -44,7 +45,7 @@ def for_terminal(exhibit: Exhibit, labels: Labels) -> list[Block]:
         case EstimateTable(is_supporting=False):
             return [_brief_table(exhibit.table, _measure_words(exhibit, labels), labels)]
         case EffectCurve():
-            return [_brief_table(exhibit.table, _with_transform(exhibit.measure, exhibit.outcome), labels)]
+            return [_brief_table(exhibit.table, _with_transform(exhibit.measure, exhibit.outcome, labels), labels)]
         case TermTests():
             return [Heading(f"Tests of {exhibit.assumption}"), tests_table(exhibit.table, labels)]
         case SubgroupEffects():
@@ -118,15 +119,15 @@ class Page:
 
     labels: Labels
     labels_with_units: Labels
-    """The labels for a variable's own values, such as "Body fat (g)"."""
+    """The labels for a variable's own values, such as "Body fat (kg)"."""
     analysis: str
     """What a reader calls the analysis that the result comes from."""
     is_primary: bool
     costly: Collection[str]
     decimals: int
     """The decimals of the report's tables of coefficients."""
-    file: str
-    """The result's CSV file."""
+    warnings: Sequence[str]
+    """The result's warnings, as the notes of a table."""
     picture: Callable[[Exhibit, Labels, str], Picture]
     """Draws an exhibit with these labels and this caption, and keeps its files."""
 
@@ -139,8 +140,8 @@ class Page:
 
 def for_report(result: BaseResult, page: Page) -> Iterator[Block]:
     """A result's tables and figures, with their captions and notes."""
-    warnings = cautions(result.warnings)
-    for exhibit in result.exhibits:
+    warnings = page.warnings
+    for exhibit in (in_shown_units(each, page.labels) for each in result.exhibits):
         match exhibit:
             case EstimateTable():
                 yield _estimate_table(exhibit, page, warnings)
@@ -185,27 +186,22 @@ def tests_side_by_side(tests: Mapping[str, TermTests], labels: Labels) -> Table:
     return Table(f"The p-value of the test that {next(iter(tests.values())).hypothesis}.", ["Term", *tests], rows)
 
 
-def cautions(notices: Sequence[Notice]) -> list[str]:
-    """Warnings as the notes of a table."""
-    return [f"Warning: {notice.message}" for notice in notices]
-
-
 def knots_in_words(curve: EffectCurve) -> list[str]:
     return [f"Knots of {spline}: {', '.join(f'{knot:.5g}' for knot in at)}" for spline, at in curve.knots.items()]
 
 
 def _measure_words(estimates: EstimateTable, labels: Labels) -> str:
     """Such as "Risk ratio", or "Slope of the risk per unit of age"."""
-    words = _with_transform(estimates.measure, estimates.outcome)
+    words = _with_transform(estimates.measure, estimates.outcome, labels)
     if estimates.per_unit_of is None:
         return words
     return f"{words} per unit of {in_sentence(variable_label(estimates.per_unit_of, labels))}"
 
 
-def _with_transform(measure: Measure, outcome: str | None) -> str:
+def _with_transform(measure: Measure, outcome: str | None, labels: Labels) -> str:
     """A measure's name. A mean of an expression is not in the variable's units, so it is "Mean of sqrt(crp)"."""
     is_plain = outcome is None or outcome.isidentifier() or measure.quantity not in ("Mean", "Geometric mean")
-    return measure.name if is_plain else f"{measure.name} of {outcome}"
+    return measure.name if is_plain else f"{measure.name} of {named(str(outcome), labels)}"
 
 
 def _brief_table(table: pd.DataFrame, measure: str, labels: Labels) -> Table:
@@ -222,7 +218,7 @@ def _brief_table(table: pd.DataFrame, measure: str, labels: Labels) -> Table:
 
 def _curve_in_words(curve: EffectCurve, labels: Labels, place: str, alone: str) -> str:
     variable = in_sentence(variable_label(curve.variable, labels))
-    measure = _with_transform(curve.measure, curve.outcome)
+    measure = _with_transform(curve.measure, curve.outcome, labels)
     sentences = [f"the {measure[0].lower()}{measure[1:]} by {variable}, against {curve.reference:.10g}, is in {place}."]
     tests = {"any association": curve.overall, "non-linearity": curve.nonlinearity}
     if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
@@ -257,7 +253,7 @@ def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str
     if estimates.start is not None:
         table = table.drop(columns="start")
     if estimates.variable is not None and estimates.is_grid:
-        table, thinned = _thinned(table, estimates.variable, page.file)
+        table, thinned = _thinned(table, estimates.variable)
         notes += thinned
     header, rows = _cells(table, estimates.measure, page, estimates.outcome)
     if estimates.time is not None:
@@ -276,16 +272,26 @@ def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str
 def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Table:
     variable = curve.variable
     caption = (
-        f"{_with_transform(curve.measure, curve.outcome)} by {in_sentence(page.with_unit(variable))}, against "
-        f"{value_label(variable, page.labels, curve.reference)} ({page.analysis})."
+        f"{_with_transform(curve.measure, curve.outcome, page.labels)} by {in_sentence(page.with_unit(variable))}, "
+        f"against {rounded(curve.reference)} ({page.analysis})."
     )
-    facts = [*(f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests), *knots_in_words(curve)]
-    table, notes = _thinned(curve.table, variable, page.file, keep=curve.reference)
+    facts = [f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests]
+    if knots := knots_in_own_units(curve):
+        facts.append(
+            f"The spline's knots are at {joined(map(number, knots))} {shown_unit(variable, page.labels)[0]}".strip()
+        )
+    table, notes = _thinned(curve.table, variable, keep=curve.reference)
     header, rows = _cells(table, curve.measure, page)
     for row, value in zip(rows, table[variable], strict=True):
         if value == curve.reference:
             row[-1] = f"{curve.measure.no_effect} (reference)"
     return Table(caption, header, rows, [*warnings, *(f"{fact}." for fact in facts), *notes])
+
+
+def _value(variable: str, labels: Labels, value: object) -> str:
+    return (
+        rounded(value) if isinstance(value, float) and not value.is_integer() else value_label(variable, labels, value)
+    )
 
 
 def _keys(table: pd.DataFrame) -> list[str]:
@@ -302,36 +308,41 @@ def _cells(
     estimates = [Estimate(*limits) for limits in values]
     decimals = decimals_for([replace(each, is_percentage=measure.in_percent) for each in estimates])
     unit = (", percentage points" if measure.contrast else ", %") if measure.in_percent else ""
-    header = [*(map(page.with_unit, keys) if keys else [""]), f"{_with_transform(measure, outcome)}{unit} (95% CI)"]
+    header = [
+        *(map(page.with_unit, keys) if keys else [""]),
+        f"{_with_transform(measure, outcome, page.labels)}{unit} (95% CI)",
+    ]
     rows = [
-        [*([value_label(key, page.labels, row[key]) for key in keys] or ["Everyone"]), interval(estimate, decimals)]
+        [*([_value(key, page.labels, row[key]) for key in keys] or ["Everyone"]), interval(estimate, decimals)]
         for row, estimate in zip(table.to_dict("records"), estimates, strict=True)
     ]
     return header, rows
 
 
-def _thinned(
-    table: pd.DataFrame, variable: str, file: str, keep: float | None = None
-) -> tuple[pd.DataFrame, list[str]]:
+def _thinned(table: pd.DataFrame, variable: str, keep: float | None = None) -> tuple[pd.DataFrame, list[str]]:
     """The rows at evenly spaced points of a grid and at `keep`, with a note if any were left out."""
     values = table[variable].unique()
     step = int(np.ceil(len(values) / MOST_POINTS))
     rows = table[table[variable].isin([*values[::step], keep])]
-    return rows, [f"These are {len(rows)} of the {len(table)} points in {file}."] if len(rows) < len(table) else []
+    return rows, [f"These are {len(rows)} of the {len(table)} points that were estimated."] if len(rows) < len(
+        table
+    ) else []
 
 
 def _subgroups(exhibit: SubgroupEffects, page: Page) -> Iterator[Block]:
     by = page.named(exhibit.subgroups.by)
-    yield Heading(f"Subgroups by {by}", 2)
+    fit, is_named_so = next(iter(exhibit.subgroups.values())), page.analysis.lower() == f"by {by}".lower()
+    subject = f'for "{outcome_label(fit, page.labels)}", by {by}' + ("." if is_named_so else f" ({page.analysis}).")
+    yield Heading(f"Subgroups by {by}" + ("" if is_named_so or page.is_primary else f" ({page.analysis})"), 2)
     # The report has opened with the primary analysis's finding.
     if not page.is_primary:
         finding = find(exhibit.subgroups, page.labels, page.costly)
         yield from map(Paragraph, filter(None, [finding.sentence, *finding.rests_on.split("\n")]))
-    yield _subgroup_table(exhibit.subgroups, page)
-    yield page.picture(exhibit, page.labels, f"The estimates by {by} ({page.analysis}).")
+    yield _subgroup_table(exhibit.subgroups, page, subject)
+    yield page.picture(exhibit, page.labels, f"The estimates {subject}")
 
 
-def _subgroup_table(subgroups: BaseSubgroups[BaseFit], page: Page) -> Table:
+def _subgroup_table(subgroups: BaseSubgroups[BaseFit], page: Page, subject: str) -> Table:
     fits = subgroups_by_label(subgroups, page.labels)
     # One term has two rows if its label differs among the subgroups, as when they have different reference levels.
     found = [
@@ -346,12 +357,13 @@ def _subgroup_table(subgroups: BaseSubgroups[BaseFit], page: Page) -> Table:
         cells = [interval(each[term].reported, page.decimals) if term in each else "" for each in found]
         # A category has one test, which stands beside its first level.
         rows.append([effect.label, *cells, p_cell(p_values.pop(effect.column.term, float("nan")))])
-    rows += [[term, *[""] * len(fits), p_cell(p_value)] for term, p_value in p_values.items()]
+    rows += [
+        [variable_label(term, page.labels), *[""] * len(fits), p_cell(p_value)] for term, p_value in p_values.items()
+    ]
     notes = ["p tests that a term is the same in every subgroup, with all of a category's levels together."]
     if any(map(any, map(references_of, fits.values()))):
         notes.append("A level is compared with its variable's reference level.")
     if subgroups.reported is not subgroups:
         notes.append("The surveys are in conflict, so every estimate and test is from the internal sample alone.")
-    by = page.named(subgroups.by)
-    caption = f"{measure_names(list(shown.values()))} (95% CI) by {by} ({page.analysis})."
+    caption = f"{measure_names(list(shown.values()))} (95% CI) {subject}"
     return Table(caption, ["Term", *fits, "p for a difference"], rows, notes)

@@ -15,10 +15,21 @@ from ..results.result import Characteristics
 from .blocks import INDENT, Number, Table
 from .borrowing import rests_on, verdict_in_words
 from .effects import outcome_label, reported_effects, scale_of
-from .labels import Label, Labels, in_sentence, joined, level_label, variable_label
+from .labels import (
+    Label,
+    Labels,
+    in_sentence,
+    joined,
+    level_label,
+    note_in_words,
+    sample_label,
+    samples_in_words,
+    variable_label,
+)
 from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text
 from .sentences import Association
 from .table_one import TableOne, table_one
+from .units import table_in_shown_units, value_scale
 
 _QUANTILE_GROUPS = {2: "half", 3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
 
@@ -72,15 +83,16 @@ class ShownExposure:
         plan, conflict = self.exposure.headline.plan, self.exposure.conflict
         if conflict is None:
             return ""
+        internal, external = sample_label(plan.internal, self.labels), samples_in_words(plan.external, self.labels)
         if conflict.found:
             return (
-                f"Every estimate is from {plan.internal} alone, since it is in conflict with "
-                f"{joined(conflict.samples)} ({p_text(conflict.p_value)})."
+                f"Every estimate is from {internal} alone, since it is in conflict with "
+                f"{samples_in_words(conflict.samples, self.labels)} ({p_text(conflict.p_value)})."
             )
         assumed = "to within the tolerance" if plan.tolerance else "in every model"
         return (
-            f"Every estimate borrows from {joined(plan.external)}, and assumes that the surveys agree {assumed}. The "
-            f"people counted are those of {plan.internal}."
+            f"Every estimate borrows from {external}, and assumes that the surveys agree {assumed}. The "
+            f"people counted are those of {internal}."
         )
 
     @cached_property
@@ -111,7 +123,8 @@ class ShownExposure:
         forms = self.exposure.forms
         if forms.groups is None:
             return {level: level_label(forms.variable, self.labels, level) for level in forms.levels}
-        cuts = _distinctly(forms.groups.cuts)
+        scale = value_scale(forms.variable, self.labels) if self._names_units else 1
+        cuts = _distinctly([float(f"{cut * scale:.15g}") for cut in forms.groups.cuts])
         limits = [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts))]
         pairs = zip(forms.levels, [*limits, f">{cuts[-1]}"], strict=True)
         return {level: f"{level} ({words})" if forms.are_quantiles else words for level, words in pairs}
@@ -227,9 +240,16 @@ class ShownExposure:
 
     def characteristics(self, exhibit: Characteristics) -> TableOne:
         groups = Label(label=variable_label(self.exposure.forms.variable, self.labels), levels=self.group_labels)
-        table = table_one(exhibit.table, {**self.labels_with_units, exhibit.by: groups}, exhibit.brackets)
+        frame = table_in_shown_units(exhibit.table, self.labels) if self._names_units else exhibit.table.copy()
+        frame.attrs["notes"] = [note_in_words(note, self.labels) for note in frame.attrs.get("notes", ())]
+        table = table_one(frame, {**self.labels_with_units, exhibit.by: groups}, exhibit.brackets, counts=True)
         by = f"{self.group_word} of {self._with_unit}" if self.exposure.forms.groups else self._named
         return replace(table, caption=f"Characteristics of the people analysed, by {by}.")
+
+    @property
+    def _names_units(self) -> bool:
+        """Whether values are shown in the units of their effects. A terminal, which names no units, has the data's."""
+        return self.labels_with_units is not self.labels
 
     @property
     def _last(self) -> int:

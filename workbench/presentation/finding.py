@@ -144,6 +144,6 @@ def _of_subgroups(subgroups: BaseSubgroups[BaseFit], labels: Labels, costly: Col
     verdict = of_each(lambda each: each.verdict)
     if in_conflict:
         internal = sample_label(first_fit.plan.internal, labels)
-        verdict = f"{conflict_in_words(first_fit)} Report {internal}'s own figures for every subgroup."
+        verdict = f"{conflict_in_words(first_fit, labels)} Report {internal}'s own figures for every subgroup."
     sentence, resting = " ".join(filter(None, sentences)), partial(of_each, lambda each: each.rests_on)
     return Finding(sentence, verdict, first.variables, (), (), first.curves, in_conflict, findings, resting)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from math import prod
+from types import MappingProxyType
 from typing import Any
 
 from pydantic import Field, field_validator
@@ -44,6 +45,7 @@ class Words(Label):
 
 
 Labels = Mapping[str, Label]
+NO_LABELS: Labels = MappingProxyType({})
 
 
 class Vocabulary(dict[str, Label]):
@@ -129,6 +131,9 @@ def condition_words(fit: BaseFit, column: Column, labels: Labels) -> str:
     conditions = []
     for factor, level in conditions_of(fit, column).items():
         name = factor_variable(factor, labels)
+        if (opposite := words_for(name, labels).opposite) and level in (None, "0"):
+            conditions.append(opposite)
+            continue
         conditions.append(f"{in_sentence(variable_label(name, labels))} is {level_label(name, labels, level or '0')}")
     return f", where {joined(conditions)}" if conditions else ""
 
@@ -144,8 +149,8 @@ def column_words(column: Column, labels: Labels) -> str:
 
 def in_sentence(label: str) -> str:
     """A label as it stands within a sentence: "Body fat" loses its capital, and "BMI" and "C-peptide" keep theirs."""
-    first_word = label.partition(" ")[0]
-    is_ordinary = first_word[1:].islower() and first_word[1] != "-"
+    first_word, _, rest = label.partition(" ")
+    is_ordinary = first_word[1:].islower() and first_word[1] != "-" and not rest.istitle()
     return label[0].lower() + label[1:] if is_ordinary or first_word.startswith("Non-") else label
 
 
@@ -158,10 +163,10 @@ def without_underscores(name: str) -> str:
     return name.replace("_", " ").strip() or name
 
 
-def joined(parts: Iterable[str]) -> str:
+def joined(parts: Iterable[str], conjunction: str = "and") -> str:
     """Such as "age, sex and race"."""
     words = list(parts)
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def subgroups_by_label(subgroups: BaseSubgroups[BaseFit], labels: Labels) -> dict[str, BaseFit]:

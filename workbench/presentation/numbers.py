@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..text import number
+
 IN_CONFLICT = "\u2020"
 """The mark of an analysis whose surveys are in conflict."""
 
@@ -18,13 +20,13 @@ class Estimate:
     high: float
     is_percentage: bool = False
 
-    def written(self, number: float) -> str:
+    def written(self, value: float) -> str:
         """A number on this estimate's scale, with enough decimals to show two digits of the interval's width."""
         width, sign = self.high - self.low, "%" if self.is_percentage else ""
         if not 1e-7 < width < 1e5:
-            return f"{number:.3g}{sign}"
+            return f"{value:.3g}{sign}"
         fewest = 1 if self.is_percentage or abs(self.value) >= 100 else 2
-        return f"{number:.{max(fewest, 1 - int(np.floor(np.log10(width))))}f}{sign}"
+        return f"{value:.{max(fewest, 1 - int(np.floor(np.log10(width))))}f}{sign}"
 
     @property
     def point(self) -> str:
@@ -83,3 +85,8 @@ def p_text(p_value: float) -> str:
 
 def people(count: int) -> str:
     return "1 person" if count == 1 else f"{count:,} people"
+
+
+def rounded(value: float) -> str:
+    """A value of a variable: as it was typed if it has up to five digits, and otherwise to three."""
+    return f"{value:.12g}" if float(f"{value:.5g}") == float(f"{value:.12g}") else number(value)

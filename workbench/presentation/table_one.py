@@ -18,7 +18,7 @@ from ..errors import DataError, RecipeError, did_you_mean, listing
 from ..estimation.inference import t_quantile
 from .blocks import INDENT, WIDTH, LaidOutTable
 from .labels import Label, Labels, in_sentence, level_label, variable_label
-from .numbers import p_cell
+from .numbers import p_cell, p_text
 
 Brackets = Literal["std_error", "interval", "std_dev"]
 UNRELIABLE, TO_REVIEW = "*", "\u2020"
@@ -207,10 +207,10 @@ class _Layout:
                 rows.append(
                     across("p for trend", {group: p_cell(row["trend_p_value"]) for group, row in tested.items()})
                 )
-            if "std_difference" in first:
-                rows.append(across("Standardized difference", {groups[0]: _fixed(first["std_difference"], 2)}))
-            if "p_value" in first:
-                rows.append(across("p across all groups", {groups[0]: p_cell(first["p_value"])}))
+            if pd.notna(first.get("std_difference")):
+                rows.append(across(f"All groups: standardized difference {_fixed(first['std_difference'], 2)}", {}))
+            if pd.notna(first.get("p_value")):
+                rows.append(across(f"All groups compared: {p_text(first['p_value'])}", {}))
         return ["", *(group_heading(others, group, self.labels) for group in groups)], rows
 
     def _rows_of_variable(self, records: Sequence[Record], groups: Sequence[Group]) -> list[list[str]]:

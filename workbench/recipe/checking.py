@@ -100,6 +100,7 @@ class Recipe:
                     levels=spec.levels,
                     seed=spec.seed,
                     registry=self.registry,
+                    plans=self.plans,
                 )
         return tables
 
@@ -211,7 +212,10 @@ class Recipe:
         described += [name for _, request in self.spec.requests for name in request.further_variables]
         described += [name for sample in self.spec.samples for name in self.samples.raked_on(sample)]
         for key in ("surrogates", "levels", "labels"):
-            known = names if key == "surrogates" else [*names, *described]
+            known = list(names) if key == "surrogates" else [*names, *described]
+            if key == "labels":
+                # A report also puts the samples' conditions and derived variables into words.
+                known += _read_by_samples(self.spec.samples)
             users = "model or table" if described and key != "surrogates" else "model"
             for variable in self._own.get(key, {}):
                 if variable not in known:
@@ -281,3 +285,9 @@ def _needed_as_numbers(plan: Plan) -> set[str]:
         if not (factor.is_variable or factor.function == "C" or holds_text):
             names |= set(factor.variables) - by_themselves
     return names
+
+
+def _read_by_samples(samples: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """The words in the samples' conditions and derivations, which have not yet been checked. Some are variables."""
+    texts = [str(keys.get(key, "")) for keys in samples.values() for key in ("where", "derive")]
+    return [word for text in texts for word in re.findall(r"[^\W\d][\w.]*", text)]

@@ -155,7 +155,7 @@ def _result(run: Run, name: str) -> Fit | Subgroups:
 
 
 def _finding(run: Run, name: str) -> Finding:
-    return find(_result(run, name), run.recipe.spec.labels, run.recipe.spec.surrogates)
+    return find(_result(run, name), run.recipe.spec.labels, run.recipe.spec.surrogates, run.curves_with_fits)
 
 
 def _who(run: Run, name: str) -> Iterator[str]:

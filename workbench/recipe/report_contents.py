@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from ..design.survey import Survey
 from ..errors import Notice
-from ..presentation.labels import Label, Labels, variable_label
+from ..presentation.labels import Labels, sample_label
 from ..report.contents import Contents, Descriptive, SampleAccount
 from ..results.kinds import KINDS
 from ..samples.loader import SampleLoader
 from ..samples.sample import Sample
+from .wording import analysis_labels, survey_and_years, vocabulary
 
 if TYPE_CHECKING:
     from .runner import Run
@@ -19,20 +20,26 @@ if TYPE_CHECKING:
 
 def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
     recipe, spec = run.recipe, run.recipe.spec
-    with_units = _labels_with_units(run)
+    labels = vocabulary(run)
     return Contents(
         title=spec.title or recipe.name,
         description=spec.description,
         primary=recipe.primary,
         fits=run.fits,
         subgroups=run.subgroups,
-        analysis_labels={name: each.label for name, each in spec.analyses.items() if each.label},
+        analysis_labels=analysis_labels(run, labels),
         tables={
             name: Descriptive(
-                each.laid_out(with_units),
-                _account(recipe.tables[name].loader, each.sample),
+                each.frame,
+                each.frame.attrs["notes"][1:],
+                _account(recipe.tables[name].loader, each.sample, labels),
                 each.sample.survey.flow,
                 each.warnings,
+                label=each.spec.label,
+                analysis=each.spec.analysis,
+                standardized_by=each.spec.standardize.variable if each.spec.standardize else None,
+                brackets=each.spec.brackets,
+                counts=each.spec.counts,
             )
             for name, each in run.table_results.items()
         },
@@ -45,12 +52,13 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
         leading_warnings=_leading_warnings(run),
         costly={name for plan in recipe.plans.values() for name in plan.surrogates} | set(spec.surrogates),
         synthetic=run.synthetic,
-        labels=spec.labels,
-        labels_with_units=with_units,
+        labels=labels,
+        curves=run.curves_with_fits,
         surveys={name: sample.data for name, sample in run.analysed_samples.items() if isinstance(sample.data, Survey)},
         accounts={
             analysis: {
-                name: _account(recipe.loaders[name], run.samples[name].for_analysis(analysis)) for name in plan.samples
+                name: _account(recipe.loaders[name], run.samples[name].for_analysis(analysis), labels)
+                for name in plan.samples
             }
             for analysis, plan in recipe.plans.items()
         },
@@ -61,27 +69,17 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
     )
 
 
-def _labels_with_units(run: Run) -> Labels:
-    loaders = [*run.recipe.loaders.values(), *(table.loader for table in run.recipe.tables.values())]
-    units = {name: loader.unit(name) for loader in reversed(loaders) for name in loader.variables if loader.unit(name)}
-    labels = dict(run.recipe.spec.labels)
-    for name, unit in units.items():
-        if f"({unit})" not in (words := variable_label(name, labels)):
-            labels[name] = labels.get(name, Label()).model_copy(update={"label": f"{words} ({unit})"})
-    return labels
-
-
 def _leading_warnings(run: Run) -> list[Notice]:
     places = set(run.primary_places)
     return [notice for notice in run.warnings if not places or places.intersection(notice.places)]
 
 
-def _account(loader: SampleLoader, sample: Sample) -> SampleAccount:
+def _account(loader: SampleLoader, sample: Sample, labels: Labels) -> SampleAccount:
     spec = loader.spec
-    waves = getattr(loader.adapter, "cycles", None) or getattr(loader.adapter, "years", None)
+    name, years = sample_label(loader.name, labels), survey_and_years(loader)[1]
     return SampleAccount(
         name=loader.name,
-        source=f"{spec.adapter.upper()} {', '.join(map(str, waves))}" if isinstance(waves, list) else "",
+        title=name if years in name else f"{name} {years}",
         notes=sample.notes,
         filled={name: (spec.fill[name], count) for name, count in sample.filled.items()},
         derived=spec.derive,

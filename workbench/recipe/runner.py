@@ -78,6 +78,14 @@ class Run:
         }
 
     @property
+    def curves_with_fits(self) -> list[tuple[Fit, EffectCurve]]:
+        """Each of `curves` with the fit of its analysis, so that a finding can say if one contradicts it."""
+        results = self.results["curves"].values()
+        return [
+            (self.fits[each.analysis], one) for each in results for one in each.exhibits if isinstance(one, EffectCurve)
+        ]
+
+    @property
     def survival(self) -> dict[str, pd.DataFrame]:
         """The table of each [survival.NAME], as `Fit.survival` gives it."""
         return {name: each.table.copy() for name, each in self.results["survival"].items()}

@@ -1,7 +1,7 @@
 """A recipe's `[tables.NAME]`: its keys, their checks, and its result."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,8 @@ from ..data.cache import Cache
 from ..descriptive.table_plan import TableOptions, TablePlan
 from ..descriptive.tabulation import tabulate
 from ..errors import Notice, RecipeError, did_you_mean
-from ..estimation.plan import checked_jobs
+from ..estimation.plan import Plan, checked_jobs
+from ..expressions.syntax import quote
 from ..formula.levels import Levels
 from ..options import OneOrMany
 from ..presentation.labels import Labels
@@ -33,6 +34,11 @@ class TableSpec(TableOptions):
     where: OneOrMany[str] = Field(default_factory=list)
     variance: Any = None
     brackets: Brackets = "std_error"
+    counts: bool = Field(
+        False, description="Show a share as n (%): the sample's people, and their weighted percentage."
+    )
+    label: str | None = Field(None, description="Its caption in the report.")
+    analysis: str | None = Field(None, description="Describe just the people of this analysis, with its weights.")
 
 
 def table_file(name: str) -> str:
@@ -61,7 +67,7 @@ class TableResult:
     warnings: tuple[Notice, ...]
 
     def laid_out(self, labels: Labels) -> TableOne:
-        return table_one(self.frame, labels, self.spec.brackets)
+        return table_one(self.frame, labels, self.spec.brackets, counts=self.spec.counts)
 
     def record(self) -> dict[str, Any]:
         """Its entry in results.json."""
@@ -89,6 +95,7 @@ class RecipeTable:
         levels: Levels,
         seed: int,
         registry: Registry,
+        plans: Mapping[str, Plan] = {},
     ) -> None:
         if spec.sample not in samples.keys:
             raise RecipeError(f"there is no sample '{spec.sample}'.", did_you_mean(spec.sample, samples.keys))
@@ -100,7 +107,13 @@ class RecipeTable:
         self.plan = TablePlan.of(
             spec, spec.sample, levels=own_levels, variance=spec.variance, seed=seed, registry=registry
         )
-        self.loader = samples.loader(spec.sample, variables, analyses={name: variables}, where=spec.where)
+        where = list(spec.where)
+        if spec.analysis is not None:
+            plan = _plan_of(spec.analysis, spec.sample, plans)
+            required = [*plan.required_in(spec.sample), *filter(None, [plan.by])]
+            where += [*plan.where, *(f"not is_missing({quote(each)})" for each in required)]
+            variables = list(dict.fromkeys([*variables, *plan.variables_of(spec.sample), *plan.domain_variables]))
+        self.loader = samples.loader(spec.sample, variables, analyses={name: variables}, where=where)
 
     def load(self, cache: Cache) -> Sample:
         return self.loader.load(cache, self._needed_as_numbers()).for_analysis(self.name)
@@ -121,6 +134,14 @@ class RecipeTable:
         if spec.standardize and spec.standardize.cuts:
             names.add(spec.standardize.variable)
         return names
+
+
+def _plan_of(analysis: str, sample: str, plans: Mapping[str, Plan]) -> Plan:
+    if analysis not in plans:
+        raise RecipeError(f"there is no analysis '{analysis}'.", did_you_mean(analysis, plans))
+    if plans[analysis].internal != sample:
+        raise RecipeError(f"the people of {analysis} are from the sample {plans[analysis].internal}, not {sample}.")
+    return plans[analysis]
 
 
 def _bracketed(condition: str) -> str:

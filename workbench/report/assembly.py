@@ -9,6 +9,7 @@ from ..presentation.finding import Finding, find
 from . import coefficients, cohort, methods
 from .comparisons import MARKERS, as_the_tolerance_grows, sensitivity
 from .contents import Contents
+from .descriptives import descriptive_tables
 from .diagnostics import diagnostics
 from .document import Document
 from .formats.excel import as_excel
@@ -16,9 +17,9 @@ from .formats.html import as_html
 from .formats.latex import as_latex
 from .formats.markdown import as_markdown
 from .formats.word import as_word
-from .further import descriptive_tables, further_results
+from .further import further_results
 from .gallery import SCREEN_DPI, Gallery
-from .opening import DECLARED, declarations, opening
+from .opening import declarations, opening
 
 
 def report_files(contents: Contents) -> dict[str, bytes]:
@@ -39,7 +40,7 @@ def assemble(contents: Contents, gallery: Gallery) -> Document:
     finding = None
     if (primary := contents.primary) is not None:
         result = contents.subgroups[primary] if primary in contents.subgroups else contents.fits[primary]
-        finding = find(result, contents.labels, contents.costly)
+        finding = find(result, contents.labels, contents.costly, contents.curves)
     return Document(
         contents.title,
         declarations=list(declarations(contents)),
@@ -52,7 +53,7 @@ def assemble(contents: Contents, gallery: Gallery) -> Document:
 
 def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
     yield Heading("Results")
-    yield from descriptive_tables(contents)
+    yield from descriptive_tables(contents, gallery)
     if contents.primary is not None and finding is not None:
         decimals, fits = coefficients.table_decimals(finding), contents.fits_of(contents.primary)
         yield from further_results(contents, gallery, decimals, leading=True)
@@ -64,12 +65,12 @@ def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iter
         yield from sensitivity(contents, gallery, finding, decimals)
     yield Heading("Who was analysed", 2)
     caption = "The cohort diagram. Each person is counted under the first reason that left them out."
-    yield gallery.add("cohort", cohort.diagram(list(cohort.cohorts(contents))), caption)
+    yield gallery.add("cohort", cohort.diagram(list(cohort.cohorts(contents)), contents.labels), caption)
     yield from methods.methods(contents)
 
 
 def _supplement(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
-    warnings = [notice for notice in by_gravity(contents.warnings) if notice.code not in DECLARED]
+    warnings = [notice for notice in by_gravity(contents.warnings) if notice.code != "synthetic_data"]
     yield Heading("Appendix")
     yield Heading("Warnings", 2)
     yield from (Paragraph(notice.message, "warning", f"{notice.code}.") for notice in warnings)
@@ -81,6 +82,7 @@ def _supplement(contents: Contents, gallery: Gallery, finding: Finding | None) -
         for (name, fit), own in zip(fits.items(), finding.subgroups.values() or [finding], strict=True):
             yield from map(Paragraph, filter(None, [own.rests_on]))
             yield from as_the_tolerance_grows(contents, gallery, name, fit, own)
+    yield from methods.as_written(contents)
     yield from methods.differences(contents)
     if finding is not None:
         yield Heading("Every analysis", 2)

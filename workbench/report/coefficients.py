@@ -19,7 +19,7 @@ from ..presentation.effects import (
     tolerant_effects,
 )
 from ..presentation.finding import Finding
-from ..presentation.labels import condition_words, factor_variable, joined, term_label, variable_label
+from ..presentation.labels import condition_words, factor_variable, term_label, variable_label
 from ..presentation.numbers import IN_CONFLICT, Estimate, decimals_for, interval, p_cell, shows_interval
 from ..results.comparisons import references_of
 from ..results.fit import BaseFit
@@ -49,22 +49,26 @@ def model_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, d
     header = ["Term", "People", *([] if fit.events is None else ["Events"]), f"{measure_names(shown)} (95% CI)", "p"]
     if not any(row[-1] for row in rows):
         header, rows = header[:-1], [row[:-1] for row in rows]
-    how = f"calibrated to {joined(fit.plan.external)}" if fit.reported.plan.external else "alone"
-    caption = (
-        f'{measure_names(shown)} for "{outcome_label(fit, contents.labels)}" in {fit.plan.internal}, {how} ({name}).'
-    )
-    notes = [f"Counts are unweighted, in {fit.plan.internal}."]
+    internal = contents.samples(fit.plan.internal)
+    how = ", alone" if fit.plan.external else ""
+    if fit.reported.plan.external:
+        how = f", calibrated to {contents.samples(*fit.plan.external)}"
+    outcome = outcome_label(fit, contents.labels)
+    caption = f'{measure_names(shown)} for "{outcome}" in {internal}{how} ({name}).'
+    notes = [f"Counts are unweighted, in {internal}."]
     if fit.uncertainty.copies > 1:
         notes.append("They are those of the first imputed copy.")
     if len({column.term for column in fit.columns if column.parts}) > 1:
         notes.append("Each term is adjusted for the others.")
+    if any(row[-1] and not row[-2] for row in rows) and header[-1] == "p":
+        notes.append("The p beside a category's name tests all its levels together.")
     if any(len(column.parts) > 1 for column in fit.columns):
         notes.append(
             "A term that is also in an interaction has this estimate where the other variable is zero or at its "
             "reference; an interaction's row says how that estimate changes."
         )
     if finding.in_conflict:
-        notes.append(f"{conflict_in_words(fit)} So nothing here is borrowed.")
+        notes.append(f"{conflict_in_words(fit, contents.labels)} So nothing here is borrowed.")
     return Table(caption, header, rows, notes)
 
 
@@ -103,7 +107,8 @@ class _ModelRows:
         heading = variable_label(name, self._contents.labels) + condition_words(
             self._fit, columns[0], self._contents.labels
         )
-        yield [heading, *self._counts(None), "", ""]
+        is_compared = len(columns) > 1 and not is_uncompared_level(self._fit, columns[0])
+        yield [heading, *self._counts(None), "", self._joint_test(columns) if is_compared else ""]
         for level in self._levels[factor.name]:
             label = INDENT + self._contents.level(name, level)
             if level in by_level:
@@ -127,11 +132,13 @@ class _ModelRows:
 
     def _curve(self, columns: Sequence[Column]) -> list[str]:
         """A spline's coefficients mean nothing one by one, so it has one row, with their joint test."""
-        fit, terms, p_value = self._fit.reported, [column.name for column in columns], np.nan
-        with suppress(ModelError):
-            p_value = fit.wald_test(terms).pvalue
         label = " \u00d7 ".join(variable_label(name, self._contents.labels) for name in columns[0].variables)
-        return [label, *self._counts(self._everyone), f"a curve, {len(terms)} df", p_cell(p_value)]
+        return [label, *self._counts(self._everyone), f"a curve, {len(columns)} df", self._joint_test(columns)]
+
+    def _joint_test(self, columns: Sequence[Column]) -> str:
+        with suppress(ModelError):
+            return p_cell(self._fit.reported.wald_test([column.name for column in columns]).pvalue)
+        return ""
 
     def _counts(self, members: np.ndarray | None) -> list[str]:
         if members is None:
@@ -168,7 +175,7 @@ def also_tolerant(contents: Contents, fit: BaseFit) -> dict[str, Effect]:
 
 def verdict_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, decimals: int) -> Table:
     """For each term of a calibrated fit: both estimates and the gain, and those at the recommended tolerance."""
-    shown, internal = [*finding.headline, *finding.others], fit.plan.internal
+    shown, internal = [*finding.headline, *finding.others], contents.samples(fit.plan.internal)
     free = {term for terms in fit.free.values() for term in terms}
     # A costly variable is free when its stand-in is, and that has another name.
     costly = fit.plan.surrogates.keys() & {name for names in fit.plan.free.values() for name in names}
@@ -189,7 +196,10 @@ def verdict_table(contents: Contents, name: str, fit: BaseFit, finding: Finding,
         gains += [fit.under_tolerances.gain(RECOMMENDED)[fit.terms.index(column.name)]] if tolerant else []
         rows.append([term_label(column, contents.labels)[0], "", *(c for gain in gains for c in ("", _gain(gain)))])
     report = f"So report {internal} alone." if fit.conflict.found else "So report the estimates with borrowing."
-    notes = [f"{conflict_in_words(fit)} {report} The gain is the variance alone over the variance with borrowing."]
+    notes = [
+        f"{conflict_in_words(fit, contents.labels)} {report} The gain is the variance alone over the variance with "
+        "borrowing."
+    ]
     if tolerant:
         notes.append("The tolerance is how far an association may differ between the surveys, per standard deviation.")
     if any(effect.term in free for effect in shown):

@@ -1,7 +1,7 @@
 """The cohort diagram: who was in each sample, who left and why, and who was analysed."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -11,10 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from ..design.flow import FlowStep
+from ..presentation.expressions import condition_in_words
 from ..presentation.figures.style import style
-from ..screening.losses import flow_in_words
+from ..presentation.labels import Labels, capitalized, joined, named
 from .contents import Contents
 
+_START, _WEIGHTED = "in the sample", "weight is positive"
+"""The reasons of the two steps that are no condition of the user's."""
 _ACROSS = 2
 _WIDTH, _INSET, _LINE, _PADDING, _GAP = 3.7, 0.35, 0.145, 0.07, 0.16
 """In inches: a cohort's column, the inset of its exclusions, a line of text, a box's margin, and the space below it."""
@@ -27,38 +30,74 @@ class Cohort:
     name: str
     steps: Sequence[FlowStep]
     events: int | None = None
+    by: str | None = None
+    """For a subgroup, the variable that makes it."""
 
-    def boxes(self) -> list[list[str]]:
+    def boxes(self, labels: Labels) -> list[list[str]]:
         """The lines of the first box, of the exclusions and of the last box."""
         start, end = self.steps[0].remaining, self.steps[-1].remaining
         events = "" if self.events is None else f", with {self.events:,} events"
-        excluded = [f"{start - end:,} left out", *flow_in_words(self.steps)[1:]] if start > end else ["Nobody left out"]
+        excluded = (
+            [f"{start - end:,} left out", *_exclusions(self.steps, self.by, labels)]
+            if start > end
+            else ["Nobody left out"]
+        )
         boxes = [[self.name, f"{start:,} people"], excluded, [f"{end:,} analysed{events}"]]
-        return [
-            [part for line in box for part in textwrap.wrap(line, _CHARACTERS, subsequent_indent="    ")]
-            for box in boxes
-        ]
+        return [[part for line in box for part in _wrapped(line)] for box in boxes]
+
+
+def _wrapped(line: str) -> list[str]:
+    """The line in pieces that fit a box. A count such as (n = 5) stays whole."""
+    pieces = textwrap.wrap(line.replace("(n = ", "(n\xa0=\xa0"), _CHARACTERS, subsequent_indent="    ")
+    return [piece.replace("\xa0", " ") for piece in pieces]
+
+
+def conditions_in_words(steps: Iterable[FlowStep], labels: Labels) -> list[str]:
+    """What these steps of a flow ask of a person, but for being in the sample."""
+    reasons = dict.fromkeys(step.reason for step in steps if step.reason not in (_START, _WEIGHTED))
+    return [condition_in_words(reason, labels) for reason in reasons]
+
+
+def is_subgroup_step(step: FlowStep, by: str | None) -> bool:
+    """Whether a step keeps one level of an analysis's `by`."""
+    return by is not None and not step.required and step.reason.startswith(f"{by} is ")
+
+
+def _exclusions(steps: Sequence[FlowStep], by: str | None, labels: Labels) -> Iterator[str]:
+    for step in steps:
+        unknown = " or ".join(named(name, labels) for name in step.unknown_variables)
+        if is_subgroup_step(step, by):
+            opposite, unknown = "in another subgroup", named(str(by), labels)
+        elif step.reason == _WEIGHTED:
+            opposite = "no survey weight"
+        else:
+            opposite = condition_in_words(step.reason, labels, negated=True)
+        if excluded := step.removed - step.unknown:
+            yield f"{capitalized(opposite)} (n = {excluded:,})"
+        if step.unknown:
+            yield f"{capitalized(unknown or condition_in_words(step.reason, labels))} unknown (n = {step.unknown:,})"
 
 
 def cohorts(contents: Contents) -> Iterator[Cohort]:
     """The cohorts of the primary analysis or, if there is no analysis, of the tables."""
     if contents.primary is None:
         tables: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
-        for name, each in contents.tables.items():
-            tables.setdefault((each.sample.title, tuple(each.flow)), []).append(name)
+        for number, each in enumerate(contents.tables.values(), 1):
+            tables.setdefault((each.sample.title, tuple(each.flow)), []).append(f"Table {number}")
         for (sample, steps), names in tables.items():
-            yield Cohort(f"{sample}, for {', '.join(names)}" if len(tables) > 1 else sample, steps)
+            yield Cohort(f"{sample}, for {joined(names)}" if len(tables) > 1 else sample, steps)
         return
+    by = contents.by(contents.primary)
     for label, fit in contents.fits_of(contents.primary).items():
         for sample, steps in fit.flow.items():
             name = contents.accounts[contents.primary][sample].title
             subgroup = f", {label}" if contents.primary in contents.subgroups else ""
-            yield Cohort(name + subgroup, steps, fit.events if sample == fit.plan.internal else None)
+            yield Cohort(name + subgroup, steps, fit.events if sample == fit.plan.internal else None, by)
 
 
-def diagram(shown: Sequence[Cohort]) -> Figure:
+def diagram(shown: Sequence[Cohort], labels: Labels) -> Figure:
     """A column of three boxes for each cohort, laid out in inches from the top."""
-    texts = [cohort.boxes() for cohort in shown]
+    texts = [cohort.boxes(labels) for cohort in shown]
     heights = [max(len(boxes[place]) for boxes in texts) * _LINE + 2 * _PADDING for place in range(3)]
     row_height = sum(heights) + 3 * _GAP
     rows = ceil(len(shown) / _ACROSS)

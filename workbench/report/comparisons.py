@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
-from ..notices import by_gravity, is_slight
+from ..notices import is_slight
 from ..presentation.blocks import INDENT, Block, Heading, Number, Paragraph, Table
 from ..presentation.borrowing import MOST_QUOTED
 from ..presentation.effects import Effect, measure_names, outcome_label
@@ -34,7 +34,7 @@ def as_the_tolerance_grows(
         if borrows(fit, [effect.term]) and fit.under_tolerances.samples:
             caption = (
                 f"The {effect.measure.words} and its 95% interval as the tolerance grows ({name}). "
-                f"The dotted line is at {RECOMMENDED}, and the square is {fit.plan.internal} alone."
+                f"The dotted line is at {RECOMMENDED}, and the square is {contents.samples(fit.plan.internal)} alone."
             )
             # The finding says why, if these fits fail.
             with suppress(WorkbenchError):
@@ -61,7 +61,7 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
             if variables & set(finding.variables) or not (variables or finding.variables):
                 label = effect_label(fit, effect.column, contents.labels, usual)[0] if variables else effect.label
                 groups.setdefault((label, effect.measure, outcome), {})[name] = effect
-    absent = [contents.label(name) for name in fits if not any(name in group for group in groups.values())]
+    absent = [f'"{contents.label(name)}"' for name in fits if not any(name in group for group in groups.values())]
     elsewhere = [f"There is no single estimate to show for {joined(absent)}; see the appendix."] if absent else []
     if not groups:
         yield from map(Paragraph, elsewhere)
@@ -77,9 +77,10 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
         lines = []
         for name, effect in group.items():
             wider = tolerant[name].get(effect.term)
-            fit, words = fits[name], contents.label(name) + (" (primary)" if name == contents.primary else "")
+            fit, words = fits[name], contents.label(name)
+            words += " (primary)" if name == contents.primary and "primary" not in words.lower() else ""
             events = "" if fit.events is None else Number.of(fit.events)
-            lenders = ", ".join(fit.plan.external)
+            lenders = contents.samples(*fit.plan.external)
             cells = [lenders, Number.of(fit.nobs), events, _reported(effect, decimals), gain_cell(effect)]
             cells.append(interval(wider.own, decimals) if wider else "")
             rows.append([INDENT + words if len(groups) > 1 else words, *cells, _cautions(fit)])
@@ -87,7 +88,7 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
             lines.append(
                 Line(words, effect.own, text, bool(fit.plan.external), effect.in_conflict, name == contents.primary)
             )
-        panels.append(Panel(title, measure, lines))
+        panels.append(Panel(title, measure, lines, term=f"{next(iter(group.values())).column.term} for {outcome}"))
     shown = [effect for group in groups.values() for effect in group.values()]
     header = ["Analysis", "Borrows from", "People", "Events", f"{measure_names(shown)} (95% CI)", "Gain"]
     header += [f"At a tolerance of {RECOMMENDED}", "Warnings"]
@@ -95,7 +96,8 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
     notes = [f"People{' and events' if has_events else ''} are those of the internal sample."]
     if any(effect.in_conflict for effect in shown):
         notes.append(f"{IN_CONFLICT} From the internal sample alone, since the surveys are in conflict.")
-    notes.append("The appendix says how the analyses differ.")
+    warned = ", and gives the warnings" if any(row[-1] for row in rows) else ""
+    notes.append(f"The appendix says how the analyses differ{warned}.")
     subject = panels[0].title if len(panels) == 1 else "The main result"
     yield Table(
         f"{subject}, in each analysis.",
@@ -104,10 +106,11 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
         notes + elsewhere,
     )
     some = f" These are the first {MOST_PANELS} of {len(panels)} terms." if len(panels) > MOST_PANELS else ""
-    caption = f"{subject}, as fitted in each analysis. {MARKERS}{some}"
+    markers = f" {MARKERS}" if any(fit.plan.external for fit in fits.values()) else ""
+    caption = f"{subject}, as fitted in each analysis.{markers}{some}"
     yield gallery.add("sensitivity", forest_stack(panels[:MOST_PANELS]), caption)
 
 
 def _cautions(fit: BaseFit) -> str:
-    codes = (notice.code for notice in by_gravity(fit.warnings) if not is_slight(notice))
-    return ", ".join(code.replace("_", " ") for code in dict.fromkeys(codes))
+    count = len({notice.code for notice in fit.warnings if not is_slight(notice)})
+    return Number.of(count) if count else ""

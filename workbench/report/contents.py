@@ -4,17 +4,30 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import pandas as pd
+
 from ..data.cache import Input
 from ..design.flow import FlowStep
 from ..design.reweighting.steps import Step
 from ..design.survey import Survey
 from ..errors import Notice
 from ..presentation.effects import Effect, reported_effects
-from ..presentation.labels import Labels, level_label, subgroups_by_label, variable_label
-from ..presentation.table_one import TableOne
+from ..presentation.labels import (
+    Labels,
+    joined,
+    level_label,
+    note_in_words,
+    samples_in_words,
+    subgroups_by_label,
+    variable_label,
+    without_underscores,
+)
+from ..presentation.table_one import Brackets
+from ..presentation.units import with_units
 from ..public.result import Result
 from ..results.fit import BaseFit
 from ..results.kind import Kind
+from ..results.result import EffectCurve
 from ..results.subgroups import BaseSubgroups
 
 
@@ -23,8 +36,8 @@ class SampleAccount:
     """How one sample was made ready for an analysis or a table."""
 
     name: str
-    source: str
-    """Such as "NHANES 2003-2004". It is empty if the recipe does not say."""
+    title: str
+    """What a reader calls it in full, such as "NHANES 2003-2004"."""
     notes: Sequence[str]
     """How it was weighted."""
     filled: Mapping[str, tuple[float | str, int]]
@@ -33,19 +46,28 @@ class SampleAccount:
     """The expression of each variable that the recipe derives."""
     reweighting: Sequence[Step] = ()
 
-    @property
-    def title(self) -> str:
-        return f"{self.name} ({self.source})" if self.source else self.name
+    def design(self, labels: Labels) -> str:
+        """How it was weighted, with no column's name."""
+        return joined(dict.fromkeys(note_in_words(note, labels) for note in self.notes))
 
 
 @dataclass(frozen=True)
 class Descriptive:
     """One of the recipe's [tables]."""
 
-    table: TableOne
+    frame: pd.DataFrame
+    """As `describe` gives it."""
+    notes: Sequence[str]
+    """The frame's notes, but for the one about its sample."""
     sample: SampleAccount
     flow: Sequence[FlowStep]
     warnings: Sequence[Notice]
+    label: str | None
+    analysis: str | None
+    """The analysis whose people it was asked to describe."""
+    standardized_by: str | None
+    brackets: Brackets
+    counts: bool
 
 
 @dataclass(frozen=True)
@@ -69,8 +91,8 @@ class Contents:
     costly: Collection[str]
     synthetic: bool
     labels: Labels
-    labels_with_units: Labels
-    """The labels for a figure or a table that shows the variables' own values, such as "Body fat (g)"."""
+    curves: Sequence[tuple[BaseFit, EffectCurve]]
+    """Every curve among the results, with the fit of its analysis."""
     surveys: Mapping[str, Survey]
     """The samples that have rows."""
     accounts: Mapping[str, Mapping[str, SampleAccount]]
@@ -91,6 +113,9 @@ class Contents:
             return {self.label(analysis): self.fits[analysis]}
         return subgroups_by_label(self.subgroups[analysis], self.labels)
 
+    def by(self, analysis: str) -> str | None:
+        return self.subgroups[analysis].by if analysis in self.subgroups else None
+
     def analysis_of(self, name: str) -> str:
         """The analysis that a fit comes from. Only a subgroup's fit has a name other than its analysis's."""
         fit = self.fits.get(name)
@@ -104,10 +129,19 @@ class Contents:
             return f"{self.label(analysis)}: {self.level(subgroups.by, level)}"
         label = self.analysis_labels.get(name, name)
         others = [self.analysis_labels.get(other, other) for other in self.accounts if other != name]
-        return f"{label} ({name})" if label in others and label != name else label
+        return f"{label} ({without_underscores(name)})" if label in others and label != name else label
 
     def level(self, variable: str, level: str) -> str:
         return level_label(variable, self.labels, level)
+
+    def samples(self, *names: str) -> str:
+        """What a reader calls these samples."""
+        return samples_in_words(names, self.labels)
+
+    @cached_property
+    def labels_with_units(self) -> Labels:
+        """The labels for the variables' own values, such as "Body fat (kg)". See `presentation/units.py`."""
+        return with_units(self.labels)
 
     def with_unit(self, variable: str) -> str:
         return variable_label(variable, self.labels_with_units)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from ..design.columns import label
 from ..diagnostics.alignment_effect import AlignmentDiagnostics
@@ -14,6 +15,7 @@ from ..presentation.figures.distributions import boxes, distributions
 from ..presentation.labels import term_label, variable_label
 from ..presentation.numbers import p_cell, p_text
 from ..presentation.reweighting import step_tables
+from ..presentation.units import value_scale
 from ..results.fit import BaseFit, distinct_flows
 from ..text import number
 from .contents import Contents
@@ -92,7 +94,10 @@ def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFi
         yield from (_alignment(contents, fit, sample, each, place) for sample, each in found.alignment.items())
         yield _balance(contents, fit, place)
         for stand_in in found.stand_ins:
-            groups = {name: (frame[stand_in], found.base_weights[name]) for name, frame in found.frames.items()}
+            groups = {
+                name: (_shown(contents, frame[stand_in]), found.base_weights[name])
+                for name, frame in found.frames.items()
+            }
             figure = distributions(groups, contents.with_unit(stand_in))
             caption = f"The stand-in's distribution, {place}."
             yield gallery.add(_file_name(f"stand_in_{names[0]}_{stand_in}"), figure, caption, SCREEN_DPI)
@@ -103,6 +108,12 @@ def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFi
         for sharing in by_free.values():
             for sample, comparison in fits[sharing[0]].diagnostics().comparisons.items():
                 yield _surrogate_fits(internal, sample, comparison, f"in {', '.join(map(contents.label, sharing))}")
+
+
+def _shown(contents: Contents, values: pd.Series) -> pd.Series:
+    """A variable's values in the unit that its label names."""
+    scale = value_scale(str(values.name), contents.labels)
+    return values * scale if scale != 1 and values.dtype.kind in "iuf" else values
 
 
 def _file_name(words: str) -> str:
@@ -184,7 +195,7 @@ def _costly(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit]) -
                 for level in levels if split else [None]:
                     rows = known & np.asarray(frame[outcome] == level) if split else known
                     words = f"\n{variable_label(outcome, contents.labels)} = {label(level)}" if split else ""
-                    groups[name + words] = frame[variable][rows], survey.weights[rows]
+                    groups[name + words] = _shown(contents, frame[variable][rows]), survey.weights[rows]
         values = next(iter(groups.values()))[0]
         numeric = not is_category(values) and values.dtype.kind in "iuf" and values.nunique() > 6
         if not numeric:

@@ -1,31 +1,18 @@
-"""The report's blocks besides coefficients: descriptive tables, and every kind of further result."""
+"""The report's blocks for every kind of further result."""
 
 from collections.abc import Iterator
 from functools import partial
 
-from ..presentation.blocks import Block, Heading, Picture, Table
-from ..presentation.exhibits import Page, cautions, for_report, tests_side_by_side
+from ..presentation.blocks import Block, Heading, Picture
+from ..presentation.exhibits import Page, for_report, tests_side_by_side
 from ..presentation.figures.exhibits import figure_of
+from ..presentation.figures.forest import forest_of_variables
 from ..presentation.labels import Labels
-from ..results.result import Exhibit, TermTests
+from ..results.result import Exhibit, SubgroupEffects, TermTests
+from ..results.verdict import headline_variables
+from .cautions import cautions
 from .contents import Contents
 from .gallery import Gallery
-
-MOST_CELLS = 10_000
-"""A descriptive table with more cells than this is not for reading, and the report only points to its CSV file."""
-
-
-def descriptive_tables(contents: Contents) -> Iterator[Block]:
-    for name, each in contents.tables.items():
-        caption = f"Weighted estimates in {each.sample.title}: {name}."
-        # With no analysis, the warnings are at the top of the report.
-        notes = cautions(each.warnings) if contents.primary else []
-        header, rows = each.table.header, each.table.rows
-        if len(header) * len(rows) > MOST_CELLS:
-            size = f"Its {len(rows):,} rows and {len(header) - 1:,} columns are too many to show."
-            header, rows = ["Table", "File"], [[name, f"tables/{name}.csv"]]
-            notes.insert(0, size)
-        yield Table(caption, header, rows, [*each.table.notes, *notes])
 
 
 def further_results(contents: Contents, gallery: Gallery, decimals: int, *, leading: bool = False) -> Iterator[Block]:
@@ -46,8 +33,8 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
                 is_primary=result.analysis == contents.primary,
                 costly=contents.costly,
                 decimals=decimals,
-                file=kind.file(name),
-                picture=partial(_picture, gallery, f"{kind.key}_{name}"),
+                warnings=cautions(result.warnings, contents.labels),
+                picture=partial(_picture, contents, gallery, f"{kind.key}_{name}"),
             )
             yield from for_report(result, page)
 
@@ -66,7 +53,14 @@ def checks_of_models(contents: Contents) -> Iterator[Block]:
             yield tests_side_by_side(tests, contents.labels)
 
 
-def _picture(gallery: Gallery, name: str, exhibit: Exhibit, labels: Labels, caption: str) -> Picture:
-    figure = figure_of(exhibit, labels)
+def _picture(
+    contents: Contents, gallery: Gallery, name: str, exhibit: Exhibit, labels: Labels, caption: str
+) -> Picture:
+    figure = None
+    # The report opens with the primary analysis's headline. Another analysis's figure is of its headline alone.
+    if isinstance(exhibit, SubgroupEffects) and exhibit.subgroups is not contents.subgroups.get(str(contents.primary)):
+        variables = headline_variables(next(iter(exhibit.subgroups.values())), contents.costly)
+        figure = forest_of_variables(exhibit.subgroups.reported, variables, labels)
+    figure = figure or figure_of(exhibit, labels)
     assert figure is not None
     return gallery.add(name, figure, caption)

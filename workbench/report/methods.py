@@ -1,25 +1,40 @@
 """The methods section. Each sentence is there only if it is true of this run."""
 
+import ast
 from collections.abc import Iterable, Iterator
 
+from ..design.flow import FlowStep
 from ..design.reweighting.steps import RakingStep, SubsamplingStep
 from ..diagnostics.conflict import CONFLICT_ALPHA
 from ..estimation.methods import METHODS
 from ..estimation.tolerance import PART
+from ..expressions.expression import Expression
+from ..formula.factors import Factor
 from ..presentation.blocks import Block, Heading, Paragraph
 from ..presentation.borrowing import conflict_in_words, tolerance_in_words
-from ..presentation.labels import in_sentence, joined, variable_label
+from ..presentation.effects import outcome_label
+from ..presentation.expressions import condition_in_words, is_condition, truth_in_words, value_in_words
+from ..presentation.labels import Label, joined, level_label, named, variable_label, words_for
 from ..presentation.numbers import people
 from ..presentation.sentences import order_of_outcome
 from ..results.fit import BaseFit
+from ..results.measures import BASES
 from ..results.standardizing.covariates import Covariates
 from ..system.publishing import PROGRAM
+from .cohort import conditions_in_words, is_subgroup_step
 from .contents import Contents, SampleAccount
 
 CITATION = (
     "Lu Y, Wang L. Improving Efficiency of Regression Analyses by Integrating Data from Population-Representative "
     "Surveys: A Model-Assisted Calibration Approach."
 )
+_CURVES = {
+    "poly": "polynomial",
+    "bs": "B-spline",
+    "cr": "cubic regression spline",
+    "ns": "natural cubic spline",
+    "rcs": "restricted cubic spline",
+}
 
 
 def methods(contents: Contents) -> Iterator[Block]:
@@ -31,7 +46,7 @@ def methods(contents: Contents) -> Iterator[Block]:
         parts["Data."] = _data(contents, primary)
         parts["Model."] = _model(contents, primary, fit)
         parts["Borrowing."] = _borrowing(contents, fits) if fit.alone is not None else ()
-        parts["Variance."] = _variance({name: each.reported for name, each in fits.items()})
+        parts["Variance."] = _variance(contents, {name: each.reported for name, each in fits.items()})
         parts["Further estimates."] = [kind.methods for kind in contents.results if not kind.is_diagnostic]
         parts["Other analyses."] = _others(contents, primary)
     parts["Descriptive tables."] = _descriptive(contents)
@@ -43,8 +58,8 @@ def methods(contents: Contents) -> Iterator[Block]:
 
 def _named(contents: Contents, variable: str, level: str | None = None) -> str:
     """A variable's label within a sentence. A name from the data keeps its case."""
-    words = variable_label(variable, contents.labels, level)
-    return in_sentence(words) if variable in contents.labels else words
+    words = named(variable, contents.labels)
+    return f"{words}: {level_label(variable, contents.labels, level)}" if level else words
 
 
 def _data(contents: Contents, analysis: str) -> Iterator[str]:
@@ -59,7 +74,9 @@ def _data(contents: Contents, analysis: str) -> Iterator[str]:
         events = ""
         if sample == first.plan.internal and all(fit.events is not None for fit in fits.values()):
             events = f", with {sum(fit.events or 0 for fit in fits.values()):,} events"
-        yield f"We analysed {size} from the sample {account.title}{events}; {'; '.join(account.notes)}."
+        yield f"We analysed {size} from {account.title}{events}, using {account.design(contents.labels)}."
+        if conditions := conditions_in_words(_own_steps(first, sample, contents.by(analysis)), contents.labels):
+            yield f"To be included they had to meet these conditions: {'; '.join(conditions)}."
     yield "The cohort diagram gives every reason for which people were left out."
     yield from preparation(contents, contents.accounts[analysis].values())
 
@@ -75,18 +92,56 @@ def preparation(contents: Contents, accounts: Iterable[SampleAccount]) -> Iterat
             if count
         ]
         if filled:
-            yield f"Among the eligible people in {account.name}, an unknown answer was counted {joined(filled)}."
-        if account.derived:
-            expressions = joined(f"{name} = {expression}" for name, expression in account.derived.items())
-            derived.setdefault(expressions, []).append(account.name)
-    for expressions, samples in derived.items():
-        yield f"In {joined(samples)} we derived {expressions}."
+            sample = contents.samples(account.name)
+            yield f"Among the eligible people in {sample}, an unknown answer was counted {joined(filled)}."
+        if definitions := [words for each in account.derived.items() if (words := _definition(contents, *each))]:
+            derived.setdefault("; ".join(definitions), []).append(account.name)
+    for words, samples in derived.items():
+        yield f"In {contents.samples(*samples)} we defined {words}."
+
+
+def _own_steps(fit: BaseFit, sample: str, by: str | None) -> list[FlowStep]:
+    """The steps that a sample's own conditions make, as against those of the analysis."""
+    of_analysis = {part.text for condition in fit.plan.where for part in Expression(condition).conjuncts()}
+    of_analysis |= {step.reason for step in fit.flow[sample] if is_subgroup_step(step, by)}
+    return [step for step in fit.flow[sample] if not step.required and step.reason not in of_analysis]
+
+
+def _definition(contents: Contents, name: str, text: str) -> str:
+    """How a variable was derived. It is empty if the variable's label is that already."""
+    expression, labels = Expression(text), contents.labels
+    in_words = truth_in_words if is_condition(expression.tree) else value_in_words
+    if in_words(expression.tree, labels).removeprefix("the ").lower() == named(name, labels).lower():
+        return ""
+    # Arithmetic cannot be repeated without the units, which a comparison states by itself.
+    if name not in expression.variables and not any(
+        isinstance(node, ast.Compare) for node in ast.walk(expression.tree)
+    ):
+        units = {each: words_for(each, labels).measured_in for each in (name, *expression.variables)}
+        with_unit = {
+            each: Label(label=f"{variable_label(each, labels)} in {unit}") for each, unit in units.items() if unit
+        }
+        labels = {**labels, **with_unit}
+    return f"{named(name, labels)} as {in_words(expression.tree, labels)}"
 
 
 def _regression(fit: BaseFit) -> str:
     family = fit.plan.family
-    settings = joined(f"{key} = {value}" for key, value in family.model_dump(mode="json").items())
-    return f"{family.description or family.name} regression{f' with {settings}' if settings else ''}"
+    settings = joined(f"{key}: {value}".replace("_", " ") for key, value in family.model_dump(mode="json").items())
+    return f"{family.description or family.name} regression{f' ({settings})' if settings else ''}"
+
+
+def domain_in_words(contents: Contents, fit: BaseFit) -> str:
+    return joined(condition_in_words(condition, contents.labels) for condition in fit.plan.where)
+
+
+def _factor(contents: Contents, factor: Factor) -> str:
+    """A factor as the methods describe it, such as "age (as a restricted cubic spline)"."""
+    if factor.function in BASES:
+        return f"{value_in_words(factor.first_argument().tree, contents.labels)} (as a {_CURVES[factor.function]})"
+    if words_for(factor.name, contents.labels).step:
+        return value_in_words(factor.tree, contents.labels)
+    return _named(contents, factor.name)
 
 
 def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
@@ -98,9 +153,21 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
     )
     needs_more = set(plan.required_in(plan.internal)) - set(formula.variables) if plan.external else ()
     known = "its variables, and those that borrowing needs," if needs_more else "its variables"
-    yield f"We fitted{each} a survey-weighted {_regression(fit)}, {formula}, to the people for whom {known} were known."
+    times = [_named(contents, factor.name) for factor in formula.response[:-1]]
+    outcome = outcome_label(fit, contents.labels)
+    terms = joined(" \u00d7 ".join(_factor(contents, factor) for factor in term) for term in formula.terms)
+    yield (
+        f'We fitted{each} a survey-weighted {_regression(fit)} of "{outcome}"{f" on {terms}" if terms else ""}, to the '
+        f"people for whom {known} were known."
+    )
+    if times:
+        yield f"The time scale was {times[-1]}."
+    if not formula.intercept and plan.family.has_intercept:
+        yield "The model had no intercept."
+    if formula.offsets:
+        yield f"Its offset was {joined(_named(contents, factor.name) for factor in formula.offsets)}."
     if plan.where:
-        yield f"The analysis was restricted, in every sample, to the people who meet {joined(plan.where)}."
+        yield f"The analysis was restricted, in every sample, to the people with {domain_in_words(contents, fit)}."
     yield from filter(None, [order_of_outcome(fit, contents.labels)])
     references = []
     for factor, levels in Covariates(fit.fitted).coding.levels.items():
@@ -120,34 +187,34 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
 
 def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
     fit = next(iter(fits.values()))
-    plan = fit.plan
+    plan, internal = fit.plan, contents.samples(fit.plan.internal)
     yield (
-        f"The weights of {plan.internal} were calibrated ({_distance(fit)}) to {joined(plan.external)} on the scores "
-        f"of a surrogate model {METHODS[plan.method].description}."
+        f"The weights of {internal} were calibrated, by the {_distance(fit)}, to {contents.samples(*plan.external)} on "
+        f"the scores of a surrogate model {METHODS[plan.method].description}."
     )
     yield from (f"In the surrogate model, {words}." for words in _stand_ins(contents, fit))
     for sample in fit.free:
         yield (
-            f"We let {_free_terms(contents, fit, sample)} differ between {plan.internal} and {sample}, and so did not "
-            f"borrow {'them' if len(fit.free[sample]) > 1 else 'it'}."
+            f"We let {_free_terms(contents, fit, sample)} differ between {internal} and {contents.samples(sample)}, "
+            f"and so did not borrow {'them' if len(fit.free[sample]) > 1 else 'it'}."
         )
     for label, each in fits.items():
-        sentences = " ".join(_borrowed_in(each))
+        sentences = " ".join(_borrowed_in(contents, each))
         yield f"For {label}: {sentences}" if len(fits) > 1 else sentences
     if fit.fitted.calibrated[0].method.surrogate_fits.event_share is not None:
         yield "A further constraint kept the events' share of the weight."
     if plan.tolerance:
         yield (
-            f"We allowed each association to differ between the surveys by a tolerance of {tolerance_in_words(fit)} on "
-            "the link scale, per standard deviation of its variable given the others, and counted that difference in "
-            "every interval and test."
+            f"We allowed each association to differ between the surveys by a tolerance of "
+            f"{tolerance_in_words(fit, contents.labels)} on the link scale, per standard deviation of its variable "
+            "given the others, and counted that difference in every interval and test."
         )
     yield (
         f"The surveys' own fits of the surrogate model were compared by one overall test, under which p < "
-        f"{CONFLICT_ALPHA} is a conflict. {conflict_in_words(fit)}"
+        f"{CONFLICT_ALPHA} is a conflict. {conflict_in_words(fit, contents.labels)}"
     )
     if fit.conflict.found:
-        yield f"So we report the direct fit to {plan.internal}, and claim no gain."
+        yield f"So we report the direct fit to {internal}, and claim no gain."
     elif fit.under_tolerances.samples:
         yield (
             "The tipping point is the least tolerated difference between the surveys, on the link scale and per "
@@ -155,19 +222,20 @@ def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
         )
 
 
-def _borrowed_in(fit: BaseFit) -> Iterator[str]:
+def _borrowed_in(contents: Contents, fit: BaseFit) -> Iterator[str]:
     """The facts about borrowing that are one fit's own."""
-    plan, found = fit.plan, fit.diagnostics()
-    shares = joined(f"{share:.0%} for {name}" for name, share in fit.shares.items())
+    plan, found, internal = fit.plan, fit.diagnostics(), contents.samples(fit.plan.internal)
+    shares = joined(f"{share:.0%} for {contents.samples(name)}" for name, share in fit.shares.items())
     yield f"The samples' shares in the surrogate fit were {shares}."
     for sample, aligned in found.alignment.items():
+        terms = joined(" \u00d7 ".join(_factor(contents, each) for each in term) for term in plan.align[sample].terms)
         yield (
-            f"The weights of {sample} were first raked to {plan.internal} on {plan.align[sample].right_side}, which "
+            f"The weights of {contents.samples(sample)} were first raked to {internal} on {terms}, which "
             f"took its effective size from {aligned.effective_n_before:,.0f} to {aligned.effective_n_after:,.0f}."
         )
     if kept := _kept_without_stand_in(fit):
         yield (
-            f"In {plan.internal}, {people(kept)} lacked a variable needed only for borrowing, and stayed in the "
+            f"In {internal}, {people(kept)} lacked a variable needed only for borrowing, and stayed in the "
             "analysis with the survey's own weight."
         )
     if negative := found.weights["negative"]:
@@ -182,7 +250,8 @@ def _kept_without_stand_in(fit: BaseFit) -> int:
 def _distance(fit: BaseFit) -> str:
     assert fit.plan.distance is not None
     options = "".join(f", {key} {value}" for key, value in fit.plan.distance.model_dump(mode="json").items())
-    return f"distance {fit.plan.distance.name}{options}"
+    name = {"greg": "linear (GREG)"}.get(fit.plan.distance.name, fit.plan.distance.name)
+    return f"{name} distance{options}".replace("_", " ")
 
 
 def _stand_ins(contents: Contents, fit: BaseFit) -> list[str]:
@@ -193,7 +262,8 @@ def _stand_ins(contents: Contents, fit: BaseFit) -> list[str]:
     for variable, surrogate in fit.plan.surrogates.items():
         if surrogate.learns:
             folds = f", cross-fitted in up to {surrogate.folds} folds of PSUs" if surrogate.predictor.cross_fit else ""
-            how = f"replaced by its {surrogate.predictor.name} prediction from {named(surrogate.sources)}{folds}"
+            predictor = surrogate.predictor.name.replace("_", " ")
+            how = f"replaced by its {predictor} prediction from {named(surrogate.sources)}{folds}"
         else:
             how = f"replaced by {named(surrogate.proxies)}" if surrogate.proxies else "left out"
         sentences.append(f"{named([variable])} was {how}")
@@ -209,32 +279,40 @@ def _free_terms(contents: Contents, fit: BaseFit, sample: str) -> str:
     return joined(words.get(name) or _named(contents, name) for name in fit.free[sample])
 
 
-def _engines(fit: BaseFit) -> str:
+def _source(contents: Contents, fit: BaseFit, name: str) -> str:
+    """The samples behind one part of the variance. Samples that share a design make one part."""
+    samples = [sample for source in fit.fitted.copies[0].sources if source.name == name for sample in source.sizes]
+    return contents.samples(*samples or [name])
+
+
+def _engines(contents: Contents, fit: BaseFit) -> str:
     samples: dict[str, list[str]] = {}
     for name, part in fit.uncertainty.parts.items():
         if name != PART:
-            samples.setdefault(part.description, []).append(name)
+            samples.setdefault(part.description, []).append(_source(contents, fit, name))
     return joined(f"{engine} for {joined(names)}" for engine, names in samples.items())
 
 
-def _variance(fits: dict[str, BaseFit]) -> Iterator[str]:
+def _variance(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
     fit = next(iter(fits.values()))
-    engines = {label: _engines(each) for label, each in fits.items()}
+    engines = {label: _engines(contents, each) for label, each in fits.items()}
     if len(set(engines.values())) == 1:
-        yield f"Variances came from {_engines(fit)}."
+        yield f"Variances came from {_engines(contents, fit)}."
     else:
         yield from (f"For {label}, variances came from {words}." for label, words in engines.items())
     sources = fit.fitted.copies[0].sources
     for source in sources:
         if len(source.sizes) > 1:
-            yield f"The samples {source.name} share PSUs or people, so they were analysed as one design."
+            samples = contents.samples(*source.sizes)
+            yield f"The samples {samples} share PSUs or people, so they were analysed as one design."
     steps = [step for own in fit.reweighting.values() for step in own]
     if any(isinstance(step, RakingStep) for step in steps):
         yield "The variances count the raking, and the sampling error of any survey that gave its totals."
     if any(isinstance(step, SubsamplingStep) for step in steps):
         yield "The variances count both phases of sampling."
     if len(sources) > 1:
-        yield f"The parts from {joined(source.name for source in sources)} were added, as for independent samples."
+        parts = joined(_source(contents, fit, source.name) for source in sources)
+        yield f"The parts from {parts} were added, as for independent samples."
     if fit.uncertainty.copies > 1:
         most = max(each.missing_information.max() for each in fits.values())
         yield (
@@ -255,7 +333,33 @@ def _distribution(fit: BaseFit) -> str:
 def _others(contents: Contents, primary: str) -> Iterator[str]:
     if others := [name for name in contents.accounts if name != primary]:
         count = "one other analysis" if len(others) == 1 else f"{len(others)} other analyses"
-        yield f"We ran {count}. The appendix says how each differs from the primary one, {contents.label(primary)}."
+        yield f"We ran {count}. The appendix says how each differs from the primary one."
+
+
+def as_written(contents: Contents) -> Iterator[Block]:
+    """For the appendix: the code behind the report's words, and the names that the CSV files and the warnings use."""
+    yield Heading("As the recipe has it", 2)
+    accounts = [each for name in contents.accounts for each in contents.accounts[name].values()]
+    flows = [each for fit in contents.fits.values() for each in fit.flow.items()]
+    accounts += [each.sample for each in contents.tables.values()]
+    flows += [(each.sample.name, tuple(each.flow)) for each in contents.tables.values()]
+    for name, account in {account.name: account for account in accounts}.items():
+        notes = [note for each in accounts if each.name == name for note in each.notes]
+        steps = [
+            {step.reason: None for step in flow[1:] if not step.required} for sample, flow in flows if sample == name
+        ]
+        conditions = [
+            f"kept if {reason}" for reason in (steps[0] if steps else ()) if all(reason in each for each in steps)
+        ]
+        derived = [f"{variable} = {expression}" for variable, expression in account.derived.items()]
+        facts = dict.fromkeys([f"the sample {name}", *notes, *conditions, *derived])
+        yield Paragraph(f"{'; '.join(facts)}.", lead=f"{account.title}:")
+    if contents.primary is not None:
+        plan = next(iter(contents.fits_of(contents.primary).values())).plan
+        facts = dict.fromkeys(
+            [f"the analysis {contents.primary}", str(plan.formula), *map("kept if {}".format, plan.where)]
+        )
+        yield Paragraph(f"{'; '.join(facts)}.", lead=f"{contents.label(contents.primary)}:")
 
 
 def differences(contents: Contents) -> Iterator[Block]:
@@ -267,14 +371,16 @@ def differences(contents: Contents) -> Iterator[Block]:
     of_primary = _choices(contents, contents.primary)
     for name in others:
         differing = [words for key, words in _choices(contents, name).items() if words != of_primary.get(key)]
-        yield Paragraph(f"{'; '.join(differing) or 'it is the same'}.", lead=f"{contents.label(name)}:")
+        yield Paragraph(
+            f"the analysis {name}; {'; '.join(differing) or 'it is the same'}.", lead=f"{contents.label(name)}:"
+        )
 
 
 def _choices(contents: Contents, analysis: str) -> dict[str, str]:
     """In words, each choice that can set one analysis apart from another."""
     fit = next(iter(contents.fits_of(analysis).values()))
     plan, accounts = fit.plan, contents.accounts[analysis]
-    by = contents.subgroups[analysis].by if analysis in contents.subgroups else None
+    by = contents.by(analysis)
     where = " and ".join(f"({condition})" for condition in plan.where)
     weights = accounts[plan.internal].notes
     choices = {
@@ -299,7 +405,7 @@ def _choices(contents: Contents, analysis: str) -> dict[str, str]:
             "keep": f"people with no stand-in are {'kept' if plan.keeps_missing_stand_ins else 'left out'}",
         }
     return choices | {
-        "variance": f"variances are by {_engines(fit)}",
+        "variance": f"variances are by {_engines(contents, fit)}",
         "intervals": f"intervals use the {plan.intervals} distribution",
     }
 

@@ -7,22 +7,26 @@ from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..notices import by_gravity, is_slight
 from ..presentation.blocks import Block, Paragraph, Picture
-from ..presentation.effects import outcome_label
+from ..presentation.effects import Effect, outcome_label
 from ..presentation.exposures import ShownExposure
 from ..presentation.figures.estimates import plot_curve
 from ..presentation.figures.exposures import forest_of_groups
 from ..presentation.figures.forest import Line, Panel, forest_stack
 from ..presentation.finding import Finding
-from ..presentation.labels import joined, variable_label
+from ..presentation.labels import condition_words, factor_variable, joined, variable_label
 from ..presentation.numbers import interval, people
+from ..presentation.units import in_shown_units
 from ..results.fit import BaseFit
 from ..results.kinds.curves import estimate_curve
 from ..results.kinds.exposures import Exposures
-from ..results.measures import Measure
+from ..results.measures import Measure, is_uncompared_level
 from ..results.result import exposure_in
+from ..results.standardizing.covariates import Covariates
+from .cautions import caution
 from .coefficients import also_tolerant, table_decimals
 from .contents import Contents
 from .gallery import Gallery
+from .methods import domain_in_words
 
 DECLARED = ("synthetic_data", "control_totals")
 """The warnings that `declarations` gives."""
@@ -33,8 +37,15 @@ MOST_PANELS = 6
 def declarations(contents: Contents) -> Iterator[Paragraph]:
     if contents.synthetic:
         yield Paragraph("The data were made up, so no result of this run is a finding.", "warning", "Synthetic data.")
-    if missed := [notice.message for notice in contents.warnings if notice.code == "control_totals"]:
-        yield Paragraph(" ".join(missed), "warning", "The files miss their control totals.")
+    if missed := [notice for notice in contents.warnings if notice.code == "control_totals"]:
+        samples = contents.samples(
+            *dict.fromkeys(name for each in missed for name in each.places if name in contents.surveys)
+        )
+        words = (
+            f"The files{samples and f' of {samples}'} differ from their publisher's in the number of people or the sum "
+            "of the weights, so they are cut short or are not the originals. The appendix has the figures."
+        )
+        yield Paragraph(words, "warning", "The files miss their control totals.")
 
 
 def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
@@ -49,7 +60,7 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
             yield picture
         for verdict in filter(None, finding.verdict.split("\n")):
             yield Paragraph(verdict, lead="Verdict.")
-        yield Paragraph(_who(fits))
+        yield Paragraph(_who(contents, fits))
     yield from _warnings(contents)
     if contents.description:
         yield Paragraph(contents.description, "note")
@@ -72,17 +83,20 @@ def _exposures(contents: Contents, gallery: Gallery) -> Iterator[Block]:
             yield gallery.add("finding", forest_of_groups(shown), caption)
         if shown.verdict:
             yield Paragraph(shown.verdict, lead="Verdict.")
-        yield Paragraph(_who({result.analysis: exposure.headline}))
+        yield Paragraph(_who(contents, {result.analysis: exposure.headline}))
 
 
-def _who(fits: Mapping[str, BaseFit]) -> str:
+def _who(contents: Contents, fits: Mapping[str, BaseFit]) -> str:
     first, each = next(iter(fits.values())), fits.values()
     events = "" if first.events is None else f", with {sum(fit.events or 0 for fit in each):,} events"
-    domain = f" who meet {joined(first.plan.where)}" if first.plan.where else ""
-    words = f"The analysis is of {people(sum(fit.nobs for fit in each))} in {first.plan.internal}{domain}{events}"
-    sizes = {name: sum(fit.sizes[name] or 0 for fit in each) for name in first.plan.external}
+    domain = f" with {domain_in_words(contents, first)}" if first.plan.where else ""
+    titles = {name: account.title for accounts in contents.accounts.values() for name, account in accounts.items()}
+    words = (
+        f"The analysis is of {people(sum(fit.nobs for fit in each))} in {titles[first.plan.internal]}{domain}{events}"
+    )
+    sizes = {titles[name]: sum(fit.sizes[name] or 0 for fit in each) for name in first.plan.external}
     lenders = [f"{size:,} in {name}" if size else f"a summary of {name}" for name, size in sizes.items()]
-    return f"{words}, and borrows from {joined(lenders) or 'no other sample'}."
+    return f"{words}, and borrows from {joined(lenders)}." if lenders else f"{words}."
 
 
 def _estimates(
@@ -91,15 +105,17 @@ def _estimates(
     """Each of the headline's estimates, with and without borrowing. The one to report stands out."""
     panels: dict[tuple[str, Measure], list[Line]] = {}
     for name, fit in fits.items():
-        group = f"{name}, " if len(fits) > 1 else ""
         tolerant = also_tolerant(contents, fit)
         for effect in findings[name].headline:
-            lines = panels.setdefault((effect.label, effect.measure), [])
+            title, level = _title_and_level(contents, fit, effect)
+            lines = panels.setdefault((title, effect.measure), [])
+            group = "".join(f"{words}, " for words in (name if len(fits) > 1 else "", level) if words)
             alone, borrows = effect.alone or effect.own, effect.alone is not None
-            label = f"{group}{fit.plan.internal} alone"
+            internal = contents.samples(fit.plan.internal)
+            label = f"{group}{internal} alone" if borrows else group.removesuffix(", ") or internal
             lines.append(Line(label, alone, interval(alone, decimals), False, stands_out=effect.in_conflict))
             if borrows:
-                label, text = f"{group}with {joined(fit.plan.external)}", interval(effect.own, decimals)
+                label, text = f"{group}with {contents.samples(*fit.plan.external)}", interval(effect.own, decimals)
                 lines.append(Line(label, effect.own, text, True, effect.in_conflict, stands_out=not effect.in_conflict))
             if wider := tolerant.get(effect.term):
                 lines.append(Line(f"{label}, tolerance {RECOMMENDED}", wider.own, interval(wider.own, decimals), True))
@@ -117,6 +133,17 @@ def _estimates(
     return gallery.add("finding", figure, caption)
 
 
+def _title_and_level(contents: Contents, fit: BaseFit, effect: Effect) -> tuple[str, str]:
+    """The title of an estimate's panel, and its own words there. A category's levels share one panel."""
+    column = effect.column
+    if len(column.parts) != 1 or is_uncompared_level(fit, column) or (level := column.parts[0][1]) is None:
+        return effect.label, ""
+    factor, labels = column.parts[0][0], contents.labels
+    name, reference = factor_variable(factor, labels), Covariates(fit.fitted).coding.levels[factor.name][0]
+    title = f"{variable_label(name, labels)}, against {contents.level(name, reference)}"
+    return title + condition_words(fit, column, labels), contents.level(name, level)
+
+
 def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], finding: Finding) -> Picture | None:
     """The curve of the headline's first variable, if no single number describes it."""
     if len(fits) > 1 or not set(finding.variables[:1]) & set(finding.curves):
@@ -124,18 +151,20 @@ def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], fi
     (fit,), variable = fits.values(), finding.curves[0]
     try:
         # Without its diagnostics, a fit gives its own curve whatever the verdict.
-        own = estimate_curve(replace(fit, alone=None), variable)[0]
-        alone = estimate_curve(fit.alone, variable)[0] if fit.alone is not None else None
+        own = in_shown_units(estimate_curve(replace(fit, alone=None), variable)[0], contents.labels)
+        alone = (
+            in_shown_units(estimate_curve(fit.alone, variable)[0], contents.labels) if fit.alone is not None else None
+        )
     except WorkbenchError:
         # Nobody asked for this curve, so a model that cannot give one must not cost them the run.
         return None
     caption = f"{own.measure.name} by {variable_label(variable, contents.labels)}, against its median"
     beside = {}
     if alone is not None and finding.in_conflict:
-        own, beside = alone, {f"With {joined(fit.plan.external)}": own}
-        caption += f", in {fit.plan.internal} alone, since the surveys are in conflict"
+        own, beside = alone, {f"With {contents.samples(*fit.plan.external)}": own}
+        caption += f", in {contents.samples(fit.plan.internal)} alone, since the surveys are in conflict"
     elif alone is not None:
-        beside = {f"{fit.plan.internal} alone": alone}
+        beside = {f"{contents.samples(fit.plan.internal)} alone": alone}
         caption += ", with borrowing (the band) and without"
     return gallery.add("finding", plot_curve(own, contents.labels_with_units, beside), f"{caption}.")
 
@@ -145,10 +174,13 @@ def _warnings(contents: Contents) -> Iterator[Paragraph]:
     grave = [
         each for each in by_gravity(contents.leading_warnings) if each.code not in DECLARED and not is_slight(each)
     ]
-    yield from (Paragraph(notice.message, "warning", "Warning.") for notice in grave[:MOST_WARNINGS])
+    said = dict.fromkeys(caution(notice, contents.labels) for notice in grave[:MOST_WARNINGS])
+    yield from (Paragraph(words, "warning", "Warning.") for words in said)
     rest = sum(notice.code not in DECLARED for notice in contents.warnings) - len(grave[:MOST_WARNINGS])
-    if rest > 0:
-        more = "further " if grave else ""
-        words = f"The appendix has {rest} {more}{'warning' if rest == 1 else 'warnings'}"
+    if grave and rest <= 0:
+        yield Paragraph("The appendix has the details.", "note")
+    elif rest > 0:
+        details, more = ("the details, and ", "further ") if grave else ("", "")
+        words = f"The appendix has {details}{rest} {more}{'warning' if rest == 1 else 'warnings'}"
         slight = len(grave) <= MOST_WARNINGS
         yield Paragraph(f"{words}{', slight or about other results' if slight else ''}.", "note")

@@ -3,19 +3,28 @@
 from collections.abc import Mapping, Sequence
 
 from ..data.adapter import Sampling
-from ..design.reweighting.steps import Step
+from ..design.reweighting.steps import RakingStep, Step
 from ..design.survey import Survey
+from ..text import Note
 from .sample import Sample
 from .spec import SampleSpec
 from .stacking import Designs
+
+_OWN_WEIGHTS = "the survey's own weights"
 
 
 def design_notes(spec: SampleSpec, designs: Designs, survey: Survey) -> tuple[str, ...]:
     """The weights in use, whether the sample has strata and PSUs, and any raking or subsampling."""
     own = [design for design in designs if design is not None]
-    notes = [design.note for design in own if design.note and not spec.weights]
-    if not notes:
-        notes = [f"weights {spec.weights}" if spec.weights else "the adapter's weights" if own else "no weights given"]
+    notes: list[str] = [
+        Note.reworded(design.note, design.weights_in_words or _OWN_WEIGHTS)
+        for design in own
+        if design.note and not spec.weights
+    ]
+    if spec.weights:
+        notes = [Note.reworded(f"weights {spec.weights}", "the weights that were given")]
+    elif not notes:
+        notes = [Note.reworded("the adapter's weights", _OWN_WEIGHTS) if own else "no weights given"]
     if not spec.replicates:
         if spec.weights:
             notes += _adapters_strata_and_psus(spec, own)
@@ -27,7 +36,11 @@ def design_notes(spec: SampleSpec, designs: Designs, survey: Survey) -> tuple[st
 
 
 def _step_in_words(step: Step) -> str:
-    return f"{step.description} (effective size {step.effective_n_after:,.0f}, from {step.effective_n_before:,.0f})"
+    sizes = f" (effective size {step.effective_n_after:,.0f}, from {step.effective_n_before:,.0f})"
+    if not isinstance(step, RakingStep):
+        return Note.reworded(step.description + sizes, "weights for a second phase of sampling", sizes)
+    variables = [part for name in step.table["variable"].unique() for part in (", ", [name])][1:]
+    return Note.reworded(step.description + sizes, "raking on ", *variables, sizes)
 
 
 def _adapters_strata_and_psus(spec: SampleSpec, designs: Sequence[Sampling]) -> list[str]:
@@ -37,7 +50,10 @@ def _adapters_strata_and_psus(spec: SampleSpec, designs: Sequence[Sampling]) -> 
         "PSUs": [each.psu_name for each in designs if each.psu is not None and not spec.psu],
     }
     return [
-        f"{part} {', '.join(dict.fromkeys(names))}" if all(names) else f"the adapter's {part}"
+        Note.reworded(
+            f"{part} {', '.join(dict.fromkeys(names))}" if all(names) else f"the adapter's {part}",
+            f"the survey's own {part}",
+        )
         for part, names in parts.items()
         if names
     ]

@@ -45,6 +45,7 @@ class SampleSpec(ReweightingSpec):
     """The keys that any sample takes. Its other keys are its adapter's options."""
 
     adapter: str
+    label: str | None = Field(None, description="What the report calls the sample; by default its survey's name.")
     missing_codes: dict[str, OneOrMany[float | str]] = Field(default_factory=dict)
     fill: dict[str, float | str] = Field(default_factory=dict)
     derive: dict[str, str] = Field(default_factory=dict)
@@ -100,7 +101,7 @@ def read_keys(keys: Mapping[str, Any], registry: Registry) -> tuple[SampleSpec, 
     for key in options.keys() - known:
         raise RecipeError(f"unknown key '{key}'.", did_you_mean(key, [*known, *SampleSpec.model_fields]))
     adapter: Adapter = registry.create("adapter", {**options, "name": spec.adapter})
-    if not adapter.has_rows and (idle := sorted(spec.model_fields_set - {"adapter"})):
+    if not adapter.has_rows and (idle := sorted(spec.model_fields_set - {"adapter", "label"})):
         raise RecipeError(f"'{idle[0]}' means nothing to a summary, which has no rows.")
     return spec, adapter
 

@@ -1,6 +1,5 @@
 """Figures of a table of estimates, and of a dose-response curve."""
 
-import ast
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,14 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from ...design.columns import label
-from ...formula.factors import Factor
 from ...results.result import EffectCurve, EstimateTable
 from ..labels import Labels, variable_label
-from ..numbers import p_text
-from .style import COLOURS, LINES, SYMBOLS, style
+from ..numbers import p_text, rounded
+from ..units import knots_in_own_units
+from .style import COLOURS, LINES, SYMBOLS, ratio_ticks, style
 
 GREY = "#777777"
 
@@ -33,11 +32,11 @@ def plot_curve(curve: EffectCurve, labels: Labels, beside: Mapping[str, EffectCu
                 axes.plot(values, rows["estimate"], "--", color=GREY, linewidth=1, label="" if number else words)
                 axes.plot(values, rows[["conf_low", "conf_high"]], ":", color=GREY, linewidth=1)
         axes.axhline(no_effect, color=GREY, linewidth=0.8, zorder=0)
-        axes.plot(curve.reference, no_effect, "o", color="black", markersize=4, label=f"Reference, {curve.reference:g}")
+        axes.plot(
+            curve.reference, no_effect, "o", color="black", markersize=4, label=f"Reference, {rounded(curve.reference)}"
+        )
         low, high = axes.get_xlim()
-        # The knots of a spline of log(x) are not in the units of the axis.
-        own = [each for name, each in curve.knots.items() if _is_spline_of(name, curve.variable)]
-        if knots := [knot for each in own for knot in each if low <= knot <= high]:
+        if knots := [knot for knot in knots_in_own_units(curve) if low <= knot <= high]:
             along_axis = axes.get_xaxis_transform()
             axes.plot(knots, [0.02] * len(knots), "^", color=GREY, markersize=4, transform=along_axis, label="Knots")
         if curve.measure.is_ratio:
@@ -82,14 +81,6 @@ def plot_estimates(estimates: EstimateTable, labels: Labels) -> Figure:
         axes.set_title(textwrap.fill(", ".join(title), 60), loc="left", fontsize=9)
         _legend(figure, axes)
     return figure
-
-
-def _is_spline_of(spline: str, variable: str) -> bool:
-    """Whether a spline's argument is the variable itself."""
-    match Factor.parse(spline).tree:
-        case ast.Call(args=[ast.Name(id=name), *_]):
-            return name == variable
-    return False
 
 
 def _figure(height: float) -> tuple[Figure, Axes]:
@@ -147,11 +138,7 @@ def _ratio_axis(axes: Axes, direction: str) -> None:
     """Make the x or the y axis logarithmic, with plain numbers at its ticks."""
     axes.set(**{f"{direction}scale": "log"})
     axis = axes.xaxis if direction == "x" else axes.yaxis
-    low, high = axis.get_view_interval()
-    if high / low < 5:
-        axis.set_major_locator(FixedLocator(list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    axis.set_major_locator(FixedLocator(ratio_ticks(*axis.get_view_interval())))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
 

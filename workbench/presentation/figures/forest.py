@@ -1,7 +1,7 @@
 """The forest plot. A `Panel` holds estimates on one axis, and panels are laid out in a stack or in a grid."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -10,16 +10,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from ...results.fit import BaseFit
 from ...results.measures import COEFFICIENT, Measure
 from ...results.subgroups import BaseSubgroups
-from ..effects import effects_as_fitted
+from ..effects import effects_as_fitted, reported_effects
 from ..labels import Labels, subgroups_by_label
 from ..numbers import Estimate, p_text
-from .style import COLOURS, style, text_inches
+from .style import COLOURS, ratio_ticks, style, text_inches
 
+MOST_STACKED = 6
 ACROSS = 3
 """The panels in a row of a grid."""
 _PLOT, _TITLE_LINE, _BELOW, _MARGIN = 2.2, 0.17, 0.5, 0.12
@@ -74,6 +75,21 @@ def forest_of_subgroups(subgroups: BaseSubgroups[BaseFit], labels: Labels) -> Fi
         f"{figure.get_supxlabel()}; p tests that the subgroups differ", y=0.08 / figure.get_figheight(), fontsize=9
     )
     return figure
+
+
+def forest_of_variables(subgroups: BaseSubgroups[BaseFit], variables: Collection[str], labels: Labels) -> Figure | None:
+    """A stack of the subgroups' estimates for these variables alone. None if they have none, or too many to read."""
+    panels: dict[tuple[str, Measure, str], list[Line]] = {}
+    for name, fit in subgroups_by_label(subgroups, labels).items():
+        for effect in reported_effects(fit, labels):
+            if set(effect.column.variables) & set(variables):
+                line = Line(f"{name} (n = {fit.nobs:,})", effect.own, str(effect.own), bool(fit.plan.external))
+                panels.setdefault((effect.label, effect.measure, effect.column.term), []).append(line)
+    tests = {term: f" ({p_text(p)} for a difference)" for term, p in subgroups.tests()["p_value"].dropna().items()}
+    stack = [
+        Panel(title + tests.pop(term, ""), measure, own, term=term) for (title, measure, term), own in panels.items()
+    ]
+    return forest_stack(stack) if 0 < len(stack) <= MOST_STACKED else None
 
 
 def forest_grid(panels: Sequence[Panel], names: Sequence[str]) -> Figure:
@@ -193,13 +209,7 @@ def _value_axis(axes: Any, low: float, high: float, ratio: bool) -> None:
     else:
         margin = 0.05 * (high - low) or 1
         low, high = low - margin, high + margin
-    ticks: Any
-    if not ratio or high / low < 3:
-        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-    elif high / low < 200:
-        ticks = 2.0 ** np.arange(-8, 9, 1 if high / low < 20 else 2)
-    else:
-        ticks = LogLocator(numticks=4).tick_values(low, high)
+    ticks = ratio_ticks(low, high) if ratio else list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
     axes.set_xlim(low, high)
     axes.xaxis.set_major_locator(FixedLocator([tick for tick in ticks if low <= tick <= high]))
     axes.xaxis.set_minor_locator(NullLocator())

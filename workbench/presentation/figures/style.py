@@ -8,9 +8,11 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 LINES = ["-", "--", "-.", ":"]
@@ -46,3 +48,16 @@ def text_inches(text: str) -> float:
     """The width of a line of text in the figures' font."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return float(text_to_path.get_text_width_height_descent(text, FontProperties(size=9), False)[0]) / 72
+
+
+def ratio_ticks(low: float, high: float) -> list[float]:
+    """Round numbers for a logarithmic axis. There are at least three, so that its scale can be read."""
+    if high / low >= 200:
+        return list(LogLocator(numticks=4).tick_values(low, high))
+    doublings = 2.0 ** np.arange(np.ceil(np.log2(low)), np.log2(high))
+    if len(doublings) >= 3:
+        return list(doublings if len(doublings) <= 5 else doublings[np.log2(doublings) % 2 == 0])
+    if high / low > 2.5:
+        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
+        return [tick for tick in np.outer(powers, [1, 1.5, 2, 3, 5, 7]).ravel().tolist() if low <= tick <= high]
+    return list(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high))

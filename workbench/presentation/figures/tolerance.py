@@ -60,6 +60,6 @@ def _apart(tolerances: np.ndarray) -> list[float]:
     kept = [float(tolerances[0])]
     for each in tolerances[1:].tolist():
         characters = (len(f"{each:.3g}") + len(f"{kept[-1]:.3g}")) / 2
-        if np.sqrt(each) - np.sqrt(kept[-1]) > 0.016 * characters * np.sqrt(tolerances[-1]):
+        if np.sqrt(each) - np.sqrt(kept[-1]) > 0.02 * characters * np.sqrt(tolerances[-1]):
             kept.append(each)
     return kept

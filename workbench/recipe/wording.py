@@ -1,0 +1,48 @@
+"""The words for a run's variables, terms, samples and analyses: the recipe's own, or else those that can be found."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..design.survey import Survey
+from ..presentation.labels import Labels, Vocabulary
+from ..presentation.vocabulary import with_plain_names, with_terms, words_of_variables
+from ..report.names import analysis_names, sample_names, years_in_words
+from ..samples.loader import SampleLoader
+
+if TYPE_CHECKING:
+    from .runner import Run
+
+
+def variable_labels(run: Run) -> Labels:
+    """The recipe's labels, with those of the built-in variables and of what is derived from them."""
+    shown = {name for plan in run.recipe.plans.values() for name in (*plan.formula.variables, *plan.domain_variables)}
+    shown |= {name for table in run.table_results.values() for name in table.spec.used_variables}
+    return words_of_variables(run.recipe.spec.labels, _surveys(run), shown)
+
+
+def vocabulary(run: Run) -> Vocabulary:
+    """The labels for a report, which also word the formulas' terms and name the samples."""
+    fits = [*run.fits.values()]
+    formulas = [plan.formula for plan in (*run.recipe.plans.values(), *(fit.plan for fit in fits))]
+    formulas += [terms for fit in fits for terms in fit.plan.align.values()]
+    labels = with_terms(with_plain_names(variable_labels(run), _surveys(run)), formulas)
+    return Vocabulary(labels, sample_names({name: survey_and_years(each) for name, each in run.recipe.loaders.items()}))
+
+
+def analysis_labels(run: Run, labels: Labels) -> dict[str, str]:
+    own = {name: each.label for name, each in run.recipe.spec.analyses.items() if each.label}
+    return analysis_names(run.recipe.plans, run.recipe.primary, labels) | own
+
+
+def survey_and_years(loader: SampleLoader) -> tuple[str, str]:
+    """Such as "NHANES" and "2005-2018". A sample's own label stands for both, and a file has neither."""
+    waves = getattr(loader.adapter, "cycles", None) or getattr(loader.adapter, "years", None)
+    if loader.spec.label or not isinstance(waves, list):
+        return loader.spec.label or "", ""
+    return loader.spec.adapter.upper(), years_in_words(waves)
+
+
+def _surveys(run: Run) -> list[Survey]:
+    samples = [*run.samples.values(), *(table.sample for table in run.table_results.values())]
+    return [sample.data for sample in samples if isinstance(sample.data, Survey)]

@@ -1,0 +1,70 @@
+"""Warnings as a co-author reads them. Their messages, which name variables and remedies, are left to the appendix."""
+
+from collections.abc import Iterable
+
+from ..errors import Notice
+from ..notices import Gravity, gravity
+from ..presentation.labels import Labels, named, sample_label
+
+_BY_GRAVITY = {
+    Gravity.DATA: "The data, or the model, may not be what they seem",
+    Gravity.BIAS: "The estimates may be biased",
+    Gravity.VARIANCE: "The intervals may be too narrow or too wide",
+    Gravity.NOTE: "Something was assumed, or could not be checked",
+    Gravity.SLIGHT: "There is a slight doubt, under which the estimates and their intervals remain valid",
+}
+_BY_CODE = {
+    "refusal_code": 'A code for "refused" or "don\'t know" seems to be counted as an answer',
+    "special_code": "A code that is not an amount seems to be counted as one",
+    "unit_mismatch": "A variable seems to be in different units in the surveys",
+    "swapped_labels": "A variable's levels seem to be coded differently in the surveys",
+    "level_mismatch": "A variable has different levels in the surveys",
+    "total_row": "A row of totals seems to be counted as a person",
+    "stacked_copies": "Imputed copies seem to be counted as different people",
+    "duplicate_rows": "Some people seem to be counted twice",
+    "people_counted_twice": "Some people are counted twice",
+    "dominant_weight": "One person carries much of the weight",
+    "extreme_value": "A variable has an extreme value, which may be an error",
+    "design_not_stated": "The survey's design was not stated in full",
+    "horizon_past_follow_up": "Some people were followed for less time than the outcome needs",
+    "mean_of_codes": "A mean is taken of what seem to be answer codes",
+    "total_over_periods": "A total may not be that of the cycles or years that it names",
+    "total_of_scaled_weights": "The weights do not add up to the population, so the totals are not the population's",
+    "samples_differ": "The surveys differ in their people or their measurements, which may bias borrowing",
+    "estimates_shifted": "The surveys are in conflict, so the results are those of the internal sample alone",
+    "poor_overlap": "The surveys cover different ranges of people, which may bias borrowing",
+    "instrument_differs": "A variable was not measured in the same way throughout",
+    "ages_differ": "A variable was not asked at the same ages throughout",
+    "some_periods_only": "A variable is known in only some of the cycles or years, and the results describe only those",
+    "many_unknown": "Many people are left out for unknown values, and those who remain may not represent them",
+    "stand_in_missing": "Borrowing leaves out people whom the internal sample alone would have kept",
+    "nonproportional_hazards": "Some hazard ratios change with time, so each is an average over the follow-up",
+    "top_code": "A variable's highest values are recorded as one value, which may bias the estimates",
+    "bottom_code": "A variable's lowest values are recorded as one value, which may bias the estimates",
+    "withheld_level": "Some cycles or years do not give one of a variable's levels apart",
+    "pandemic_gap": "The pooled cycles span the pandemic, when nobody was surveyed",
+    "standard_ages_differ": "The standard population has ages that the sample lacks",
+    "impossible_combination": "Some estimates are for combinations of values that nobody has",
+    "extrapolation": "Some estimates are for values beyond those that were observed",
+    "few_events": "There are few events for the number of terms, so the intervals may be too narrow",
+    "level_in_one_psu": "Everyone at one level of a variable is in one PSU, so its interval is unreliable",
+    "empty_group": "A group has nobody to estimate from",
+    "no_interval": "Some estimates have no confidence interval",
+    "not_tested": "A variable could not be tested across the groups",
+    "curve_not_tested": "The curve could not be tested",
+    "curve_at_median": "The curve is for people at the median of a variable with which it interacts",
+}
+
+
+def caution(notice: Notice, labels: Labels) -> str:
+    """What a warning means for the results, with its variable and its sample where these are known."""
+    concerns = [named(name, labels) for name in notice.about.split()[:1] if name in labels]
+    concerns += [sample_label(notice.sample, labels)] if notice.sample else []
+    place = f" This concerns {' in '.join(concerns)}." if concerns else ""
+    return f"{_BY_CODE.get(notice.code) or _BY_GRAVITY[gravity(notice)]}.{place}"
+
+
+def cautions(notices: Iterable[Notice], labels: Labels) -> list[str]:
+    """Warnings as the notes of a table or a figure."""
+    said = " ".join(dict.fromkeys(caution(notice, labels) for notice in notices))
+    return [f"Warning: {said} The appendix has the details."] if said else []
