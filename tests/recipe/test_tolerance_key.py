@@ -40,6 +40,22 @@ def test_a_recipe_gives_what_python_does_and_records_what_it_rests_on(recipe):
     assert sensitivity["tipping_points"] == {"x": "never"}
 
 
+def test_in_a_conflict_a_recipes_further_results_are_those_of_the_direct_fit(recipe, monkeypatch):
+    monkeypatch.setattr("workbench.results.replicate_weights.CELLS_AT_ONCE", 1000)
+    pair()[1].frame.eval("age = -2 * age").to_csv(recipe.with_name("large.csv"), index=False)
+    cox = RECIPE.replace("binomial ~", "Surv(time, event) ~").replace('"binomial"', '"cox"')
+    direct = 'analyses.alone = { method = "direct", internal = "small", replicate_weights = true }\n'
+    survival = "".join(f'survival.{name} = {{ analysis = "{name}", times = [4.0] }}\n' for name in ("main", "alone"))
+    recipe.write_text(cox.replace("tolerance = { large = 0.2 }", "replicate_weights = true") + direct + survival)
+    run = run_recipe(recipe, recipe.parent / "out", report=False)
+    assert run.fits["main"].conflict.found
+    for results in (run.survival_results.checks, run.survival_results.survival):
+        pd.testing.assert_frame_equal(results["main"].table, results["alone"].table)
+    written = pd.read_csv(recipe.parent / "out/replicate_weights/main.csv").filter(like="replicate_")
+    expected = run.replicate_weights["alone"].weights.filter(like="replicate_")
+    pd.testing.assert_frame_equal(written, expected.reset_index(drop=True), check_names=False)
+
+
 def test_a_direct_analysis_refuses_its_own_tolerance_and_passes_over_an_inherited_one(recipe):
     direct = 'extends = "study.toml"\n[analyses.main]\nmethod = "direct"\nexternal = []\n'
     (child := recipe.with_name("child.toml")).write_text(direct)

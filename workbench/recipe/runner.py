@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 
@@ -89,6 +90,16 @@ class Run:
     def survival(self) -> dict[str, pd.DataFrame]:
         """The table of each [survival.NAME], as `Fit.survival` gives it."""
         return {name: each.table.copy() for name, each in self.results["survival"].items()}
+
+    @property
+    def margins_and_curves(self) -> SimpleNamespace:
+        """Release 0.2's name for the `margins` among `results`, and the `curves`."""
+        return SimpleNamespace(margins=self.results["margins"], curves=self.curves)
+
+    @property
+    def survival_results(self) -> SimpleNamespace:
+        """Release 0.2's name for the `survival` among `results`, and the `checks` of proportional hazards."""
+        return SimpleNamespace(survival=self.results["survival"], checks=self.results["proportional_hazards"])
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -226,7 +237,7 @@ def _replicate_weights(recipe: Recipe, fits: Mapping[str, Fit]) -> dict[str, Cal
     for name, analysis in recipe.spec.analyses.items():
         if analysis.replicate_weights:
             with within(f"analyses.{name}"):
-                replicates[name] = CalibratedReplicates.of(fits[name].fitted, None)
+                replicates[name] = CalibratedReplicates.of(fits[name].reported.fitted, None)
     return replicates
 
 
