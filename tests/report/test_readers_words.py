@@ -118,7 +118,7 @@ def test_variables_levels_conditions_and_analyses_are_in_words(paper):
     for words in (
         "Total body fat, per 5 kg",
         "Self-reported body mass index, per doubling",
-        "non-Hispanic Black",
+        "Non-Hispanic Black",
         "Age 70 years or more and sex is male",
         "Unadjusted",
         "Smoking is never or former",

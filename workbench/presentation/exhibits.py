@@ -150,7 +150,9 @@ def for_report(result: BaseResult, page: Page) -> Iterator[Block]:
             case EffectCurve():
                 table = _curve_table(exhibit, page, warnings)
                 yield table
-                yield page.picture(exhibit, page.labels_with_units, " ".join([table.caption, *warnings]))
+                yield page.picture(
+                    exhibit, page.labels_with_units, " ".join([table.caption, _band(exhibit), *warnings])
+                )
             case TermTests():
                 yield tests_side_by_side({page.analysis: exhibit}, page.labels)
             case SubgroupEffects():
@@ -271,9 +273,10 @@ def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str
 
 def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Table:
     variable = curve.variable
+    outcome = "" if curve.outcome is None else f', for "{variable_label(curve.outcome.strip("`"), page.labels)}"'
     caption = (
         f"{_with_transform(curve.measure, curve.outcome, page.labels)} by {in_sentence(page.with_unit(variable))}, "
-        f"against {rounded(curve.reference)} ({page.analysis})."
+        f"against {rounded(curve.reference)}{outcome} ({page.analysis})."
     )
     facts = [f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests]
     if knots := knots_in_own_units(curve):
@@ -292,6 +295,10 @@ def _value(variable: str, labels: Labels, value: object) -> str:
     return (
         rounded(value) if isinstance(value, float) and not value.is_integer() else value_label(variable, labels, value)
     )
+
+
+def _band(curve: EffectCurve) -> str:
+    return f"The band is the pointwise {100 * (1 - curve.alpha):g}% confidence interval."
 
 
 def _keys(table: pd.DataFrame) -> list[str]:

@@ -130,7 +130,7 @@ def value_in_words(node: ast.expr, labels: Labels) -> str:
             return f"{operand(inner)}, kept between {operand(low)} and {operand(high)}"
         case ast.Call(func=ast.Name(id="cut"), args=[inner, _]):
             cuts = joined(map(label, Intervals.of_call(node).breaks[1:-1]))
-            return f"{operand(inner)} in groups" + (f", cut at {cuts}" if cuts else "")
+            return f"{operand(inner)}, cut into groups" + (f" at {cuts}" if cuts else "")
         case ast.Call(args=[inner, *_]):
             return _OF_ONE.get(called(node), "a function of {}").format(operand(inner))
     return "unknown"

@@ -66,7 +66,7 @@ def with_plain_names(labels: Labels, surveys: Iterable[Survey]) -> dict[str, Lab
         for name, values in survey.frame.items():
             words, levels = words_for(str(name), plain), {}
             if values.dtype.kind == "O" and len(distinct := values.dropna().unique()) <= MOST_LEVELS:
-                levels = {str(each): without_underscores(str(each)) for each in distinct if "_" in str(each)}
+                levels = {str(each): without_underscores(str(each)) for each in distinct}
             text = words.label or (capitalized(without_underscores(str(name))) if "_" in str(name) else None)
             plain[str(name)] = words.model_copy(update={"label": text, "levels": levels | words.levels})
     return plain

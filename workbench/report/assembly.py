@@ -1,11 +1,13 @@
 """Puts the report together, in the order in which a co-author reads it, and writes it in every format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from ..notices import by_gravity
-from ..presentation.blocks import Block, Heading, Paragraph
+from ..presentation.blocks import Block, Heading, Paragraph, Table
 from ..presentation.figures.forest import forest_of_fits
 from ..presentation.finding import Finding, find
+from ..presentation.labels import Labels, capitalized
 from . import coefficients, cohort, methods
 from .comparisons import MARKERS, as_the_tolerance_grows, sensitivity
 from .contents import Contents
@@ -45,10 +47,27 @@ def assemble(contents: Contents, gallery: Gallery) -> Document:
         contents.title,
         declarations=list(declarations(contents)),
         opening=list(opening(contents, gallery, finding)),
-        body=list(_body(contents, gallery, finding)),
+        body=_with_capitals(_body(contents, gallery, finding), contents.labels),
         supplement=list(_supplement(contents, gallery, finding)),
         diagnostics=[*_every_term(contents, gallery), *diagnostics(contents, gallery)],
     ).numbered()
+
+
+def _with_capitals(blocks: Iterable[Block], labels: Labels) -> list[Block]:
+    """The blocks, with a capital for each level of a labelled variable that heads a table's row or column."""
+    levels = {words for each in labels.values() if each.label for words in each.levels.values()}
+
+    def heading(cell: str) -> str:
+        return cell.replace(words, capitalized(words), 1) if (words := cell.strip()) in levels else cell
+
+    return [
+        replace(
+            block, header=list(map(heading, block.header)), rows=[[heading(row[0]), *row[1:]] for row in block.rows]
+        )
+        if isinstance(block, Table)
+        else block
+        for block in blocks
+    ]
 
 
 def _body(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:

@@ -36,7 +36,6 @@ _BY_CODE = {
     "instrument_differs": "A variable was not measured in the same way throughout",
     "ages_differ": "A variable was not asked at the same ages throughout",
     "some_periods_only": "A variable is known in only some of the cycles or years, and the results describe only those",
-    "many_unknown": "Many people are left out for unknown values, and those who remain may not represent them",
     "stand_in_missing": "Borrowing leaves out people whom the internal sample alone would have kept",
     "nonproportional_hazards": "Some hazard ratios change with time, so each is an average over the follow-up",
     "top_code": "A variable's highest values are recorded as one value, which may bias the estimates",
@@ -58,6 +57,11 @@ _BY_CODE = {
 
 def caution(notice: Notice, labels: Labels) -> str:
     """What a warning means for the results, with its variable and its sample where these are known."""
+    if notice.code == "many_unknown":
+        return (
+            f"In {sample_label(notice.sample, labels)}, {notice.detail} of the eligible people are left out for "
+            "unknown values, and those who remain may not represent them."
+        )
     concerns = [named(name, labels) for name in notice.about.split()[:1] if name in labels]
     concerns += [sample_label(notice.sample, labels)] if notice.sample else []
     place = f" This concerns {' in '.join(concerns)}." if concerns else ""

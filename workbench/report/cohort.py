@@ -69,7 +69,7 @@ def _exclusions(steps: Sequence[FlowStep], by: str | None, labels: Labels) -> It
         if is_subgroup_step(step, by):
             opposite, unknown = "in another subgroup", named(str(by), labels)
         elif step.reason == _WEIGHTED:
-            opposite = "no survey weight"
+            opposite = "not in the weighted sample or subsample"
         else:
             opposite = condition_in_words(step.reason, labels, negated=True)
         if excluded := step.removed - step.unknown:

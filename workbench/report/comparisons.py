@@ -21,7 +21,7 @@ from ..results.verdict import borrows
 from .coefficients import also_tolerant, gain_cell
 from .contents import Contents
 from .gallery import Gallery
-from .opening import MOST_PANELS
+from .opening import MOST_PANELS, has_exposure_table
 
 MARKERS = "Squares are direct fits and circles calibrated ones; an open circle is from surveys in conflict."
 
@@ -47,8 +47,14 @@ def _reported(effect: Effect, decimals: int) -> str:
 
 
 def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals: int) -> Iterator[Block]:
-    """The estimates for the headline's variables in every analysis that has them, the primary one first."""
+    """The estimates for the headline's variables in every analysis that has them, the primary one first.
+
+    An analysis that has an exposure table of its own has been shown already.
+    """
     fits = dict(sorted(contents.analyses.items(), key=lambda item: item[0] != contents.primary))
+    fits = {
+        name: fit for name, fit in fits.items() if name == contents.primary or not has_exposure_table(contents, name)
+    }
     if not set(fits) - {contents.primary}:
         return
     yield Heading("Sensitivity analyses", 2)

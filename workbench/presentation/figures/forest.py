@@ -1,6 +1,7 @@
 """The forest plot. A `Panel` holds estimates on one axis, and panels are laid out in a stack or in a grid."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
@@ -85,7 +86,11 @@ def forest_of_variables(subgroups: BaseSubgroups[BaseFit], variables: Collection
             if set(effect.column.variables) & set(variables):
                 line = Line(f"{name} (n = {fit.nobs:,})", effect.own, str(effect.own), bool(fit.plan.external))
                 panels.setdefault((effect.label, effect.measure, effect.column.term), []).append(line)
-    tests = {term: f" ({p_text(p)} for a difference)" for term, p in subgroups.tests()["p_value"].dropna().items()}
+    levels = Counter(term for _, _, term in panels)
+    tests = {
+        term: f" ({p_text(p_value)} for a difference{', all levels together' if levels[str(term)] > 1 else ''})"
+        for term, p_value in subgroups.tests()["p_value"].dropna().items()
+    }
     stack = [
         Panel(title + tests.pop(term, ""), measure, own, term=term) for (title, measure, term), own in panels.items()
     ]
