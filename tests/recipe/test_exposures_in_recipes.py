@@ -61,6 +61,11 @@ def test_a_run_leads_with_its_exposure_table_and_writes_what_python_gives(cli):
     assert "Lead <b>" not in page
 
 
+def test_everything_includes_the_exposures_table_one(cli):
+    printed = cli("recipe", "run", write_recipe(Path("study.toml"), RECIPE), "--all", "--no-report").stdout
+    assert printed.index("People in the sample") < printed.index("p for trend") < printed.index("p for interaction")
+
+
 def test_a_mistake_in_a_table_is_found_before_any_data_are_read():
     Path("small.csv").unlink()
     recipe = RECIPE | {"exposures": {"lead": {"analysis": "main", "variable": "x", "models": ["aeg"]}}}

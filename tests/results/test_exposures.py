@@ -179,6 +179,15 @@ def test_the_trend_over_levels_scores_them_by_rank(term, trend):
     assert_from(rows(result, "trend"), regress("gaussian ~ rank + age", sample), "rank")
 
 
+def test_subgroups_are_compared_in_a_categorys_trend_if_one_is_asked_for():
+    result = exposure_table(regress("gaussian ~ group + x", SAMPLE), "group", trend=True, subgroups="older")
+    ranked = SAMPLE.assign(rank="1 + (group != 'a') + (group == 'c')")
+    expected = regress("gaussian ~ rank + x", ranked, by="older")
+    assert_from(rows(result, "subgroup", level="1"), expected[1], "rank")
+    np.testing.assert_allclose(rows(result, "subgroup")["p_interaction"], expected.test("rank").pvalue)
+    assert "from each level to the next" in " ".join(result.summary().split())
+
+
 def test_a_number_with_two_values_is_two_groups():
     result = exposure_table(regress("gaussian ~ dose + age", SAMPLE.assign(dose="if_else(x > 0, 7, 2)")), "dose")
     assert result.table["level"].tolist() == ["2", "7"]

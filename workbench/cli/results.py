@@ -38,7 +38,8 @@ def print_first_screen(run: Run) -> None:
 
 def print_everything(run: Run) -> None:
     """Every result, the primary analysis first, and then the samples, the coefficients and every warning."""
-    results = [*_analyses(run), *overview.requested(run, overview.in_files), *overview.tables(run)]
+    results = [*overview.exposures(run, overview.in_files, in_full=True), *_analyses(run)]
+    results += [*overview.requested(run, overview.in_files), *overview.tables(run)]
     _print_blocks([overview.title(run), *results, *_reweighted(run)])
     if origins := Counter(each.origin for each in run.inputs):
         print_text("\nFiles by origin: " + ", ".join(f"{count} {origin}" for origin, count in origins.items()))

@@ -26,7 +26,7 @@ from .labels import (
     samples_in_words,
     variable_label,
 )
-from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text
+from .numbers import Estimate, decimals_for, interval, p_cell, p_text
 from .sentences import Association
 from .table_one import TableOne, table_one
 from .units import table_in_shown_units, value_scale
@@ -58,7 +58,8 @@ class ShownExposure:
         elif trend:
             sentences.append(f"The test for trend gives {p_text(trend[0])}.")
         if (p_value := self.exposure.curve_p_value) < self.exposure.alpha:
-            sentences.append(f"Its curve is not straight ({p_text(p_value)}), so a single slope describes it poorly.")
+            scale = " on a logarithmic scale" if self.exposure.forms.is_logarithm else ""
+            sentences.append(f"Its curve is not straight{scale} ({p_text(p_value)}), so one slope is only a summary.")
         return " ".join(sentences)
 
     @cached_property
@@ -139,7 +140,8 @@ class ShownExposure:
     def cell(self, row: Row, *, brief: bool = False) -> str:
         if pd.isna(row["std_error"]):
             return f"{self.measure.no_effect} (reference)"
-        return brief_interval(self.estimate(row)) if brief else interval(self.estimate(row), self._decimals)
+        text = interval(self.estimate(row), self._decimals)
+        return text.replace(" to ", ", ") if brief else text
 
     @property
     def caption(self) -> str:
@@ -203,7 +205,7 @@ class ShownExposure:
             rows, named = self.exposure.rows("subgroup", subgroup=by), []
             for row in rows:
                 words = level_label(by, self.labels, row["level"])
-                if self.exposure.forms.groups is None and len(self.exposure.forms.levels) > 2:
+                if self.exposure.forms.in_subgroups == "group" and len(self.exposure.forms.levels) > 2:
                     words += f": {self.group_labels[row['exposure_level']]}"
                 named.append((words, row))
             yield variable_label(by, self.labels), rows[0]["p_interaction"], named
@@ -213,6 +215,8 @@ class ShownExposure:
         """What a subgroup's estimate compares, such as "Body fat, per 5 kg" or "Smoking, against never"."""
         if self.exposure.forms.continuous:
             return self.slope_label
+        if self.exposure.forms.trend_in_subgroups:
+            return f"{variable_label(self.exposure.forms.variable, self.labels)}, from each level to the next"
         reference, *others = self.group_labels.values()
         own = f"{others[0]} " if len(others) == 1 else ""
         return f"{variable_label(self.exposure.forms.variable, self.labels)}, {own}against {reference}"

@@ -149,6 +149,8 @@ def _analysis(fit: Fit) -> dict[str, Any]:
         "variance": {name: part.description for name, part in fit.uncertainty.parts.items()},
         "flow": {name: [step.record() for step in steps] for name, steps in fit.flow.items()},
     }
+    if fit.cut_points:
+        record["cut_points"] = fit.cut_points
     if fit.uncertainty.copies > 1:
         record["missing_information"] = fit.missing_information.to_dict()
     if fit.plan.distance is not None:

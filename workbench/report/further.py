@@ -8,7 +8,7 @@ from ..presentation.exhibits import Page, for_report, tests_side_by_side
 from ..presentation.figures.exhibits import figure_of
 from ..presentation.figures.forest import forest_of_variables
 from ..presentation.labels import Labels
-from ..results.result import Exhibit, SubgroupEffects, TermTests
+from ..results.result import EffectCurve, Exhibit, SubgroupEffects, TermTests
 from ..results.verdict import headline_variables
 from .cautions import cautions
 from .contents import Contents
@@ -34,7 +34,7 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
                 costly=contents.costly,
                 decimals=decimals,
                 warnings=cautions(result.warnings, contents.labels),
-                picture=partial(_picture, contents, gallery, f"{kind.key}_{name}"),
+                picture=partial(_picture, contents, gallery, f"{kind.key}_{name}", kind.leads),
             )
             yield from for_report(result, page)
 
@@ -54,7 +54,7 @@ def checks_of_models(contents: Contents) -> Iterator[Block]:
 
 
 def _picture(
-    contents: Contents, gallery: Gallery, name: str, exhibit: Exhibit, labels: Labels, caption: str
+    contents: Contents, gallery: Gallery, name: str, has_parts: bool, exhibit: Exhibit, labels: Labels, caption: str
 ) -> Picture:
     figure = None
     # The report opens with the primary analysis's headline. Another analysis's figure is of its headline alone.
@@ -63,4 +63,5 @@ def _picture(
         figure = forest_of_variables(exhibit.subgroups.reported, variables, labels)
     figure = figure or figure_of(exhibit, labels)
     assert figure is not None
-    return gallery.add(name, figure, caption)
+    part = "_curve" if isinstance(exhibit, EffectCurve) else "_subgroups"
+    return gallery.add(name + part if has_parts else name, figure, caption)

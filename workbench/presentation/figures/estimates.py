@@ -35,6 +35,8 @@ def plot_curve(curve: EffectCurve, labels: Labels, beside: Mapping[str, EffectCu
         axes.plot(
             curve.reference, no_effect, "o", color="black", markersize=4, label=f"Reference, {rounded(curve.reference)}"
         )
+        if curve.is_geometric:
+            _ratio_axis(axes, "x")
         low, high = axes.get_xlim()
         if knots := [knot for knot in knots_in_own_units(curve) if low <= knot <= high]:
             along_axis = axes.get_xaxis_transform()

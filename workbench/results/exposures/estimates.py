@@ -108,7 +108,7 @@ class ExposureEstimates:
         return [{"n": n, "events": count} for n, count in zip(people, events, strict=True)]
 
     def _subgroups(self, subgroups: BaseSubgroups[BaseFit]) -> Iterator[Row]:
-        expected, interaction = self.columns_in(self.headline), np.nan
+        expected, interaction = self.columns_in(self.fits.models[-1][self.forms.in_subgroups]), np.nan
         for level, fit in subgroups.items():
             if self.columns_in(fit) != expected:
                 raise ModelError(
@@ -117,7 +117,7 @@ class ExposureEstimates:
                 )
         with suppress(ModelError):
             interaction = subgroups.test([column.name for column in expected]).pvalue
-        compared: Sequence[str | None] = [None] if self.forms.continuous else self.forms.levels[1:]
+        compared: Sequence[str | None] = self.forms.levels[1:] if self.forms.in_subgroups == "group" else [None]
         for level, fit in subgroups.items():
             for column, own in zip(expected, compared, strict=True):
                 estimate = self._estimate(fit, column, self.forms.step)

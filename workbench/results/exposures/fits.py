@@ -54,11 +54,11 @@ class TableFits:
             }
             for number, adjustment in enumerate(adjustments, 1)
         ]
-        effect, fullest = [forms.continuous or forms.grouped], adjustments[-1]
+        effect, fullest = [kinds[forms.in_subgroups] or forms.grouped], adjustments[-1]
         by_variable = {}
         for by in subgroups:
             adjustment, notices = _within_reach(fit, fullest, by)
-            fits = refit(f"The subgroups of {by}", effect, adjustment, by=by)
+            fits = refit(f"The subgroups of {by}", effect, adjustment, by=by, is_trend=forms.trend_in_subgroups)
             by_variable[by] = replace(fits, own_warnings=(*notices, *fits.own_warnings))
         return cls(models, by_variable, refit("The curve", forms.curved, fullest) if has_curve else None)
 

@@ -1,7 +1,7 @@
 """The forms in which an exposure is modelled: as a number, in groups, as a trend over them, and as a curve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -46,6 +46,13 @@ class Forms:
     state: State = field(default_factory=dict)
     as_ranks: Callable[[Survey], Survey] | None = None
     """For the trend over a category, turns its levels into 1, 2, 3 and so on."""
+    trend_in_subgroups: bool = False
+    """Whether subgroups are compared in a category's trend, and not in each of its levels."""
+
+    @property
+    def in_subgroups(self) -> str:
+        """The kind of row that is estimated again in each subgroup."""
+        return "continuous" if self.continuous else "trend" if self.trend_in_subgroups else "group"
 
     @property
     def is_logarithm(self) -> bool:
@@ -131,7 +138,8 @@ class Forms:
             positions = _positions(survey.frame[variable], ranked)
             return survey.assign(**{variable: np.where(positions >= 0, positions + 1, np.nan)})
 
-        return cls(variable, factor, levels, members, trend=Factor.of_variable(variable), step=step, as_ranks=as_ranks)
+        forms = cls(variable, factor, levels, members, trend=Factor.of_variable(variable), step=step, as_ranks=as_ranks)
+        return replace(forms, trend_in_subgroups=bool(trend) and len(levels) > 2)
 
 
 def _has_two_values(fit: BaseFit, factor: Factor) -> bool:

@@ -157,7 +157,7 @@ class Exposures(Requested):
         """The curve. That of a logarithm runs over rising ratios, since even steps would pass over most people."""
         low, median, high = Covariates(fit.fitted).quantiles(self.variable, [0.01, 0.5, 0.99])
         reference, at = median if self.reference is None else self.reference, None
-        if forms.is_logarithm and 0 < 10 * low < high:
+        if forms.is_logarithm and min(low, reference) > 0 and high > 10 * low:
             powers = range(int(np.floor(np.log10(low))), int(np.ceil(np.log10(high))) + 1)
             grid = (float(f"{digits}e{power}") for power in powers for digits in _ROUND_RATIOS)
             at = sorted({reference, *(value for value in grid if low <= value <= high)})
