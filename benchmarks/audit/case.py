@@ -27,6 +27,8 @@ class Case:
     """Whether the model is also fitted by sex, which doubles the cost."""
     tables: bool = False
     """Whether the sample of a direct case is also described, which doubles the cost too."""
+    exposures: bool = False
+    """Whether the case scores an exposure table, which takes several fits, in place of every other measure."""
 
     @property
     def name(self) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from functools import cache
 from random import Random
 
+from . import exposures  # noqa: F401 (Importing it adds its measure.)
 from .case import Case
 from .covering import cover
 from .measures import MEASURES
@@ -41,6 +42,7 @@ NAMED = [
     Case("cox", "pooled", design="case_cohort"),
     Case("binomial", "pooled", design="validation"),
     Case("gaussian", "external", design="volunteers_mean"),
+    *(Case(family, "pooled", exposures=True) for family in ("binomial", "gaussian", "cox")),
 ]
 """The commonest analyses, and choices that are tried once and not crossed with the others."""
 
@@ -105,7 +107,7 @@ def all_cases() -> list[Case]:
     feasible = candidates(seed=0)
     judged = [case for case in feasible if case.planted != "beyond"]
     beyond = [case for case in feasible if case.planted == "beyond"]
-    given = [case for case in NAMED if case.stand_in == "proxy" and case.design in DESIGNS]
+    given = [case for case in NAMED if case.stand_in == "proxy" and case.design in DESIGNS and not case.exposures]
     crossed = cover(judged, choices, lambda case: cost(case) ** 0.5, given)
     for_power = cover(beyond, choices, cost, involving=("planted", "beyond"))
     return sorted([*NAMED, *crossed, *for_power], key=lambda case: case.name)

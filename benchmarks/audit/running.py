@@ -39,7 +39,10 @@ class Stored:
 def code_fingerprint() -> str:
     """Changes with the workbench, its plugins, and the parts of the audit that make readings."""
     folders = [Path(package.__file__).parent for package in (workbench, workbench_plugins)]
-    own = [Path(__file__).with_stem(name) for name in ("population", "cohorts", "samples", "measures", "genuine")]
+    own = [
+        Path(__file__).with_stem(name)
+        for name in ("population", "cohorts", "samples", "measures", "exposures", "genuine")
+    ]
     files = [*own, *(file for folder in folders for file in sorted(folder.rglob("*.py")))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
@@ -59,7 +62,7 @@ def read_sample(case: Case, number: int) -> Iterator[dict[str, Any]]:
     """Every reading of one sample, whose seed is its case's name and its number. A refusal is a reading too."""
     trial = Trial.draw(case, np.random.default_rng([zlib.crc32(case.name.encode()), number]))
     for kind, measure in MEASURES.items():
-        if measure.applies(case) and number < measure.most_samples:
+        if measure.applies(case) and case.exposures == (kind == "exposure_tables") and number < measure.most_samples:
             try:
                 readings = list(measure.read(trial))
             except WorkbenchError as error:
