@@ -38,6 +38,14 @@ def fit(formula="gaussian ~ x", family="gaussian", design=None, **columns):
     return regress(formula, survey(FRAME.assign(**columns), **(design or {})), family)
 
 
+def test_a_raked_sample_with_few_events_is_told_to_use_the_jackknife():
+    raked = survey(FRAME.assign(rare=first(25, 1, 0))).rake("z", to=survey(LARGE))
+    linearized, replicated = (regress("rare ~ x + age", raked, "binomial", variance=e) for e in (None, "jackknife"))
+    (message,) = [notice.message for notice in linearized.warnings if notice.code == "few_events"]
+    assert 'variance = { internal = "jackknife" }' in message
+    assert "few_events" not in [notice.code for notice in replicated.warnings]
+
+
 def borrow(formula="gaussian ~ age + x", ours=FRAME, theirs=LARGE, stand_in="z", **options):
     options = {"family": "gaussian"} | options
     return calibrate(formula, survey(ours), survey(theirs.drop(columns="x")), {"x": stand_in}, **options)

@@ -38,6 +38,7 @@ NAMED = [
     Case("gaussian", "pooled", stand_in="forest"),
     Case("gaussian", "pooled", stand_in="in_sample_forest"),
     Case("binomial", "pooled", design="volunteers"),
+    Case("binomial", "pooled", design="volunteers", engine="jackknife"),
     Case("cox", "direct", design="case_cohort"),
     Case("cox", "pooled", design="case_cohort"),
     Case("binomial", "pooled", design="validation"),

@@ -155,6 +155,9 @@ class Trial:
         case = self.case
         surrogates = case.small_study.surrogates if case.small_study else STAND_INS[case.stand_in]
         options = {"variance": ENGINES[case.engine], "seed": self.seed}
+        if case.design == "volunteers" and case.engine == "jackknife":
+            # The volunteers have no PSUs, and deleting them one by one would take 50 times as long.
+            options["variance"] = {"internal": {"name": "jackknife", "groups": 30}}
         if not case.borrows:
             return regress(formula, self.internal, case.family, **options | changes)
         external: list[Any] = list(self.external)

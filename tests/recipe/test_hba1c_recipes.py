@@ -51,7 +51,8 @@ def test_the_mortality_recipe_is_short_and_needs_no_map():
 def test_the_mortality_recipe_runs_on_synthetic_data_with_no_other_warning():
     run = run_recipe(MORTALITY.stem, demo=True)
     alone, borrowing = run.fits["nhanes_alone"], run.fits["borrowing"]
-    assert borrowing.bse["hba1c"] < 0.8 * alone.bse["hba1c"]
+    assert borrowing.sensitivity("hba1c", [0]).std_error.item() < 0.8 * alone.bse["hba1c"]
+    assert borrowing.plan.tolerance == {"nhis": 0.05}
     # The synthetic population's log hazard rises by 0.09 a year.
     assert borrowing.params["age"] == pytest.approx(0.09, abs=0.01)
     assert [each.code for each in run.warnings] == ["synthetic_data"]

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
+from ..design.design import Design
+from ..design.reweighting.weighting import Taken, Weighting
 from ..errors import Notice, listing
 from ..estimation.differences import INTERCEPT, also_needed
 from ..estimation.inference import t_quantile
@@ -12,6 +14,7 @@ from ..estimation.methods.pooled import TOTALS_RATIO
 from ..estimation.plan import Plan
 from ..estimation.preparation import Preparation, PreparedCopy
 from ..estimation.raking.raking import LEAST_KEPT
+from ..estimation.raking.request import Raked
 from ..formula.levels import is_category
 from ..text import number
 from .balance import ALPHA
@@ -20,6 +23,8 @@ from .gain import Diagnostics
 MOST_LOST_TO_BORROWING = 0.02
 """The share of a direct fit's people that borrowing may leave out with no warning."""
 EVENTS_PER_TERM = 10
+RAKED_EVENTS_PER_TERM = 15
+"""The effective events that a raked sample needs for linearization. With 8 a coefficient, intervals covered 88%."""
 EVENTS_PER_LEVEL = 3
 WEAK_PREDICTOR = 0.1
 LOSS_IN_ONE_TERM = 1.25
@@ -43,14 +48,27 @@ def few_events(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
             levels, codes = values.dtype.categories.tolist(), values.array.codes
             rare = zip(levels, np.bincount(codes[having], events[having], len(levels)), strict=True)
             problems += [f"{n:.0f} {what} where {variable} is {level}" for level, n in rare if n < EVENTS_PER_LEVEL]
+    remedy = "Merge small categories, drop terms, or add data."
+    if _is_raked_and_linearized(plan, rows.design):
+        weights = rows.design.weights
+        effective = (weights @ events) ** 2 / (weights**2 @ events)
+        if effective < RAKED_EVENTS_PER_TERM * terms:
+            problems.append(f"the worth of {effective:,.0f} {what} after raking, for {terms} coefficients")
+            remedy = 'Linearization runs short here, so use variance = { internal = "jackknife" }.'
     if problems:
         yield Notice(
             "few_events",
-            f"{plan.internal} has {listing(problems)}. Estimates may be biased and intervals too narrow. "
-            "Merge small categories, drop terms, or add data.",
+            f"{plan.internal} has {listing(problems)}. Estimates may be biased and intervals too narrow. {remedy}",
             about=plan.internal,
             detail=listing(problems, 3),
         )
+
+
+def _is_raked_and_linearized(plan: Plan, design: Design) -> bool:
+    step: Weighting | None = design.weighting
+    while isinstance(step, Taken):
+        step = step.parent
+    return isinstance(step, Raked) and plan.engine([plan.internal], design).name == "linearization"
 
 
 def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:
