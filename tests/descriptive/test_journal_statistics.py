@@ -1,11 +1,12 @@
 """Geometric means, ratios, design effects, standardized differences and trends equal R survey's, and are laid out."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from in_r import run_in_r
 from synthetic import people, survey
 
-from workbench import describe, table_one
+from workbench import describe, run_recipe, table_one
 from workbench.errors import WorkbenchError
 
 DESIGNS = {
@@ -98,6 +99,30 @@ def test_a_trend_is_rs_contrast_of_the_cycles_at_their_middles(frame, variance):
     rows = {row[0].strip(): row[2:] for row in table_one(table).rows}
     assert rows["p for trend"] == [f"{p:.3f}" for p in ours["trend_p_value"].iloc[[1, 4]]]
     assert rows["Change per year, points"][0].startswith(f"{100 * ours['trend'].iloc[1]:z.2f} (")
+
+
+@pytest.mark.filterwarnings("ignore::workbench.errors.WorkbenchWarning")
+def test_a_recipe_writes_what_python_gives(frame, tmp_path):
+    frame.to_csv(tmp_path / "people.csv", index=False)
+    (tmp_path / "recipe.toml").write_text("""
+    samples.s = { adapter = "file", path = "people.csv", weights = "w", strata = "stratum", psu = "psu" }
+    [tables.one]
+    sample = "s"
+    variables = ["crp", "x", "grade"]
+    by = "cycle"
+    statistic.crp = "geometric_mean"
+    denominator.x = "span"
+    trend = "cycle"
+    standardized_differences = true
+    design_effects = true
+    """)
+    options = {"statistic": {"crp": "geometric_mean"}, "denominator": {"x": "span"}, "trend": "cycle"}
+    options |= {"standardized_differences": True, "design_effects": True}
+    ours = describe(survey(frame), ["crp", "x", "grade"], "cycle", **options)
+    run_recipe(tmp_path / "recipe.toml", tmp_path / "out")
+    columns = ["estimate", "std_error", "design_effect", "std_difference", "trend", "trend_p_value"]
+    same(pd.read_csv(tmp_path / "out/tables/one.csv")[columns], ours[columns])
+    assert "x, ratio to span" in (tmp_path / "out/results.md").read_text()
 
 
 def test_a_trend_over_levels_follows_their_order(frame):

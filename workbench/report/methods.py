@@ -122,7 +122,8 @@ def _definition(contents: Contents, name: str, text: str) -> str:
             each: Label(label=f"{variable_label(each, labels)} in {unit}") for each, unit in units.items() if unit
         }
         labels = {**labels, **with_unit}
-    return f"{named(name, labels)} as {in_words(expression.tree, labels)}"
+    link = "by the condition" if in_words is truth_in_words else "as"
+    return f"{named(name, labels)} {link} {in_words(expression.tree, labels)}"
 
 
 def _regression(fit: BaseFit) -> str:

@@ -62,4 +62,6 @@ def _apart(tolerances: np.ndarray) -> list[float]:
         characters = (len(f"{each:.3g}") + len(f"{kept[-1]:.3g}")) / 2
         if np.sqrt(each) - np.sqrt(kept[-1]) > 0.02 * characters * np.sqrt(tolerances[-1]):
             kept.append(each)
+        elif each == RECOMMENDED and len(kept) > 1:
+            kept[-1] = each
     return kept
