@@ -225,7 +225,7 @@ def test_a_test_is_the_same_when_the_psus_are_taken_a_few_at_a_time(monkeypatch,
 
 
 def test_a_table_too_large_to_read_is_written_whole_and_only_named_in_the_report(tmp_path, monkeypatch):
-    monkeypatch.setattr("workbench.report.further.MOST_CELLS", 100)
+    monkeypatch.setattr("workbench.report.descriptives.MOST_CELLS", 100)
     people(1).assign(area=lambda frame: frame.index % 60).to_csv(tmp_path / "people.csv", index=False)
     (tmp_path / "recipe.toml").write_text(
         'samples.s = { adapter = "file", path = "people.csv", weights = "w" }\n'
