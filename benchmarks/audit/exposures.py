@@ -52,5 +52,5 @@ def exposure_tables(trial: Trial) -> Readings:
     yield test("trend of x", table["p_value"].iloc[-1], null=False)
     external = [with_no_effect(each) for each in trial.external]
     table = table_of(replace(trial, internal=with_no_effect(trial.internal), external=external))
-    yield test("trend", table["p_value"].iloc[-1], null=True)
+    yield test("trend with no effect", table["p_value"].iloc[-1], null=True)
     yield test("quartiles together", table["p_joint"].iloc[0], null=True)
