@@ -212,6 +212,9 @@ cases(
         Survey(LARGE, strata="group"),
         {"x": "z"},
     ),
+    raked_far=lambda bad: regress(
+        "gaussian ~ x", survey(FRAME).rake(totals={"Intercept": 10_000, "binomial": 30 if bad else 3000})
+    ),
     control_incomplete=lambda bad: regress(
         "gaussian ~ x",
         survey(FRAME).rake("z", to=survey(LARGE.assign(z=LARGE.z.mask(LARGE.index % (10 if bad else 100) == 0)))),

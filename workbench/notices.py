@@ -64,6 +64,7 @@ CODES = {
     "estimates_shifted": Gravity.BIAS,
     "partly_free": Gravity.BIAS,
     "poor_overlap": Gravity.BIAS,
+    "raked_far": Gravity.BIAS,
     "control_incomplete": Gravity.BIAS,
     "proxy_on_another_scale": Gravity.BIAS,
     "weight_totals_differ": Gravity.BIAS,

@@ -290,3 +290,33 @@ def test_weights_that_rest_on_a_few_people_are_warned_of():
 def test_a_mistake_is_explained(options, message):
     with pytest.raises(WorkbenchError, match=message):
         survey(FRAME).rake(**options)
+
+
+@pytest.mark.parametrize(("name", "mean", "total"), [("binomial", 0.3, 4650), ("z", -0.1, -1550)])
+def test_a_mean_among_totals_is_refused(name, mean, total):
+    with pytest.raises(WorkbenchError, match=f"(?s)looks like a mean or a share.*for that mean is {total},"):
+        survey(FRAME).rake(totals={"group": GROUP, name: mean})
+    raked = survey(FRAME).rake(totals={"group": GROUP, name: total})
+    assert np.average(FRAME[name], weights=raked.weights) == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("engine", ["linearization", "jackknife"])
+@pytest.mark.parametrize("imputed", [False, True])
+def test_what_raking_fixes_has_an_interval_of_no_width(engine, imputed):
+    other = FRAME.assign(copy=2, band=FRAME["band"].mask(FRAME.index < 30, "old"))
+    sample = survey(pd.concat([FRAME.assign(copy=1), other]), imputation="copy") if imputed else survey(FRAME)
+    raked = sample.rake(totals={"band": BAND, "z": 0})
+    for statistic, known in {"mean": [7000 / 15500, 8500 / 15500, 0], "total": [7000, 8500, 0]}.items():
+        table = describe(raked, ["band", "z"], statistic=statistic, variance=engine)
+        np.testing.assert_allclose(table["estimate"], known, atol=1e-5)
+        assert table["conf_low"].tolist() == table["estimate"].tolist() == table["conf_high"].tolist()
+        assert (table["df"] == sample.df).all()
+    assert describe(raked, "band")["reliable"].all()
+    assert (describe(raked, "group").eval("conf_high - conf_low") > 0.01).all()
+    limits = regress("z ~ 1", raked, variance=engine).tidy()[["conf_low", "conf_high"]]
+    np.testing.assert_allclose(limits, 0, atol=1e-6)
+
+
+def test_a_share_of_nobody_is_not_taken_to_be_fixed():
+    table = describe(survey(FRAME).rake(totals={"band": BAND}), "band", by="band")
+    assert (table["conf_high"] > table["conf_low"]).all()

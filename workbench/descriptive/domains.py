@@ -270,6 +270,20 @@ def _domain_df(people: DomainRows, variance: Variance) -> np.ndarray:
     return np.minimum(people.design_df(), variance.df)
 
 
+def fixed_by_weighting(people: DomainRows, *, totals: bool) -> np.ndarray:
+    """Whether raking, or a second phase's cells, leave nobody any influence on each estimate.
+
+    A variance of zero does not show that, since the PSUs of a small domain can agree by chance.
+    """
+    design = people.design
+    assert design.weighting is not None
+    estimates = DomainEstimates(people, totals=totals) if people.denominator is None else DomainRatios(people)
+    influence = estimates.influence("")
+    in_roots = list(design.weighting.influence(influence))
+    left = sum((1 - draw.design.corrected_share()) @ draw.gather(in_roots) ** 2 for draw in design.draws)
+    return np.asarray(left < 1e-16 * (influence**2).sum(axis=0))
+
+
 def combine(copies: Sequence[CopyEstimates]) -> tuple[np.ndarray, Uncertainty, np.ndarray]:
     """The estimates by Rubin's rules, their uncertainty, and the degrees of freedom of each."""
     values = [copy.values for copy in copies]

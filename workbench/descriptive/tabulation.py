@@ -13,7 +13,7 @@ from ..screening.inputs import explained_by
 from ..system.threads import one_thread
 from ..text import Note
 from . import association, spread
-from .domains import MOST_AT_ONCE, DomainRows, combine, domain_estimates, estimable, in_blocks
+from .domains import MOST_AT_ONCE, DomainRows, combine, domain_estimates, estimable, fixed_by_weighting, in_blocks
 from .quantiles import domain_quantiles
 from .shares import korn_graubard, presentation_standards
 from .table_inputs import screen_table
@@ -170,7 +170,7 @@ class _Tabulation:
         self, people: Sequence[DomainRows], statistic: str, probabilities: Sequence[float], shape: tuple[int, int]
     ) -> Columns:
         """The estimates in every group. They are missing in a group that has nobody."""
-        estimated: tuple[str, ...] = ("estimate", "std_error", "df", "conf_low", "conf_high", "std_dev")
+        estimated: tuple[str, ...] = ("estimate", "std_error", "df", "conf_low", "conf_high", "std_dev", "fixed")
         estimated += ("design_effect",) if self._options.design_effects else ()
         columns = {name: np.full(shape, np.nan) for name in estimated}
         for block in in_blocks(estimable(people), people[0], shape[1]):
@@ -205,13 +205,27 @@ class _Tabulation:
         self.notices += uncertainty.notices
         self.method = self.method or copies[0].variance.description
         error = np.sqrt(np.maximum(np.diag(uncertainty.covariance), 0))
+        fixed = np.zeros(len(error), bool)
+        if people[0].design.weighting is not None and statistic != "quantile":
+            fixed = error <= 1e-7 * (np.abs(estimate) + float(np.abs(people[0].outcomes.astype(float)).max()))
+            for each in people if fixed.any() else ():
+                fixed &= fixed_by_weighting(each, totals=statistic == "total")
+            # What is left of a fixed estimate's variance, within the copies or between them, is rounding.
+            error[fixed], df[fixed] = 0, np.min([each.df for each in copies], axis=0)[fixed]
         # The mean of a group that lies in one PSU has an estimated variance of zero, which says nothing.
         error[(df <= 0) & (error <= 1e-9 * np.abs(estimate))] = np.nan
         if limits:
             error[np.isnan(limits).any(axis=(0, 1))] = np.nan
         half_width = t_quantile(np.where(df > 0, df, np.nan), self._options.alpha) * error
         low, high = limits[0] if len(limits) == 1 else (estimate - half_width, estimate + half_width)
-        columns = {"estimate": estimate, "std_error": error, "df": df, "conf_low": low, "conf_high": high}
+        columns = {
+            "estimate": estimate,
+            "std_error": error,
+            "df": df,
+            "conf_low": low,
+            "conf_high": high,
+            "fixed": fixed,
+        }
         if statistic in ("mean", "geometric_mean"):
             columns["std_dev"] = np.sqrt(np.mean([spread.population_variance(each) for each in people], axis=0))
         if self._options.design_effects and statistic != "quantile":
@@ -229,13 +243,15 @@ class _Tabulation:
         share = np.where(table["estimate"] > 1 - 1e-14, 1.0, table["estimate"])
         facts = share, table["std_error"], table["n"], table["df"]
         low, high = korn_graubard(*facts, self._options.alpha, capped=self._options.share_intervals == "nchs")
-        reliable, needs_review = (pd.array(each, "boolean") for each in presentation_standards(*facts))
+        reliable, needs_review = presentation_standards(*facts)
+        # A share that raking fixes is known. One of 0 or 1 only says that the sample has nobody else.
+        fixed = (table["fixed"] == 1) & (share > 0) & (share < 1)
         return {
             "estimate": share,
-            "conf_low": low,
-            "conf_high": high,
-            "reliable": reliable,
-            "needs_review": needs_review,
+            "conf_low": np.where(fixed, share, low),
+            "conf_high": np.where(fixed, share, high),
+            "reliable": pd.array(reliable | fixed, "boolean"),
+            "needs_review": pd.array(needs_review & ~fixed, "boolean"),
         }
 
     def _test(self, variable: Described, statistic: str) -> dict[str, object]:

@@ -33,6 +33,7 @@ _BY_CODE = {
     "samples_differ": "The surveys differ in their people or their measurements, which may bias borrowing",
     "estimates_shifted": "The surveys are in conflict, so the results are those of the internal sample alone",
     "poor_overlap": "The surveys cover different ranges of people, which may bias borrowing",
+    "raked_far": "Raking moved a variable very far, so its target may be wrong",
     "instrument_differs": "A variable was not measured in the same way throughout",
     "ages_differ": "A variable was not asked at the same ages throughout",
     "some_periods_only": "A variable is known in only some of the cycles or years, and the results describe only those",

@@ -22,6 +22,8 @@ from .totals import KnownTotals
 
 MOST_LOST = 0.02
 """The share of a control survey's weight that may lack a variable, with no warning."""
+FURTHEST_MOVE = 2
+"""Raking that moves a mean or a share by more standard deviations than this deserves a warning."""
 
 
 def parse_terms(terms: Sequence[str], option: str) -> Formula:
@@ -167,6 +169,8 @@ class RakingRequest:
                 "the population to the people whom the sample covers."
             )
             notices.append(Notice("poor_overlap", message))
+        else:
+            notices += _moved_far(keys, x, base, weights)
         how = "" if self.distance.name == "raking" else f", by the distance {self.distance.name}"
         step = RakingStep(f"raked to {goal} on {terms}{how}", _balance(keys, x, means, base, weights), before, after)
         return RakedCopy(weighting, weights, step, notices)
@@ -218,6 +222,29 @@ def _levels_and_numbers(frame: pd.DataFrame) -> Iterator[tuple[tuple[str, str], 
             yield from (((str(name), level), codes == code) for code, level in enumerate(values.cat.categories))
         else:
             yield (str(name), ""), values.to_numpy(float)
+
+
+def _moved_far(
+    keys: Sequence[tuple[str, str]], x: np.ndarray, base: np.ndarray, weights: np.ndarray
+) -> Iterator[Notice]:
+    """Warn of a target so far from the sample that it may be a slip. The effective size need not show one."""
+    before, after = (each @ x / each.sum() for each in (base, weights))
+    variances = [each @ (x - means) ** 2 / each.sum() for each, means in ((base, before), (weights, after))]
+    is_far = (np.abs(after - before) > FURTHEST_MOVE * np.sqrt(np.minimum(*variances))) & (x != x[0]).any(axis=0)
+    moves = [
+        f"{term}[{level}] from {100 * old:.3g}% to {100 * new:.3g}%"
+        if level
+        else f"the mean of {term} from {old:.4g} to {new:.4g}"
+        for (term, level), old, new, far in zip(keys, before, after, is_far, strict=True)
+        if far
+    ]
+    if moves:
+        yield Notice(
+            "raked_far",
+            f"Raking moves {listing(moves, 3)}, which is over {FURTHEST_MOVE} standard deviations. Unless the sample "
+            "was drawn so unevenly, check that the target has the same units and codes, and that no mean or "
+            "percentage stands among totals.",
+        )
 
 
 def _balance(

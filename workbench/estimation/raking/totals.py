@@ -78,6 +78,7 @@ class KnownTotals:
             values = share_levels({sample: {name: frame[name]}}, {})[0][sample][name]
             if is_category(values):
                 raise DataError(f"{name} is a category in {sample}, so it needs a total for each level.", _EXAMPLE)
+            self._check_is_total(name, values.to_numpy(float), sample)
             if not values.min() <= mean <= values.max():
                 raise DataError(
                     f"By 'totals', {name} has a mean of {number(mean)}, but in {sample} it runs from "
@@ -87,6 +88,20 @@ class KnownTotals:
             found.append(((name, ""), values.to_numpy(float), mean))
         keys, columns, means = zip(*found, strict=True)
         return list(keys), np.column_stack(columns).astype(float), np.array(means)
+
+    def _check_is_total(self, name: str, values: np.ndarray, sample: str) -> None:
+        """Refuse a number's total that could as well be its mean. For a total of 0, both readings are the same."""
+        if self.size is None:
+            return
+        total, low, high = self.means[name] * self.size, values.min(), values.max()
+        if low < total < high and abs(total) > 1e-6 * (high - low):
+            if_meant = " If its total really is so near 0, add a constant to the variable." if low < 0 else ""
+            raise DataError(
+                f"'totals' gives {total:.6g} for {name}, which looks like a mean or a share: in {sample} it runs from "
+                f"{number(low)} to {number(high)}. The other entries are totals, of a population of {self.size:,.0f}.",
+                f"Give its total, which for that mean is {total * self.size:.10g}, or give shares and means "
+                f"throughout.{if_meant}",
+            )
 
     def _indicators(
         self, frame: pd.DataFrame, variables: Sequence[str], sample: str

@@ -35,7 +35,10 @@ class Uncertainty:
             )
             for name, first in parts[0].items()
         }
-        return cls(within, count, (1 + 1 / count) * np.atleast_2d(np.cov(estimates, rowvar=False)))
+        # Copies that differ only by rounding, as in what raking fixes, would otherwise take every degree of freedom.
+        varies = np.ptp(estimates, axis=0) > 1e-11 * np.abs(estimates[0])
+        between = np.atleast_2d(np.cov(estimates, rowvar=False)) * np.outer(varies, varies)
+        return cls(within, count, (1 + 1 / count) * between)
 
     def of_contrasts(self, contrasts: np.ndarray) -> Self:
         """The uncertainty of the linear combinations that are the rows of `contrasts`."""
@@ -67,7 +70,10 @@ class Uncertainty:
         complete = satterthwaite(variances, [part.df for part in self.parts.values()])
         if self.between is None:
             return complete
-        return barnard_rubin(complete, self._share_between_copies(contrasts), self.copies)
+        share = self._share_between_copies(contrasts)
+        df = barnard_rubin(complete, share, self.copies)
+        # With no sampling variance to speak of, (16) tends to 0, though the variance between copies has at least 1.
+        return np.where((share > 0.99) & (complete > 0), np.maximum(df, 1), df)
 
     def missing_information(self, contrasts: np.ndarray) -> np.ndarray:
         """Rubin's fraction of missing information for each row of `contrasts`."""
