@@ -172,3 +172,24 @@ def test_a_stage_with_no_correction_is_warned_of_and_too_many_are_refused():
         Survey(STAGES, **LISTED | {"psu": "psu"})
     with pytest.raises(WorkbenchError, match="varies"):
         Survey(STAGES, **LISTED | {"fpc": ["population", "pupils"]})
+
+
+def test_a_subsample_of_a_census_is_a_census_only_if_it_takes_everyone():
+    census = Survey(FRAME, fpc=1)
+    assert not census.subsample("measured", "cell").design().notices
+    assert [notice.code for notice in census.subsample("id >= 0").design().notices] == ["census"]
+
+
+@pytest.mark.parametrize(("where", "cells"), [("id % 40 < 15", None), ("id % 40 < 15 or binomial == 1", "binomial")])
+def test_a_second_phase_of_whole_psus_is_refused(where, cells):
+    with pytest.raises(WorkbenchError, match="takes or leaves whole clusters"):
+        Survey(FRAME.assign(psu=FRAME["id"] % 40), psu="psu").subsample(where, cells)
+    # Where nearly every PSU is one person, a draw of people can leave them all whole.
+    assert Survey(FRAME.assign(psu=FRAME["id"].clip(1)), psu="psu").subsample("id % 40 < 15").n == 450
+
+
+def test_errors_about_a_later_stage_name_that_stage():
+    with pytest.raises(WorkbenchError, match=r"(?s)number of stage 2 units sampled in the PSUs .*Give each PSU's"):
+        Survey(STAGES.assign(schools=2), **LISTED)
+    with pytest.raises(WorkbenchError, match=r"Stage 2 drew only one unit, .* in the PSUs"):
+        describe(Survey(STAGES.query("school == 0 or stratum > 0"), **LISTED), "x")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, listing
+from ..errors import DesignError
 from . import columns
 from .design import Design, LonelyRule
 
@@ -43,12 +43,13 @@ class DesignColumns:
         """The design of each later stage, whose strata are the units of the stage before; and each row's chance."""
         chances, labels = first.sampled_fraction[first.psu_stratum[first.psu]], [*self.strata, *self.psu]
         stages, above = [], first
-        for units, fpc in self.later_stages:
+        for number, (units, fpc) in enumerate(self.later_stages, 2):
             example_rows = np.unique(above.psu, return_index=True)[1]
             within = columns.codes(frame, [units], "PSU")[0] if units else np.arange(len(frame))
             stage = Design.from_codes(
                 first.weights, above.psu, within, _names(frame, labels, example_rows), bool(units)
             )
+            stage = replace(stage, stage=number)
             fractions = _sampled_fractions(frame, fpc, stage)
             # A stage's variance, with its own correction, counts by the chance that the earlier stages reach it.
             counted = chances[example_rows] * (1 - fractions)
@@ -69,11 +70,13 @@ def _sampled_fractions(frame: pd.DataFrame, fpc: str, design: Design) -> np.ndar
     values, stratum = columns.amounts(frame, fpc, "fpc"), design.psu_stratum[design.psu]
     given = np.zeros(len(design.psu_counts))
     given[stratum] = values
+    above = {1: "stratum", 2: "PSU"}.get(design.stage, f"stage {design.stage - 1} unit")
+    units = "PSUs" if design.stage == 1 else f"stage {design.stage} units"
 
     def refuse(strata: np.ndarray, problem: str) -> DesignError:
         return DesignError(
-            f"The fpc '{fpc}' {problem} in strata {listing(design.stratum_names[i] for i in strata)}.",
-            "Give each stratum's number of PSUs in the population, or the fraction of them sampled.",
+            f"The fpc '{fpc}' {problem} in {design.strata_in_words(strata)}.",
+            f"Give each {above}'s number of {units} in the population, or the fraction of them sampled.",
         )
 
     if (varies := ~np.isclose(values, given[stratum], rtol=1e-9, atol=0)).any():
@@ -81,5 +84,5 @@ def _sampled_fractions(frame: pd.DataFrame, fpc: str, design: Design) -> np.ndar
     if given.max() <= 1:
         return given
     if (short := given < design.psu_counts).any():
-        raise refuse(np.flatnonzero(short), "is less than the number of PSUs sampled")
+        raise refuse(np.flatnonzero(short), f"is less than the number of {units} sampled")
     return design.psu_counts / given

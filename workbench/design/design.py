@@ -49,6 +49,8 @@ class Design:
     """The independent draws that those weights depend on, the sample's own first."""
     left_to_correct: np.ndarray | None = None
     """Each row's `corrected_share`, where that does not follow from the stages alone."""
+    stage: int = 1
+    """The stage of sampling. After the first, the strata are the units of the stage before."""
 
     @classmethod
     def from_ids(cls, weights: np.ndarray, strata: np.ndarray | None = None, psu: np.ndarray | None = None) -> Self:
@@ -164,6 +166,14 @@ class Design:
         lonely = self._lonely
         if not lonely.any() or self.lonely_psu == "adjust":
             return factors
+        if self.lonely_psu == "error" and self.stage > 1:
+            raise DesignError(
+                f"Stage {self.stage} drew only one unit, so its variance cannot be estimated, in "
+                f"{self.strata_in_words(np.flatnonzero(lonely))}.",
+                f"If that unit was the only one there, say so in the fpc of stage {self.stage}. Otherwise set "
+                "lonely_psu to 'adjust', 'average' or 'certainty', which applies at every stage, or leave out 'fpc', "
+                "which is conservative.",
+            )
         if self.lonely_psu == "error" and len(lonely) > 1 and (self.psu_counts == 1).all():
             raise DesignError(
                 f"Each of the {len(lonely):,} strata has only one PSU, so no variance can be estimated.",
@@ -182,6 +192,11 @@ class Design:
         if self.lonely_psu == "average":
             factors *= self.active.sum() / max(self.active.sum() - lonely.sum(), 1)
         return factors
+
+    def strata_in_words(self, strata: np.ndarray) -> str:
+        """Some of this stage's strata, as the user knows them."""
+        kind = {1: "strata", 2: "the PSUs"}.get(self.stage, f"the stage {self.stage - 1} units")
+        return f"{kind} {listing(self.stratum_names[index] for index in strata.tolist())}"
 
     def check_variance(self) -> None:
         """Refuse a design that cannot give a variance."""

@@ -346,7 +346,11 @@ class Survey:
             weights = design.weights[is_chosen] / phase.chances
             left = np.zeros(len(second.domain))
             left[second.domain] = phase.corrected * phase.chances
-            designs.append(replace(second._reweighted_design(phase, weights), left_to_correct=left))
+            drawn = second._reweighted_design(phase, weights)
+            # A subsample of a census has a variance of its own.
+            is_census = (left[second.domain] == 1).all()
+            notices = tuple(notice for notice in drawn.notices if notice.code != "census" or is_census)
+            designs.append(replace(drawn, left_to_correct=left, notices=notices))
             counts = {"first_phase": phase.eligible, "subsample": phase.sampled}
             table = pd.DataFrame({"cell": names, **counts, "factor": phase.eligible / phase.sampled})
             within = f" within cells of {listing(cells)}" if cells else ""

@@ -12,6 +12,9 @@ from ..design import Design, sum_by
 from .draws import Drawn
 from .weighting import Keys, Replicated, Weighting, placed
 
+BEYOND_CHANCE = 1e-6
+"""A draw of people is taken not to give a pattern whose probability is below this."""
+
 
 @dataclass(frozen=True, eq=False)
 class SecondPhase(Weighting):
@@ -41,6 +44,14 @@ class SecondPhase(Weighting):
                 f"The subsample has only {listing(cells, 4)}.",
                 "A cell needs two people for a variance, unless all of it was taken. Merge small cells, or leave a "
                 "cell that could not be drawn out of the first phase with 'where'.",
+            )
+        chances = (phase.sampled / phase.eligible)[cell]
+        if any(_are_whole(stage.psu, chosen, chances) for stage in design.stages if stage.clustered):
+            raise DesignError(
+                "The subsample takes or leaves whole clusters of the first phase. 'subsample' covers only a draw of "
+                "people, and would give wrong weights and standard errors.",
+                "Declare the people of the drawn clusters as a sample of their own, with the same 'psu' and with "
+                "weights that are divided by each cluster's chance of being drawn.",
             )
         return phase
 
@@ -107,3 +118,14 @@ class SecondPhase(Weighting):
     @cached_property
     def _own_cell(self) -> np.ndarray:
         return np.asarray(self.cell[self.chosen])
+
+
+def _are_whole(cluster: np.ndarray, chosen: np.ndarray, chances: np.ndarray) -> bool:
+    """Whether no cluster is split, though a draw of people with these chances would surely have split one."""
+    # People who were certain to be taken, such as the cases, say nothing of how the rest were drawn.
+    cluster, chosen, chances = (each[chances < 1] for each in (cluster, chosen, chances))
+    sizes, taken = np.bincount(cluster), np.bincount(cluster, chosen)
+    if ((taken > 0) & (taken < sizes)).any():
+        return False
+    log_all, log_none = (np.bincount(cluster, np.log(each))[sizes > 0] for each in (chances, 1 - chances))
+    return bool(np.logaddexp(log_all, log_none).sum() < np.log(BEYOND_CHANCE))
