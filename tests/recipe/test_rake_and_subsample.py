@@ -1,3 +1,5 @@
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ from recipe_text import write_recipe
 from synthetic import people, survey
 
 from workbench import Survey, WorkbenchError, calibrate, describe, load, regress, run_recipe, simulate
+from workbench.presentation.finding import find
+from workbench.presentation.reweighting import step_tables
 from workbench.recipe.runner import open_recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.errors.WorkbenchWarning")
@@ -160,3 +164,30 @@ def test_a_simulated_second_phase_is_drawn_within_its_cells(recipe, keys, expect
     else:
         np.testing.assert_allclose(table["subsample"], expected, rtol=0 if keys else 0.15)
     assert simulate(path, replicates=2, jobs=1).tables["simulation"]["failed"].eq(0).all()
+
+
+def test_the_verdict_on_an_unraked_cohort_that_differs_is_to_rake_it(recipe, cli, tmp_path):
+    volunteers = COHORT.assign(gaussian=COHORT["gaussian"] + 1)
+    volunteers.to_csv(tmp_path / "volunteers.csv", index=False)
+    path = recipe({"cohort": {"adapter": "file", "path": "volunteers.csv"}}, external=["national"])
+    printed = cli("recipe", "run", path, "--out", tmp_path / "out").stdout
+    report = html.unescape((tmp_path / "out" / "report.html").read_text("utf-8"))
+    fit, advice = run_recipe(path).fits["main"], "declare 'rake' before you report anything"
+    assert advice in next(notice.message for notice in fit.warnings if notice.code == "samples_differ")
+    assert advice in find(fit).verdict
+    for text in map(str, (repr(fit), fit.summary(), printed, report)):
+        words = " ".join(text.split())
+        assert f"and cohort has no weights, so {advice}" in words
+        assert not any(each in words for each in ("no conflict", "gave the precision", "So report the estimates"))
+    assert set(fit.verdict()["report"]) == {"calibrated"}
+
+
+def test_balance_tables_from_two_sets_of_weights_say_whose_they_are():
+    plain, weighted = (Survey(COHORT, each).rake(totals={"group": SHARES}).reweighting for each in (None, "w"))
+    uses = [("cohort", "main", plain), ("cohort", "fasting", weighted), ("cohort", "women", plain)]
+    caption = "Balance of cohort, which was raked to the known totals on group"
+    assert [table.caption for table in step_tables(uses, {})] == [
+        f"{caption}, as weighted for main and women.",
+        f"{caption}, as weighted for fasting.",
+    ]
+    assert [table.caption for table in step_tables(uses[::2], {})] == [f"{caption}."]

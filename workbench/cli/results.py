@@ -90,9 +90,15 @@ def _analyses(run: Run) -> Iterator[Block]:
 
 def _reweighted(run: Run) -> Iterator[Block]:
     """The balance of each raked sample, and the cells of each subsample."""
-    samples = [*run.analysed_samples.values(), *(each.sample for each in run.table_results.values())]
-    surveys = [sample.data for sample in samples if isinstance(sample.data, Survey)]
-    for table in step_tables([(str(each.name), each.reweighting) for each in surveys], run.recipe.spec.labels):
+    used = [
+        (analysis, sample.for_analysis(analysis).data)
+        for name, sample in run.analysed_samples.items()
+        for analysis, plan in run.recipe.plans.items()
+        if name in plan.samples
+    ]
+    used += [(f"the table {name}", each.sample.data) for name, each in run.table_results.items()]
+    steps = [(str(data.name), user, data.reweighting) for user, data in used if isinstance(data, Survey)]
+    for table in step_tables(steps, run.recipe.spec.labels):
         yield Heading(table.caption)
         yield table
         yield from map(Paragraph, table.notes)

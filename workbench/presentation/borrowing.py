@@ -33,6 +33,8 @@ def verdict_in_words(fit: BaseFit, terms: Sequence[str], effects: Sequence[Effec
         headline = [effect for effect in effects if effect.term in terms]
         own = f"figure, {headline[0].reported}" if len(terms) == len(headline) == 1 else "figures"
         return f"{conflict_in_words(fit, labels)} Report {internal}'s own {own}. No gain is claimed."
+    elif awaits_raking(fit):
+        return f"{conflict_in_words(fit, labels)} No gain is claimed."
     elif not borrows(fit, terms):
         first = f"{borrowing} left this result as it is in {internal} alone, and gained nothing."
     else:
@@ -42,29 +44,34 @@ def verdict_in_words(fit: BaseFit, terms: Sequence[str], effects: Sequence[Effec
     return " ".join([first, *_not_borrowed(fit, labels)])
 
 
+def awaits_raking(fit: BaseFit) -> bool:
+    """Whether an internal sample with no weights differs from a weighted one, in the test or in its means."""
+    if fit.alone is None:
+        return False
+    return fit.conflict.to_be_raked or {"internal_unweighted", "samples_differ"} <= {each.code for each in fit.warnings}
+
+
 def conflict_in_words(fit: BaseFit, labels: Labels = NO_LABELS) -> str:
     """The result of the test of conflict."""
     conflict, beyond = fit.conflict, " beyond the tolerance" if fit.plan.tolerance else ""
     internal = sample_label(fit.plan.internal, labels)
+    if awaits_raking(fit):
+        how = f"{beyond} ({p_text(conflict.p_value)})" if conflict.to_be_raked else ""
+        return f"The samples differ{how}, and {internal} has no weights, so declare 'rake' before you report anything."
     if np.isnan(conflict.p_value):
         return "The surveys could not be tested for conflict."
     if conflict.found:
         surveys = f"{internal} and {samples_in_words(conflict.samples, labels)}"
         return f"The surveys {surveys} are in conflict{beyond} ({p_text(conflict.p_value)})."
-    if conflict.to_be_raked:
-        return (
-            f"The samples differ{beyond} ({p_text(conflict.p_value)}), and {internal} has no weights, so rake "
-            "it before you report this."
-        )
     return f"The surveys show no conflict{beyond} ({p_text(conflict.p_value)})."
 
 
 def rests_on(fit: BaseFit, variables: Sequence[str], terms: Sequence[str], labels: Labels) -> str:
     """What the headline assumes of the surveys, its result at the recommended tolerance, and its tipping points.
 
-    It is empty if nothing in the headline is borrowed from another survey.
+    It is empty if nothing in the headline is borrowed from another survey, or if nothing is to be reported yet.
     """
-    if not (borrows(fit, terms) and fit.under_tolerances.samples):
+    if awaits_raking(fit) or not (borrows(fit, terms) and fit.under_tolerances.samples):
         return ""
     try:
         return " ".join([*_at_the_recommended(fit, terms, labels), *_tipping_points(fit, variables, labels)])

@@ -13,7 +13,7 @@ from ..results.exposures.estimates import ExposureEstimates, Row
 from ..results.measures import Measure
 from ..results.result import Characteristics
 from .blocks import INDENT, Number, Table
-from .borrowing import rests_on, verdict_in_words
+from .borrowing import awaits_raking, conflict_in_words, rests_on, verdict_in_words
 from .effects import outcome_label, reported_effects, scale_of
 from .labels import (
     Label,
@@ -90,6 +90,8 @@ class ShownExposure:
                 f"Every estimate is from {internal} alone, since it is in conflict with "
                 f"{samples_in_words(conflict.samples, self.labels)} ({p_text(conflict.p_value)})."
             )
+        if awaits_raking(self.exposure.headline):
+            return conflict_in_words(self.exposure.headline, self.labels)
         assumed = "to within the tolerance" if plan.tolerance else "in every model"
         return (
             f"Every estimate borrows from {external}, and assumes that the surveys agree {assumed}. The "

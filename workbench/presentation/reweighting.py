@@ -1,17 +1,28 @@
 """What raking, or a second phase, did to a sample's weights, as a table."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from ..design.reweighting.steps import RakingStep, Step
 from ..text import number
 from .blocks import Table
-from .labels import Labels, variable_label
+from .labels import Labels, joined, variable_label
 
 
-def step_tables(samples: Iterable[tuple[str, Sequence[Step]]], labels: Labels) -> list[Table]:
-    """A table for each distinct step of these samples, which are given by name."""
-    tables = [_step_table(name, step, labels) for name, steps in samples for step in steps]
-    return [table for index, table in enumerate(tables) if table not in tables[:index]]
+def step_tables(samples: Iterable[tuple[str, str, Sequence[Step]]], labels: Labels) -> list[Table]:
+    """A table for each distinct step. A sample comes as its name, the analysis or table that uses it, and its steps.
+
+    One sample can start from other weights in another analysis. Each caption then says whose table it is.
+    """
+    used = [(_step_table(name, step, labels), user) for name, user, steps in samples for step in steps]
+    tables = [table for table, _ in used]
+    distinct = [table for index, table in enumerate(tables) if table not in tables[:index]]
+    captions = [table.caption for table in distinct]
+    for index, table in enumerate(distinct):
+        if captions.count(table.caption) > 1:
+            users = joined(dict.fromkeys(user for other, user in used if other == table))
+            distinct[index] = replace(table, caption=f"{table.caption.removesuffix('.')}, as weighted for {users}.")
+    return distinct
 
 
 def _step_table(sample: str, step: Step, labels: Labels) -> Table:

@@ -10,7 +10,7 @@ from ..results.fit import BaseFit
 from ..results.result import EffectCurve
 from ..results.subgroups import BaseSubgroups
 from ..screening.losses import flow_in_words
-from .borrowing import conflict_in_words
+from .borrowing import awaits_raking, conflict_in_words
 from .exhibits import knots_in_words
 from .text import Text, warnings_in_words
 
@@ -29,6 +29,7 @@ def subgroups_summary(subgroups: BaseSubgroups[BaseFit], alpha: float) -> Text:
     blocks: list[str | pd.DataFrame] = [str(first.plan.formula)]
     if subgroups.reported is not subgroups:
         blocks.append("The surveys are in conflict, so these are the direct fits, without borrowing.")
+    blocks += [conflict_in_words(fit) for fit in subgroups.values() if awaits_raking(fit)][:1]
     for level, fit in subgroups.reported.items():
         blocks += [f"{by} is {level}: n = {fit.nobs:,}", fit.tidy(alpha).set_index("term").rename_axis(None)]
     blocks += [f"Do the effects differ by {by}?", subgroups.tests().rename_axis(None)]
@@ -90,7 +91,9 @@ def _borrowing(fit: BaseFit, sample: str) -> Iterator[str]:
 
 
 def _in_conflict(fit: BaseFit, alpha: float) -> list[str | pd.DataFrame]:
-    """The direct fit's estimates, if a conflict makes them the ones to report."""
+    """The direct fit's estimates, if a conflict makes them the ones to report; or that neither fit's are."""
+    if awaits_raking(fit):
+        return [conflict_in_words(fit)]
     if fit.reported is fit:
         return []
     return [f"{conflict_in_words(fit)} Report {fit.plan.internal} alone:", _table(fit.reported, alpha)]

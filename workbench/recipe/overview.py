@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..errors import Notice
 from ..notices import by_gravity, is_slight
 from ..presentation.blocks import Block, Heading, Paragraph
-from ..presentation.borrowing import tolerance_in_words
+from ..presentation.borrowing import awaits_raking, tolerance_in_words
 from ..presentation.exhibits import exposure_on_screen, on_screen, overall_tests
 from ..presentation.finding import Finding, find
 from ..presentation.in_brief import estimates_and_verdict, model_in_words, people_in_words
@@ -201,6 +201,8 @@ def _in_one_line(run: Run, name: str) -> str:
         results = [f"{each.label}: {each.measure.words} {brief_interval(each.reported)}" for each in finding.headline]
     if finding.in_conflict:
         results.append(f"from {fit.plan.internal} alone, since the surveys are in conflict")
+    elif awaits_raking(fit):
+        results.append("the samples differ, so declare 'rake' before you report anything")
     elif borrows(fit, fit.terms) and fit.under_tolerances.samples:
         results.append(f"tolerance {tolerance_in_words(fit)}" if fit.plan.tolerance else "if the surveys agree")
     primary, sample = str(run.recipe.primary), run.samples[fit.plan.internal]

@@ -9,7 +9,7 @@ from ..errors import ModelError, WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..formula.matrices import Column
 from ..presentation.blocks import INDENT, Number, Table
-from ..presentation.borrowing import LEAST_GAIN, conflict_in_words
+from ..presentation.borrowing import LEAST_GAIN, awaits_raking, conflict_in_words
 from ..presentation.effects import (
     Effect,
     effects_as_fitted,
@@ -196,6 +196,8 @@ def verdict_table(contents: Contents, name: str, fit: BaseFit, finding: Finding,
         gains += [fit.under_tolerances.gain(RECOMMENDED)[fit.terms.index(column.name)]] if tolerant else []
         rows.append([term_label(column, contents.labels)[0], "", *(c for gain in gains for c in ("", _gain(gain)))])
     report = f"So report {internal} alone." if fit.conflict.found else "So report the estimates with borrowing."
+    if awaits_raking(fit):
+        report = "Neither column may stand for the population."
     notes = [
         f"{conflict_in_words(fit, contents.labels)} {report} The gain is the variance alone over the variance with "
         "borrowing."

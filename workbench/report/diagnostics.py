@@ -62,9 +62,9 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
 
 def _reweighted(contents: Contents) -> list[Table]:
     """Each distinct raking or second phase among the samples of the analyses and the tables."""
-    accounts = [account for by_sample in contents.accounts.values() for account in by_sample.values()]
-    accounts += [each.sample for each in contents.tables.values()]
-    return step_tables([(each.name, each.reweighting) for each in accounts], contents.labels)
+    accounts = [(contents.label(name), each) for name, used in contents.accounts.items() for each in used.values()]
+    accounts += [(f"the table {each.label or name}", each.sample) for name, each in contents.tables.items()]
+    return step_tables([(each.name, user, each.reweighting) for user, each in accounts], contents.labels)
 
 
 def _gain(contents: Contents, name: str, fit: BaseFit) -> Table:
