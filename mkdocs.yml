@@ -57,9 +57,12 @@ validation:
   unrecognized_links: warn
 
 nav:
-  - Home: index.md
-  - Tutorial: tutorial.md
-  - A paper on one survey: exposures.md
+  - Your first hour:
+      - Home: index.md
+      - Tutorial: tutorial.md
+      - A paper on one survey: exposures.md
+      - A paper that borrows: borrowing.md
+      - Your own files: files.md
   - Guides:
       - Coming from R and Stata: r-and-stata.md
       - Working in Python: python.md
@@ -93,7 +96,6 @@ nav:
           - nhis.md
           - mortality.md
           - ipums.md
-          - files.md
           - cache.md
       - Python:
           - api.md

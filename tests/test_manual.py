@@ -39,6 +39,7 @@ def folder(tmp_path, monkeypatch):
     [
         ("tutorial.md", ["results/nhanes_nhis_fat_demo/report.html", "results/fat_demo_simulation", "forest.png"]),
         ("exposures.md", ["results/nhanes_albuminuria_mortality_demo/exposures/albumin.csv"]),
+        ("borrowing.md", ["results/nhanes_nhis_fat_paper_demo/report.docx"]),
         ("harmonizing.md", ["results/hba1c_demo/report.html"]),
         ("simulation.md", ["results/paper_simulation/table1.csv", "results/external_size_demo_simulation"]),
     ],
@@ -92,6 +93,20 @@ def test_the_paper_on_one_survey_is_the_bundled_one_and_has_its_numbers(real_dat
     shown, numbers = (re.findall(r"\d[\d,.]*\d", text) for text in (quoted, printed))
     assert len(shown) > 45
     assert set(shown) <= set(numbers)
+
+
+def test_the_paper_that_borrows_has_its_recipes_numbers(real_data):
+    run = run_recipe("nhanes_nhis_fat_paper", mirror=real_data / "mirror")
+    quoted = PAGES["borrowing.md"].partition("| Report | Here |")[2]
+    shown, numbers = (re.findall(r"\d[\d,.]*\d", text) for text in (quoted, repr(run)))
+    assert len(shown) > 12
+    assert set(shown) <= set(numbers)
+
+
+def test_the_readmes_python_gains_precision():
+    names = {}
+    exec(blocks("README.md", "python")[0], names)
+    assert names["fit"].bse["total_fat"] < names["fit"].alone.bse["total_fat"]
 
 
 def test_the_python_pages_examples_run():
