@@ -100,6 +100,18 @@ def test_two_runs_at_once_share_an_empty_cache_and_a_folder(cli, empty_cache, tm
 
 
 @pytest.mark.posix
+def test_an_old_output_with_a_dot_in_its_stem_is_removed_but_nothing_outside_the_folder(tmp_path):
+    folder, outside = tmp_path / "run", tmp_path / "x.curve.csv"
+    outside.write_bytes(b"mine")
+    publish(folder, "record.json", {}, {"figures/x.curve.csv": b"old"})
+    record = json.loads((folder / "record.json").read_text())
+    for name in ("../x.curve.csv", "figures/../../x.curve.csv", str(outside)):
+        record["outputs"][name] = record["outputs"]["figures/x.curve.csv"]
+    (folder / "record.json").write_text(json.dumps(record))
+    publish(folder, "record.json", {}, NEW)
+    assert held(folder) == NEW and outside.exists()
+
+
 def test_figures_may_be_a_relative_link(tmp_path):
     for name in ("run", "elsewhere"):
         (tmp_path / name).mkdir()

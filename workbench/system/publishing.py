@@ -26,7 +26,7 @@ MOST_LINKED = 1000
 MEANT_FOR_EDITING = ("report.docx", "tables.xlsx")
 """An author works in these files, so one that has changed is no longer ours."""
 _JOURNAL = "journal.json"
-_OUTPUT = re.compile(r"(\w+/)?[\w-]+\.\w+")
+_OUTPUT = re.compile(r"(\w+/)?[\w-]+(\.[\w-]+)*\.\w+")
 """A file's name, after any one folder. No other name is ever removed, whatever a record lists."""
 
 
