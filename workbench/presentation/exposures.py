@@ -46,8 +46,15 @@ class ShownExposure:
     def sentence(self) -> str:
         """The fully adjusted result: as a number, in its groups, and as a curve."""
         fit, variable = self.exposure.headline, self.exposure.forms.variable
-        sentences = [Association(fit, variable, reported_effects(fit, self.labels), self.labels).sentence()]
+        association = Association(fit, variable, reported_effects(fit, self.labels), self.labels)
         trend = [row["p_value"] for row in self.exposure.rows("trend", model=self._last)]
+        # The headline must not deny what another of the table's tests finds.
+        if not any(p_value < 0.05 for p_value in (*trend, self.exposure.curve_p_value)):
+            sentences = [association.sentence()]
+        elif self.exposure.forms.continuous:
+            sentences = [association.sentence("showed no clear straight-line association with")]
+        else:
+            sentences = [association.sentence("showed a trend, though no clear difference among all its levels, in")]
         if self.exposure.forms.groups:
             highest = self.estimate(self.exposure.rows("group", model=self._last)[-1])
             tested = f", with {p_text(trend[0])} for trend" if trend else ""
@@ -184,8 +191,17 @@ class ShownExposure:
             words = "p, all levels" if len(exposure.forms.levels) > 2 else "p"
             rows.append(tests(words, exposure.rows("group", level=exposure.forms.levels[0]), "p_joint"))
         notes = [*self.adjustments(), self._sizes() if brief else self._about_groups(), "" if brief else self.source]
-        header = ["", *counts, *(f"Model {number}" for number in models)]
+        header = ["", *counts, *map(self.model_heading, models)]
         return Table(f"{self.caption}.", header, rows, list(filter(None, notes)))
+
+    def model_heading(self, number: int) -> str:
+        """A lone model has no number."""
+        if self._last > 1:
+            return f"Model {number}"
+        return "Adjusted" if covariates_of(self.exposure.adjustments[0]) else "Unadjusted"
+
+    def _model(self, number: int) -> str:
+        return f"Model {number}" if self._last > 1 else "The model"
 
     def adjustments(self) -> Iterator[str]:
         """A sentence for each model. One that only adds to the model before it names what it adds."""
@@ -194,12 +210,17 @@ class ShownExposure:
             names, earlier = covariates_of(adjustment), covariates_of(before) if before else ()
             added = [name for name in names if name not in earlier]
             if not names:
-                yield f"Model {number} is unadjusted."
+                yield f"{self._model(number)} is unadjusted."
             elif before and earlier and added and set(earlier) <= set(names):
                 yield f"Model {number} adds {self._listed(added)}."
             else:
-                yield f"Model {number} is adjusted for {self._listed(names)}."
+                yield f"{self._model(number)} is adjusted for {self._listed(names)}."
             before = adjustment
+
+    @property
+    def has_levels_in_subgroups(self) -> bool:
+        """Whether each subgroup has an estimate for each of several levels of the exposure."""
+        return self.exposure.forms.in_subgroups == "group" and len(self.exposure.forms.levels) > 2
 
     def subgroup_rows(self) -> Iterator[tuple[str, float, list[tuple[str, Row]]]]:
         """Each subgroup variable's words and test of interaction, with the words and the row of each estimate."""
@@ -207,7 +228,7 @@ class ShownExposure:
             rows, named = self.exposure.rows("subgroup", subgroup=by), []
             for row in rows:
                 words = level_label(by, self.labels, row["level"])
-                if self.exposure.forms.in_subgroups == "group" and len(self.exposure.forms.levels) > 2:
+                if self.has_levels_in_subgroups:
                     words += f": {self.group_labels[row['exposure_level']]}"
                 named.append((words, row))
             yield variable_label(by, self.labels), rows[0]["p_interaction"], named
@@ -231,7 +252,7 @@ class ShownExposure:
     @property
     def subgroups_note(self) -> str:
         return (
-            f"Model {self._last} was fitted in each subgroup. The test of interaction compares the subgroups' "
+            f"{self._model(self._last)} was fitted in each subgroup. The test of interaction compares the subgroups' "
             "estimates, and is not adjusted for the number of tests."
         )
 
@@ -239,7 +260,14 @@ class ShownExposure:
         rows = []
         for title, p_value, named in self.subgroup_rows():
             rows.append([title, *[""] * (len(self._count_headings) + 1), p_cell(p_value, brief=brief)])
-            rows += [[INDENT + words, *self._counts(row), self.cell(row, brief=brief), ""] for words, row in named]
+            for words, row in named:
+                counts = self._counts(row)
+                if self.has_levels_in_subgroups:
+                    # The counts are the whole subgroup's, so they do not stand beside one level's estimate.
+                    if row["exposure_level"] == self.exposure.forms.levels[1]:
+                        rows.append([INDENT + level_label(row["subgroup"], self.labels, row["level"]), *counts, "", ""])
+                    counts = [""] * len(counts)
+                rows.append([INDENT + words, *counts, self.cell(row, brief=brief), ""])
         header = ["Subgroup", *self._count_headings, self.measure.name, "p for interaction"]
         notes = [] if brief else [self.subgroups_note, self.source]
         return Table(self.subgroups_caption, header, rows, list(filter(None, notes)))

@@ -1,6 +1,7 @@
 """Conditions and expressions in words, such as "age 20 years or more" for `age >= 20`."""
 
 import ast
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import pairwise
 
@@ -95,11 +96,11 @@ def truth_in_words(node: ast.expr, labels: Labels, *, negated: bool = False) -> 
     return f"{value_in_words(node, labels)} is {'zero' if negated else 'not zero'}"
 
 
-def value_in_words(node: ast.expr, labels: Labels) -> str:
-    """The words for a syntax tree that is taken as a number or a category."""
+def value_in_words(node: ast.expr, labels: Labels, levels: Mapping[str, str] = {}) -> str:
+    """The words for a syntax tree that is taken as a number, or as a category whose `levels` may have labels."""
 
     def words(each: ast.expr) -> str:
-        return value_in_words(each, labels)
+        return value_in_words(each, labels, levels)
 
     def operand(each: ast.expr) -> str:
         return words(each) if isinstance(each, ast.Name) or is_literal(each) else f"({words(each)})"
@@ -110,7 +111,7 @@ def value_in_words(node: ast.expr, labels: Labels) -> str:
         case ast.Name(id=name):
             return named(name, labels)
         case ast.Constant(value=value):
-            return f'"{value.replace("_", " ")}"' if isinstance(value, str) else label(value)
+            return f'"{levels.get(value, value.replace("_", " "))}"' if isinstance(value, str) else label(value)
         case ast.UnaryOp(op=op, operand=inner):
             return ("-" if isinstance(op, ast.USub) else "") + operand(inner)
         case ast.BinOp(left=left, op=ast.Pow(), right=ast.Constant(value=2)):

@@ -134,7 +134,12 @@ def condition_words(fit: BaseFit, column: Column, labels: Labels) -> str:
         if (opposite := words_for(name, labels).opposite) and level in (None, "0"):
             conditions.append(opposite)
             continue
-        conditions.append(f"{in_sentence(variable_label(name, labels))} is {level_label(name, labels, level or '0')}")
+        value = level_label(name, labels, level or "0")
+        # Such a transform goes by its variable's label, and is 0 where the variable is not.
+        if words_for(name, labels).step:
+            unit = words_for(factor.variables[0], labels).measured_in
+            value = "at its mean" if factor.function == "scale" else f"1 {unit}".strip()
+        conditions.append(f"{in_sentence(variable_label(name, labels))} is {value}")
     return f", where {joined(conditions)}" if conditions else ""
 
 

@@ -34,7 +34,8 @@ class Association:
         """The variables that the covariate interacts with."""
         self._is_one_term = not (self.is_curve or interactions or len({column.term for column in self.columns}) > 1)
 
-    def sentence(self) -> str:
+    def sentence(self, if_unclear: str = "showed no clear association with") -> str:
+        """`if_unclear` stands between the covariate and the outcome if this fit's own test finds nothing."""
         subject, outcome = variable_label(self.variable, self.labels), f'"{outcome_label(self.fit, self.labels)}"'
         p_value = self._p_value()
         if np.isnan(p_value):
@@ -42,7 +43,7 @@ class Association:
         elif p_value < 0.05:
             claim = f"{subject} was associated with {self._direction()}{outcome}"
         else:
-            claim = f"{subject} showed no clear association with {outcome}"
+            claim = f"{subject} {if_unclear} {outcome}"
         return f"{claim}: {self.result()}{self.adjustment()}. {self.pointer()}".strip()
 
     def result(self) -> str:

@@ -5,7 +5,7 @@ A variable's words come from its map or its codebook, and a derived variable's f
 
 import ast
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import pandas as pd
 
@@ -56,7 +56,26 @@ def words_of_variables(own: Labels, surveys: Iterable[Survey], shown: Collection
         if found[name].label and len(words_alike) > 1:
             ending = without_underscores(name) if len(derived.intersection(words_alike)) > 1 else "recoded"
             found[name] = found[name].model_copy(update={"label": f"{found[name].label} ({ending})"})
-    return {name: _overlaid(found.get(name), own.get(name, Label())) for name in [*found, *own]}
+    labels = {name: _overlaid(found.get(name), own.get(name, Label())) for name in [*found, *own]}
+    return {**labels, **_told_apart({name: labels[name] for name in labels if name in shown}, found, derived)}
+
+
+def _told_apart(labels: Mapping[str, Words], found: Mapping[str, Words], derived: set[str]) -> dict[str, Words]:
+    """New words for the variables that share a label. If only one of them is not derived, it keeps the label."""
+    changed = {}
+    for name, words in labels.items():
+        alike = {other for other, each in labels.items() if (each.label or "").lower() == (words.label or "").lower()}
+        if not words.label or len(alike) == 1 or alike - derived == {name}:
+            continue
+        # The label "Age" for age >= 65 becomes "Age (65 years or more)".
+        meaning = found.get(name, Words()).label or ""
+        is_start = meaning.lower().startswith(f"{words.label.lower()} ")
+        is_own = sum(found.get(other, Words()).label == meaning for other in alike) == 1
+        ending = (
+            re.sub(r"[()]", "", meaning[len(words.label) + 1 :]) if is_start and is_own else without_underscores(name)
+        )
+        changed[name] = words.model_copy(update={"label": f"{words.label} ({ending})"})
+    return changed
 
 
 def with_plain_names(labels: Labels, surveys: Iterable[Survey]) -> dict[str, Label]:

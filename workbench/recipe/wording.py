@@ -18,6 +18,7 @@ def variable_labels(run: Run) -> Labels:
     """The recipe's labels, with those of the built-in variables and of what is derived from them."""
     shown = {name for plan in run.recipe.plans.values() for name in (*plan.formula.variables, *plan.domain_variables)}
     shown |= {name for table in run.table_results.values() for name in table.spec.used_variables}
+    shown |= {name for _, request in run.recipe.spec.requests for name in request.further_variables}
     return words_of_variables(run.recipe.spec.labels, _surveys(run), shown)
 
 

@@ -10,7 +10,7 @@ _BY_GRAVITY = {
     Gravity.DATA: "The data, or the model, may not be what they seem",
     Gravity.BIAS: "The estimates may be biased",
     Gravity.VARIANCE: "The intervals may be too narrow or too wide",
-    Gravity.NOTE: "Something was assumed, or could not be checked",
+    Gravity.NOTE: "A plugin gave a warning of its own",
     Gravity.SLIGHT: "There is a slight doubt, under which the estimates and their intervals remain valid",
 }
 _BY_CODE = {
@@ -53,6 +53,22 @@ _BY_CODE = {
     "not_tested": "A variable could not be tested across the groups",
     "curve_not_tested": "The curve could not be tested",
     "curve_at_median": "The curve is for people at the median of a variable with which it interacts",
+    "broken_plugin": "An installed plugin could not be loaded",
+    "no_catalogue": "The survey's codes for refusals could not be looked up, so some may be counted as answers",
+    "catalog_not_read": "The labels of a data file's values could not be read",
+    "missing_not_false": "People are left out where a condition in the model is unknown for them",
+    "tilde_read_as_not": "A condition could be read in two ways, and was taken as a negation",
+    "reference_level_absent": "Nobody has a variable's usual reference level, so another level takes its place",
+    "constant_left_out": "A covariate is left out of the model where everyone has the same value of it",
+    "spline_straightened": "In some subgroups a covariate enters as a straight line, and not as a spline",
+    "unused_levels": "Levels were listed for a variable that the sample does not have",
+    "order_assumed": "The order of the outcome's levels was assumed",
+    "free_unused": "A variable that was to be kept from borrowing is not a covariate of the model",
+    "not_compared": "The surveys could not be compared, so a conflict between them would go unseen",
+    "hazards_unchecked": "Proportional hazards could not be checked",
+    "not_a_ratio": "Some estimates are shown as ratios, but cannot be read as ratios of the outcome",
+    "margin_group_not_modelled": "The estimates are given by a variable that is not in the model",
+    "margin_group_missing": "Some people are in none of the groups, since their group is unknown",
 }
 
 

@@ -1,7 +1,10 @@
 """The methods section. Each sentence is there only if it is true of this run."""
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from ..design.flow import FlowStep
 from ..design.reweighting.steps import RakingStep, SubsamplingStep
@@ -12,13 +15,15 @@ from ..expressions.expression import Expression
 from ..formula.factors import Factor
 from ..presentation.blocks import Block, Heading, Paragraph
 from ..presentation.borrowing import conflict_in_words, tolerance_in_words
-from ..presentation.effects import outcome_label
+from ..presentation.effects import outcome_label, response_of
 from ..presentation.expressions import condition_in_words, is_condition, truth_in_words, value_in_words
-from ..presentation.labels import Label, joined, level_label, named, variable_label, words_for
+from ..presentation.labels import Label, Labels, joined, level_label, named, variable_label, words_for
 from ..presentation.numbers import people
 from ..presentation.sentences import order_of_outcome
+from ..results.exposures.estimates import ExposureEstimates
 from ..results.fit import BaseFit
 from ..results.measures import BASES
+from ..results.result import exposure_in
 from ..results.standardizing.covariates import Covariates
 from ..system.publishing import PROGRAM
 from .cohort import conditions_in_words, is_subgroup_step
@@ -35,6 +40,7 @@ _CURVES = {
     "ns": "natural cubic spline",
     "rcs": "restricted cubic spline",
 }
+_OR_MORE = re.compile(r"\b(?:or|and) (?:over|older|above|higher)\b|\+$")
 
 
 def methods(contents: Contents) -> Iterator[Block]:
@@ -47,7 +53,7 @@ def methods(contents: Contents) -> Iterator[Block]:
         parts["Model."] = _model(contents, primary, fit)
         parts["Borrowing."] = _borrowing(contents, fits) if fit.alone is not None else ()
         parts["Variance."] = _variance(contents, {name: each.reported for name, each in fits.items()})
-        parts["Further estimates."] = [kind.methods for kind in contents.results if not kind.is_diagnostic]
+        parts["Further estimates."] = dict.fromkeys(_further(contents))
         parts["Other analyses."] = _others(contents, primary)
     parts["Descriptive tables."] = _descriptive(contents)
     parts["Software."] = _software(contents)
@@ -75,10 +81,29 @@ def _data(contents: Contents, analysis: str) -> Iterator[str]:
         if sample == first.plan.internal and all(fit.events is not None for fit in fits.values()):
             events = f", with {sum(fit.events or 0 for fit in fits.values()):,} events"
         yield f"We analysed {size} from {account.title}{events}, using {account.design(contents.labels)}."
+        if sample == first.plan.internal and first.plan.family.is_survival:
+            yield _follow_up(contents, list(fits.values()))
         if conditions := conditions_in_words(_own_steps(first, sample, contents.by(analysis)), contents.labels):
             yield f"To be included they had to meet these conditions: {'; '.join(conditions)}."
     yield "The cohort diagram gives every reason for which people were left out."
     yield from preparation(contents, contents.accounts[analysis].values())
+
+
+def _follow_up(contents: Contents, fits: list[BaseFit]) -> str:
+    """The time at risk of the people in these fits, which runs from entry if that is delayed."""
+    responses = [response_of(fit) for fit in fits]
+    times = np.concatenate([np.asarray(each.time) - (0 if each.entry is None else each.entry) for each in responses])
+    median, longest, total = (
+        f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in (np.median(times), times.max(), times.sum())
+    )
+    scale = words_for(fits[0].plan.formula.response[-2].name, contents.labels)
+    in_label = re.match(r"(years|months|weeks|days) of ", (scale.label or "").lower())
+    if unit := scale.measured_in or (in_label and in_label[1]):
+        return f"Unweighted, the median follow-up was {median} {unit} (longest {longest}), over {total} person-{unit}."
+    return (
+        f"Unweighted, and in the units of the time scale, the median follow-up was {median} (longest {longest}) and "
+        f"the total person-time {total}."
+    )
 
 
 def preparation(contents: Contents, accounts: Iterable[SampleAccount]) -> Iterator[str]:
@@ -111,7 +136,8 @@ def _definition(contents: Contents, name: str, text: str) -> str:
     """How a variable was derived. It is empty if the variable's label is that already."""
     expression, labels = Expression(text), contents.labels
     in_words = truth_in_words if is_condition(expression.tree) else value_in_words
-    if in_words(expression.tree, labels).removeprefix("the ").lower() == named(name, labels).lower():
+    sources = [each for each in expression.variables if each != name]
+    if _gist(in_words(expression.tree, labels), sources, labels) == _gist(named(name, labels), sources, labels):
         return ""
     # Arithmetic cannot be repeated without the units, which a comparison states by itself.
     if name not in expression.variables and not any(
@@ -122,13 +148,28 @@ def _definition(contents: Contents, name: str, text: str) -> str:
             each: Label(label=f"{variable_label(each, labels)} in {unit}") for each, unit in units.items() if unit
         }
         labels = {**labels, **with_unit}
-    link = "by the condition" if in_words is truth_in_words else "as"
-    return f"{named(name, labels)} {link} {in_words(expression.tree, labels)}"
+    subject, levels = named(name, labels), words_for(name, contents.labels).levels
+    for each in sources:
+        if named(each, labels).lower() == subject.lower():
+            labels = {**labels, each: words_for(each, labels).model_copy(update={"label": f"the original {subject}"})}
+    if in_words is truth_in_words:
+        return f"{subject} by the condition {truth_in_words(expression.tree, labels)}"
+    return f"{subject} as {value_in_words(expression.tree, labels, levels)}"
+
+
+def _gist(text: str, variables: Iterable[str], labels: Labels) -> list[str]:
+    """The words that carry a phrase's meaning, so that "age 60 or over" is the same as "age 60 years or more"."""
+    passed_over = {"the", *(words_for(name, labels).measured_in.lower() for name in variables)}
+    words = (word.strip("(),") for word in _OR_MORE.sub(" or more", text.lower()).split())
+    return [word for word in words if word not in passed_over]
 
 
 def _regression(fit: BaseFit) -> str:
     family = fit.plan.family
-    settings = joined(f"{key}: {value}".replace("_", " ") for key, value in family.model_dump(mode="json").items())
+    settings = joined(
+        f"with {str(value).capitalize()}'s method for ties" if key == "ties" else f"{key}: {value}".replace("_", " ")
+        for key, value in family.model_dump(mode="json").items()
+    )
     return f"{family.description or family.name} regression{f' ({settings})' if settings else ''}"
 
 
@@ -329,6 +370,40 @@ def _distribution(fit: BaseFit) -> str:
     if len(fit.uncertainty.parts) > 1:
         return "the t distribution, with the designs' degrees of freedom combined by Satterthwaite's rule"
     return "the t distribution on the design's degrees of freedom"
+
+
+def _further(contents: Contents) -> Iterator[str]:
+    for kind, results in contents.results.items():
+        exposures = [each for result in results.values() if (each := exposure_in(result))]
+        if not kind.is_diagnostic and (not exposures or any(len(each.adjustments) > 1 for each in exposures)):
+            yield kind.methods
+        for each in exposures:
+            yield from _exposure(contents, each)
+
+
+def _exposure(contents: Contents, exposure: ExposureEstimates) -> Iterator[str]:
+    """How one exposure was grouped and tested for trend, and how its subgroups and its curve were fitted."""
+    forms, name = exposure.forms, _named(contents, exposure.forms.variable)
+    if forms.are_quantiles:
+        yield (
+            f"We cut {name} into {len(forms.levels)} groups at the weighted quantiles of the people analysed, and "
+            "treated the cut points as fixed."
+        )
+    elif forms.groups:
+        yield f"We cut {name} into {len(forms.levels)} groups at fixed points."
+    if forms.trend:
+        score = "each group's median" if forms.groups else "each level's rank"
+        yield f"The test for trend in {name} entered {score} in the model as a number."
+    if exposure.fits.subgroups:
+        by = joined(_named(contents, each) for each in exposure.fits.subgroups)
+        yield (
+            f"The fully adjusted model of {name} was fitted apart in the subgroups of {by}, and a Wald test of "
+            "interaction compared their estimates."
+        )
+    if exposure.fits.curved is not None:
+        terms = joined(_factor(contents, factor) for factor in forms.curved)
+        tested = "" if np.isnan(exposure.curve_p_value) else ", and a Wald test compared it with a straight line"
+        yield f"The curve came from the fully adjusted model with {terms}{tested}."
 
 
 def _others(contents: Contents, primary: str) -> Iterator[str]:

@@ -18,7 +18,7 @@ def forest_of_groups(shown: ShownExposure) -> Figure:
         rows = exposure.rows("group", model=number)
         trend = [row["p_value"] for row in exposure.rows("trend", model=number)]
         test = _test(trend[0], "for trend") if trend else _test(rows[0]["p_joint"], "")
-        lines.append(_heading(f"Model {number}", test))
+        lines.append(_heading(shown.model_heading(number), test))
         lines += [_line(shown, shown.group_labels[row["level"]], row) for row in rows]
     return forest_stack([Panel(shown.groups_title, shown.measure, lines)])
 
@@ -28,7 +28,8 @@ def forest_of_exposure_subgroups(shown: ShownExposure) -> Figure:
     lines = []
     for title, p_value, named in shown.subgroup_rows():
         lines.append(_heading(title, _test(p_value, "for interaction")))
-        lines += [_line(shown, f"{words} (n = {row['n']:,})", row) for words, row in named]
+        for words, row in named:
+            lines.append(_line(shown, words if shown.has_levels_in_subgroups else f"{words} (n = {row['n']:,})", row))
     return forest_stack([Panel(shown.compared, shown.measure, lines)])
 
 

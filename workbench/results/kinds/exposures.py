@@ -35,10 +35,7 @@ class Exposures(Requested):
     title = "Exposure"
     leads = True
     description = "An exposure as a number and in groups, under each adjustment"
-    methods = (
-        "All the models of an exposure were fitted to the people of the most fully adjusted one. Quantile groups were "
-        "cut at those people's weighted quantiles, and the cut points were treated as fixed."
-    )
+    methods = "All the models of an exposure were fitted to the people of the most fully adjusted one."
 
     variable: str = Field(description="The exposure, which must be in the analysis's formula.")
     models: OneOrMany[str] = Field(
