@@ -46,6 +46,22 @@ def test_a_raked_sample_with_few_events_is_told_to_use_the_jackknife():
     assert "few_events" not in [notice.code for notice in replicated.warnings]
 
 
+def test_margins_warn_when_an_average_of_fits_raises_a_level_that_is_free():
+    ours, theirs = (each.assign(rare=each.binomial * (each.span < 1.3)) for each in (FRAME, LARGE))
+    theirs = theirs.assign(age=-theirs.age)
+
+    def warned(method, **options):
+        found = borrow(
+            "rare ~ x + age + group", ours, theirs, family="binomial", method=method, free=["Intercept"], diagnose=False
+        )
+        drift = np.average(ours.rare, weights=found.weights) / np.average(ours.rare, weights=ours.w) - 1
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            found.margins("group", **options)
+        return any(f"raised the outcome's overall level by {drift:.0%}" in str(each.message) for each in raised)
+
+    assert (warned("external"), warned("external", contrast="ratio"), warned("pooled")) == (True, False, False)
+
+
 def borrow(formula="gaussian ~ age + x", ours=FRAME, theirs=LARGE, stand_in="z", **options):
     options = {"family": "gaussian"} | options
     return calibrate(formula, survey(ours), survey(theirs.drop(columns="x")), {"x": stand_in}, **options)

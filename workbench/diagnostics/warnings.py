@@ -9,7 +9,9 @@ from ..design.design import Design
 from ..design.reweighting.weighting import Taken, Weighting
 from ..errors import Notice, listing
 from ..estimation.differences import INTERCEPT, also_needed
+from ..estimation.fitted import FittedModel
 from ..estimation.inference import t_quantile
+from ..estimation.methods.averaging import Averaging
 from ..estimation.methods.pooled import TOTALS_RATIO
 from ..estimation.plan import Plan
 from ..estimation.preparation import Preparation, PreparedCopy
@@ -26,6 +28,8 @@ EVENTS_PER_TERM = 10
 RAKED_EVENTS_PER_TERM = 15
 """The effective events that a raked sample needs for linearization. With 8 a coefficient, intervals covered 88%."""
 EVENTS_PER_LEVEL = 3
+MOST_DRIFT = 0.025
+"""With 100 events, this much of a risk is a quarter of its standard error."""
 WEAK_PREDICTOR = 0.1
 LOSS_IN_ONE_TERM = 1.25
 LOSS_ON_AVERAGE = 1.05
@@ -69,6 +73,30 @@ def _is_raked_and_linearized(plan: Plan, design: Design) -> bool:
     while isinstance(step, Taken):
         step = step.parent
     return isinstance(step, Raked) and plan.engine([plan.internal], design).name == "linearization"
+
+
+def drifted_level(fitted: FittedModel) -> Iterator[Notice]:
+    """Warn if the outcome's level was not to be borrowed, and calibration has raised it all the same.
+
+    An average of fits frees the intercept only to first order, by equation (18). That raises a rare outcome's risks by
+    up to the number of terms over twice the number of events. `pooled` frees it exactly.
+    """
+    plan = fitted.plan
+    is_free = all(INTERCEPT in fitted.free.get(name, ()) for name in plan.external)
+    is_costly = not plan.surrogates.keys().isdisjoint(plan.formula.outcome_variables)
+    if not fitted.calibrated or not plan.family.has_events or not is_free or is_costly:
+        return
+    copy = fitted.copies[0]
+    outcome = plan.model.response(copy.rows.frame, fitted.state).values
+    calibrated, own = (np.average(outcome, weights=each.weights) for each in (copy.estimator, copy.estimator.alone))
+    if isinstance(fitted.calibrated[0].method, Averaging) and calibrated > (1 + MOST_DRIFT) * own:
+        yield Notice(
+            "few_events",
+            f"The intercept is free, yet the method '{plan.method}' has raised the outcome's overall level by "
+            f"{calibrated / own - 1:.0%}, as it does with few events. These margins are about that much too high. Use "
+            "the method 'pooled', or ask for their ratio.",
+            about="level",
+        )
 
 
 def kept_rows_differ(plan: Plan, preparation: Preparation) -> Iterator[Notice]:

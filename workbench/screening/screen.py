@@ -1,4 +1,4 @@
-"""Looks for slips in the data of an analysis, before any model is fitted. docs/screening.md gives the rules."""
+"""Looks for slips in the data of an analysis, before any model is fitted. docs/screening.md says what it catches."""
 
 import json
 import re

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ...diagnostics.warnings import drifted_level
 from ...errors import ModelError, Notice, listing
 from ...estimation.fitted import FittedCopy, FittedModel
 from ...estimation.plan import Choice, Plan
@@ -152,6 +153,8 @@ def estimate_margins(
         refuse_repeated_columns([*table.columns, "reference"])
         table["reference"] = settings[0][str(variable)]
     notices += covariates.outside_range(varied | fixed)
+    if contrast != "ratio":
+        notices += drifted_level(fitted)
     own_groups = {name: values_in(fitted.copies[0], name) for name in by}
     notices += covariates.unreal_people(varied | {name: [value] for name, value in fixed.items()}, own_groups)
     if slope and not varied:
