@@ -53,7 +53,7 @@ def write_outputs(run: Run, folder: Path, report: bool) -> None:
         from .report_contents import report_contents
 
         files |= report_files(report_contents(run, record["versions"]))
-    publish(folder, RECORD, record, files, ["tables", "replicate_weights", *(kind.key for kind in KINDS)])
+    publish(folder, RECORD, record, files, [kind.key for kind in KINDS])
 
 
 def provenance(registry: Registry, inputs: Iterable[Input]) -> dict[str, Any]:

@@ -25,6 +25,7 @@ MOST_LINKED = 1000
 """A folder with more entries than this is updated where it stands, with no stand-in."""
 MEANT_FOR_EDITING = ("report.docx", "tables.xlsx")
 """An author works in these files, so one that has changed is no longer ours."""
+SUBFOLDERS = ("figures", "tables", "replicate_weights")
 _JOURNAL = "journal.json"
 _OUTPUT = re.compile(r"(\w+/)?[\w-]+(\.[\w-]+)*\.\w+")
 """A file's name, after any one folder. No other name is ever removed, whatever a record lists."""
@@ -42,13 +43,13 @@ def publish(
 ) -> None:
     """Write `files`, and the record: `facts` and the files' hashes. An earlier run's other files are removed.
 
-    They are removed only from the folder itself, from `figures` and from the `subfolders`.
+    They are removed only from the folder itself, from the `SUBFOLDERS` and from any further `subfolders`.
     """
     hashes = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
     text = json.dumps(_finite({**facts, "program": PROGRAM, "outputs": hashes}), indent=1, default=str)
     files = {**files, record: f"{text}\n".encode()}
     with _exclusively(folder) as place:
-        old = [name for name in _replaceable(place, record, files) if _lies_in(name, ["figures", *subfolders])]
+        old = [name for name in _replaceable(place, record, files) if _lies_in(name, [*SUBFOLDERS, *subfolders])]
         scratch = _make_scratch(place)
         try:
             for name, data in files.items():
