@@ -30,7 +30,7 @@ def test_the_external_share_falls_by_the_ratio_of_two_traces(method):
 @pytest.mark.parametrize(("p_value", "samples"), [(0.0049, ("one",)), (0.0051, ())])
 def test_a_conflict_is_a_p_value_under_one_percent_among_the_samples_that_lend_something(p_value, samples):
     def comparison(p_value, of_term):
-        return SimpleNamespace(p_value=p_value, terms=pd.DataFrame({"p_adjusted": [of_term]}))
+        return SimpleNamespace(p_value=p_value, terms=pd.DataFrame({"p_adjusted": [of_term]}), has_fall_back=True)
 
     tests = {"one": comparison(p_value, 0.5), "other": comparison(0.9, 0.5), "all free": comparison(1, np.nan)}
     assert Conflict.among([tests]) == Conflict(2 * p_value, samples)

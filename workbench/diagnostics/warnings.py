@@ -57,7 +57,7 @@ def few_events(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
         weights = rows.design.weights
         effective = (weights @ events) ** 2 / (weights**2 @ events)
         if effective < RAKED_EVENTS_PER_TERM * terms:
-            problems.append(f"the worth of {effective:,.0f} {what} after raking, for {terms} coefficients")
+            problems.append(f"the worth of only {effective:,.0f} {what} after raking")
             remedy = 'Linearization runs short here, so use variance = { internal = "jackknife" }.'
     if problems:
         yield Notice(

@@ -64,7 +64,7 @@ def model_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, d
         notes.append("The p beside a category's name tests all its levels together.")
     if any(len(column.parts) > 1 for column in fit.columns):
         notes.append(
-            "A term that is also in an interaction has this estimate where the other variable is zero or at its "
+            "A term that is also in an interaction has this estimate where the other term is zero or at its "
             "reference; an interaction's row says how that estimate changes."
         )
     if finding.in_conflict:
