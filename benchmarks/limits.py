@@ -258,7 +258,7 @@ def study(n: int, replicates: int) -> None:
     people(6000).to_csv("d.csv", index=False)
     Path("recipe.toml").write_text(
         SAMPLE.format("d.csv")
-        + '[model]\nformula = "y ~ x"\n[analyses.a]\nmethod = "direct"\ninternal = "s"\n'
+        + '[model]\nformula = "y ~ x"\nfamily = "gaussian"\n[analyses.a]\nmethod = "direct"\ninternal = "s"\n'
         + f'[simulation]\npopulation = "s"\nreplicates = {replicates}\n[simulation.samples.s]\nn = {n}\n'
     )
     with redirect_stdout(io.StringIO()):

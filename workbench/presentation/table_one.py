@@ -299,7 +299,7 @@ def _change_in_words(statistic: str, periods: Sequence[object]) -> str:
 
 
 def _change(row: Record, decimals: int) -> str:
-    """A trend with its 95% interval. That of a geometric mean is a percentage, since it is of the logarithm."""
+    """A trend with its 95% interval. A geometric mean's trend is fitted to logarithms, so it is a percentage."""
     half_width = float(t_quantile(np.array(row["trend_df"]), 0.05)) * row["trend_std_error"]
     values = row["trend"] + np.array([0, -half_width, half_width])
     if row["statistic"] == "geometric_mean":
