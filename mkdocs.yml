@@ -1,4 +1,5 @@
-# The manual as a site: `pip install ".[docs]"`, then `mkdocs serve` or `mkdocs build --strict`.
+# The manual as a site: `pip install ".[docs]"`, then `python -m zensical serve` or `build --strict`.
+# Zensical reads MkDocs's format. `python -m` lets it import docs/site/extension.py.
 site_name: Survey Workbench
 site_description: Calibrate a small survey to a large one, for more precise design-consistent regressions
 site_dir: build/site
@@ -6,12 +7,10 @@ use_directory_urls: false
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [docs/site/hooks.py]
 extra_css: [site/style.css]
 watch: [README.md, workbench]
 
 theme:
-  name: material
   font: false # The reader's own fonts, so that no page loads anything from elsewhere.
   features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
 
@@ -24,6 +23,7 @@ markdown_extensions:
       generic: true
   - pymdownx.highlight
   - pymdownx.superfences
+  - docs.site.extension:Site
 
 plugins:
   - search:
@@ -52,9 +52,8 @@ plugins:
               returns_named_value: false
 
 validation:
-  omitted_files: warn
-  anchors: warn
-  unrecognized_links: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 nav:
   - Your first hour:
