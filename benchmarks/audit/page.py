@@ -16,6 +16,8 @@ GROUPS = {
     "tolerant": "A tolerance, no difference",
     "within": "Within the tolerance",
 }
+ONLY_PRINTED = ("cases", "targets")
+"""Tables for whoever runs the audit. The page has what a user needs of them."""
 
 
 def percent(value: float, error: float) -> str:
@@ -27,7 +29,7 @@ def number(value: float, error: float) -> str:
 
 
 def words(kind: str) -> str:
-    return kind.replace("_", " ").capitalize()
+    return kind.replace("_", " ").capitalize().replace("Kaplan meier", "Kaplan-Meier")
 
 
 def named(row: pd.Series) -> str:
@@ -53,7 +55,7 @@ def targets(judged: pd.DataFrame) -> list[dict[str, str]]:
 
 def misses(judged: pd.DataFrame) -> list[dict[str, str]]:
     return [
-        {"Case": f"`{row['case']}`", "Score": named(row), "Target": row["target"]}
+        {"Case": f"`{row['case']}`", "Score": named(row), "Bound": row["target"]}
         | {"Found": (number if row["target"].startswith("Bias") else percent)(row["value"], row["error"])}
         for _, row in judged[judged["clearly"]].iterrows()
     ]
@@ -95,6 +97,22 @@ def beyond(table: pd.DataFrame) -> list[dict[str, str]]:
     ]
 
 
+def gains(table: pd.DataFrame) -> list[dict[str, str]]:
+    """For each group of cases that borrow: the median gains, and the case that delivers the least of its claim."""
+    rows = []
+    for group, title in GROUPS.items():
+        borrowing = table[(table["group"] == group) & table["gain"].notna()]
+        each = np.array([scores.gains(part) for _, part in borrowing.groupby("case")])
+        if len(each):
+            claimed, delivered, errors = each.T
+            worst = np.argmin(delivered / claimed)
+            rows.append(
+                {"Cases": title, "Claimed": f"{np.median(claimed):.2f}", "Delivered": f"{np.median(delivered):.2f}"}
+                | {"Worst case: claimed; delivered": f"{claimed[worst]:.2f}; {number(delivered[worst], errors[worst])}"}
+            )
+    return rows
+
+
 def cases(table: pd.DataFrame, each: pd.DataFrame) -> list[dict[str, str]]:
     def row(case: str, rows: pd.DataFrame, own: pd.DataFrame) -> dict[str, str]:
         def extreme(values: pd.Series, show: str) -> str:
@@ -126,14 +144,21 @@ def cases(table: pd.DataFrame, each: pd.DataFrame) -> list[dict[str, str]]:
     return [row(case, rows, each[each["case"] == case]) for case, rows in shown.groupby("case")]
 
 
+def forests(cases: list[dict[str, str]]) -> list[dict[str, str]]:
+    shown = ("Case", "Samples", "Coverage", "Lowest")
+    return [{name: row[name] for name in shown} for row in cases if "forest" in row["Case"]]
+
+
 def simulated(table: pd.DataFrame) -> dict[str, str]:
     """Each table of the simulations, under the name of its place in the page."""
     each = scores.by_estimate(table)
     judged = scores.judged(each)
     tables = {"coverage": kinds(table, "covers"), "size": kinds(table, "size"), "power": power(table)}
-    tables |= {"beyond": beyond(table), "cases": cases(table, each)}
-    tables |= {"targets": targets(judged), "misses": misses(judged)}
-    return {name: markdown(rows) for name, rows in tables.items()}
+    tables |= {"gains": gains(table), "beyond": beyond(table), "cases": cases(table, each)}
+    tables |= {"forests": forests(tables["cases"]), "targets": targets(judged), "misses": misses(judged)}
+    written = {name: markdown(rows) for name, rows in tables.items()}
+    count = f"Of {len(judged):,} comparisons with a bound, {judged['misses'].sum()} miss it, and these clearly:"
+    return written | {"misses": f"{count}\n\n{written['misses']}"}
 
 
 def genuine(means: pd.DataFrame) -> dict[str, str]:
@@ -149,6 +174,8 @@ def genuine(means: pd.DataFrame) -> dict[str, str]:
 def filled(page: str, tables: Mapping[str, str]) -> str:
     """The page with each table between its two marks."""
     for name, table in tables.items():
+        if name in ONLY_PRINTED:
+            continue
         start, end = f"<!-- audit: {name} -->", "<!-- end -->"
         before, _, after = re.split(f"({start}.*?{end})", page, flags=re.DOTALL)
         page = f"{before}{start}\n\n{table}\n\n{end}{after}"

@@ -45,8 +45,10 @@ def test_a_run_that_resumes_reads_what_an_unbroken_one_does(tmp_path):
     pd.testing.assert_frame_equal(resumed, whole)
     assert set(whole["kind"]) == {"coefficients", "contrasts", "wald_tests", "margins", "slopes", "curves", "conflict"}
     assert "refusal" not in whole
-    text = page.filled(page.PAGE.read_text("utf-8"), page.simulated(scores.gather({case: whole})))
-    assert f"| `{case.name}` | 2 |" in text
+    tables = page.simulated(scores.gather({case: whole}))
+    assert f"| `{case.name}` | 2 |" in tables["cases"]
+    assert "| Within the tolerance |" in tables["gains"]
+    assert tables["gains"] in page.filled(page.PAGE.read_text("utf-8"), tables)
 
 
 def test_readings_of_other_code_are_not_resumed(tmp_path):
