@@ -84,7 +84,6 @@ nav:
           - designs.md
           - variable-maps.md
       - Results:
-          - terminal.md
           - report.md
           - screening.md
           - warnings.md

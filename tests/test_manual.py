@@ -137,7 +137,8 @@ def test_the_page_for_users_of_r_gives_rs_answer_in_python_and_from_its_recipe()
 
 
 def test_the_reference_pages_recipes_and_map_are_valid():
-    Path("recipe.toml").write_text(blocks("recipes.md", "toml")[0] + blocks("report.md", "toml")[0])
+    tutorial = blocks("tutorial.md", "toml")[0].partition("[labels]")[0]
+    Path("recipe.toml").write_text(tutorial + '[levels]\nsex = ["female", "male"]\n' + blocks("report.md", "toml")[0])
     assert "sex[T.male]" in run_recipe("recipe.toml", demo=True).fits["borrowing"].terms
     Path("study.toml").write_text(blocks("simulation.md", "toml")[0])
     assert list(simulate("study.toml", demo=True, replicates=2).scenarios) == ["1", "2"]
@@ -159,6 +160,11 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_the_sites_menu_has_every_page():
+    listed = re.findall(r"[\w-]+\.md$", (ROOT / "mkdocs.yml").read_text("utf-8").partition("\nnav:")[2], re.MULTILINE)
+    assert sorted(listed) == sorted(PAGES.keys() - {"README.md"})
 
 
 def test_every_command_is_described():
