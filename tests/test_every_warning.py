@@ -415,6 +415,14 @@ cases(
 
 
 @case
+def outcome_as_codes(bad):
+    labels = {1: "Yes", 2 if bad else 0: "No"}
+    frame = FRAME.assign(y=FRAME.binomial.replace(0, 2 if bad else 0))
+    pyreadstat.write_dta(frame, "data.dta", variable_value_labels={"y": labels})
+    return direct("y ~ x", 'adapter = "file"\npath = "data.dta"', "poisson")
+
+
+@case
 def broken_plugin(bad):
     folder = Path("site", "other-1.0.dist-info").absolute()
     folder.mkdir(parents=True)

@@ -28,6 +28,7 @@ class Gravity(IntEnum):
 CODES = {
     "synthetic_data": Gravity.DATA,
     "control_totals": Gravity.DATA,
+    "outcome_as_codes": Gravity.DATA,
     "refusal_code": Gravity.DATA,
     "unit_mismatch": Gravity.DATA,
     "swapped_labels": Gravity.DATA,

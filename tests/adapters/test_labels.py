@@ -14,6 +14,8 @@ from loading import load
 
 from workbench import Survey, regress, run_recipe
 from workbench.errors import WorkbenchError
+from workbench.presentation.sentences import order_of_outcome
+from workbench.recipe.wording import vocabulary
 
 RANDOM = np.random.default_rng(1)
 CODED = pd.DataFrame(
@@ -25,6 +27,7 @@ CODED = pd.DataFrame(
         "bmi": np.where(np.arange(120) % 20, RANDOM.normal(27, 4, 120).round(1), 996),
         "health": np.tile([1.0, 2, 3, 9, 2, 1], 20),
         "y": RANDOM.normal(size=120),
+        "ill": 1.0 + (RANDOM.random(120) < 0.6),
     }
 )
 LABELS = {
@@ -33,6 +36,7 @@ LABELS = {
     "age": {0: "Less than 1 year old", **{age: str(age) for age in range(1, 90)}, 90: "90 (90+ in 1980)"},
     "bmi": {996: "Unknown"},
     "health": {1: "Good", 2: "Fair", 3: "Poor", 9: "Refused"},
+    "ill": {1: "Yes", 2: "No"},
 }
 
 
@@ -55,9 +59,9 @@ def in_r(code):
     subprocess.run(["Rscript", "-e", f"d <- haven::read_dta('data.dta'); {code}"], check=True)
 
 
-def run(formula, keys="", path="data.dta"):
+def run(formula, keys="", path="data.dta", family="gaussian"):
     Path("recipe.toml").write_text(
-        f'model = {{ formula = "{formula}", family = "gaussian" }}\n'
+        f'model = {{ formula = "{formula}", family = "{family}" }}\n'
         'analyses.a = { method = "direct", internal = "s" }\n'
         f'[samples.s]\nadapter = "file"\npath = "{path}"\nstrata = "school"\npsu = "psu"\n{keys}'
     )
@@ -144,6 +148,71 @@ def test_an_outcome_is_its_codes_and_warns_of_a_refusal():
     done = run("health ~ 1")
     assert done.fits["a"].params["Intercept"] == pytest.approx(CODED.health.mean())
     assert codes_of(done.samples["s"]) == ["partly_labelled"]
+    assert "1 = Good, 2 = Fair, 3 = Poor. Each step counts as one unit" in about_outcome(done)
+
+
+def about_outcome(done):
+    return " ".join(notice.message for notice in done.warnings if notice.code == "outcome_as_codes")
+
+
+@pytest.mark.parametrize("ending", ["dta", "sav", "xpt", pytest.param("rds", marks=pytest.mark.r)])
+def test_an_outcome_of_yes_and_no_as_1_and_2_draws_a_warning_whose_remedies_work(ending, sas_catalog):
+    pyreadstat.write_sav(CODED, "data.sav", variable_value_labels=LABELS)
+    if ending == "rds":
+        in_r("saveRDS(d, 'data.rds')")
+    options = {"path": f"data.{ending}", "family": "poisson"}
+    message = about_outcome(run("ill ~ 1", **options))
+    assert "1 = Yes, 2 = No" in message
+    condition, levels, as_codes = re.search(r"as (I.*), or add (.*) under.* (labels = .*)\.", message).groups()
+    for mended in (run(f"{condition} ~ 1", **options), run("ill ~ 1", f"[levels]\n{levels}", **options)):
+        assert np.exp(mended.fits["a"].params["Intercept"]) == pytest.approx((CODED.ill == 1).mean())
+        assert not mended.warnings
+    assert not run("ill ~ 1", as_codes, **options).warnings
+
+
+@pytest.mark.parametrize(("outcome", "family"), [("ill", "binomial"), ("Surv(age, ill)", "cox")])
+def test_a_family_that_refuses_the_codes_gives_the_labels_to_write(outcome, family):
+    with pytest.raises(WorkbenchError, match=re.escape("""I(ill == 'Yes'), or add ill = ["No", "Yes"] under""")):
+        run(f"{outcome} ~ y", family=family)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "family", "labels", "warned"),
+    [
+        ("ill", "poisson", {0: "No", 1: "Yes"}, False),
+        ("ill", "binomial", {0: "Dead", 1: "Alive"}, False),
+        ("ill", "binomial", {0: "Yes", 1: "No"}, True),
+        ("Surv(age, ill)", "cox", {0: "Dead", 1: "Alive"}, True),
+    ],
+)
+def test_an_outcome_of_0_and_1_is_doubted_only_if_its_labels_make_0_the_event(outcome, family, labels, warned):
+    pyreadstat.write_dta(CODED.assign(ill=CODED.ill - 1), "data.dta", variable_value_labels={"ill": labels})
+    done = run(f"{outcome} ~ y", family=family)
+    assert [notice.code for notice in done.warnings] == ["outcome_as_codes"] * warned
+
+
+def test_samples_that_code_an_outcome_differently_are_named():
+    for name, labels in (("ours", {0: "Low", 1: "High"}), ("theirs", {0: "High", 1: "Low"})):
+        frame = CODED.assign(
+            ill=CODED.ill - 1, x=CODED.y + RANDOM.normal(size=120), y=CODED.y + RANDOM.normal(size=120)
+        )
+        pyreadstat.write_dta(frame, f"{name}.dta", variable_value_labels={"ill": labels})
+    Path("recipe.toml").write_text(
+        'model = { formula = "ill ~ x", family = "binomial" }\nsurrogates.x.from = ["y"]\n'
+        'analyses.a = { method = "pooled", internal = "ours", external = ["theirs"] }\n'
+        + "".join(f'samples.{name} = {{ adapter = "file", path = "{name}.dta" }}\n' for name in ("ours", "theirs"))
+    )
+    assert "in theirs: 0 = High, 1 = Low. Another sample gives 'High' the code 1" in about_outcome(
+        run_recipe("recipe.toml")
+    )
+
+
+@pytest.mark.parametrize("outcome", ["health", "copy"])
+def test_an_ordinal_outcome_keeps_its_labels_for_the_report(outcome):
+    keys = 'missing_codes = { health = [9] }\nderive.copy = "health"'
+    done = run(f"{outcome} ~ y", keys, family="ordinal")
+    assert order_of_outcome(done.fits["a"], vocabulary(done)).endswith("highest, are Good, Fair and Poor.")
+    assert not about_outcome(done)
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ def check(
     from ..descriptive.table_inputs import screen_table
     from ..notices import once_each
     from ..recipe.checking import within
+    from ..recipe.labelled_outcomes import outcome_as_codes
     from ..recipe.runner import load_table_samples, open_recipe
     from ..screening.inputs import check_analysis, explained_by
     from ..screening.screen import COMPARISON_CODES, screen, screen_inputs
@@ -39,12 +40,17 @@ def check(
     names = dict.fromkeys(name for variables in comparisons for name in variables)
     samples = {name: checked.load(name, cache) for name in names}
     categorical = {name for plan in checked.plans.values() for name in plan.model.marked_as_categories}
-    notices = [notice for sample in samples.values() for notice in sample.notices]
+    about_outcomes = once_each(
+        notice
+        for plan in checked.plans.values()
+        for notice in outcome_as_codes(plan, {name: samples[name] for name in plan.engines})
+    )
+    notices = [*about_outcomes, *(notice for sample in samples.values() for notice in sample.notices)]
     for variables in comparisons:
         surveys = {name: samples[name].survey for name in variables}
-        with explained_by(screen_inputs(surveys, variables, categorical)):
+        with explained_by([*about_outcomes, *screen_inputs(surveys, variables, categorical)]):
             table, flags = screen(surveys, variables, categorical)
-        _print_comparison(table, surveys, demo)
+        _print_comparison("For the analyses", table, surveys, demo)
         # The other flags are raised below, for the people and variables of each analysis.
         notices += [flag for flag in flags if flag.code in COMPARISON_CODES]
     flows: dict[tuple[str, tuple[FlowStep, ...]], list[str]] = {}
@@ -62,7 +68,7 @@ def check(
             notices += [*sample.notices, *screen_table(table_plan, sample.survey)]
         surveys = {table_plan.sample: sample.survey}
         table, _ = screen(surveys, table_plan.options.used_variables, list(table_plan.levels))
-        _print_comparison(table, surveys, demo)
+        _print_comparison(f"For the table {name}", table, surveys, demo)
     print_notices(once_each(notices))
     if not notices:
         print_text("Nothing was flagged.")
@@ -82,7 +88,7 @@ def _comparisons(plans: Iterable["Plan"]) -> list[dict[str, list[str]]]:
     return [{name: list(dict.fromkeys(used)) for name, used in table.items()} for table in tables]
 
 
-def _print_comparison(table: "pd.DataFrame", surveys: Mapping[str, "Survey"], demo: bool) -> None:
+def _print_comparison(purpose: str, table: "pd.DataFrame", surveys: Mapping[str, "Survey"], demo: bool) -> None:
     from ..text import number
 
     cells = {(row.sample, row.variable, row.level): row for row in table.itertuples()}
@@ -104,7 +110,7 @@ def _print_comparison(table: "pd.DataFrame", surveys: Mapping[str, "Survey"], de
             rows.append(line)
     rows.append(["People", *(f"{each.n:,}" for each in surveys.values())])
     rows.append(["Weight total", *(number(each.copies[0].design().weights.sum()) for each in surveys.values())])
-    title = "Weighted means of numbers, and shares of levels (standard errors)"
+    title = f"{purpose}: weighted means and shares (standard errors)"
     headers = ["Variable", *surveys, "Missing", *(["Std. diff.", ""] if len(surveys) == 2 else [])]
     print_table(headers, rows, title=f"SYNTHETIC DATA. {title}" if demo else title, right=range(1, 5))
     if len(surveys) == 2:

@@ -60,8 +60,8 @@ class ValueLabels:
             return notices
         answers = {code: text for code, text in named.items() if not _NO_ANSWER.search(text)}
         as_codes, as_labels = (f'labels = {{ {toml_key(name)} = "{each}" }}' for each in ("codes", "labels"))
-        if as_category and self._looks_numeric():
-            message = f"{name} is used as a category, but its labels look like numbers: {_pairs(answers)}."
+        if as_category and self.looks_numeric():
+            message = f"{name} is used as a category, but its labels look like numbers: {pairs_in_words(answers)}."
             remedy = f"To use its codes as numbers, set {as_codes}. To keep the category, set {as_labels}."
             notices.append(Notice("labelled_numbers", f"{message} {remedy}"))
         elif self._is_measurement():
@@ -70,7 +70,9 @@ class ValueLabels:
                 remedy = f"If it is a category, set {as_labels}. To keep the numbers, set {as_codes}."
                 notices.append(Notice("labelled_numbers", f"{message} {remedy}"))
         elif not as_category and (others := [code for code, text in answers.items() if not _is_limit(code, text)]):
-            message = f"{name} is used as numbers, since only some of its values have labels: {_pairs(answers)}."
+            message = (
+                f"{name} is used as numbers, since only some of its values have labels: {pairs_in_words(answers)}."
+            )
             not_amounts = ", ".join(label(code) for code in named if code in others or code not in answers)
             remedy = (
                 f"If such codes are not amounts, recode them under 'derive' or add to the sample: "
@@ -80,14 +82,15 @@ class ValueLabels:
             notices.append(Notice("partly_labelled", f"{message} {remedy}"))
         return notices
 
-    def _answers(self) -> dict[Any, str]:
+    def answers(self) -> dict[Any, str]:
+        """The labels, less any such as "Refused"."""
         return {code: text for code, text in self.labels.items() if not _NO_ANSWER.search(text)}
 
     def _wordings(self, pattern: str) -> list[str]:
         """The labels in which `pattern` finds their own code, each with the code taken out."""
         found = (
             re.subn(pattern.format(re.escape(label(code))), "", text, count=1)
-            for code, text in self._answers().items()
+            for code, text in self.answers().items()
             if not isinstance(code, str)
         )
         return [rest for rest, count in found if count]
@@ -95,10 +98,11 @@ class ValueLabels:
     def _is_measurement(self) -> bool:
         # "18 years" and "19 years" share their wording. The numbered categories "1 Alabama" and "2 Alaska" do not.
         alike = _most_alike(self._wordings(r"^0*{}(?!\w)"))
-        return alike > MOST_NUMBERED_LEVELS and alike >= len(self._answers()) / 2
+        return alike > MOST_NUMBERED_LEVELS and alike >= len(self.answers()) / 2
 
-    def _looks_numeric(self) -> bool:
-        answers = self._answers()
+    def looks_numeric(self) -> bool:
+        """Whether most of the labels are numbers, or restate their codes in the same words."""
+        answers = self.answers()
         numerals = sum(bool(re.fullmatch(r"-?[\d.,]+", text)) for text in answers.values())
         alike = max(numerals, _most_alike(self._wordings(r"^0*{}(?!\w)")))
         if alike > 2 and alike >= len(answers) / 2:
@@ -114,7 +118,7 @@ def refusal_notices(name: str, codes: pd.Series, labels: Mapping[Any, str]) -> l
     rows = int(codes.isin(list(refusals)).sum())
     message = (
         f"{name} is used as numbers, but in {rows:,} {'row' if rows == 1 else 'rows'} its label marks no answer: "
-        f"{_pairs(refusals)}. To make such values missing, add to the sample: "
+        f"{pairs_in_words(refusals)}. To make such values missing, add to the sample: "
         f"missing_codes = {{ {toml_key(name)} = [{', '.join(map(label, refusals))}] }}"
     )
     return [Notice("partly_labelled", message)]
@@ -136,5 +140,5 @@ def _most_alike(texts: list[str]) -> int:
     return int(pd.Series(texts).value_counts().max()) if texts else 0
 
 
-def _pairs(labels: Mapping[Any, str]) -> str:
+def pairs_in_words(labels: Mapping[Any, str]) -> str:
     return listing((f"{label(code)} = {text}" for code, text in labels.items()), 6)

@@ -98,7 +98,8 @@ def share_levels(
             raise DataError(
                 f"{variable} holds numbers in {numeric[0]} but categories in {other} "
                 f"({listing(held[other].unique(), 4)}).",
-                "Recode it so that the samples agree.",
+                "If the numbers are codes with value labels, list the labels under 'levels'. Otherwise recode it so "
+                "that the samples agree.",
             )
         else:
             for sample, values in held.items():

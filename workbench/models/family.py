@@ -13,7 +13,8 @@ from ..plugin import Plugin
 from ..registry import Registry
 from .likelihood import Likelihood
 
-_EVENT = re.compile(r"yes|y|true|dead|died|deceased|case|event|positive", re.IGNORECASE)
+EVENT = re.compile(r"yes|y|true|dead|died|deceased|case|event|positive", re.IGNORECASE)
+"""Levels that usually name the event. They choose the example in a remedy, and never the event itself."""
 
 
 class Family(Plugin):
@@ -50,7 +51,7 @@ class Family(Plugin):
         """Raise a `WorkbenchError` if the family cannot model this response."""
         # Which level is the event is never guessed: the wrong guess would turn every sign.
         if response.levels and not (response.levels_are_listed and len(response.levels) == 2):
-            events = [level for level in response.levels if _EVENT.fullmatch(level)] or response.levels[:2]
+            events = [level for level in response.levels if EVENT.fullmatch(level)] or response.levels[:2]
             examples = " or ".join(f"I({response.name} == {level!r})" for level in events)
             raise DataError(
                 f"The outcome {response.name} holds categories: {listing(response.levels)}.",
@@ -62,7 +63,8 @@ class Family(Plugin):
             rule = f"lie between {lowest:g} and {highest:g}" if np.isfinite(highest) else f"not be below {lowest:g}"
             raise DataError(
                 f"A {self.name} outcome must {rule}, but it runs from {low:g} to {high:g}.",
-                "Recode it, for example from 1/2 to 1/0, and make refusal codes missing.",
+                f"Recode it, as in I({response.name} == 1) ~ ... if 1 means yes and 2 no, and list any codes for a "
+                "refusal under 'missing_codes'.",
             )
         if low == high and response.offset is None:
             raise ModelError(f"The outcome is {low:g} for everyone.")

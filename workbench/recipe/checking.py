@@ -161,6 +161,14 @@ class Recipe:
     def data_for(self, analysis: str, samples: Mapping[str, Sample]) -> dict[str, Survey | Summary]:
         return {name: sample.data for name, sample in self.samples_for(analysis, samples).items()}
 
+    def read_as_codes(self, samples: Mapping[str, Sample]) -> dict[str, Mapping[Any, str]]:
+        """The value labels of the categories that some analysis reads as their codes."""
+        found: dict[str, Mapping[Any, str]] = {}
+        for analysis, plan in self.plans.items():
+            labels = samples[plan.internal].for_analysis(analysis).value_labels
+            found = {name: labels[name] for name in _needed_as_numbers(plan) & labels.keys()} | found
+        return found
+
     def resolved(self) -> dict[str, Any]:
         """The recipe's keys, with what it inherits and its defaults, and with no password in an address."""
         unused = {key for key in ("tables", *(kind.key for kind in REQUESTED)) if not getattr(self.spec, key)}

@@ -20,10 +20,12 @@ from ..results.comparisons import references_differ, references_of
 from ..results.replicate_weights import CalibratedReplicates
 from ..results.result import EffectCurve
 from ..samples.sample import SYNTHETIC, Sample
+from ..screening.inputs import explained_by
 from ..system.publishing import check_destination
 from .checking import Recipe, within
 from .conditions import codes_that_disagree
 from .further_results import Results, make_results, warnings_by_place
+from .labelled_outcomes import outcome_as_codes
 from .overview import overview
 from .record import RECORD, TABLES, write_outputs
 from .tables import TableResult, table_file
@@ -216,7 +218,10 @@ def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> tuple[
     for name, plan in recipe.plans.items():
         with within(f"analyses.{name}"):
             own = recipe.samples_for(name, samples)
-            result = analyse(replace(plan, jobs=checked_jobs(jobs)), {k: each.data for k, each in own.items()}, earlier)
+            data = {sample: each.data for sample, each in own.items()}
+            about_outcome = outcome_as_codes(plan, own)
+            with explained_by(about_outcome):
+                result = analyse(replace(plan, jobs=checked_jobs(jobs)), data, earlier)
         # The analysis's own `where` can raise doubts about a variable's codes, as a sample's can.
         known = {
             notice for each in own for notice in (*samples[each].notices, *samples[each].for_analysis(name).notices)
@@ -224,6 +229,7 @@ def _fit_all(recipe: Recipe, samples: Mapping[str, Sample], jobs: int) -> tuple[
         doubts = [notice for each in own.values() for notice in each.notices if notice not in known]
         conditions = [*plan.where, *(condition for each in own for condition in recipe.loaders[each].spec.where)]
         doubts += codes_that_disagree(own, conditions)
+        doubts += about_outcome
         if isinstance(result, Subgroups):
             subgroups[name] = replace(result, own_warnings=(*doubts, *result.own_warnings))
             fits |= {subgroup_name(name, level): fit for level, fit in result.items()}

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..design.columns import label
 from ..design.survey import Survey
-from ..presentation.labels import Labels, Vocabulary
+from ..presentation.labels import Label, Labels, Vocabulary, words_for
 from ..presentation.vocabulary import with_plain_names, with_terms, words_of_variables
 from ..report.names import analysis_names, sample_names, years_in_words
 from ..samples.loader import SampleLoader
@@ -19,7 +20,13 @@ def variable_labels(run: Run) -> Labels:
     shown = {name for plan in run.recipe.plans.values() for name in (*plan.formula.variables, *plan.domain_variables)}
     shown |= {name for table in run.table_results.values() for name in table.spec.used_variables}
     shown |= {name for _, request in run.recipe.spec.requests for name in request.further_variables}
-    return words_of_variables(run.recipe.spec.labels, _surveys(run), shown)
+    labels = words_of_variables(run.recipe.spec.labels, _surveys(run), shown)
+    for name, by_code in run.recipe.read_as_codes(run.samples).items():
+        words = words_for(name, labels)
+        own = run.recipe.spec.labels.get(name, Label()).levels
+        levels = {**words.levels, **{label(code): text for code, text in by_code.items()}, **own}
+        labels[name] = words.model_copy(update={"levels": levels})
+    return labels
 
 
 def vocabulary(run: Run) -> Vocabulary:

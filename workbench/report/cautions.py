@@ -14,6 +14,7 @@ _BY_GRAVITY = {
     Gravity.SLIGHT: "There is a slight doubt, under which the estimates and their intervals remain valid",
 }
 _BY_CODE = {
+    "outcome_as_codes": "The outcome's answer codes are modelled as numbers, which may reverse the finding",
     "refusal_code": 'A code for "refused" or "don\'t know" seems to be counted as an answer',
     "special_code": "A code that is not an amount seems to be counted as one",
     "unit_mismatch": "A variable seems to be in different units in the surveys",

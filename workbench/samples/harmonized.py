@@ -73,6 +73,11 @@ class HarmonizedRows:
         final = codes.with_codes(frame, set(as_codes) & set(for_design))
         final, its_codes = codes.split_codes(final)
         survey = survey.assign(**{name: final[name].array for name in its_codes})
+        value_labels = {
+            name: dict(sorted(codes.labels_by_code(frame[name][survey.domain], each[survey.domain]).items()))
+            for name, each in its_codes.items()
+            if name in self.variables and each.dtype.kind in "iuf" and codes.is_labelled(frame, name)
+        }
         for name in self.outcomes:
             if name in its_codes and frame[name].dtype == "category":
                 labels = codes.labels_by_code(frame[name], its_codes[name])
@@ -85,7 +90,8 @@ class HarmonizedRows:
             survey = reweighted.survey
             notices.extend(reweighted.notices)
         filled = {name: round((rows & survey.domain).sum() / len(survey.copies)) for name, rows in self.unknown.items()}
-        return Sample(survey, filled, design_notes(spec, designs, survey), (), its_codes).with_codes(self.outcomes)
+        sample = Sample(survey, filled, design_notes(spec, designs, survey), (), its_codes, value_labels=value_labels)
+        return sample.with_codes(self.outcomes)
 
     def _design_in_use(self, survey: Survey) -> dict[str, np.ndarray]:
         """New values for the adapter's design columns, where the sample has its own weights, strata or PSUs."""

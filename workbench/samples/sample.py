@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
@@ -28,6 +29,8 @@ class Sample:
     """For each category that a file gave as labelled codes, every row's code."""
     analyses: Mapping[str, "Sample"] = field(default_factory=dict)
     """Each analysis's own version of the sample, if its variables call for other weights or other levels."""
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    """For each category that a file gave as labelled numbers, the labels of the codes that occur in the domain."""
 
     def for_analysis(self, name: str) -> "Sample":
         return self.analyses.get(name, self)
