@@ -1,6 +1,7 @@
 """Variable maps: what each harmonized variable means, and how each wave of a survey yields it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Literal, Self
@@ -118,7 +119,7 @@ class Source(Options):
             np.nan if name in missing else self.codes[name] if self.codes else value
             for name, value in zip(labels, distinct, strict=True)
         ]
-        recoded = pd.Series(pd.Series([*new, np.nan]).to_numpy()[position], values.index)
+        recoded = pd.Series([*new, np.nan]).take(position).set_axis(values.index)
         return recoded if self.multiply is None else recoded * self.multiply
 
 
@@ -211,9 +212,11 @@ class Variable(Options):
             return values
         if self.not_applicable and self.not_applicable not in self.levels:
             values = values.where(values != self.not_applicable)
-        if unlisted := set(values.dropna().unique()) - set(self.levels):
+        position, distinct = pd.factorize(values)
+        if unlisted := set(distinct) - set(self.levels):
             raise DataError(f"{name} takes values that are not among its levels: {listing(unlisted)}.")
-        return values.astype(object).astype(pd.CategoricalDtype(self.levels))
+        codes = np.array([*map(self.levels.index, distinct), -1])[position]
+        return pd.Series(pd.Categorical.from_codes(codes, self.levels), values.index, name=values.name)
 
 
 class VariableMap(Options):
@@ -231,7 +234,7 @@ def variables_for(adapter: str, files: Iterable[Path], waves: Sequence[str] = ()
     folder, files = Path(str(package_files("workbench_adapters"))), list(files)
     built_in = [file for file in files if file.is_relative_to(folder)]
     others = [file for file in files if file not in built_in]
-    return overlay(_read_maps(adapter, built_in), _read_maps(adapter, others), waves)
+    return overlay(_read_maps(adapter, built_in, _read_built_in), _read_maps(adapter, others, _read_map), waves)
 
 
 def overlay(base: Mapping[str, Variable], own: Mapping[str, Variable], waves: Sequence[str]) -> dict[str, Variable]:
@@ -263,12 +266,20 @@ def overlay(base: Mapping[str, Variable], own: Mapping[str, Variable], waves: Se
     return merged
 
 
-def _read_maps(adapter: str, files: Iterable[Path]) -> dict[str, Variable]:
+def _read_map(file: Path) -> VariableMap:
+    return VariableMap.parse(read_toml(file), f"The variable map {file}")
+
+
+_read_built_in = cache(_read_map)
+"""A built-in map is read once. A user's is read each time, since it may have been edited."""
+
+
+def _read_maps(adapter: str, files: Iterable[Path], read: Callable[[Path], VariableMap]) -> dict[str, Variable]:
     """Two definitions of one name are an error."""
     found: dict[str, Variable] = {}
     origins: dict[str, Path] = {}
     for file in files:
-        parsed = VariableMap.parse(read_toml(file), f"The variable map {file}")
+        parsed = read(file)
         if parsed.adapters is None or adapter in parsed.adapters:
             if twice := found.keys() & parsed.variables.keys():
                 raise RecipeError(f"{min(twice)} is defined in both {origins[min(twice)]} and {file}.")

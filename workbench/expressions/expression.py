@@ -1,7 +1,7 @@
 """Expressions over a data frame, as in `where`, `derive` and variable maps."""
 
 import ast
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -22,9 +22,7 @@ class Expression:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._tree = syntax.parse(text, FUNCTION_NAMES)
-        self.variables = _variables(self._tree)
-        self._check_arguments()
+        self._tree, self.variables = _checked(text)
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
@@ -101,31 +99,38 @@ class Expression:
                 "if_else(x > 0, log(x), missing()) makes such rows missing, and b > 0 and a / b > 2 makes them false.",
             )
 
-    def _check_arguments(self) -> None:
-        """Check that each function has the arguments it takes, and that lists stand only where they may."""
-        allowed_lists: set[ast.expr] = set()
-        for node in ast.walk(self._tree):
-            problem = ""
-            if isinstance(node, ast.Call) and called(node) == "cut":
-                Intervals.of_call(node)
-                allowed_lists.update([node.args[1], *(keyword.value for keyword in node.keywords)])
-            elif isinstance(node, ast.Call):
-                _, least, most = operations.FUNCTIONS[called(node)]
-                if node.keywords or not least <= len(node.args) <= most:
-                    count = least if least == most else f"{least} to {most}"
-                    problem = (
-                        f"{called(node)}() takes {count} {'argument' if most == 1 else 'arguments'}, without names"
-                    )
-            elif isinstance(node, ast.Compare):
-                for test, right in zip(node.ops, node.comparators, strict=True):
-                    if isinstance(test, ast.In | ast.NotIn):
-                        allowed_lists.add(right)
-                        if len(node.ops) > 1 or not (isinstance(right, ast.List | ast.Tuple) and right.elts):
-                            problem = "'in' needs a list, as in x in [1, 2]"
-            elif isinstance(node, ast.List | ast.Tuple) and node not in allowed_lists:
-                problem = "a list may only follow 'in', as in x in [1, 2]"
-            if problem:
-                raise ExpressionError(f"In {syntax.shorten(self.text)}, {problem}.")
+
+@lru_cache(maxsize=1024)
+def _checked(text: str) -> tuple[ast.expr, tuple[str, ...]]:
+    """An expression's tree and its variables. They are kept, since a map's expressions recur in every wave."""
+    tree = syntax.parse(text, FUNCTION_NAMES)
+    _check_arguments(tree, text)
+    return tree, _variables(tree)
+
+
+def _check_arguments(tree: ast.expr, text: str) -> None:
+    """Check that each function has the arguments it takes, and that lists stand only where they may."""
+    allowed_lists: set[ast.expr] = set()
+    for node in ast.walk(tree):
+        problem = ""
+        if isinstance(node, ast.Call) and called(node) == "cut":
+            Intervals.of_call(node)
+            allowed_lists.update([node.args[1], *(keyword.value for keyword in node.keywords)])
+        elif isinstance(node, ast.Call):
+            _, least, most = operations.FUNCTIONS[called(node)]
+            if node.keywords or not least <= len(node.args) <= most:
+                count = least if least == most else f"{least} to {most}"
+                problem = f"{called(node)}() takes {count} {'argument' if most == 1 else 'arguments'}, without names"
+        elif isinstance(node, ast.Compare):
+            for test, right in zip(node.ops, node.comparators, strict=True):
+                if isinstance(test, ast.In | ast.NotIn):
+                    allowed_lists.add(right)
+                    if len(node.ops) > 1 or not (isinstance(right, ast.List | ast.Tuple) and right.elts):
+                        problem = "'in' needs a list, as in x in [1, 2]"
+        elif isinstance(node, ast.List | ast.Tuple) and node not in allowed_lists:
+            problem = "a list may only follow 'in', as in x in [1, 2]"
+        if problem:
+            raise ExpressionError(f"In {syntax.shorten(text)}, {problem}.")
 
 
 def _variables(tree: ast.expr) -> tuple[str, ...]:
