@@ -62,6 +62,21 @@ def test_margins_warn_when_an_average_of_fits_raises_a_level_that_is_free():
     assert (warned("external"), warned("external", contrast="ratio"), warned("pooled")) == (True, False, False)
 
 
+@pytest.mark.parametrize(
+    ("design", "domain", "cause"),
+    [
+        ({"psu": "two"}, "two >= 0", "only 1 degree of freedom.* 2 PSUs and no strata. .* give 'strata' too"),
+        ({"psu": "two", "strata": "group"}, "two >= 0", "only 3 degrees.* 6 PSUs in 3 strata"),
+        ({"psu": "many"}, "many < 5", "only 4 degrees.* in only 5 of the 30 PSUs"),
+    ],
+)
+def test_few_degrees_of_freedom_are_put_down_to_their_cause_in_models_and_tables(design, domain, cause):
+    sample = Survey(FRAME.assign(two=ROW % 2, many=ROW % 30), **design).where(domain)
+    for analyse in (lambda: regress("gaussian ~ x", sample), lambda: describe(sample, "x")):
+        with pytest.warns(WorkbenchWarning, match=cause):
+            analyse()
+
+
 def borrow(formula="gaussian ~ age + x", ours=FRAME, theirs=LARGE, stand_in="z", **options):
     options = {"family": "gaussian"} | options
     return calibrate(formula, survey(ours), survey(theirs.drop(columns="x")), {"x": stand_in}, **options)
@@ -115,6 +130,8 @@ cases(
     constant_left_out=lambda bad: regress(
         "gaussian ~ x + flag", survey(FRAME.assign(flag=(ROW % 2) * ((FRAME.group != "a") | (not bad)))), by="group"
     ),
+    few_degrees_of_freedom=lambda bad: regress("gaussian ~ x", Survey(FRAME.assign(k=ROW % (9 - bad)), psu="k")),
+    uneven_groups=lambda bad: fit("gaussian ~ qcut(k, 2)", k=first(410 if bad else 390, 0, ROW)),
     few_events=lambda bad: fit("rare ~ x + age", "binomial", rare=first(19 if bad else 20, 1, 0)),
 )
 

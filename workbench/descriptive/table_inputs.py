@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..design.doubts import about_analysed_design
 from ..design.survey import Survey
 from ..errors import Notice, WorkbenchError
 from ..estimation.complete_cases import check_variables
@@ -35,7 +36,7 @@ def _check_design(plan: TablePlan, copy: Survey) -> list[Notice]:
         flags = [*screen_inputs({plan.sample: copy}, {plan.sample: []}), *_slips(plan, copy)]
         with explained_by(once_each(flags)):
             raise error.at(f"Sample {plan.sample}") from None
-    return [doubt.of_sample(plan.sample) for doubt in design.notices]
+    return [doubt.of_sample(plan.sample) for doubt in about_analysed_design(design)]
 
 
 def _slips(plan: TablePlan, survey: Survey) -> list[Notice]:

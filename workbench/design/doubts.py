@@ -13,6 +13,8 @@ from .design import Design
 
 FEWEST_PSUS = 4
 """A column that divides the sample into fewer parts than this is not its PSU."""
+FEWEST_DEGREES = 8
+"""NCHS's standards for presenting an estimate call for review below this many degrees of freedom."""
 SMALL_FRACTION = 0.05
 """Up to this first-stage sampling fraction, the later stages add next to nothing to the variance."""
 
@@ -49,6 +51,30 @@ def about_design(frame: pd.DataFrame, declared: DesignColumns, design: Design) -
                 f"{listing(map(repr, spellings))}. They count as different strata or PSUs. If they are the same, "
                 "make them equal.",
             )
+
+
+def about_analysed_design(design: Design) -> list[Notice]:
+    """The design's own doubts, and a warning if the people analysed leave it very few degrees of freedom."""
+    df = design.as_drawn.df
+    if df >= FEWEST_DEGREES:
+        return list(design.notices)
+    psus, strata = len(design.psu_stratum), len(design.psu_counts)
+    if design.replicates_only:
+        cause = "Check that 'replicates' takes in all of the replicate weights."
+    elif not design.clustered:
+        cause = f"Only {len(design.weights):,} people are analysed."
+    elif psus - strata >= FEWEST_DEGREES:
+        cause = f"The people analysed are in only {design.occupied.sum()} of the {psus:,} PSUs. Widen the domain."
+    elif strata == 1:
+        cause = (
+            f"There are {psus} PSUs and no strata. If the PSUs are numbered within strata, as in NHANES, give "
+            "'strata' too."
+        )
+    else:
+        cause = f"There are {psus:,} PSUs in {strata:,} strata. Check that 'psu' and 'strata' name the right columns."
+    degrees = f"{df:g} {'degree' if df == 1 else 'degrees'} of freedom"
+    message = f"The design leaves only {degrees}, so standard errors are unreliable and intervals unstable. {cause}"
+    return [*design.notices, Notice("few_degrees_of_freedom", message, about="design", detail=degrees)]
 
 
 def about_psu_list(frame: pd.DataFrame, declared: DesignColumns, design: Design) -> Iterator[Notice]:

@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from ..design.design import Design
+from ..design.doubts import about_analysed_design
 from ..design.linking.joint import Link, merge_links, on_common_psus
 from ..design.linking.overlap import declared_link, find_link
 from ..design.reweighting.draws import weighting_of
@@ -78,7 +79,7 @@ def prepare(plan: Plan, samples: Samples, links: Sequence[Link]) -> Preparation:
     # Every copy takes the first one's knots and centres, or Rubin's rules would average unlike coefficients.
     state, copies = dict(plan.state), []
     if grouped_factors(plan.formula):
-        learn_cut_points(
+        notices += learn_cut_points(
             plan.formula, [rows.analysed[plan.internal] for rows in rows_of_each_copy(plan, surveys)], state
         )
     for rows in rows_of_each_copy(plan, surveys):
@@ -218,4 +219,4 @@ def _check_design(designs: Mapping[str, Design]) -> list[Notice]:
         design.check_variance()
     except WorkbenchError as error:
         raise error.at(f"The design of {source.name}") from None
-    return [doubt.of_sample(str(source.name)) for doubt in design.notices]
+    return [doubt.of_sample(str(source.name)) for doubt in about_analysed_design(design)]

@@ -72,7 +72,14 @@ def for_variable(name: str, columns: Iterable[str]) -> str:
         return "Write True or False."
     if term := stata_factor(name):
         return f"For Stata's {name}, write {term}."
+    if is_expression(name):
+        return f"Only a variable's name can stand here. Make {name} a variable under 'derive', or with assign()."
     return did_you_mean(name, columns)
+
+
+def is_expression(name: str) -> bool:
+    """Whether what was given for a variable's name looks like a comparison or a call, such as `age >= 65`."""
+    return bool(re.search(r"[<>]|[=!]=|%in%|^[\w.]+\(.*\)$|\bin [\[(]", name))
 
 
 def stata_factor(name: str) -> str:

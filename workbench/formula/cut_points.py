@@ -7,12 +7,15 @@ from dataclasses import asdict
 import numpy as np
 
 from ..design.rows import Rows
-from ..errors import DataError, ModelError, listing
+from ..errors import DataError, ModelError, Notice, listing
 from ..expressions import operations, syntax
 from . import transforms
 from .factors import Factor, State
 from .formula import Formula
 from .quantile_groups import Groups, Weighted, probabilities_of, quantile_cuts
+
+MOST_UNEVEN = 1 / 3
+"""How far a group's share of the weight may be from its due, as a fraction of it: a quartile may hold 17% to 33%."""
 
 
 def grouped_factors(formula: Formula) -> list[Factor]:
@@ -58,15 +61,38 @@ def quantiles_as_groups(number: Factor, shares: np.ndarray, copies: Sequence[Wei
     )
 
 
-def learn_cut_points(formula: Formula, copies: Sequence[Rows], state: State, *, merge_ties: bool = False) -> None:
+def uneven_shares(groups: Groups, shares: np.ndarray, copies: Sequence[Weighted]) -> list[float]:
+    """Each group's share of the weight, if ties put one of them far from what cutting at `shares` should give."""
+    size = len(groups.medians)
+    held = np.mean([np.bincount(np.searchsorted(groups.cuts, x), w, size) / w.sum() for x, w in copies], axis=0)
+    return held.tolist() if (abs(held / np.diff([0, *shares, 1]) - 1) > MOST_UNEVEN).any() else []
+
+
+def uneven_groups(variable: str, held: Sequence[float]) -> Notice:
+    return Notice(
+        "uneven_groups",
+        f"Ties make the quantile groups of {variable} uneven: they hold {', '.join(f'{each:.0%}' for each in held)} of "
+        "the weight. Report them by their limits and not as quantiles, or choose the cut points yourself.",
+        about=variable,
+    )
+
+
+def learn_cut_points(
+    formula: Formula, copies: Sequence[Rows], state: State, *, merge_ties: bool = False
+) -> list[Notice]:
     """Add to `state` the groups of each quantile factor that it lacks, from the internal sample's imputed `copies`.
 
     A surrogate model sets `merge_ties`, since a stand-in with fewer groups than its variable is still valid.
     """
+    notices = []
     for factor in grouped_factors(formula):
         if syntax.unparse(factor.tree) in state:
             continue
         number, shares = factor.first_argument(), shares_of(factor)
         values = weighted_values(number, copies, state)
         merged = Groups.despite_ties(quantile_cuts(values, shares), values) if merge_ties else None
-        state |= with_groups([factor], merged or quantiles_as_groups(number, shares, values))
+        groups = merged or quantiles_as_groups(number, shares, values)
+        state |= with_groups([factor], groups)
+        if not merge_ties and (held := uneven_shares(groups, shares, values)):
+            notices.append(uneven_groups(number.name, held))
+    return notices

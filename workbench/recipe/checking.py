@@ -13,6 +13,7 @@ from ..design.survey import Survey
 from ..errors import RecipeError, WorkbenchError, did_you_mean
 from ..estimation.differences import INTERCEPT
 from ..estimation.plan import Plan
+from ..expressions.equivalents import is_expression
 from ..expressions.expression import Expression
 from ..registry import Registry
 from ..results.kinds import REQUESTED
@@ -72,6 +73,7 @@ class Recipe:
             kind.key: applicable(kind.key, getattr(self.spec, kind.key), self._own, self.plans) for kind in REQUESTED
         }
         self.spec = self.spec.model_copy(update=requests)
+        self._check_further_variables()
         loaders = {}
         for name in self.spec.samples:
             with within(f"samples.{name}"):
@@ -86,6 +88,15 @@ class Recipe:
         described = {table.sample for table in self.spec.tables.values()}
         self.loaders = {name: loader for name, loader in loaders.items() if name in needed or name in described}
         self.tables = self._tables()
+
+    def _check_further_variables(self) -> None:
+        """Blame an expression in a variable's place on the table that has it. A file may have such a column."""
+        for name, request in self.spec.requests:
+            sample = self.plans[request.analysis].internal
+            for variable in filter(is_expression, request.further_variables if sample in self.spec.samples else ()):
+                key = ".subgroups" if variable in getattr(request, "subgroups", ()) else ""
+                with within(f"{request.key}.{name}{key}"):
+                    self.samples.loader(sample, [variable])
 
     def _tables(self) -> dict[str, RecipeTable]:
         spec, tables = self.spec, {}

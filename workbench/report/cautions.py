@@ -47,6 +47,8 @@ _BY_CODE = {
     "standard_ages_differ": "The standard population has ages that the sample lacks",
     "impossible_combination": "Some estimates are for combinations of values that nobody has",
     "extrapolation": "Some estimates are for values beyond those that were observed",
+    "few_degrees_of_freedom": "The design has very few degrees of freedom, so the intervals are unreliable",
+    "uneven_groups": "Tied values make the quantile groups far from their nominal sizes",
     "few_events": "There are few events for the number of terms, so the intervals may be too narrow",
     "level_in_one_psu": "Everyone at one level of a variable is in one PSU, so its interval is unreliable",
     "empty_group": "A group has nobody to estimate from",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from ..design.doubts import about_analysed_design
 from ..design.survey import Survey
 from ..errors import DataError, DesignError, ModelError, Notice
 from ..estimation.complete_cases import complete_cases
@@ -40,7 +41,7 @@ def check_analysis(plan: Plan, surveys: Mapping[str, Survey]) -> tuple[dict[str,
     notices = [*screen_analysis(plan, surveys), *plan.formula.notices]
     complete = complete_cases(plan, surveys)
     for name, survey in complete.items():
-        doubts = [doubt for each in survey.copies for doubt in each.design().notices]
+        doubts = [doubt for each in survey.copies for doubt in about_analysed_design(each.design())]
         notices += [doubt.of_sample(name) for doubt in doubts]
     return complete, notices
 
