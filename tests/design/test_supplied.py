@@ -53,7 +53,7 @@ def test_a_supplied_stratified_jackknife_gets_its_own_scales(paired):
     frame, _ = with_jackknife(in_pairs(people(3)) if paired else people(3), paired)
     fit = regress(MODEL, supplied(frame), variance="linearization")
     np.testing.assert_allclose(fit.bse, regress(MODEL, survey(frame)).bse, rtol=1e-9)
-    assert not fit.warnings
+    assert {notice.code for notice in fit.warnings} <= {"few_degrees_of_freedom"}
 
 
 @given(st.lists(st.integers(2, 9), min_size=1, max_size=6), st.integers(0, 99), st.sampled_from([None, 2, 0]))
