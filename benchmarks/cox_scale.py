@@ -8,31 +8,22 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 from inputs import cox_formula, frames, pooled, with_follow_up
-from timing import Row, in_python, peak_gigabytes, verdict
+from timing import Row, in_python, peak_gigabytes
 
 SIZES = [(3_000, 35_000), (30_000, 350_000), (300_000, 3_500_000)]
 OPTIONS = {"free": ["race"], "align": "age + sex + race"}
-LINEAR = 1.25
-"""Growth counts as linear if a person costs at most this many times as much in the largest size as in the middle."""
 
 
 def measure() -> Iterator[Row]:
-    samples, costs = frames(), []
+    samples = frames()
     for internal, external in SIZES:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             seconds, peak = pool.submit(_run, *samples, internal, external).result()
-        costs.append(np.array([seconds, peak]) / (internal + external))
-        target = ""
-        if (internal, external) == SIZES[1]:
-            target = verdict("5 s and 1.5 GB", seconds < 5 and peak < 1.5)
-        elif (internal, external) == SIZES[2]:
-            target = verdict("Linear growth", (costs[2] <= LINEAR * costs[1]).all())
         yield {
             "People": f"{internal:,} with {external:,}",
             "Time": f"{seconds:.3g} s",
-            "Microseconds a person": f"{1e6 * costs[-1][0]:.1f}",
+            "Microseconds a person": f"{1e6 * seconds / (internal + external):.1f}",
             "Peak memory of the process": f"{peak:.2f} GB",
-            "Target": target,
         }
 
 

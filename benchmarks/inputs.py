@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from workbench import Survey, calibrate, regress, run_recipe
+from workbench import Fit, Survey, calibrate, regress, run_recipe
 
 REAL = os.environ.get("WORKBENCH_TEST_DATA") and Path(os.environ["WORKBENCH_TEST_DATA"]).resolve()
+MAIN_JOB = ["recipe", "run", "nhanes_nhis_fat", *(["--mirror", str(REAL / "mirror")] if REAL else ["--demo"])]
 NUMBERS, CATEGORIES = ["age", "activity"], ["sex", "race", "smoking", "drinking"]
 DESIGN = ["weight", "stratum", "psu"]
 OUTCOMES = {
@@ -47,6 +48,13 @@ def frames() -> tuple[pd.DataFrame, pd.DataFrame]:
     return tuple(each.dropna().astype(dict.fromkeys(CATEGORIES, "str")).reset_index(drop=True) for each in chosen)
 
 
+def copies_of(frame: pd.DataFrame, copies: float, *, new_strata: bool = True) -> pd.DataFrame:
+    """A larger sample of the same population. Each copy has strata of its own, or else lies in the same PSUs."""
+    copy, row = np.divmod(np.arange(round(copies * len(frame))), len(frame))
+    large = frame.take(row).reset_index(drop=True)
+    return large.assign(weight=large["weight"] / copies, stratum=large["stratum"] + 10_000 * copy * new_strata)
+
+
 def with_follow_up(frame: pd.DataFrame) -> pd.DataFrame:
     """The files have no dates of death, so each death is given a random one within the ten years."""
     # The times lie on a fine grid, since R would take two that are within 1e-8 of each other as tied.
@@ -57,11 +65,13 @@ def with_follow_up(frame: pd.DataFrame) -> pd.DataFrame:
 
 def direct(model: str, frame: pd.DataFrame, family: str, variance: str = "linearization") -> np.ndarray:
     """The estimates and standard errors of one sample's own fit."""
-    fit = regress(model, survey(frame), family, variance=variance)
-    return np.array([fit.params, fit.bse])
+    return answer(regress(model, survey(frame), family, variance=variance))
 
 
 def pooled(model: str, internal: pd.DataFrame, external: pd.DataFrame, family: str, **options: object) -> np.ndarray:
     """The estimates and standard errors of a pooled calibration, in which self-reported BMI stands in for fat."""
-    fit = calibrate(model, survey(internal), survey(external), {"total_fat": "bmi_self"}, family, **options)
+    return answer(calibrate(model, survey(internal), survey(external), {"total_fat": "bmi_self"}, family, **options))
+
+
+def answer(fit: Fit) -> np.ndarray:
     return np.array([fit.params, fit.bse])

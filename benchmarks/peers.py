@@ -18,17 +18,20 @@ def svy_sample(rows: polars.DataFrame) -> svy.Sample:
     return svy.Sample(rows, svy.Design(stratum="stratum", psu="psu", wgt="weight"))
 
 
-def svy_fit(rows: polars.DataFrame, variance: str = "linearization"):
-    sample, method = svy_sample(rows), "taylor"
+def svy_fit(sample: svy.Sample, variance: str = "linearization", without: str = ""):
+    method = "taylor"
     if variance == "jackknife":
         sample, method = sample.weighting.create_jk_wgts(), "replication"
-    terms = [*map(svy.Cat, CATEGORIES), *NUMBERS, "bmi_self"]
+    terms = [*map(svy.Cat, CATEGORIES), *(name for name in [*NUMBERS, "bmi_self"] if name != without)]
     return sample.glm.fit("died_10y", x=terms, family="binomial", method=method)
 
 
+def svy_answer(fit) -> Answer:
+    return np.array([each.est for each in fit.coefs]), np.array([each.se for each in fit.coefs])
+
+
 def svy_logistic(rows: polars.DataFrame, variance: str) -> Answer:
-    found = svy_fit(rows, variance).coefs
-    return np.array([each.est for each in found]), np.array([each.se for each in found])
+    return svy_answer(svy_fit(svy_sample(rows), variance))
 
 
 def pooled_jackknife(internal: pd.DataFrame, external: pd.DataFrame, *, warm: bool) -> Answer:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from inputs import DESIGN, formula, frames
+from inputs import DESIGN, answer, formula, frames
 from timing import Row, difference, in_python
 
 from workbench import Survey, calibrate
@@ -33,5 +33,4 @@ def measure() -> Iterator[Row]:
 
 
 def _pooled(small: Survey, large: Survey) -> np.ndarray:
-    fit = calibrate(formula("total_fat"), small, large, {"total_fat": "bmi_self"}, "binomial")
-    return np.array([fit.params, fit.bse])
+    return answer(calibrate(formula("total_fat"), small, large, {"total_fat": "bmi_self"}, "binomial"))

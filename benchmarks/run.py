@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.metadata import version
 from tempfile import TemporaryDirectory
 
-PARTS = ["fits", "replicates", "tables", "commands", "scale", "cox_scale", "reuse", "shortcuts"]
+PARTS = ["fits", "replicates", "tables", "commands", "release", "scale", "cox_scale", "reuse", "shortcuts"]
 """Each is a module here, whose `measure` yields the rows of one table."""
 THREAD_LIMITS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS", "RAYON_NUM_THREADS"]
 

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
-from inputs import formula, frames, survey
+from inputs import copies_of, formula, frames, survey
 from timing import Row, peak_gigabytes
 
 from workbench import Survey, calibrate, regress
@@ -43,11 +43,7 @@ def measure() -> Iterator[Row]:
 
 def _run(work: str, copies: float, nhanes: pd.DataFrame, nhis: pd.DataFrame) -> tuple[int, float, float]:
     warnings.simplefilter("ignore")
-    copy, row = np.divmod(np.arange(round(copies * len(nhis))), len(nhis))
-    large = nhis.take(row).reset_index(drop=True)
-    large = large.assign(
-        weight=large["weight"] / copies, stratum=large["stratum"] + 10_000 * copy * ("kept" not in work)
-    )
+    large = copies_of(nhis, copies, new_strata="kept" not in work)
     variance = next((name for name in ("jackknife", "bootstrap") if name in work.lower()), "linearization")
 
     def fit(frame: pd.DataFrame) -> pd.Series:

@@ -6,8 +6,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
-from inputs import direct, formula, frames
+from inputs import copies_of, direct, formula, frames
 from timing import Row, Timed, Work, difference, in_python, in_turns
 
 from workbench.models import basis, glm, refitting
@@ -52,7 +51,7 @@ SHORTCUTS = {
 
 def measure() -> Iterator[Row]:
     nhanes, nhis = frames()
-    tenfold = pd.concat([nhis.assign(stratum=nhis["stratum"] + 10_000 * copy) for copy in range(10)], ignore_index=True)
+    tenfold = copies_of(nhis, 10)
     model = formula("bmi_self")
     # Each work, and how many times it is run.
     works = {

@@ -1,11 +1,13 @@
 """How every benchmark is timed: by CPU time, in turns with its peers, keeping the best of several runs."""
 
+import os
 import re
 import resource
+import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -52,6 +54,16 @@ def in_python(function: Callable[..., object], *arguments: object, **options: ob
     return work
 
 
+def whole_command(command: Sequence[str], folder: Path | str, variables: Mapping[str, str] = {}) -> Timed:
+    """A process's time, from its start to its exit. Its answer is its peak memory in gigabytes."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=folder, env=os.environ | dict(variables), **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This command failed: {shlex.join(command)}")
+    return Timed(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1024 if sys.platform == "linux" else 1) / 1e9)
+
+
 @contextmanager
 def r_session(frame: pd.DataFrame) -> Iterator[Callable[[str], Work]]:
     """R waits with the data read, and times itself. Give it a call that uses `design`, which it builds each time."""
@@ -85,20 +97,15 @@ def difference(work: str, ours: Any, theirs: Any, limit: float = AGREEMENT) -> s
     return f"{gap:.0e} SE"
 
 
-def against(work: str, ours: Timed, peer: str, theirs: Timed, target: float | None) -> Row:
+def against(work: str, ours: Timed, peer: str, theirs: Timed) -> Row:
     ratio = theirs.seconds / ours.seconds
     return {
         "Work": work,
         "Workbench": f"{ours.seconds:.3g} s",
         "Peer": f"{peer}, {theirs.seconds:.3g} s",
         "Times as fast": f"{ratio:.1f}",
-        "Target": "" if target is None else verdict(target, ratio >= target),
         "Answers differ by": difference(f"{work}, against {peer}", ours.answer, theirs.answer),
     }
-
-
-def verdict(target: object, met: bool) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"
 
 
 def peak_gigabytes() -> float:
