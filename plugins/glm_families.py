@@ -53,8 +53,10 @@ class Binomial(GLMFamily):
     def link(self, mean: np.ndarray) -> np.ndarray:
         return special.logit(mean)
 
+    @np.errstate(over="ignore")
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return special.expit(eta)
+        # numpy's exp is several times as fast as scipy's expit, and an overflow still gives the right limit.
+        return 1 / (1 + np.exp(-eta))
 
     def mean_slopes(self, means: np.ndarray) -> np.ndarray:
         return means * (1 - means)

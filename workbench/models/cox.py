@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.response import Response
-from .glm import CACHE_CELLS
+from .glm import blocks_of_rows
 from .likelihood import Likelihood, WeightExpansion, each_replicate
 from .risk_sets import ROUNDING, RiskSets
 
@@ -40,6 +40,7 @@ class CoxLikelihood(Likelihood):
         """Sums over risk sets are quickest with each row contiguous, and products with each column so."""
         self._offset = None if response.offset is None else response.offset - response.offset.mean()
         self._x_of_events = self.x.take(self.risk_sets.events, axis=0)
+        self._blocks = list(blocks_of_rows(*x.shape))
 
     def start(self, weights: np.ndarray) -> np.ndarray:
         return np.zeros(self.x.shape[1])
@@ -68,12 +69,13 @@ class CoxLikelihood(Likelihood):
         replicates, gradients = each_replicate(parameters, weights), []
         for first in range(0, len(replicates), REPLICATES_AT_ONCE):
             coefficients, some_weights = zip(*replicates[first : first + REPLICATES_AT_ONCE], strict=True)
-            eta = self.linear_predictor(np.array(coefficients))
-            expected = np.empty_like(eta)
-            for index, row in enumerate(some_weights):
-                expected[index] = self._expected_events(self.hazards(eta[index], row))
-            observed = np.array([row[self.risk_sets.events] for row in some_weights])
-            gradients.append(observed @ self._x_of_events - expected @ self.x)
+            # Each replicate's linear predictor is overwritten by its expected events.
+            expected = self.linear_predictor(np.array(coefficients))
+            for eta, row in zip(expected, some_weights, strict=True):
+                hazards = self.hazards(eta, row)
+                np.multiply(hazards.weighted_risk, self.risk_sets.sum_while_at_risk(hazards.steps), out=eta)
+            observed = np.array([row.take(self.risk_sets.events) for row in some_weights])
+            gradients.append(observed @ self._x_of_events - sum(expected[:, b] @ self.x[b] for b in self._blocks))
         return np.concatenate(gradients)
 
     def information_derivatives(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -99,7 +101,9 @@ class CoxLikelihood(Likelihood):
 
     def linear_predictor(self, parameters: np.ndarray) -> np.ndarray:
         """Each row's eta, up to a constant in each stratum. Several rows of `parameters` give as many rows of it."""
-        eta = parameters @ self._columns
+        eta = np.empty((*parameters.shape[:-1], len(self.x)))
+        for rows in self._blocks:
+            np.matmul(parameters, self._columns[:, rows], out=eta[..., rows])
         return eta if self._offset is None else eta + self._offset
 
     @np.errstate(all="ignore")
@@ -107,9 +111,10 @@ class CoxLikelihood(Likelihood):
         risk = np.exp(eta)
         weighted_risk = weights * risk
         size = self.risk_sets.total(weighted_risk)
-        event_weight = self.risk_sets.mean_over_ties(weights[self.risk_sets.events])
+        event_weight = self.risk_sets.mean_over_ties(weights.take(self.risk_sets.events))
         # A replicate can empty a risk set, or leave only rounding error in it. Its events then have no weight either.
-        size[(size == 0) | ((event_weight == 0) & (np.abs(size) < ROUNDING * size.max()))] = 1
+        if not (size.all() and event_weight.all()):
+            size[(size == 0) | ((event_weight == 0) & (np.abs(size) < ROUNDING * size.max()))] = 1
         return Hazards(risk, weighted_risk, event_weight, size, event_weight / size)
 
     @np.errstate(all="ignore")
@@ -128,8 +133,10 @@ class CoxLikelihood(Likelihood):
         """The derivative of `gradient` with respect to each row's weight."""
         sets, means, steps = self.risk_sets, self._means(hazards), by_time * hazards.steps
         residuals = sets.sum_while_at_risk(steps[:, None] * means)
-        residuals -= self.x * sets.sum_while_at_risk(steps)[:, None]
-        residuals *= hazards.risk[:, None]
+        cumulative = sets.sum_while_at_risk(steps)
+        for rows in self._blocks:
+            residuals[rows] -= self.x[rows] * cumulative[rows, None]
+            residuals[rows] *= hazards.risk[rows, None]
         residuals[sets.events] += np.reshape(by_time, (-1, 1)) * (self._x_of_events - sets.mean_over_ties(means))
         return residuals
 
@@ -151,23 +158,23 @@ class CoxLikelihood(Likelihood):
         """The weighted sum, over the events, of the columns' covariance in the risk set."""
         means = self._means(hazards)
         information = -(means.T * event_weight) @ means
-        rows_at_once = max(CACHE_CELLS // self.x.shape[1], 64)
-        for first in range(0, len(expected), rows_at_once):
-            rows = slice(first, first + rows_at_once)
+        for rows in self._blocks:
             information += (self._columns[:, rows] * expected[rows]) @ self._columns[:, rows].T
         return information
 
     def _means(self, hazards: Hazards) -> np.ndarray:
         """For each event, the mean of the columns over its risk set."""
-        return self.risk_sets.column_totals(self.x, hazards.weighted_risk) / hazards.size[:, None]
+        return self.risk_sets.column_totals(self.x, hazards.weighted_risk, self._x_of_events) / hazards.size[:, None]
 
 
 def _centred(x: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
     """The columns less their means in each stratum, as (columns, rows)."""
     if strata is None:
         return np.subtract(x.T, x.mean(axis=0)[:, None], order="C")
-    means = np.array([np.bincount(strata, column) for column in x.T]) / np.bincount(strata)
-    centred = np.subtract(x.T, means.take(strata, axis=1), order="C")
-    # What is left of a column that is constant in every stratum is rounding error, and must not pass for information.
-    centred[np.abs(centred).max(axis=1) < 1e-9 * np.abs(x).max(axis=0)] = 0
+    centred, sizes = np.empty(x.shape[::-1]), np.bincount(strata)
+    for column, left in zip(x.T, centred, strict=True):
+        np.subtract(column, (np.bincount(strata, column) / sizes).take(strata), out=left)
+        # What is left of a column that is constant in every stratum is rounding error, not information.
+        if left @ left < 1e-18 * (column @ column):
+            left[:] = 0
     return centred

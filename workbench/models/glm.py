@@ -103,6 +103,10 @@ class GLMLikelihood(Likelihood):
         return product.T
 
     @np.errstate(all="ignore")
+    def factored_scores(self, parameters: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.x, self.family.score(self.y, self._eta(parameters))
+
+    @np.errstate(all="ignore")
     def batch_scores(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         slopes = self.family.score(self.y, self._eta(parameters))
         return (slopes[:, None, :] * self.x.T).swapaxes(1, 2)
@@ -160,5 +164,9 @@ class GLMLikelihood(Likelihood):
         return eta if self.offset is None else eta + self.offset[rows]
 
     def _blocks(self, values_per_row: int) -> Iterator[slice]:
-        size = max(CACHE_CELLS // values_per_row, 64)
-        return (slice(start, start + size) for start in range(0, len(self.y), size))
+        return blocks_of_rows(len(self.y), values_per_row)
+
+
+def blocks_of_rows(rows: int, values_per_row: int) -> Iterator[slice]:
+    size = max(CACHE_CELLS // values_per_row, 64)
+    return (slice(start, start + size) for start in range(0, rows, size))

@@ -77,6 +77,10 @@ class Likelihood(ABC):
         """The product `scores @ matrix`, as a new array in which each column is contiguous."""
         return (matrix.T @ self.scores(parameters, weights).T).T
 
+    def factored_scores(self, parameters: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores as a matrix, which is only read, and a factor on each of its rows. That can spare a large copy."""
+        return self.scores(parameters, weights), np.ones(len(weights))
+
     def batch_scores(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The scores in each replicate of a batch, as (replicates, rows, parameters)."""
         return np.array([self.scores(each, row) for each, row in each_replicate(parameters, weights)])

@@ -4,8 +4,12 @@ The distinct event times are put in order, one stratum after another. Each row i
 of them, so every sum over a risk set is a running total.
 """
 
+import copy
+from functools import cached_property
+
 import numpy as np
-from scipy.sparse import csc_array
+import pandas as pd
+from scipy.sparse import csc_array, csr_array
 
 from ..formula.response import Response
 
@@ -34,32 +38,32 @@ class RiskSets:
         event_times, self._first_event, self._ties = np.unique(
             exits[self.events], return_index=True, return_counts=True
         )
-        self._stop = np.searchsorted(event_times, exits, side="right")
+        self._stop = _count_up_to(exits, event_times)
         """The number of event times up to each row's exit."""
         self._start: np.ndarray | None = None
         """The number of event times up to each row's entry, or None if everyone is at risk from the first."""
         if response.entry is not None or response.strata is not None:
-            self._start = np.searchsorted(event_times, entries, side="right")
+            self._start = _count_up_to(entries, event_times)
         self._time = self._stop[self.events] - 1
         """Each event's position among the distinct event times."""
         self._removed: np.ndarray | None = None
         """For each event, the fraction of each tied event that is taken out of its risk set, if any is."""
         if efron and self._ties.max(initial=0) > 1:
             self._removed = (np.arange(len(self.events)) - self._first_event[self._time]) / self._ties[self._time]
-        net_exits = self._grouping(self._stop, np.ones(count)).tocsr()
-        self._net_exits = net_exits if self._start is None else net_exits - self._grouping(self._start, np.ones(count))
+        ends = np.column_stack([self._stop] if self._start is None else [self._stop, self._start]).astype(np.int32)
+        signs, first_of_row = np.tile([1.0, -1.0][: ends.shape[1]], count), np.arange(count + 1) * ends.shape[1]
+        self._net_exits = csc_array((signs, ends.ravel(), first_of_row.astype(np.int32)), (len(self._ties) + 1, count))
         """Adds up the rows that leave after 0, 1, 2, ... event times, less those that enter then."""
 
     def total(self, of_rows: np.ndarray) -> np.ndarray:
         """For each event, the total of one value a row over its risk set."""
-        return self._still_at_risk(self._net_exits @ of_rows, of_rows[self.events])
+        return self._still_at_risk(self._net_exits_by_time @ of_rows, of_rows.take(self.events))
 
-    def column_totals(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each event, the weighted total of each column over its risk set."""
-        net_exits = self._grouping(self._stop, weights) @ columns
-        if self._start is not None:
-            net_exits -= self._grouping(self._start, weights) @ columns
-        return self._still_at_risk(net_exits, weights[self.events, None] * columns.take(self.events, axis=0))
+    def column_totals(self, columns: np.ndarray, weights: np.ndarray, of_events: np.ndarray) -> np.ndarray:
+        """For each event, the weighted total of each column over its risk set. `of_events` are the events' columns."""
+        weighted = copy.copy(self._net_exits)
+        weighted.data = weights if self._start is None else np.column_stack([weights, -weights]).ravel()
+        return self._still_at_risk(weighted @ columns, weights.take(self.events)[:, None] * of_events)
 
     def sum_while_at_risk(self, of_events: np.ndarray) -> np.ndarray:
         """For each row, the sum of a quantity over the events in whose risk sets the row is."""
@@ -80,16 +84,17 @@ class RiskSets:
         """For each event, the mean of a quantity over the events that are tied with it, itself included."""
         return (self._sum_by_time(of_events).T / self._ties).T.take(self._time, axis=0)
 
-    def _grouping(self, event_times: np.ndarray, weights: np.ndarray) -> csc_array:
-        """The matrix that gives weighted totals over the rows that have 0, 1, 2, ... as their `event_times`."""
-        return csc_array((weights, event_times, np.arange(len(weights) + 1)), (len(self._ties) + 1, len(weights)))
+    @cached_property
+    def _net_exits_by_time(self) -> csr_array:
+        """The same matrix, stored so that it is quicker on a single column."""
+        return self._net_exits.tocsr()
 
     def _still_at_risk(self, net_exits: np.ndarray, of_events: np.ndarray) -> np.ndarray:
         """A quantity's total over each event's risk set.
 
         `net_exits` holds its totals as `_net_exits` adds them, and `of_events` its values for the events themselves.
         """
-        totals = np.cumsum(net_exits[::-1], axis=0)[::-1][1:][self._time]
+        totals = np.cumsum(net_exits[::-1], axis=0)[::-1][1:].take(self._time, axis=0)
         if self._removed is not None:
             totals -= (self._removed * self._sum_by_time(of_events).take(self._time, axis=0).T).T
         return totals
@@ -100,7 +105,13 @@ class RiskSets:
         return np.add.reduceat(of_events, self._first_event, axis=0)
 
 
+def _count_up_to(places: np.ndarray, event_times: np.ndarray) -> np.ndarray:
+    """The number of event times up to each place. Many rows share a place, so each is looked up only once."""
+    position, distinct = pd.factorize(places)
+    return np.searchsorted(event_times, distinct, side="right").take(position)
+
+
 def time_ranks(times: np.ndarray) -> np.ndarray:
     """Each time's rank among the distinct times, from 1. Times that differ only by rounding share a rank."""
-    distinct, position = np.unique(times, return_inverse=True)
-    return np.cumsum(np.diff(distinct, prepend=-np.inf) > ROUNDING * np.abs(distinct))[position]
+    position, distinct = pd.factorize(times, sort=True)
+    return np.cumsum(np.diff(distinct, prepend=-np.inf) > ROUNDING * np.abs(distinct)).take(position)

@@ -52,7 +52,9 @@ class SampleFit:
     @cached_property
     def covariance(self) -> np.ndarray:
         """The linearized covariance of the working coefficients."""
-        return self.design.variance_of_total(self.influence_on(np.eye(len(self.working))))
+        scores, factors = self.likelihood.factored_scores(self.working, self.weights)
+        of_total = self.design.variance_of_total(scores, self.weights * factors)
+        return np.linalg.solve(self.information, np.linalg.solve(self.information, of_total).T)
 
     def equations(self, weights: np.ndarray) -> ScoreEquations:
         """The model's score equations in this sample, under any weights."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...design.design import Design
 from ...models.refitting import Failures
-from ..estimators import Estimator, Linearization
+from ..estimators import Direct, Estimator, Linearization
 from ..statistic import Statistic
 from ..surrogate_fits import ReplicateBatch
 
@@ -57,6 +57,13 @@ class FitEstimates(Estimates):
 
     def influence(self, sample: str) -> np.ndarray:
         return self._estimator.influence(sample, self._linearization)
+
+    def linearized_variance(self, sample: str, design: Design) -> np.ndarray:
+        alone = self._estimator.alone
+        # A direct fit's sandwich needs no matrix of influence values.
+        if isinstance(self._estimator, Direct) and self._statistic is None and design is alone.design:
+            return alone.basis.transform @ alone.covariance @ alone.basis.transform.T
+        return super().linearized_variance(sample, design)
 
     def summary_variance(self, sample: str) -> np.ndarray:
         return self._estimator.summary_variance(sample, self._linearization)
