@@ -150,7 +150,7 @@ class PreparedSamples:
         if fit.alone is None:
             return fit
         diagnostics = fit.diagnostics().under(conflict)
-        notices = [*fit.warnings, *samples_differ(fit.plan, self.preparation.copies[0], diagnostics, fit.alone.tidy())]
+        notices = [*fit.warnings, *samples_differ(fit.plan, self.preparation.copies[0], diagnostics, fit.alone.tidy)]
         notices += warnings.from_diagnostics(diagnostics, fit.plan)
         return replace(fit, warnings=tuple(dict.fromkeys(notices)), _diagnostics=diagnostics)
 

@@ -38,7 +38,8 @@ def amounts(
         raw = column(frame, source, role)
     else:
         raw = Expression(source).evaluate(frame)
-    numbers = pd.to_numeric(raw, errors="coerce").to_numpy(float, na_value=np.nan)
+    numeric = raw if raw.dtype.kind in "iuf" else pd.to_numeric(raw, errors="coerce")
+    numbers = numeric.to_numpy(float, na_value=np.nan)
     if np.isfinite(numbers).all() and (signed or (numbers >= 0).all()):
         return numbers
     missing = raw.isna().to_numpy()
@@ -77,7 +78,7 @@ def codes(frame: pd.DataFrame, names: Sequence[str], role: str) -> tuple[np.ndar
     combined = np.zeros(len(frame), np.int64)
     for index, name in enumerate(names):
         values = column(frame, name, role)
-        numbers, labels = pd.factorize(values, sort=True)
+        numbers, labels = _sorted_codes(values)
         missing = numbers < 0
         if not pd.api.types.is_numeric_dtype(labels):
             missing |= np.isin(numbers, np.flatnonzero(labels.astype(str).str.strip() == ""))
@@ -90,6 +91,16 @@ def codes(frame: pd.DataFrame, names: Sequence[str], role: str) -> tuple[np.ndar
     example_rows = np.zeros(combined.max() + 1, np.int64)
     example_rows[combined] = np.arange(len(frame))
     return combined, example_rows
+
+
+def _sorted_codes(values: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """What `pandas.factorize` gives when it sorts. Whole numbers in a narrow range are counted, which is quicker."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i":
+        numbers = values.to_numpy(np.int64)
+        if int(numbers.max()) - int(lowest := numbers.min()) < len(numbers):
+            is_used = np.bincount(above := numbers - lowest) > 0
+            return (np.cumsum(is_used) - 1).take(above), pd.Index(np.flatnonzero(is_used) + lowest)
+    return pd.factorize(values, sort=True)
 
 
 def cells(frame: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, list[str]]:

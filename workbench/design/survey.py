@@ -18,6 +18,7 @@ from ..expressions.syntax import naming_columns
 from ..registry import Registry
 from . import columns, doubts, identifiers
 from .arguments import ArgumentReader, as_pandas, column_names, lonely_rule
+from .column_memo import ColumnMemo
 from .declared import DesignColumns
 from .design import Design, LonelyRule, effective_size
 from .flow import FlowStep
@@ -30,7 +31,6 @@ from .reweighting.second_phase import SecondPhase
 from .reweighting.steps import Step, SubsamplingStep
 from .reweighting.weighting import Taken, Weighting
 from .supplied import with_replicates
-from .text_columns import TextColumns
 
 __all__ = ["FlowStep", "PsuColumns", "Survey"]
 
@@ -82,7 +82,7 @@ class Survey:
         overlaps: Sequence[str] = (),
     ) -> None:
         self._frame = frame = as_pandas(frame)
-        self.text_columns = TextColumns(frame)
+        self.column_memo = ColumnMemo(frame)
         reader = ArgumentReader(frame)
         self.weight_source, corrections = reader.amount(weights, "weights"), reader.corrections(fpc)
         self.fpc = corrections[0] if corrections else None
@@ -114,7 +114,7 @@ class Survey:
         self._copy_rows, self._copy_labels = self._split_copies()
         ids = None if self.id is None else columns.column(frame, self.id, "id")
         self._ids_repeat = ids is not None and not all(ids.iloc[rows].is_unique for rows in self._copy_rows)
-        self._designs = [self._build(frame.iloc[rows], reader.notices) for rows in self._copy_rows]
+        self._designs = [self._build(each, reader.notices) for each in self._frames_of_copies()]
         self._weights = self._weights_of_designs()
         self.domain = np.ones(len(frame), bool)
         self.domain.flags.writeable = False
@@ -172,11 +172,11 @@ class Survey:
         if self.imputation is None:
             return [self]
         copies = []
-        texts = self.text_columns.of_copies(self._copy_rows)
-        for rows, design, text in zip(self._copy_rows, self._designs, texts, strict=True):
+        memos = self.column_memo.of_copies(self._copy_rows)
+        for rows, design, memo in zip(self._copy_rows, self._designs, memos, strict=True):
             one = copy.copy(self)
-            one._frame, one._weights, one.domain = text.frame, design.weights, self.domain[rows]
-            one.text_columns = text
+            one._frame, one._weights, one.domain = memo.frame, design.weights, self.domain[rows]
+            one.column_memo = memo
             one.imputation, one._copy_rows, one._designs = None, [slice(None)], [design]
             one._copy_labels, one._lost_at = (), self._lost_at[rows]
             one.provenance = self.provenance.take(rows)
@@ -249,7 +249,7 @@ class Survey:
             else:
                 changed.provenance = changed.provenance.replacing(name)
                 changed._frame[name] = value
-        changed.text_columns = self.text_columns.for_changed(changed._frame, variables)
+        changed.column_memo = self.column_memo.for_changed(changed._frame, variables)
         return changed
 
     def rake(
@@ -415,7 +415,7 @@ class Survey:
                     f"{self.name or 'The survey'} has no variable '{variable}'.",
                     did_you_mean(variable, self._frame.columns),
                 )
-            missing = np.asarray(self._frame[variable].array.isna())
+            missing = np.asarray(self.column_memo[variable].array.isna())
             if (missing & narrowed.domain).any():
                 nobody = np.zeros(len(missing), bool)
                 narrowed._restrict(
@@ -540,6 +540,9 @@ class Survey:
             )
         labels = tuple(self._frame[self.imputation].iloc[example_rows].tolist())
         return [np.flatnonzero(number == index) for index in range(len(sizes))], labels
+
+    def _frames_of_copies(self) -> list[pd.DataFrame]:
+        return [self._frame] if self.imputation is None else [self._frame.iloc[rows] for rows in self._copy_rows]
 
     def _build(self, frame: pd.DataFrame, notices: Sequence[Notice]) -> Design:
         """The design of one imputed copy, with its doubts."""

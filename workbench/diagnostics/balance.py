@@ -14,28 +14,30 @@ LEAST_DIFFERENCE = 0.1
 ALPHA = 0.01
 """The level at which a test raises a warning. Several are made, and a clean analysis should raise none."""
 
+Columns = dict[str, np.ndarray]
+"""A table's columns by name. pandas would take longer over these few rows than the fit takes."""
+
 
 def weighted_means(frame: pd.DataFrame, design: Design) -> pd.DataFrame:
     """Each variable's weighted mean, or each level's share, among the people for whom it is known."""
-    keys, columns = [], []
+    rows, df = [], design.df
     for variable, values in frame.items():
         if is_category(values):
-            codes = values.cat.codes.to_numpy()
-            for code, level in enumerate(values.cat.categories):
-                keys.append((variable, str(level)))
-                columns.append(np.where(codes < 0, np.nan, codes == code))
+            levels, codes = [str(level) for level in values.dtype.categories.tolist()], values.array.codes
+            known, columns = codes >= 0, (codes == np.arange(len(levels), dtype=codes.dtype)[:, None])
+            counts = [np.count_nonzero(column) for column in columns]
         else:
-            keys.append((variable, ""))
-            columns.append(values.to_numpy(float, na_value=np.nan))
-    rows = []
-    for (variable, level), values in zip(keys, columns, strict=True):
-        known = ~np.isnan(values)
-        share = np.where(known, design.weights, 0) / (design.weights[known].sum() or np.nan)
-        mean = share @ np.nan_to_num(values)
-        deviation = np.where(known, values - mean, 0)
-        variance = design.variance_of_total((share * deviation)[:, None]).item()
-        count = int(np.nansum(values)) if level else int(known.sum())
-        rows.append((variable, level, count, mean, np.sqrt(variance), np.sqrt(share @ deviation**2), design.df))
+            numbers = values.to_numpy(float, na_value=np.nan)
+            levels, known = [""], ~np.isnan(numbers)
+            columns, counts = np.where(known, numbers, 0)[None], [np.count_nonzero(known)]
+        share = design.weights * known
+        share /= share.sum() or np.nan
+        for level, column, count in zip(levels, columns, counts, strict=True):
+            mean = share @ column
+            deviation = column - mean
+            influence = share * deviation
+            variance = design.variance_of_total(influence[:, None]).item()
+            rows.append((variable, level, count, mean, np.sqrt(variance), np.sqrt(influence @ deviation), df))
     return pd.DataFrame(rows, columns=["variable", "level", "n", "mean", "std_error", "sd", "df"])
 
 
@@ -44,19 +46,26 @@ def balance(descriptions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
     `difference` is standardized; `p_adjusted` is Holm's within a sample; `differs` needs both to be marked.
     """
-    first = next(iter(descriptions.values())).set_index(["variable", "level"])
-    tables = []
-    for index, (sample, table) in enumerate(descriptions.items()):
-        table = table.assign(sample=sample, difference=np.nan, p_value=np.nan, p_adjusted=np.nan)
-        if index:
-            ours = first.reindex(pd.MultiIndex.from_frame(table[["variable", "level"]])).reset_index(drop=True)
-            gap, variances = table["mean"] - ours["mean"], [table["std_error"] ** 2, ours["std_error"] ** 2]
-            df = satterthwaite([each.to_numpy() for each in variances], [table["df"].min(), first["df"].min()])
-            table["difference"] = gap / np.sqrt((table["sd"] ** 2 + ours["sd"] ** 2) / 2)
-            table["p_value"] = t_p_value((gap / np.sqrt(sum(variances))).to_numpy(), df)
-            tested = table["p_value"].notna()
-            table.loc[tested, "p_adjusted"] = holm(table.loc[tested, "p_value"].to_numpy())
-        tables.append(table.drop(columns="df"))
-    joined = pd.concat(tables, ignore_index=True)
-    joined["differs"] = (joined["p_adjusted"] < ALPHA) & (joined["difference"].abs() >= LEAST_DIFFERENCE)
-    return joined[["sample", *joined.columns.drop("sample")]]
+    tables = [{name: values.to_numpy() for name, values in table.items()} for table in descriptions.values()]
+    untested = np.full(len(tables[0]["mean"]), np.nan)
+    tests = [dict.fromkeys(["difference", "p_value", "p_adjusted"], untested)]
+    tests += [_differences(tables[0], table) for table in tables[1:]]
+    joined = {"sample": np.repeat(list(descriptions), [len(table["mean"]) for table in tables])}
+    for parts in (tables, tests):
+        joined |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0] if name != "df"}
+    joined["differs"] = (joined["p_adjusted"] < ALPHA) & (np.abs(joined["difference"]) >= LEAST_DIFFERENCE)
+    return pd.DataFrame(joined)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _differences(ours: Columns, theirs: Columns) -> Columns:
+    """Each of their means against ours. The tests are missing for a variable or a level that we lack."""
+    place = {key: row for row, key in enumerate(zip(ours["variable"], ours["level"], strict=True))}
+    rows = [place.get(key, -1) for key in zip(theirs["variable"], theirs["level"], strict=True)]
+    mean, error, sd = (np.append(ours[name], np.nan)[rows] for name in ("mean", "std_error", "sd"))
+    gap, variances = theirs["mean"] - mean, [theirs["std_error"] ** 2, error**2]
+    df = satterthwaite(variances, [theirs["df"].min(initial=np.inf), ours["df"].min(initial=np.inf)])
+    p_values = t_p_value(gap / np.sqrt(sum(variances)), df)
+    adjusted, tested = p_values.copy(), ~np.isnan(p_values)
+    adjusted[tested] = holm(p_values[tested])
+    return {"difference": gap / np.sqrt((theirs["sd"] ** 2 + sd**2) / 2), "p_value": p_values, "p_adjusted": adjusted}

@@ -1,7 +1,7 @@
 """Words the warning that two samples differ, with the line that would stop borrowing what differs."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 
@@ -21,7 +21,9 @@ WORTH_NAMING = 0.05
 """Once a warning is raised, the terms that differ at this looser level are named in it."""
 
 
-def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alone: pd.DataFrame) -> Iterator[Notice]:
+def samples_differ(
+    plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alone: Callable[[], pd.DataFrame]
+) -> Iterator[Notice]:
     """One warning for each external sample that differs in something borrowed. `alone` is the direct fit's `tidy`."""
     surrogate = copy.surrogate
     assert surrogate is not None
@@ -33,7 +35,7 @@ def samples_differ(plan: Plan, copy: PreparedCopy, diagnostics: Diagnostics, alo
         sentences = [f"{plan.internal} and {name} differ in {listing(found)}."]
         if name in diagnostics.conflict.samples:
             sentences.append(
-                f"They are in conflict, so report {plan.internal}'s own {_own_estimate(plan, copy, alone)}."
+                f"They are in conflict, so report {plan.internal}'s own {_own_estimate(plan, copy, alone())}."
             )
         if copy.surrogate_fits and copy.surrogate_fits.standing_for_population:
             sentences.append(f"{plan.internal} has no weights, so declare 'rake' before you report anything.")
@@ -49,16 +51,17 @@ def _evidence(
 ) -> tuple[list[str], list[str], list[str]]:
     """What differs, in words; the names under `free` that would cover it; and the variables that are unbalanced."""
     table, free = diagnostics.balance, plan.free.get(sample, ())
-    ours = table[table["sample"] == plan.internal].set_index(["variable", "level"])["mean"]
+    rows = list(table.itertuples()) if table["differs"].any() else []
+    ours = {(row.variable, row.level): row.mean for row in rows if row.sample == plan.internal}
+    differing = [row for row in rows if row.sample == sample and row.differs]
     found, suspects, unbalanced = [], [], []
-    for variable, rows in table[(table["sample"] == sample) & table["differs"]].groupby("variable", sort=False):
+    for variable in dict.fromkeys(row.variable for row in differing):
         names = _names_that_cover(str(variable), surrogate)
         if INTERCEPT in free and (variable in free or set(names) <= set(free)):
             continue
-        row = rows.loc[rows["difference"].abs().idxmax()]
-        means = ours[variable, row["level"]], row["mean"]
-        shown = [f"{mean:.0%}" if row["level"] else number(mean) for mean in means]
-        found.append(f"{variable} ({row['level'] or 'mean'} {shown[0]} against {shown[1]})")
+        row = max((row for row in differing if row.variable == variable), key=lambda row: abs(row.difference))
+        shown = [f"{mean:.0%}" if row.level else number(mean) for mean in (ours[variable, row.level], row.mean)]
+        found.append(f"{variable} ({row.level or 'mean'} {shown[0]} against {shown[1]})")
         suspects += names
         unbalanced.append(str(variable))
     if comparison := diagnostics.comparisons.get(sample):

@@ -97,11 +97,14 @@ class Diagnostics(SampleDiagnostics):
     ) -> Self:
         """`alone` is the uncertainty of the direct fit to the same `n` internal people."""
         terms = pd.Index(fitted.copies[0].estimator.alone.basis.names, name="term")
-        variances = pd.Series(np.diag(uncertainty.covariance), terms)
-        relative = variances / np.diag(alone.covariance)
+        variances = np.diag(uncertainty.covariance)
         parts = {name: np.diag(part.matrix) for name, part in uncertainty.parts.items()}
         if uncertainty.between is not None:
             parts["imputation"] = np.diag(uncertainty.between)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            relative = variances / np.diag(alone.covariance)
+            gain = {"relative_variance": relative, "equivalent_n": n / relative}
+            shares = {name: part / variances for name, part in parts.items()}
         comparisons, not_compared = compare_surveys(fitted)
         conflict = Conflict.among([comparisons])
         # Several fits share the samples' diagnostics, so each takes copies that its user is free to change.
@@ -116,13 +119,15 @@ class Diagnostics(SampleDiagnostics):
             not_compared=not_compared,
             conflict=conflict,
             shift=shift_table(fitted, uncertainty, conflict),
-            gain=pd.DataFrame({"relative_variance": relative, "equivalent_n": n / relative}),
-            variance_shares=pd.DataFrame(parts, terms).div(variances, axis=0),
+            gain=pd.DataFrame(gain, terms),
+            variance_shares=pd.DataFrame(shares, terms),
             weights=_describe_weights(fitted.calibrated[0]),
         )
 
     def under(self, conflict: Conflict) -> Self:
         """These diagnostics of one subgroup, with the verdict on all the subgroups."""
+        if conflict == self.conflict:
+            return self
         return replace(self, conflict=conflict, shift=self.shift.assign(shifted=conflict.found))
 
     def summary(self) -> Text:

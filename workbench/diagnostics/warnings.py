@@ -44,7 +44,7 @@ def few_events(plan: Plan, copy: PreparedCopy) -> Iterator[Notice]:
     if plan.family.outcome_range == (0, 1) and events.mean() > 0.5:
         events, what = 1 - events, "people without the event"
     terms = sum(bool(column.parts) for column in outcome.columns)
-    problems, having = [], np.flatnonzero(events)
+    problems, having = [], np.flatnonzero(events != 0)
     if events.sum() < EVENTS_PER_TERM * terms:
         problems.append(f"only {events.sum():,.0f} {what} for {terms} coefficients")
     for variable in outcome.levels:

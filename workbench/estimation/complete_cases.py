@@ -56,7 +56,7 @@ def _rows_of_one_copy(plan: Plan, surveys: Mapping[str, Survey]) -> CopyRows:
         narrowed[first] = surveys[first].complete_cases(plan.variables_of(first))
     columns = {name: _columns(survey, plan.variables_of(name)) for name, survey in narrowed.items()}
     text_codes = {
-        (name, variable): survey.text_columns.coded(variable, survey.domain)
+        (name, variable): survey.column_memo.coded(variable, survey.domain)
         for name, survey in narrowed.items()
         for variable in columns[name]
     }
@@ -74,8 +74,7 @@ def _rows_of_one_copy(plan: Plan, surveys: Mapping[str, Survey]) -> CopyRows:
 
 
 def _columns(survey: Survey, variables: Sequence[str]) -> dict[str, pd.Series]:
-    frame = survey.frame if survey.domain.all() else survey.frame[list(variables)][survey.domain]
-    return {name: frame[name] for name in variables}
+    return {name: survey.column_memo.in_rows(name, survey.domain) for name in variables}
 
 
 def _rows(survey: Survey, frame: pd.DataFrame) -> Rows:
@@ -83,10 +82,10 @@ def _rows(survey: Survey, frame: pd.DataFrame) -> Rows:
 
 
 def check_variables(survey: Survey, variables: Sequence[str], *, is_external: bool) -> None:
-    frame = survey.frame
+    columns = survey.column_memo.frame.columns
     for variable in variables:
-        if variable not in frame.columns:
-            hint = for_variable(variable, frame.columns)
+        if variable not in columns:
+            hint = for_variable(variable, columns)
             if is_external:
                 hint = f"If only the internal sample has it, give it a stand-in under 'surrogates'. {hint}"
             raise DataError(f"{survey.name} has no variable '{variable}'.", hint)

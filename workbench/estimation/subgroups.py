@@ -52,13 +52,14 @@ def without_constants(plan: Plan, internal: Survey) -> tuple[Plan, list[Notice]]
     sources = [name for each in plan.surrogates.values() if each.learns for name in each.sources]
     factors = [factor for factor in plan.formula.factors if plan.surrogates.keys().isdisjoint(factor.variables)]
     names = dict.fromkeys([*named, *sources, *(name for factor in factors for name in factor.variables)])
-    rows = frame[[name for name in names if name in frame]][internal.domain]
-    constant = ({name for name in rows if rows[name].nunique() == 1} | ({plan.by} - {None})) - set(plan.surrogates)
+    constant = {name for name in names if name in frame and _is_constant(internal, name)}
+    constant = (constant | {plan.by} if plan.by else constant) - set(plan.surrogates)
     for factor in factors:
         if not (factor.is_variable or factor.stateful or constant.issuperset(factor.variables)):
             # A mistake in the factor is reported when the model is built.
             with suppress(WorkbenchError, KeyError):
-                if pd.Series(factor.evaluate(rows[list(factor.variables)].dropna(), {})).nunique() == 1:
+                rows = frame.loc[internal.domain, list(factor.variables)].dropna()
+                if pd.Series(factor.evaluate(rows, {})).nunique() == 1:
                     constant.add(factor.name)
     if not constant:
         return plan, []
@@ -80,6 +81,15 @@ def without_constants(plan: Plan, internal: Survey) -> tuple[Plan, list[Notice]]
         free={name: _others(names, constant) for name, names in plan.free.items()},
     )
     return shorter, notices
+
+
+def _is_constant(survey: Survey, name: str) -> bool:
+    """Whether everyone in the domain for whom a variable is known has the same value."""
+    if text := survey.column_memo.coded(name, survey.domain):
+        return len(text.values) == 1
+    values = survey.column_memo.in_rows(name, survey.domain)
+    # The first rows settle it for most variables.
+    return values.iloc[:100].nunique() <= 1 and values.nunique() == 1
 
 
 def knots_out_of_reach(plan: Plan, internal: Survey) -> ModelError | None:

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from ..design.column_memo import Coded
 from ..design.columns import label
-from ..design.text_columns import Coded
 from ..errors import DataError, ExpressionError, ModelError, Notice, RecipeError, did_you_mean, listing
 from ..expressions import operations, syntax
 from .factors import Factor
@@ -39,6 +40,8 @@ def check_level_keys(declared: Levels, formula: Formula, frame: pd.DataFrame) ->
     columns. One dict of levels can thus serve several models. A key that differs from one of the model's variables
     only in its capitals is left to `share_levels`, which warns of it.
     """
+    if not declared:
+        return
     known = [*formula.variables, *(factor.name for factor in formula.factors), *map(str, frame.columns)]
     for key, listed in declared.items():
         if key in known or str(key).lower() in map(str.lower, formula.variables):
@@ -144,7 +147,7 @@ def shared_category(
         order = [level for level in listed if level in order]
     # Declared levels put the reference first, which says nothing of their rank.
     is_ranked = declared is None and is_category(held[ordered]) and held[ordered].cat.ordered
-    dtype = pd.CategoricalDtype(order, ordered=is_ranked)
+    dtype = _category_type(tuple(order), is_ranked=bool(is_ranked))
     small = np.int8 if len(order) < 127 else np.int16
     return {
         sample: pd.Categorical.from_codes(
@@ -152,6 +155,12 @@ def shared_category(
         )
         for sample, (codes, labels) in found.items()
     }
+
+
+@lru_cache(maxsize=256)
+def _category_type(levels: tuple[str, ...], *, is_ranked: bool) -> pd.CategoricalDtype:
+    """pandas takes longer to make and check this than a small model takes to fit."""
+    return pd.CategoricalDtype(list(levels), ordered=is_ranked)
 
 
 def as_in_fit(variable: str, values: pd.Series, dtype: object) -> pd.Categorical | np.ndarray:

@@ -113,10 +113,13 @@ def columns_and_levels(
 def model_matrix(columns: Sequence[Column], values: Mapping[Factor, Values], rows: int, sample: str) -> np.ndarray:
     """The columns as an array, from the values of their factors in one sample."""
     x = np.empty((rows, len(columns)), order="F")
+    bad = []
     for index, column in enumerate(columns):
-        x[:, index] = reduce(np.multiply, [_part(values[factor], key) for factor, key in column.parts] or [np.ones(1)])
-    if not np.isfinite(x).all():
-        bad = [column.name for column, held in zip(columns, x.T, strict=True) if not np.isfinite(held).all()]
+        held = reduce(np.multiply, [_part(values[factor], key) for factor, key in column.parts] or [np.ones(1)])
+        x[:, index] = held
+        if not np.isfinite(held).all():
+            bad.append(column.name)
+    if bad:
         raise DataError(f"These terms are missing or infinite for some people in {sample}: {listing(bad)}.")
     return x
 
@@ -149,7 +152,11 @@ def _evaluate(factor: Factor, frames: Mapping[str, pd.DataFrame], levels: Levels
 
 
 def _levels(values: Mapping[Factor, Values]) -> dict[str, tuple[str, ...]]:
-    return {factor.name: tuple(held.categories) for factor, held in values.items() if isinstance(held, pd.Categorical)}
+    return {
+        factor.name: tuple(held.categories.tolist())
+        for factor, held in values.items()
+        if isinstance(held, pd.Categorical)
+    }
 
 
 def _part(values: Values, key: str | None) -> np.ndarray:
@@ -159,14 +166,14 @@ def _part(values: Values, key: str | None) -> np.ndarray:
 
 
 def _columns(formula: Formula, values: Mapping[Factor, Values], absorbs_intercept: bool) -> tuple[Column, ...]:
-    factors = formula.factors
+    factors, levels = formula.factors, _levels(values)
     categories = {factor for factor in factors if isinstance(values[factor], pd.Categorical)}
 
     def choices(factor: Factor, reduced: bool) -> Iterator[tuple[str, str | None]]:
         """The name and the level or suffix of each of a factor's columns. `reduced` leaves out the reference."""
         held = values[factor]
         if isinstance(held, pd.Categorical):
-            for level in held.categories[1:] if reduced else held.categories:
+            for level in levels[factor.name][1:] if reduced else levels[factor.name]:
                 yield f"{factor.name}[{'T.' if reduced else ''}{level}]", level
         elif isinstance(held, dict):
             yield from ((f"{factor.name}[{suffix}]", suffix) for suffix in held)

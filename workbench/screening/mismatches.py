@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from ..design.design import effective_size
 from ..diagnostics.balance import ALPHA, LEAST_DIFFERENCE, balance, weighted_means
 from ..errors import Notice, WorkbenchError, listing
 from ..expressions.expression import Expression
@@ -26,6 +27,10 @@ TIME_UNIT_RATIO = 2.5
 CLEAR_CORRELATION = 4
 """A correlation is clear at this many standard errors of simple random sampling, which allows for a design effect."""
 
+_ROWS_AT_ONCE = 8192
+
+Key = tuple[str, str]
+"""A variable and one of its levels. A measurement has the level ""."""
 FollowUp = Mapping[str, Expression]
 """For each variable that holds a time at risk, the events that were counted in it."""
 
@@ -44,6 +49,15 @@ class Profile:
     mean: float
     sd: float
     known: int
+
+    def centred(self, level: str, rows: slice) -> np.ndarray:
+        """In some rows, a measurement less its mean, or a level's indicator less its share. Missing values get 0."""
+        if self.values is not None:
+            values = self.values[rows]
+            return np.where(np.isfinite(values), values - self.mean, 0)
+        assert self.codes is not None
+        # The last entry is the one that the code -1 takes.
+        return np.array([*((each == level) - self.shares[level] for each in self.levels), 0]).take(self.codes[rows])
 
 
 class Profiles:
@@ -68,7 +82,7 @@ class Profiles:
         else:
             values = values[self._rows]
             known = np.isfinite(values)
-            held, weights = values[known], self.weights[known]
+            held, weights = (values, self.weights) if known.all() else (values[known], self.weights[known])
             if len(held):
                 mean = weights @ held / weights.sum()
                 sd = np.sqrt(weights @ (held - mean) ** 2 / weights.sum())
@@ -85,26 +99,17 @@ class Profiles:
         values = expression.evaluate(self.sample.frame.iloc[self._rows]).to_numpy(float, na_value=np.nan)
         return np.nansum(self.weights * values) / self.weights[~np.isnan(values)].sum()
 
-    def signs(self, variables: Sequence[str]) -> pd.DataFrame:
+    def signs(self, keys: Sequence[Key]) -> np.ndarray:
         """The sign of each clear weighted correlation, and otherwise 0, among measurements and levels."""
-        columns = {}
-        for variable in variables:
-            profile = self[variable]
-            if profile.values is not None:
-                columns[variable, ""] = np.where(np.isfinite(profile.values), profile.values - profile.mean, 0)
-            elif profile.codes is not None:
-                for level, share in profile.shares.items():
-                    # The last entry, which the code -1 takes, puts missing values at the mean.
-                    centred = np.append((np.array(profile.levels) == level) - share, 0)
-                    columns[variable, level] = centred.take(profile.codes)
-        matrix = np.array(list(columns.values()))
-        matrix *= np.sqrt(self.weights)
-        products = matrix @ matrix.T
+        products, root_weights = np.zeros((len(keys), len(keys))), np.sqrt(self.weights)
+        for start in range(0, len(root_weights), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            block = np.array([self[variable].centred(level, rows) for variable, level in keys])
+            block *= root_weights[rows]
+            products += block @ block.T
         sizes = np.sqrt(np.diag(products))
-        effective_n = self.weights.sum() ** 2 / (self.weights @ self.weights)
-        clear = np.abs(products) > CLEAR_CORRELATION / np.sqrt(effective_n) * np.outer(sizes, sizes)
-        keys = pd.Index(list(columns), tupleize_cols=False)
-        return pd.DataFrame(np.sign(products) * clear, keys, keys)
+        clear = np.abs(products) > CLEAR_CORRELATION / np.sqrt(effective_size(self.weights)) * np.outer(sizes, sizes)
+        return np.asarray(np.sign(products) * clear)
 
 
 def mismatches(
@@ -190,17 +195,19 @@ def _followed_for_less(ours: Profiles, theirs: Profiles, variable: str, events: 
     return bool(np.log(other / one) / np.log(ratio) > 0.5)
 
 
-Agreement = dict[tuple[str, str], list[tuple[str, float]]]
+Agreement = dict[Key, list[tuple[str, float]]]
 """For a variable and level, each clear association with another variable: 1 if the samples agree on its sign, or -1."""
 
 
 def _agreement(ours: Profiles, theirs: Profiles, variables: Sequence[str]) -> Agreement:
     if len(variables) < 2:
         return {}
-    first, second = ours.signs(variables), theirs.signs(variables)
-    keys = list(first.index)
-    order = [list(second.index).index(key) for key in keys]
-    products = first.to_numpy() * second.to_numpy()[np.ix_(order, order)]
+    keys = [
+        (variable, level)
+        for variable in variables
+        for level in ([""] if ours[variable].values is not None else ours[variable].shares)
+    ]
+    products = ours.signs(keys) * theirs.signs(keys)
     return {
         key: [(other, sign) for (other, _), sign in zip(keys, row, strict=True) if sign and other != key[0]]
         for key, row in zip(keys, products.tolist(), strict=True)

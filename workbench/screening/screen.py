@@ -19,7 +19,6 @@ from ..system.files import toml_key
 from ..system.threads import one_thread
 from . import stray_rows
 from .declared_codes import declared_codes, expressions_of, is_chosen_on, is_cut_off
-from .extremes import extreme_values
 from .limits import Terms, limit_flags
 from .mismatches import FollowUp, Profiles, incompatibility, mismatches
 from .refusals import NUMERAL, code_text, is_high_code, refusal_codes, refusal_levels
@@ -164,7 +163,7 @@ def _numbers_the_periods(sample: ScreenedSample, variable: str) -> bool:
 
 
 def _extremes(sample: ScreenedSample, variable: str, made_into: str | None) -> Iterator[Notice]:
-    if (numbers := sample.measurement(variable)) is None or not (extremes := extreme_values(numbers)):
+    if (numbers := sample.measurement(variable)) is None or not (extremes := sample.extreme_values(variable)):
         return
     analysed = numbers[sample.analysed & ~sample.vouched_for(variable)]
     declared = sample.survey.provenance.declared_codes(variable)
@@ -193,7 +192,7 @@ def _refusals(
     if (numbers := sample.numbers(variable)) is not None:
         # Those that a codebook names are left to `declared_codes`, which knows whether they were dealt with.
         declared = sample.survey.provenance.declared_codes(variable)
-        suspects = [code for code in refusal_codes(numbers) if code not in declared]
+        suspects = [code for code in sample.suspected_codes(variable) if code not in declared]
         if _PERCENTAGE.search(variable):
             suspects = [code for code in suspects if not 10 < code < 100]
         rows = {code_text(code): having for code, having in _still_codes(sample, variable, suspects, terms).items()}
@@ -271,7 +270,7 @@ def _coded_source(sample: ScreenedSample, variable: str) -> str | None:
         if not isinstance(name, str) or name in sample.variables or (source := sample.numbers(name)) is None:
             continue
         known = np.isfinite(source) & np.isfinite(values)
-        coded = known & np.isin(source, [code for code in refusal_codes(source) if code > 0])
+        coded = known & np.isin(source, [code for code in sample.suspected_codes(name) if code > 0])
         real = known & ~coded
         on_top = coded.any() and real.sum() > 10 and values[coded].min() > values[real].max()
         if on_top and np.corrcoef(source[real], values[real])[0, 1] > 0.5:
@@ -331,7 +330,7 @@ def _duplicates(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> No
     survey, frame = sample.survey, sample.frame
     if survey.id is not None:
         return None
-    copies = stray_rows.repeated_rows(frame, survey.weights, numbers)
+    copies = stray_rows.repeated_rows(frame, survey.whole_design(), numbers)
     if not (len(copies) and len(copies := copies[sample.analysed[copies]])):
         return None
     message = (
@@ -345,7 +344,7 @@ def _duplicates(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> No
 
 def _heavy_rows(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> Iterator[Notice]:
     """Warn of a row of totals, or of a few rows that hold much of the weight."""
-    survey, frame = sample.survey, sample.frame
+    survey, frame = sample.survey, sample.columns
     weights = survey.weights[survey.domain]
 
     def notice(code: str, finding: str, about: str) -> Notice:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from ..design.columns import label
 from ..design.survey import Survey
+from .extremes import extreme_values
+from .refusals import refusal_codes
 
 
 class ScreenedSample:
@@ -16,7 +18,7 @@ class ScreenedSample:
     def __init__(self, name: str, survey: Survey, variables: Sequence[str], categorical: Collection[str]) -> None:
         self.name, self.variables, self._categorical = name, list(variables), frozenset(categorical)
         self.survey, self.memo = survey.copies[0], survey.memo
-        self.frame = self.survey.frame
+        self.frame, self.columns = self.survey.frame, self.survey.column_memo
         self._numbers: dict[str, np.ndarray | None] = {}
         self._levels: dict[str, tuple[np.ndarray, list[str]]] = {}
 
@@ -28,23 +30,28 @@ class ScreenedSample:
     def numbers(self, variable: str) -> np.ndarray | None:
         """A variable as floats, with NaN for missing, or None if it does not hold numbers."""
         if variable not in self._numbers:
-            values = self.frame[variable]
-            if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
-                values = values.infer_objects()
-            self._numbers[variable] = values.to_numpy(float, na_value=np.nan) if values.dtype.kind in "biuf" else None
+            self._numbers[variable] = _as_numbers(self.columns[variable])
         return self._numbers[variable]
 
     def measurement(self, variable: str) -> np.ndarray | None:
         """As `numbers`, but None also for numbers that the model treats as categories."""
         return None if variable in self._categorical else self.numbers(variable)
 
+    def suspected_codes(self, variable: str) -> list[float]:
+        """The values of a numeric variable that look like codes. Every analysis of the frame shares the search."""
+        return self.columns.once(variable, _suspected_codes)
+
+    def extreme_values(self, variable: str) -> list[float]:
+        """The values of a numeric variable that are too far from the others to be measurements."""
+        return self.columns.once(variable, _extreme_values)
+
     def levels(self, variable: str) -> tuple[np.ndarray, list[str]]:
         """Each row's level as a number, with -1 for missing, and the levels' names."""
         if variable not in self._levels:
-            values, numbers = self.frame[variable], self.numbers(variable)
+            values, numbers = self.columns[variable], self.numbers(variable)
             if isinstance(values.dtype, pd.CategoricalDtype):
                 codes, levels = values.array.codes, values.dtype.categories
-            elif text := self.survey.text_columns.coded(variable):
+            elif text := self.columns.coded(variable):
                 codes, levels = text
             elif numbers is not None and variable not in self._categorical:
                 codes, levels = pd.factorize(numbers, sort=True)
@@ -85,3 +92,19 @@ class ScreenedSample:
         """Whether each row is in the domain with every variable known; or just in the domain, if no row is."""
         complete = self.survey.domain & self.frame[self.variables].notna().all(axis=1).to_numpy()
         return complete if complete.any() else self.survey.domain
+
+
+def _as_numbers(values: pd.Series) -> np.ndarray | None:
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        return np.asarray(values.array, float)
+    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        values = values.infer_objects()
+    return values.to_numpy(float, na_value=np.nan) if values.dtype.kind in "biuf" else None
+
+
+def _suspected_codes(values: pd.Series) -> list[float]:
+    return [] if (numbers := _as_numbers(values)) is None else refusal_codes(numbers)
+
+
+def _extreme_values(values: pd.Series) -> list[float]:
+    return [] if (numbers := _as_numbers(values)) is None else extreme_values(numbers)

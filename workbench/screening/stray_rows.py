@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from ..design.column_memo import ColumnMemo
+from ..design.design import Design
 from ..errors import listing
 from .refusals import code_text, refusal_codes
 
@@ -48,18 +50,20 @@ def heavy_rows(weights: np.ndarray) -> np.ndarray:
     return nothing
 
 
-def total_row(frame: pd.DataFrame, numbers: Mapping[str, np.ndarray]) -> tuple[int, str] | None:
-    """A row that sums up the others, with the evidence for it. `numbers` are some of the frame's columns."""
+def total_row(columns: ColumnMemo, numbers: Mapping[str, np.ndarray]) -> tuple[int, str] | None:
+    """A row that sums up the others, with the evidence for it. `numbers` are some of the columns."""
+    last = len(columns.frame) - 1
     sums: dict[int, list[str]] = {}
     for name, values in numbers.items():
         for row in _rows_equal_to_the_rest(values):
             sums.setdefault(row, []).append(name)
     for row, names in sums.items():
-        if row in (0, len(frame) - 1) or len(names) > 1:
+        if row in (0, last) or len(names) > 1:
             return row, f"holds the sum of the other rows' {listing(names)}"
-    for name, cell in frame.iloc[-1].items():
-        if isinstance(cell, str) and _SUMMARY_WORD.fullmatch(cell) and (frame[name] == cell).sum() == 1:
-            return len(frame) - 1, f"has {cell!r} as its {name}"
+    for name, dtype in zip(columns.frame.columns.tolist(), columns.frame.dtypes, strict=True):
+        cell = None if dtype.kind in "biuf" else columns[name].array[last]
+        if isinstance(cell, str) and _SUMMARY_WORD.fullmatch(cell) and (columns[name] == cell).sum() == 1:
+            return last, f"has {cell!r} as its {name}"
     return None
 
 
@@ -78,7 +82,7 @@ def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
             yield row
 
 
-def repeated_rows(frame: pd.DataFrame, weights: np.ndarray, numbers: Mapping[str, np.ndarray]) -> np.ndarray:
+def repeated_rows(frame: pd.DataFrame, design: Design, numbers: Mapping[str, np.ndarray]) -> np.ndarray:
     """The positions of the rows that repeat an earlier one in every column, unless chance could explain them.
 
     Where people match by chance, many others match in all columns but one. Copies of a row have no such near
@@ -87,7 +91,8 @@ def repeated_rows(frame: pd.DataFrame, weights: np.ndarray, numbers: Mapping[str
     least = max(3, LEAST_COPIES * len(frame))
     nothing = np.empty(0, int)
     # A mixture of the numbers already in hand tells most files' rows apart.
-    mixture = weights.copy()
+    weights = design.weights
+    mixture = weights + np.euler_gamma * (design.psu if design.clustered else design.psu_stratum[design.psu])
     for index, values in enumerate(numbers.values()):
         mixture += np.where(np.isfinite(values), values, -np.e) * (np.pi / (index + np.e))
     if _repeats(mixture) < least:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from ..errors import DataError, Notice, WorkbenchError, listing
 from ..expressions.operations import holds_numbers
 from ..expressions.syntax import quote
 from ..formula.factors import Factor
-from ..formula.levels import MAX_COLUMNS, check_level_keys
+from ..formula.levels import MAX_COLUMNS, check_level_keys, is_category
 from ..models.model import Model
 
 Groups = tuple[np.ndarray, list[str]]
@@ -25,16 +26,13 @@ _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([ T]\d.*)?|\d\d?[-/.]\d\d?[-/.]\d{4
 def about_terms(model: Model, survey: Survey) -> Iterator[Notice]:
     """Warn of a model's misleading terms. `survey` holds the people analysed, and only its first copy is read."""
     survey, factors = survey.copies[0], model.formula.factors
-    yield from check_level_keys(model.levels, model.formula, survey.frame)
+    yield from check_level_keys(model.levels, model.formula, survey.column_memo.frame)
     yield from _order_of_outcome(model, survey)
-    frame = survey.frame[list(dict.fromkeys(name for factor in factors for name in factor.variables))]
-    if not survey.domain.all():
-        frame = frame[survey.domain]
-    groups = {factor: found for factor in factors if (found := _groups(factor, frame, model, survey))}
+    groups = {factor: found for factor in factors if (found := _groups(factor, model, survey))}
     for factor, (_, levels) in list(groups.items()):
-        if not factor.is_variable or factor.name in model.levels or frame[factor.name].dtype == "category":
+        if not factor.is_variable or factor.name in model.levels or is_category(survey.column_memo[factor.name]):
             continue
-        if len(levels) > 2 and frame[factor.name].dtype.kind != "M" and all(map(_DATE.fullmatch, levels)):
+        if len(levels) > 2 and survey.column_memo[factor.name].dtype.kind != "M" and all(map(_DATE.fullmatch, levels)):
             yield _dates_as_text(factor.name, levels, survey)
             del groups[factor]
     usable = {factor: found for factor, found in groups.items() if 1 < len(found[1]) <= MAX_COLUMNS}
@@ -63,16 +61,16 @@ def _order_of_outcome(model: Model, survey: Survey) -> Iterator[Notice]:
     yield Notice("order_assumed", f"{outcome.name} is not marked as ordered, and is taken to run {ranks}. {remedy}")
 
 
-def _groups(factor: Factor, frame: pd.DataFrame, model: Model, survey: Survey) -> Groups | None:
+def _groups(factor: Factor, model: Model, survey: Survey) -> Groups | None:
     """The groups into which a category, or a number with two values, divides people. Other factors have none."""
     if factor.stateful:
         return None
-    text = survey.text_columns.coded(factor.name, survey.domain) if factor.is_variable else None
+    text = survey.column_memo.coded(factor.name, survey.domain) if factor.is_variable else None
     if text and (text.codes >= 0).all():
         return text.codes, text.values.tolist()
     # What cannot be evaluated is left for the fit to explain.
     with suppress(WorkbenchError, TypeError):
-        values = pd.Series(factor.evaluate(frame, {}))
+        values = _in_domain(factor, survey)
         if holds_numbers(values) and factor.function != "C" and factor.name not in model.levels:
             numbers = values.to_numpy(float, na_value=np.nan)
             low, high = numbers.min(), numbers.max()
@@ -81,6 +79,12 @@ def _groups(factor: Factor, frame: pd.DataFrame, model: Model, survey: Survey) -
         codes, levels = pd.factorize(values, use_na_sentinel=False)
         return codes, [label(level) for level in levels]
     return None
+
+
+def _in_domain(factor: Factor, survey: Survey) -> pd.Series:
+    if factor.is_variable:
+        return survey.column_memo.in_rows(factor.name, survey.domain)
+    return pd.Series(factor.evaluate(survey.frame.loc[survey.domain, list(factor.variables)], {}))
 
 
 def _dates_as_text(variable: str, levels: list[str], survey: Survey) -> Notice:
@@ -95,21 +99,29 @@ def _dates_as_text(variable: str, levels: list[str], survey: Survey) -> Notice:
     )
 
 
+def _outside_one_psu(cell: np.ndarray, psu: np.ndarray, cells: int) -> np.ndarray:
+    """For each cell, how many of its people are outside one of its PSUs. That is 0 if it has only one."""
+    some_psu = np.zeros(cells, psu.dtype)
+    some_psu[cell] = psu
+    return np.bincount(cell, psu != some_psu[cell], cells)
+
+
 def _levels_in_one_psu(model: Model, groups: dict[Factor, Groups], survey: Survey) -> Iterator[Notice]:
     """Warn of a level that lies in one PSU. Its residuals sum to zero, so it adds nothing to the variance."""
     design = survey.whole_design()
     psu = design.psu[survey.domain]
+    few = slice(None, None, len(psu) // 1000 + 1)
     found: list[str] = []
     explained: list[set[Factor]] = []
     for factors in dict.fromkeys(tuple(each for each in term if each in groups) for term in model.formula.terms):
         shape = [len(groups[factor][1]) for factor in factors]
-        if not factors or np.prod(shape, dtype=float) > MAX_COLUMNS or any(each <= set(factors) for each in explained):
+        if not factors or prod(shape) > MAX_COLUMNS or any(each <= set(factors) for each in explained):
             continue
         cell = np.ravel_multi_index([groups[factor][0] for factor in factors], shape)
-        people = np.bincount(cell)
-        some_psu = np.zeros(len(people), psu.dtype)
-        some_psu[cell] = psu
-        elsewhere = np.bincount(cell, psu != some_psu[cell])
+        # A few rows settle it for most categories.
+        if _outside_one_psu(cell[few], psu[few], prod(shape)).all():
+            continue
+        people, elsewhere = np.bincount(cell, minlength=prod(shape)), _outside_one_psu(cell, psu, prod(shape))
         for lonely in np.flatnonzero((people > 0) & (elsewhere == 0) & (people < len(psu))):
             levels = zip(factors, np.unravel_index(lonely, shape), strict=True)
             where = " and ".join(f"{factor.name} is {groups[factor][1][level]}" for factor, level in levels)

@@ -29,7 +29,8 @@ class LinearRule:
         """Fit a weighted regression. A feature that adds nothing to the others gets no slope."""
         x = np.column_stack([np.ones(len(training.target)), training.features.to_numpy(float)])
         kept = independent_columns(x, training.weights, range(x.shape[1]))
-        names = [["Intercept", *training.features.columns][index] for index in kept]
+        every_name = ["Intercept", *training.features.columns.tolist()]
+        names = [every_name[index] for index in kept]
         basis = Basis.of(x[:, kept], training.weights, names)
         family = installed().create("family", "binomial" if training.binary else "gaussian")
         response = Response("the costly variable", training.target)
@@ -40,7 +41,8 @@ class LinearRule:
         return cls(intercept, dict(zip(names[1:], slopes, strict=True)), training.binary)
 
     def __call__(self, features: pd.DataFrame) -> np.ndarray:
-        eta = self.intercept + features[list(self.slopes)].to_numpy(float) @ np.array(list(self.slopes.values()))
+        used = features if features.columns.tolist() == list(self.slopes) else features[list(self.slopes)]
+        eta = self.intercept + used.to_numpy(float) @ np.array(list(self.slopes.values()))
         return expit(eta) if self.logistic else eta
 
 

@@ -103,14 +103,18 @@ class StandIn:
         return build_columns(formula, {name: rows.frame for name, rows in self._rows.items()}, self._model.levels, {})
 
     @cached_property
-    def _features(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.DataFrame(each.x[:, 1:], columns=each.names[1:]) for name, each in self._sources.items()}
+    def _feature_names(self) -> pd.Index:
+        return pd.Index(self._sources[self._plan.internal].names[1:])
+
+    def _features(self, sample: str, rows: np.ndarray) -> pd.DataFrame:
+        """What a predictor is given of some of a sample's rows."""
+        return pd.DataFrame(self._sources[sample].x[:, 1:][rows], columns=self._feature_names, copy=False)
 
     def _predict(self, name: str, target: np.ndarray) -> Prediction:
         if name in self._internal.frame:
             raise DataError(f"The prediction would be named {name}, but that variable is already in use.")
-        everyone = np.ones(len(target), bool)
-        rules = self._fit_folds(target) if self.choice.predictor.cross_fit else (self._fit(target, everyone),)
+        cross_fit = self.choice.predictor.cross_fit
+        rules = self._fit_folds(target) if cross_fit else (self._fit(target, self._in_order(target)),)
         bounds = (float(target.min()), float(target.max())) if self._must_stay_in_range else (-np.inf, np.inf)
         values = {sample: np.clip(self._score(sample, rules), *bounds) for sample in self._rows}
         return Prediction(name, rules, bounds, values)
@@ -143,38 +147,39 @@ class StandIn:
         return folds
 
     def _fit_folds(self, target: np.ndarray) -> tuple[Rule, ...]:
-        fold = self._folds[self._plan.internal]
-        trainings = [(target, fold != index, index) for index in range(fold.max() + 1)]
+        fold, order = self._folds[self._plan.internal], self._in_order(target)
+        trainings = [(target, order[fold[order] != index], index) for index in range(fold.max() + 1)]
         if self._plan.jobs == 1:
             return tuple(self._fit(*training) for training in trainings)
         from joblib import Parallel, delayed
 
         return tuple(Parallel(self._plan.jobs, prefer="threads")(delayed(self._fit)(*each) for each in trainings))
 
-    def _fit(self, target: np.ndarray, used: np.ndarray, fold: int = 0) -> Rule:
-        features, weights = self._features[self._plan.internal], self._internal.design.weights
-        # The rows are sorted, so that a seeded predictor gives one result whatever their order.
-        order = np.lexsort([weights, target, *features.to_numpy().T])
-        order = order[used[order]]
+    def _in_order(self, target: np.ndarray) -> np.ndarray:
+        """The internal rows, sorted so that a seeded predictor gives one result whatever their order in the file."""
+        return np.lexsort([self._internal.design.weights, target, *self._sources[self._plan.internal].x[:, 1:].T])
+
+    def _fit(self, target: np.ndarray, order: np.ndarray, fold: int = 0) -> Rule:
+        """Train a rule on the internal rows that `order` lists."""
+        weights = self._internal.design.weights
         scaled_weights = weights[order] / weights[order].mean()
         if self.choice.predictor.cross_fit:
             # They are rounded, so that rescaling the weights cannot tip a close choice between two splits of a tree.
             scaled_weights = scaled_weights.astype(np.float32).astype(float)
         training = Training(
-            features.iloc[order].reset_index(drop=True),
+            self._features(self._plan.internal, order),
             target[order],
             scaled_weights,
-            binary=bool(np.isin(target, (0, 1)).all()),
+            binary=bool(((target == 0) | (target == 1)).all()),
             seed=int(np.random.SeedSequence([self._plan.seed, fold]).generate_state(1)[0]),
         )
         return self.choice.predictor.fit(training) if self.choice.learns else LinearRule.fit(training)
 
     def _score(self, sample: str, rules: tuple[Rule, ...]) -> np.ndarray:
-        features = self._features[sample]
-        fold = self._folds[sample] if len(rules) > 1 else np.zeros(len(features), int)
-        values = np.empty(len(features))
+        values = np.empty(len(self._sources[sample].x))
+        fold = self._folds[sample] if len(rules) > 1 else np.zeros(len(values), int)
         for index in np.unique(fold):
-            scored = np.asarray(rules[index](features[fold == index]), float)
+            scored = np.asarray(rules[index](self._features(sample, fold == index)), float)
             if scored.shape != ((fold == index).sum(),) or not np.isfinite(scored).all():
                 raise PluginError("The predictor's rule must return one finite number for each row.")
             values[fold == index] = scored

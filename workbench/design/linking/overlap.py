@@ -7,7 +7,17 @@ import pandas as pd
 
 from ...errors import DesignError, Notice
 from .joint import Key, Link, in_step, same_replicates
-from .same_people import SurveyLike, best_match, combined, hashes, psu_labels, shared_by_id, value_hashes
+from .same_people import (
+    SurveyLike,
+    best_match,
+    combined,
+    domain_hashes,
+    hashes,
+    labels_by_psu,
+    psu_labels,
+    shared_by_id,
+    value_hashes,
+)
 
 MOST_SHARED = 0.1
 """Samples that share over this part of the smaller one's people are one design. A smaller overlap only warns."""
@@ -125,13 +135,13 @@ def _have_one_set_of_labels(one: SurveyLike, other: SurveyLike) -> bool:
         np.unique(combined([hashes(each.frame[name]) for name in each.strata or each.psu])) for each in (one, other)
     )
     fewer, more = sorted(outermost, key=len)
-    fewer_psus, more_psus = sorted((np.unique(_all_psu_labels(each)) for each in (one, other)), key=len)
+    fewer_psus, more_psus = sorted((np.unique(labels_by_psu(each)) for each in (one, other)), key=len)
     return bool(min(np.isin(more, fewer).mean(), np.isin(fewer_psus, more_psus).mean()) >= SAME_LABELS)
 
 
 def _unmatched_labels(one: SurveyLike, other: SurveyLike) -> list[Notice]:
     """Warn of samples that name one source, although their whole designs have no PSU in common."""
-    if not (one.psu and other.psu) or np.isin(_all_psu_labels(one), _all_psu_labels(other)).any():
+    if not (one.psu and other.psu) or np.isin(labels_by_psu(one), labels_by_psu(other)).any():
         return []
     message = (
         f"The samples {one.name} and {other.name} have the same source, but no stratum and PSU label in common, so "
@@ -192,8 +202,7 @@ def _key(one: SurveyLike, other: SurveyLike, variables: Sequence[str], *, same_r
 
 def _people(survey: SurveyLike, variables: Sequence[str]) -> np.ndarray:
     """A hash of each person's id and values."""
-    frame = survey.frame
-    return combined([hashes(survey.ids), *(value_hashes(frame[name][survey.domain]) for name in variables)])
+    return combined([hashes(survey.ids), *(domain_hashes(survey, name) for name in variables)])
 
 
 def _have_same_replicates(one: SurveyLike, other: SurveyLike) -> bool:
@@ -202,13 +211,14 @@ def _have_same_replicates(one: SurveyLike, other: SurveyLike) -> bool:
 
 
 def _all_psu_labels(survey: SurveyLike) -> np.ndarray:
-    return psu_labels(survey, np.ones(len(survey.domain), bool))
+    return psu_labels(survey, slice(None))
 
 
 def _count_shared_psus(one: SurveyLike, other: SurveyLike) -> int:
     if not (one.psu and other.psu):
         return 0
-    return len(np.intersect1d(pd.unique(psu_labels(one)), pd.unique(psu_labels(other))))
+    mine, theirs = (labels_by_psu(each)[pd.unique(each.whole_design().psu[each.domain])] for each in (one, other))
+    return len(np.intersect1d(mine, theirs))
 
 
 def _differing_in_one_file(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> list[str] | None:

@@ -4,14 +4,16 @@ Rows of a few discrete variables are often equal by chance, so a count of equal 
 count that independent samples would give.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol, Self
 from uuid import UUID
 
 import numpy as np
 import pandas as pd
 
+from ..column_memo import ColumnMemo
 from ..design import Design
 from ..replicates import ReplicateWeights
 
@@ -35,6 +37,7 @@ class SurveyLike(Protocol):
     name: str | None
     origin: UUID
     domain: np.ndarray
+    column_memo: ColumnMemo
     strata: tuple[str, ...]
     psu: tuple[str, ...]
     id: str | None
@@ -87,10 +90,11 @@ class Match:
 
 def hashes(values: pd.Series | pd.Index) -> np.ndarray:
     """A number for each value, the same whether a file held 1, 1.0 or a category of them."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and pd.api.types.is_numeric_dtype(values.dtype.categories):
+        values = values.astype(float)
+    if pd.api.types.is_numeric_dtype(values.dtype):
+        return np.asarray(pd.util.hash_array(values.to_numpy(float, na_value=np.nan)))
     column = pd.Series(values.to_flat_index() if isinstance(values, pd.Index) else values)
-    dtype = column.dtype.categories.dtype if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype
-    if pd.api.types.is_numeric_dtype(dtype):
-        return np.asarray(pd.util.hash_array(column.astype(float).to_numpy()))
     if column.dtype == object:
         column = column.astype(str)
     return np.asarray(pd.util.hash_pandas_object(column, index=False).to_numpy())
@@ -98,11 +102,21 @@ def hashes(values: pd.Series | pd.Index) -> np.ndarray:
 
 def value_hashes(values: pd.Series) -> np.ndarray:
     """`hashes` of a measurement, the same whether a file held it in single precision, as Stata does, or in double."""
-    if pd.api.types.is_float_dtype(values):
-        with np.errstate(over="ignore"):
-            exact = values.to_numpy(float, na_value=np.nan)
-            values = pd.Series(np.where(exact == np.round(exact), exact, exact.astype(np.float32)))
-    return hashes(values)
+    if not pd.api.types.is_float_dtype(values):
+        return hashes(values)
+    with np.errstate(over="ignore"):
+        exact = values.to_numpy(float, na_value=np.nan)
+        return np.asarray(pd.util.hash_array(np.where(exact == np.round(exact), exact, exact.astype(np.float32))))
+
+
+def domain_hashes(survey: SurveyLike, name: str) -> np.ndarray:
+    """The `value_hashes` of a column in the domain."""
+    text = survey.column_memo.coded(name)
+    if text is None:
+        return value_hashes(survey.column_memo.in_rows(name, survey.domain))
+    # Each distinct text is hashed once. The last entry, which the code -1 takes, is that of a missing value.
+    distinct = pd.util.hash_array(np.append(text.values, None))
+    return distinct.take(text.codes[survey.domain])
 
 
 def shared_by_id(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> np.ndarray | None:
@@ -112,7 +126,8 @@ def shared_by_id(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -
     """
     mine, theirs = one.ids, other.ids
     row_numbers = all(
-        each.id is None and each.frame.index.equals(pd.RangeIndex(len(each.domain))) for each in (one, other)
+        each.id is None and each.column_memo.frame.index.equals(pd.RangeIndex(len(each.domain)))
+        for each in (one, other)
     )
     if row_numbers or not (mine.is_unique and theirs.is_unique):
         return None
@@ -134,18 +149,23 @@ def shared_by_id(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -
     return found if telling >= FEWEST_VALUES else None
 
 
-def combined(columns: Sequence[np.ndarray]) -> np.ndarray:
+def combined(columns: Iterable[np.ndarray]) -> np.ndarray:
     """One hash for each row, from those of its columns."""
-    total = columns[0]
-    for column in columns[1:]:
-        total = total * np.uint64(1_000_003) + column
-    return total
+    return reduce(lambda total, column: total * np.uint64(1_000_003) + column, columns)
 
 
-def psu_labels(survey: SurveyLike, rows: np.ndarray | None = None) -> np.ndarray:
-    """A hash of the stratum and PSU labels of some rows; by default, of those in the domain."""
-    frame, rows = survey.frame, survey.domain if rows is None else rows
-    return combined([hashes(frame[name][rows]) for name in dict.fromkeys([*survey.strata, *survey.psu])])
+def psu_labels(survey: SurveyLike, rows: np.ndarray | slice) -> np.ndarray:
+    """A hash of the stratum and PSU labels of some rows."""
+    return labels_by_psu(survey).take(survey.whole_design().psu[rows])
+
+
+def labels_by_psu(survey: SurveyLike) -> np.ndarray:
+    """A hash of the stratum and PSU labels of each PSU in the whole design."""
+    design = survey.whole_design()
+    example_rows = np.zeros(len(design.psu_stratum), np.intp)
+    example_rows[design.psu] = np.arange(len(design.psu))
+    names = dict.fromkeys([*survey.strata, *survey.psu])
+    return combined([hashes(survey.column_memo[name].take(example_rows)) for name in names])
 
 
 def best_match(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> Match | None:
@@ -155,48 +175,48 @@ def best_match(one: SurveyLike, other: SurveyLike, variables: Sequence[str]) -> 
     that a subsample might keep from its parent.
     """
     smaller, larger = sorted((one, other), key=lambda survey: survey.n)
-    values = [_column_pair(smaller, larger, name) for name in variables]
-    if not values:
+    if not variables:
         return None
-    matches = [_match(values)]
+    mine = [domain_hashes(smaller, name) for name in variables]
+    theirs = combined(domain_hashes(larger, name) for name in variables)
+    matches = [_match(mine, theirs)]
     if matches[0].found >= FEWEST_MATCHES and matches[0].chance > 0.001:
-        matches += [_match([*values, kept]) for kept in _identifiers(smaller, larger, variables, values)]
+        kept = _identifiers(smaller, larger, variables, (combined(mine), theirs))
+        matches += [_match([*mine, own], combined([theirs, other])) for own, other in kept]
     return max((match for match in matches if match.beyond_chance), key=lambda match: match.shared, default=None)
 
 
-def _column_pair(smaller: SurveyLike, larger: SurveyLike, name: str) -> Pair:
-    return value_hashes(smaller.frame[name][smaller.domain]), value_hashes(larger.frame[name][larger.domain])
-
-
-def _identifiers(
-    smaller: SurveyLike, larger: SurveyLike, variables: Sequence[str], values: list[Pair]
-) -> Iterator[Pair]:
+def _identifiers(smaller: SurveyLike, larger: SurveyLike, variables: Sequence[str], values: Pair) -> Iterator[Pair]:
     """What might tell apart people whose `variables` are equal: PSUs, ids, weights and other common columns."""
     if smaller.psu and larger.psu:
-        yield psu_labels(smaller), psu_labels(larger)
+        yield psu_labels(smaller, smaller.domain), psu_labels(larger, larger.domain)
     yield hashes(smaller.ids), hashes(larger.ids)
     yield _weight_pair(smaller.weights[smaller.domain], larger.weights[larger.domain], values)
-    first_rows = smaller.frame.head(500)
-    others = [name for name in first_rows.columns if name in larger.frame.columns and name not in variables]
-    others.sort(key=lambda name: -len(np.unique(hashes(first_rows[name]))))
+    mine, theirs = smaller.column_memo, larger.column_memo
+    others = [name for name in mine.frame.columns if name in theirs.frame.columns and name not in variables]
+    if len(others) > MOST_OTHER_COLUMNS:
+        others.sort(key=lambda name: -len(np.unique(hashes(mine[name].iloc[:500]))))
     for name in others[:MOST_OTHER_COLUMNS]:
-        yield _column_pair(smaller, larger, name)
+        yield domain_hashes(smaller, name), domain_hashes(larger, name)
 
 
-def _match(columns: Sequence[Pair]) -> Match:
+def _match(mine: Sequence[np.ndarray], theirs: np.ndarray) -> Match:
     """Count equal rows, and estimate how many chance would give.
 
     The estimate is the highest of three shares. One is how often a row of the larger sample equals another of its
     own. The others are how often a row of the smaller is still found when its most varied column is given another
     value: a random row's, which allows for a sample concentrated where the larger is dense, or the next in the
     file, which allows for files that are sorted alike.
-    """
-    mine = [column for column, _ in columns]
-    theirs = pd.Index(combined([column for _, column in columns]))
-    distinct = theirs.unique()
 
-    def count_found(rows: Sequence[np.ndarray]) -> int:
-        return int(np.count_nonzero(distinct.get_indexer(combined(rows)) >= 0))
+    Args:
+        mine: The hashes of each column in the smaller sample.
+        theirs: The larger sample's rows, with the same columns `combined`.
+    """
+    theirs = np.sort(theirs)
+
+    def count_found(columns: Sequence[np.ndarray]) -> int:
+        rows = np.sort(combined(columns))
+        return int(np.count_nonzero(theirs.take(np.searchsorted(theirs, rows), mode="clip") == rows))
 
     rows, found = len(mine[0]), count_found(mine)
     if found < FEWEST_MATCHES:
@@ -204,19 +224,21 @@ def _match(columns: Sequence[Pair]) -> Match:
     most_varied = int(np.argmax([len(pd.unique(column)) for column in mine]))
     codes, values = pd.factorize(mine[most_varied])
     shuffled = np.random.default_rng(0).permutation(mine[most_varied])
-    chance = float(theirs.duplicated(keep=False).mean())
+    repeats = np.concatenate([[False], theirs[1:] == theirs[:-1], [False]])
+    chance = np.count_nonzero(repeats[1:] | repeats[:-1]) / len(theirs)
     for exchanged in (shuffled, np.roll(values, -1)[codes]):
         chance = max(chance, count_found([*mine[:most_varied], exchanged, *mine[most_varied + 1 :]]) / rows)
     return Match(rows, found, chance, len(theirs))
 
 
-def _weight_pair(mine: np.ndarray, theirs: np.ndarray, values: Sequence[Pair]) -> Pair:
+def _weight_pair(mine: np.ndarray, theirs: np.ndarray, values: Pair) -> Pair:
     """Hashes of the weights on a common scale, since a subsample's weights may be a multiple of its parent's."""
     mine, theirs = np.log(mine), np.log(theirs)
-    my_rows, their_rows = (combined(side) for side in zip(*values, strict=True))
+    my_rows, their_rows = values
     # For some rows with few equals, list every ratio to an equal row's weight. A true constant is in every list.
-    equals = pd.Series(their_rows).value_counts().reindex(my_rows).to_numpy(float)
-    chosen = np.lexsort([mine, equals])[:20]
+    in_order = np.sort(their_rows)
+    equals = np.searchsorted(in_order, my_rows, "right") - np.searchsorted(in_order, my_rows)
+    chosen = np.lexsort([mine, equals, equals == 0])[:20]
     ratios = np.sort(np.concatenate([mine[row] - np.unique(theirs[their_rows == my_rows[row]]) for row in chosen]))
     agreeing = np.searchsorted(ratios, ratios + WEIGHT_ROUNDING / 10) - np.arange(len(ratios))
     rescaled = mine - ratios[agreeing.argmax() + agreeing.max() // 2]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from workbench import Survey, regress
-from workbench.design.text_columns import TextColumns
+from workbench.design.column_memo import ColumnMemo
 
 
 @given(st.lists(st.tuples(st.sampled_from(["a", "b", "c", "", None]), st.booleans()), min_size=1))
@@ -12,7 +12,7 @@ def test_selected_rows_are_coded_as_pandas_would_code_them_alone(cells):
     texts, selected = zip(*cells, strict=True)
     frame, rows = pd.DataFrame({"x": pd.array(texts, "str")}), np.array(selected)
     codes, values = pd.factorize(frame["x"][rows])
-    coded = TextColumns(frame).coded("x", rows)
+    coded = ColumnMemo(frame).coded("x", rows)
     assert (coded.codes.tolist(), coded.values.tolist()) == (codes.tolist(), values.tolist())
 
 
