@@ -115,7 +115,7 @@ def domain_hashes(survey: SurveyLike, name: str) -> np.ndarray:
     if text is None:
         return value_hashes(survey.column_memo.in_rows(name, survey.domain))
     # Each distinct text is hashed once. The last entry, which the code -1 takes, is that of a missing value.
-    distinct = pd.util.hash_array(np.append(text.values, None))
+    distinct = pd.util.hash_array(np.array([*text.values, None], object))
     return distinct.take(text.codes[survey.domain])
 
 
@@ -225,7 +225,7 @@ def _match(mine: Sequence[np.ndarray], theirs: np.ndarray) -> Match:
     codes, values = pd.factorize(mine[most_varied])
     shuffled = np.random.default_rng(0).permutation(mine[most_varied])
     repeats = np.concatenate([[False], theirs[1:] == theirs[:-1], [False]])
-    chance = np.count_nonzero(repeats[1:] | repeats[:-1]) / len(theirs)
+    chance = float(np.mean(repeats[1:] | repeats[:-1]))
     for exchanged in (shuffled, np.roll(values, -1)[codes]):
         chance = max(chance, count_found([*mine[:most_varied], exchanged, *mine[most_varied + 1 :]]) / rows)
     return Match(rows, found, chance, len(theirs))
