@@ -1,11 +1,12 @@
 """Tries each stated limit just inside and just outside, in a process of its own with 4 GB of address space.
 
 Inside, the work must finish. Outside, it must be refused. Exits with 1 if any limit does otherwise. Name some limits
-to try only those. It needs Linux, and 2 GB of disk.
+to try only those. It needs Linux, 2 GB of disk, and R for R's files.
 """
 
 import gzip
 import io
+import itertools
 import os
 import resource
 import subprocess
@@ -25,7 +26,7 @@ import numpy as np
 import pandas as pd
 from timing import peak_gigabytes
 
-from workbench import Survey, calibrate, describe, regress, run_recipe
+from workbench import Survey, calibrate, describe, exposure_table, regress, run_recipe
 from workbench.errors import WorkbenchError
 
 CAP = 4_000_000_000
@@ -189,6 +190,48 @@ def replicate_weights(past: int) -> object:
 
 
 @limit
+def recipe_replicate_weights(past: int) -> object:
+    """50 million calibrated replicate weights, from a recipe with every file and the report"""
+    people(50_000 + past).to_csv("d.csv", index=False)
+    people(20_000, seed=1).drop(columns="x").to_csv("e.csv", index=False)
+    design = 'strata = "stratum"\npsu = "psu"\n'
+    return run(
+        SAMPLE.format("d.csv")
+        + design
+        + SAMPLE.format("e.csv").replace(".s]", ".e]")
+        + design
+        + '[model]\nformula = "y ~ x"\nfamily = "gaussian"\n[surrogates.x]\nfrom = ["z"]\n'
+        + '[analyses.a]\nmethod = "pooled"\ninternal = "s"\nexternal = ["e"]\nreplicate_weights = true\n'
+        + 'variance = { name = "jackknife", groups = 500 }\n',
+        out="out",
+    )
+
+
+@limit
+def formula_terms(past: int) -> object:
+    """A formula that multiplies out to 20,000 terms, of which 500 differ, for 20,000 people"""
+    names = [f"v{number}" for number in range(31)]
+    frame = people(20_000).join(pd.DataFrame(np.random.default_rng(1).normal(size=(20_000, 31)), columns=names))
+    first, second = (" + ".join(itertools.islice(itertools.cycle(names), count)) for count in (124, 161))
+    # The parser counts the outcome, the intercept, 124 * 161 products and the terms after them.
+    return regress(f"y ~ ({first}):({second}) + {' + '.join(['x'] * (34 + past))}", survey(frame))
+
+
+@limit
+def exposure_models(past: int) -> object:
+    """An exposure in 20 groups, under 10 lesser adjustments, for 60,000 people calibrated to 300,000"""
+    models = [f"bs(age, df={number})" for number in range(4, 14 + past)]
+    fit = calibrate("y ~ x + bs(age, df=20)", *pair(60_000), {"x": "z"}, "binomial")
+    return exposure_table(fit, "x", models=models, groups=20)
+
+
+@limit
+def quantile_groups(past: int) -> object:
+    """20 quantile groups in a formula, for 300,000 people"""
+    return regress(f"y ~ qcut(x, {20 + past}) * age", survey(people(300_000)), "binomial")
+
+
+@limit
 def trees(past: int) -> object:
     """A forest of 10,000 trees, for 1,200 people"""
     forest = {"predictor": "random_forest", "from": ["z"], "trees": 10_000 + past}
@@ -222,12 +265,110 @@ def recipe_size(past: int) -> object:
     return run(text.ljust(2_000_000 + past, "#"), out="out")
 
 
+def wide_text(past: int, encoding: str, note: str) -> object:
+    header = ",".join(["w", "age", "note", *(f"v{number}" for number in range(197))]) + "\n"
+    text = "".join(f"{1 + row % 7},{20 + row % 61},{note}" + ",1234.5678" * 197 + "\n" for row in range(500))
+    rows = text.encode(encoding.replace("utf-16", "utf-16-le"))
+    write_rows("d.csv", header.encode(encoding), rows, 2_000_000_000 + past * len(rows))
+    return run(SAMPLE.format("d.csv") + TABLE)
+
+
 @limit
 def file_size(past: int) -> object:
     """A CSV file of 2 GB, with 2 of its 200 columns in use"""
-    header = ",".join(["w", "age", *(f"v{number}" for number in range(198))]) + "\n"
-    rows = "".join(f"{1 + row % 7},{20 + row % 61}" + ",1234.5678" * 198 + "\n" for row in range(500))
-    write_rows("d.csv", header.encode(), rows.encode(), 2_000_000_000 + past * len(rows))
+    return wide_text(past, "utf-8", "plain")
+
+
+@limit
+def file_in_utf16(past: int) -> object:
+    """The same in UTF-16"""
+    return wide_text(past, "utf-16", "M\u00fcller")
+
+
+@limit
+def file_in_windows_1252(past: int) -> object:
+    """The same in Windows-1252, which includes Latin-1"""
+    return wide_text(past, "cp1252", "M\u00fcller \u20ac")
+
+
+def wide_frame(rows: int, columns: int = 200) -> pd.DataFrame:
+    """Weights, ages, and amounts that seldom repeat."""
+    numbers = np.random.default_rng(0).uniform(1, 9, (rows, columns)).round(7)
+    return pd.DataFrame(numbers, columns=["w", "age", *(f"v{number}" for number in range(columns - 2))], copy=False)
+
+
+@limit
+def transport_file(past: int) -> object:
+    """A SAS transport file of 2 GB, with 2 of its 200 columns in use"""
+    import pyreadstat
+
+    pyreadstat.write_xport(wide_frame(500), "d.xpt", file_format_version=5)
+    content = Path("d.xpt").read_bytes()
+    header, rows = content[: -500 * 1600], content[-500 * 1600 :]
+    write_rows("d.xpt", header, rows, 2_000_000_000 + past * len(rows))
+    return run(SAMPLE.format("d.xpt") + TABLE)
+
+
+@limit
+def parquet_file(past: int) -> object:
+    """A parquet file of 2 GB, with 2 of its 200 columns in use"""
+    from pyarrow import Table, parquet
+
+    rows = Table.from_pandas(wide_frame(10_000))
+    with parquet.ParquetWriter("d.parquet", rows.schema, compression="none", use_dictionary=False) as file:
+        for _ in range(124 + past):
+            file.write_table(rows)
+    return run(SAMPLE.format("d.parquet") + TABLE)
+
+
+@limit
+def r_file(past: int) -> object:
+    """An R file of 1.2 GB, the most that the cap allows, with 2 of its 200 columns in use"""
+    columns = f"as.data.frame(replicate(200, runif({745_000 + 10_000 * past}), simplify = FALSE), col.names = 1:200)"
+    script = f"d <- {columns}; names(d)[1:2] <- c('w', 'age'); saveRDS(d, 'd.rds', compress = FALSE)"
+    subprocess.run(["Rscript", "-e", script], check=True)
+    return run(SAMPLE.format("d.rds") + TABLE)
+
+
+@limit
+def fixed_width_file(past: int) -> object:
+    """An IPUMS extract of 2 GB in fixed width, with 5 million records and 1 variable in use"""
+    places = {"AGE": (1, 2), "REST": (3, 399)}
+    variables = (
+        f'<var name="{name}"><location StartPos="{first}" EndPos="{last}" width="{last - first + 1}"/></var>'
+        for name, (first, last) in places.items()
+    )
+    Path("d.xml").write_text(f"<codeBook><dataDscr>{''.join(variables)}</dataDscr></codeBook>")
+    rows = b"".join(b"%d%s\n" % (20 + row % 61, b"1" * 397) for row in range(1000))
+    write_rows("d.dat", b"", rows, 2_000_000_000 + past * len(rows))
+    return run('[samples.s]\nadapter = "ipums"\npath = "d.xml"\n' + TABLE.replace("age", "AGE"))
+
+
+def all_in_use(rows: int, columns: int) -> object:
+    frame = wide_frame(20_000, columns)
+    header, _, text = frame.to_csv(index=False, float_format="%.7f").encode().partition(b"\n")
+    write_rows("d.csv", header + b"\n", text, len(header) + 1 + len(text) * (rows // 20_000))
+    return run(SAMPLE.format("d.csv") + TABLE.replace('["age"]', str(list(frame.columns[1:]))))
+
+
+@limit
+def columns_in_use(past: int) -> object:
+    """A CSV file of 0.56 GB, the most that the cap allows with all its 200 columns in use"""
+    return all_in_use(280_000 + 20_000 * past, 200)
+
+
+@limit
+def rows_in_use(past: int) -> object:
+    """A CSV file of 10 million rows, the most that the cap allows with its 2 columns in use"""
+    return all_in_use(9_980_000 + 20_000 * past, 2)
+
+
+@limit
+def line_length(past: int) -> object:
+    """A text file with a line of 20 million characters"""
+    names = ",".join(f"v{number:0999}" for number in range(19_970 + 1100 * past))
+    blanks = "," * names.count("v")
+    Path("d.csv").write_text(f"w,age,{names}\n" + "".join(f"1,{age}{blanks}\n" for age in range(20, 80)))
     return run(SAMPLE.format("d.csv") + TABLE)
 
 
@@ -275,8 +416,8 @@ def simulated_people(past: int) -> object:
 
 @limit
 def simulated_samples(past: int) -> object:
-    """100,000 simulated samples of 50 people"""
-    return study(50, 100_000 + past)
+    """100,000 simulated samples of 20 people"""
+    return study(20, 100_000 + past)
 
 
 def attempt(name: str, past: int) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from workbench.data import Field, ReadOptions, open_table, read_fixed_width, read_member
+from workbench.data import Field, ReadOptions, TextFile, open_table, read_fixed_width
 from workbench.errors import DataError, listing
 
 from .ddi import Codebook
@@ -52,9 +52,22 @@ def _read(
         frame = _from_csv(path, codebook, list(dict.fromkeys(names)))
         types = frame["RECTYPE"] if codebook.records else pd.Series("", frame.index)
         return {code: frame.loc[types == code, columns] for code, columns in wanted.items()}
-    lines = pd.Series(read_member(path, ".dat").rstrip(b"\r\n\x1a").splitlines(), dtype=object)
-    types = _cut(lines, codebook.variables["RECTYPE"].field) if codebook.records else pd.Series("", lines.index)
-    return {code: _from_lines(path, lines[types == code], codebook, code, columns) for code, columns in wanted.items()}
+    text, start = TextFile(path, ".dat", "latin-1"), 0
+    text.check_columns(len(wanted.get("", ())))
+    parts: dict[str, list[pd.DataFrame]] = {code: [] for code in wanted}
+    for piece in text.pieces():
+        content = piece.encode("latin-1")
+        records = content.rstrip(b"\r\n\x1a").splitlines()
+        lines = pd.Series(records, range(start, start + len(records)), dtype=object)
+        types = _cut(lines, codebook.variables["RECTYPE"].field) if codebook.records else pd.Series("", lines.index)
+        for code, columns in wanted.items():
+            if len(own := lines[types == code]):
+                parts[code].append(_from_lines(path, own, codebook, code, columns))
+        start += len(content.splitlines())
+    for code, frames in parts.items():
+        if not frames:
+            raise DataError(f"{path} has no {codebook.records.get(code, 'data')} records.", _MISMATCH)
+    return {code: pd.concat(frames) for code, frames in parts.items()}
 
 
 def _is_text(field: Field) -> bool:
@@ -76,8 +89,6 @@ def _from_csv(path: Path, codebook: Codebook, names: list[str]) -> pd.DataFrame:
 
 
 def _from_lines(path: Path, lines: pd.Series, codebook: Codebook, record: str, names: list[str]) -> pd.DataFrame:
-    if lines.empty:
-        raise DataError(f"{path} has no {codebook.records.get(record, 'data')} records.", _MISMATCH)
     width = max(each.field.last for each in codebook.variables.values() if not record or record in each.records)
     # IPUMS pads every record to its full width.
     for number, line in lines.items():

@@ -222,7 +222,9 @@ def test_several_rows_a_person_are_warned_of(tmp_path, people):
         (".csv", "RECTYPE,ROOMS,AGE,ROUND\nH,7,,\nP,,31,\nR,,,5\nR,,,6\nP,,42,\nH,8,,\nH,9,,\nP,,53,\n"),
     ],
 )
-def test_in_a_hierarchical_extract_people_take_their_households_variables(tmp_path, ending, content):
+def test_in_a_hierarchical_extract_people_take_their_households_variables(tmp_path, monkeypatch, ending, content):
+    # Each record is then read in a piece of its own.
+    monkeypatch.setattr("workbench.data.readers.text_file._CHARACTERS_AT_ONCE", 1)
     variables = [
         variable("RECTYPE", 1, text=True, records="H P R"),
         variable("ROOMS", 1, records="H"),

@@ -1,5 +1,6 @@
 import gzip
 import subprocess
+import tracemalloc
 import zipfile
 from decimal import Decimal
 
@@ -11,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from workbench.data import ReadOptions, read_member, read_table
-from workbench.data.readers import archives
+from workbench.data.readers import archives, text_file
 from workbench.errors import DataError, RecipeError
 from workbench.system.files import csv_text, read_toml
 
@@ -70,6 +71,57 @@ def test_archives_open_within_a_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(archives, "MAX_BYTES", 1000)
     with pytest.raises(DataError, match="limit"):
         read_member(tmp_path / "old.exe", ".dat")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_a_file_gives_the_same_table_wherever_its_pieces_end(tmp_path, monkeypatch, encoding, ending):
+    saved = ("sep=,\n" * (ending != "\r") + CLEAN + '70,1.5,"two\nlines"\n\x1a').replace("\n", ending).encode(encoding)
+    expected = read(tmp_path, saved)
+    assert list(expected.group) == ["none", "Müller", "none", f"two{ending}lines"]
+    monkeypatch.setattr("workbench.data.readers.text._ROWS_AT_ONCE", 2)
+    for size in (1, 14):
+        monkeypatch.setattr(text_file, "_CHARACTERS_AT_ONCE", size)
+        pd.testing.assert_frame_equal(read(tmp_path, saved), expected)
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("utf-16", "d.csv"), ("cp1252", "d.csv"), ("utf-8", "d.csv.gz")])
+def test_a_text_file_is_never_whole_in_memory(tmp_path, monkeypatch, encoding, name):
+    content = ("age,note\n" + f"40,{'x' * 4000} é\n" * 1000).encode(encoding)
+    (tmp_path / name).write_bytes(gzip.compress(content, 1) if name.endswith("gz") else content)
+    monkeypatch.setattr(text_file, "_CHARACTERS_AT_ONCE", 10_000)
+    read(tmp_path, CLEAN)
+    tracemalloc.start()
+    try:
+        frame, peak = read_table(tmp_path / name, ["age"]), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert frame.age.sum() == 40_000 and peak < len(content) / 3
+
+
+def test_utf16_may_be_named_for_a_file_with_no_mark_and_a_wrong_encoding_is_placed(tmp_path):
+    assert list(read(tmp_path, CLEAN.encode("utf-16-le"), encoding="utf-16").age) == [40, 51, 62]
+    with pytest.raises(DataError, match=r"Cannot decode .*M\\xfcller"):
+        read(tmp_path, CLEAN.encode("cp1252"), encoding="utf-8")
+
+
+def test_a_line_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_file, "_CHARACTERS_AT_ONCE", 10)
+    monkeypatch.setattr(text_file, "LONGEST_LINE", 100)
+    with pytest.raises(DataError, match="a line of over 100 characters"):
+        read(tmp_path, CLEAN + "1,2," + "x" * 200)
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "xpt", "dta"])
+def test_columns_that_the_memory_cannot_hold_are_refused_before_they_are_read(tmp_path, monkeypatch, ending):
+    frame, path = pd.DataFrame(np.ones((100, 10)), columns=list("abcdefghij")), tmp_path / f"d.{ending}"
+    writers = {"csv": frame.to_csv, "xlsx": frame.to_excel, "dta": frame.to_stata}
+    writers.get(ending, lambda path: pyreadstat.write_xport(frame, str(path)))(path)
+    monkeypatch.setattr(archives, "ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr(archives, "room_for_data", lambda: 35_000)
+    assert read_table(path, ["a"]).a.sum() == 100
+    with pytest.raises(DataError, match=r"would take about .* GB of memory"):
+        read_table(path)
 
 
 def test_an_xpt_gives_exact_zeros_and_reads_with_windows_labels(tmp_path):

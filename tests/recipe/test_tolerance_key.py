@@ -41,7 +41,7 @@ def test_a_recipe_gives_what_python_does_and_records_what_it_rests_on(recipe):
 
 
 def test_in_a_conflict_a_recipes_further_results_are_those_of_the_direct_fit(recipe, monkeypatch):
-    monkeypatch.setattr("workbench.results.replicate_weights.CELLS_AT_ONCE", 1000)
+    monkeypatch.setattr("workbench.system.files.CELLS_AT_ONCE", 1000)
     pair()[1].frame.eval("age = -2 * age").to_csv(recipe.with_name("large.csv"), index=False)
     cox = RECIPE.replace("binomial ~", "Surv(time, event) ~").replace('"binomial"', '"cox"')
     direct = 'analyses.alone = { method = "direct", internal = "small", replicate_weights = true }\n'

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .raw_variable import RawVariable as RawVariable
     from .readers import ReadOptions as ReadOptions
     from .readers import Table as Table
+    from .readers import TextFile as TextFile
     from .readers import column_names as column_names
     from .readers import open_table as open_table
     from .readers import read_member as read_member
@@ -34,6 +35,6 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".readers.fixed_width": ["Field", "read_fixed_width"],
         ".value_labels": ["ValueLabels"],
         ".raw_variable": ["RawVariable"],
-        ".readers": ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"],
+        ".readers": ["ReadOptions", "Table", "TextFile", "column_names", "open_table", "read_member", "read_table"],
     },
 )

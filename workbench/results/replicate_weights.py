@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
-from io import BytesIO, StringIO
+from io import StringIO
 from pathlib import Path
 from typing import Self
 
@@ -15,12 +15,11 @@ from ..estimation.fitted import FittedModel
 from ..estimation.plan import Choice
 from ..estimation.variance.final_replicates import final_replicates
 from ..formula.levels import is_category
-from ..system.files import csv_text, write_bytes
+from ..system.files import csv_text, large_csv, write_bytes
 from ..system.threads import one_thread
 from .copies import all_copies
 
 WEIGHT = "calibrated_weight"
-CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +89,7 @@ class CalibratedReplicates:
             f"{stem}.R": (mark and f"# {mark}") + self._r(stem),
             f"{stem}.do": (mark and f"* {mark}") + self._stata(stem),
         }
-        return {f"{stem}.csv": _large_csv(table), **{name: text.encode() for name, text in texts.items()}}
+        return {f"{stem}.csv": large_csv(table), **{name: text.encode() for name, text in texts.items()}}
 
     def write(self, folder: str | Path, stem: str = "replicate_weights") -> None:
         """Write the four `files` into a folder, in place of any of the same names."""
@@ -148,15 +147,6 @@ class CalibratedReplicates:
             "* svy: regress y x",
         ]
         return "\n".join([*filter(None, lines), ""])
-
-
-def _large_csv(table: pd.DataFrame) -> bytes:
-    """A table as CSV, made a block of rows at a time, since its text may be too large to hold twice."""
-    header, rows, content = csv_text(table[:0]), max(CELLS_AT_ONCE // table.shape[1], 1), BytesIO()
-    content.write(header.encode())
-    for first in range(0, len(table), rows):
-        content.write(csv_text(table[first : first + rows]).removeprefix(header).encode())
-    return content.getvalue()
 
 
 def _as_written(text: str) -> str:

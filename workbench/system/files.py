@@ -10,6 +10,7 @@ import tomllib
 import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_TEXT_BYTES = 2_000_000
+CELLS_AT_ONCE = 1_000_000
 # Text that already has apostrophes before such a character gets one more, so that `unguarded` can undo the guard.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
@@ -33,18 +35,29 @@ _MARKS = {
 
 def decode(content: bytes) -> str:
     """By the byte-order mark; else as UTF-16 if every other byte is zero, as UTF-8 if it can be, or as Windows-1252."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding)
-    if 0 in content[:2]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    if encoding := marked_encoding(content):
+        return content.decode(encoding)
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        # Windows-1252 has its letters singly among ASCII. Longer runs mean damaged UTF-8 or another code page.
-        if re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", content):
+        if is_unlike_windows_1252(content):
             raise
         return content.decode("cp1252")
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first four bytes show, by a byte-order mark or by the zeros of UTF-16."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if 0 in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None
+
+
+def is_unlike_windows_1252(content: bytes) -> bool:
+    """Windows-1252 has its letters singly among ASCII. Longer runs mean damaged UTF-8 or another code page."""
+    return re.search(rb"[\x80-\xff](?:[\x80-\xff]{3}|(?<=[\xc2\xc3])[\x80-\xbf])", content) is not None
 
 
 def normalized(text: str) -> str:
@@ -107,6 +120,15 @@ def csv_text(frame: pd.DataFrame) -> str:
         if column.dtype.kind == "O":
             guarded[name] = column.map(guard)
     return str(guarded.rename(columns=guard).to_csv(index=False, lineterminator="\n"))
+
+
+def large_csv(table: pd.DataFrame) -> bytes:
+    """`csv_text` in UTF-8, made a block of rows at a time, since the text may be too large to hold twice."""
+    header, rows, content = csv_text(table[:0]), max(CELLS_AT_ONCE // table.shape[1], 1), BytesIO()
+    content.write(header.encode())
+    for first in range(0, len(table), rows):
+        content.write(csv_text(table[first : first + rows]).removeprefix(header).encode())
+    return content.getvalue()
 
 
 def unguarded(cell: str) -> str:

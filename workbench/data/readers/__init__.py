@@ -11,8 +11,9 @@ from .base import Table
 from .binary import READSTAT, ParquetTable, ReadStatTable
 from .r import RTable
 from .text import SUFFIXES, ReadOptions, TextTable
+from .text_file import TextFile
 
-__all__ = ["ReadOptions", "Table", "column_names", "open_table", "read_member", "read_table"]
+__all__ = ["ReadOptions", "Table", "TextFile", "column_names", "open_table", "read_member", "read_table"]
 
 _BINARY: dict[str, Callable[[Path], Table]] = {
     **dict.fromkeys(READSTAT, ReadStatTable),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...design.columns import with_arbitrary_levels_sorted
 from ...errors import DataError
-from .archives import check_size, size_limit
+from .archives import check_columns, check_size, size_limit
 from .base import Table, tidy, tidy_labels
 
 READSTAT = {
@@ -65,8 +65,11 @@ class ReadStatTable(Table):
         row_bytes = sum(max(8, self._widths[name]) for name in wanted)
         options: dict[str, Any] = {"usecols": wanted, "disable_datetime_conversion": True}
         if self._rows is not None and self._rows >= 0:
-            check_size(self._path, self._rows * row_bytes)
-        elif not self._transport:
+            check_columns(self._path, self._rows, len(wanted), self._rows * row_bytes)
+        elif self._transport:
+            rows = self._path.stat().st_size // max(self._record, 1)
+            check_columns(self._path, rows, len(wanted), rows * row_bytes)
+        else:
             # An SPSS file need not state its number of rows.
             options["row_limit"] = size_limit(self._path) // max(row_bytes, 1) + 1
         frame = _through_readstat(READSTAT[self._path.suffix.lower()], self._path, **options)[0]
@@ -128,7 +131,7 @@ class ParquetTable(Table):
 
         about, schema = self._about, self._schema
         size = 8 * about.num_rows * len(wanted)
-        check_size(self._path, size)
+        check_columns(self._path, about.num_rows, len(wanted))
         groups = [about.row_group(index) for index in range(about.num_row_groups)]
         chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
         check_size(self._path, sum(each.total_uncompressed_size for each in chunks if each.path_in_schema in wanted))

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
+from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Literal
 
@@ -15,17 +16,24 @@ from pydantic import Field
 
 from ...errors import DataError, listing
 from ...options import Options
-from ...system.files import decode, normalized, unguarded
-from .archives import check_size, read_member
+from ...system.files import normalized, unguarded
 from .base import Table
-from .workbook import sheet_as_text
+from .text_file import TextFile
+from .workbook import Sheet
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _ROWS_AT_ONCE = 20_000
+_CELLS_AT_ONCE = 1_000_000
+_BETWEEN = "\0"
+"""What separates the words of a block. No word holds it, since `normalized` removes it."""
+_WITH_COMMA = re.compile(r"(?<![^\0])[+-]?\d+,\d+(?![^\0])")
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 # In a column of numbers, these too mean missing: from people, pandas, Stata and SAS (.a), and SPSS (#NULL!).
 _NO_NUMBER = r"(?i)n/?a|n\.a\.?|nan|<na>|null|#null!|\.[a-z]"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+
+Block = tuple[str, np.ndarray]
+"""Some rows of one column: their distinct words as one text, which is compact, and each row's number among them."""
 
 
 class ReadOptions(Options):
@@ -44,8 +52,9 @@ class TextTable(Table):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path, self._options = path, options
         workbook = path.suffix.lower() == ".xlsx"
-        content = normalized(sheet_as_text(path, options.sheet)).encode() if workbook else _as_utf8(path, options)
-        self._content = re.sub(rb"\Asep=.\r?\n", b"\n", content.rstrip(b"\x1a"))
+        if options.sheet and not workbook:
+            raise DataError(f"'sheet' means nothing to {path}.")
+        self._text = Sheet(path, options.sheet) if workbook else TextFile(path, SUFFIXES, options.encoding)
         self.merged: dict[str, tuple[str, str]] = {}
         self._separator = options.separator or max(
             "\t" if workbook else ",;\t|", key=lambda each: self._shape(each)[::-1]
@@ -68,25 +77,25 @@ class TextTable(Table):
 
     def read(self, keep: Callable[[str], bool]) -> pd.DataFrame:
         places = [index for index, name in enumerate(self.names) if keep(name)]
-        check_size(self._path, 8 * len(places) * self._content.count(b"\n"))
-        lines: list[int] = []
-        # Survey codes repeat, so each distinct word is held, and typed, once.
-        pieces: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {index: [] for index in places}
-        body = self._body(places, lines)
-        while block := list(islice(body, _ROWS_AT_ONCE)):
-            for index, cells in zip(places, np.array(block, object).T, strict=True):
-                pieces[index].append(pd.factorize(cells))
-        columns = {self.names[index]: _distinct(pieces.pop(index), np.array(lines, int)) for index in places}
+        self._text.check_columns(len(places))
+        lines = array("q")
+        blocks: dict[int, list[Block]] = {index: [] for index in places}
+        body, at_once = self._body(places, lines), min(_ROWS_AT_ONCE, _CELLS_AT_ONCE // (len(places) + 1) + 1)
+        while rows := list(islice(body, at_once)):
+            for index, cells in zip(places, np.array(rows, object).T, strict=True):
+                blocks[index].append(_block(cells))
         self._has_commas = self._separator == ";" or (
             self._separator != ","
             and any(
-                words.str.fullmatch(r"[+-]?\d+,\d+").any()
-                for name, (words, _) in columns.items()
-                if not self._is_text(name)
+                "," in words and _WITH_COMMA.search(words)
+                for index in places
+                if not self._is_text(self.names[index])
+                for words, _ in blocks[index]
             )
         )
         typed = {}
-        for name, (words, codes) in columns.items():
+        for index in places:
+            name, (words, codes) = self.names[index], _distinct(blocks.pop(index), np.asarray(lines))
             values = self._typed(name, words.reset_index(drop=True), np.bincount(codes), words.index).reindex(
                 range(len(words))
             )
@@ -94,11 +103,11 @@ class TextTable(Table):
                 pair = words[(values == values[again].iloc[0]).to_numpy()]
                 self.merged[name] = pair.iloc[0], pair.iloc[1]
             typed[name] = values.array.take(codes)
-        return pd.DataFrame(typed, range(len(lines)))
+        return pd.DataFrame(typed, range(len(lines)), copy=False)
 
     def _has_quoted_names(self, separator: str) -> bool:
         """Whether the file starts as R's write.table starts one."""
-        return bool(re.match(rb'"[^"\n]*"' + re.escape(separator.encode()) + b'"', self._content))
+        return bool(re.match(rf'"[^"\n]*"{re.escape(separator)}"', next(self._pieces(), "")))
 
     def _has_row_names(self) -> bool:
         """Whether each row starts with a name that the header lacks, as from write.table, and ends with a value."""
@@ -106,7 +115,7 @@ class TextTable(Table):
         distinct = len({row[0] for row in rows}) == len(rows)
         return self._has_quoted_names(self._separator) and distinct and all(row[-1].strip() for row in rows)
 
-    def _body(self, places: list[int], lines: list[int]) -> Iterator[list[str]]:
+    def _body(self, places: list[int], lines: "array[int]") -> Iterator[list[str]]:
         """The wanted cells of each row. Its line is added to `lines`."""
         width = len(self.names)
         for line, row in self._rows(self._separator):
@@ -120,8 +129,14 @@ class TextTable(Table):
             lines.append(line)
             yield [row[index] for index in places]
 
+    def _pieces(self) -> Iterator[str]:
+        """The text in pieces of whole lines, without the marks that some programs put at its start and its end."""
+        for number, piece in enumerate(self._text.pieces()):
+            text = normalized(piece).rstrip("\x1a")
+            yield text if number else re.sub(r"\Asep=.\r?\n", "\n", text.removeprefix("\ufeff"))
+
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
-        lines = io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline="")
+        lines = chain.from_iterable(io.StringIO(piece, newline="") for piece in self._pieces())
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
         try:
             yield from ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
@@ -226,37 +241,16 @@ def _evident_decimal_mark(words: pd.Series) -> str | None:
     return None
 
 
-def _distinct(pieces: list[tuple[np.ndarray, np.ndarray]], lines: np.ndarray) -> tuple[pd.Series, np.ndarray]:
-    """From a column's factorized blocks: its distinct words, by first line, and each row's number among them."""
-    numbers, words = pd.factorize(np.array([unguarded(word.strip()) for _, words in pieces for word in words], object))
-    starts = np.cumsum([0, *(len(words) for _, words in pieces)])
-    codes = np.concatenate(
-        [numbers[:0], *(numbers[start + each] for start, (each, _) in zip(starts, pieces, strict=False))]
-    )
-    return pd.Series(words, lines[np.unique(codes, return_index=True)[1]], dtype="str"), codes
+def _block(cells: np.ndarray) -> Block:
+    codes, words = pd.factorize(cells)
+    return _BETWEEN.join([unguarded(word.strip()) for word in words]), codes.astype(np.min_scalar_type(len(words)))
 
 
-def _as_utf8(path: Path, options: ReadOptions) -> bytes:
-    if options.sheet:
-        raise DataError(f"'sheet' means nothing to {path}.")
-    content = read_member(path, SUFFIXES)
-    if not options.encoding and _is_normalized_utf8(content):
-        return content
-    try:
-        text = content.decode(options.encoding).removeprefix("\ufeff") if options.encoding else decode(content)
-    except (UnicodeError, LookupError) as error:
-        raise DataError(f"Cannot decode {path}: {error}.", "Set 'encoding', or save it as UTF-8.") from None
-    del content
-    return normalized(text).encode()
-
-
-def _is_normalized_utf8(content: bytes) -> bool:
-    """Whether decoding would change nothing. Most files are so, and then need be in memory only once."""
-    lines = io.BytesIO(content)
-    try:
-        while piece := (lines.read(1 << 24) + lines.readline()).decode():
-            if piece.startswith("\ufeff") or normalized(piece) != piece:
-                return False
-    except UnicodeDecodeError:
-        return False
-    return True
+def _distinct(blocks: Iterable[Block], lines: np.ndarray) -> tuple[pd.Series, np.ndarray]:
+    """From a column's blocks: its distinct words, by first line, and each row's number among them."""
+    number_of: dict[str, int] = {}
+    codes = [np.empty(0, int)]
+    for words, own in blocks:
+        codes.append(np.array([number_of.setdefault(word, len(number_of)) for word in words.split(_BETWEEN)])[own])
+    numbers = np.concatenate(codes)
+    return pd.Series(list(number_of), lines[np.unique(numbers, return_index=True)[1]], dtype="str"), numbers

@@ -2,26 +2,48 @@
 
 import csv
 import io
+import json
 import re
 import warnings
 import zipfile
+import zlib
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...errors import DataError, listing
-from .archives import check_size
+from .archives import check_columns, check_size
 
+_ROWS_AT_ONCE = 200
 _NOTES = re.compile(
     r"\b(notes?|read ?me|code ?book|dictionary|about|info|instructions|legend|meta ?data)\b", re.IGNORECASE
 )
 
 
-def sheet_as_text(path: Path, sheet: str | None) -> str:
-    """Tab-separated."""
+class Sheet:
+    """A sheet as tab-separated text, with the methods of a `TextFile`. Its rows are kept compressed."""
+
+    def __init__(self, path: Path, name: str | None) -> None:
+        self._path = path
+        self._blocks, self._width, self.lines = _read_sheet(path, name)
+
+    def pieces(self) -> Iterator[str]:
+        for block in self._blocks:
+            text, rows = io.StringIO(), json.loads(zlib.decompress(block))
+            padded = ([*row, *[""] * (self._width - len(row))] if row else [] for row in rows)
+            csv.writer(text, delimiter="\t").writerows(padded)
+            yield text.getvalue()
+
+    def check_columns(self, count: int) -> None:
+        check_columns(self._path, self.lines, count)
+
+
+def _read_sheet(path: Path, sheet: str | None) -> tuple[list[bytes], int, int]:
+    """The sheet's blocks of rows, and its numbers of columns and of rows."""
     from openpyxl import load_workbook
 
-    text = io.StringIO()
+    blocks, width, height, blanks = [], 0, 0, set[str]()
     try:
         with zipfile.ZipFile(path) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()))
@@ -31,7 +53,10 @@ def sheet_as_text(path: Path, sheet: str | None) -> str:
                 # Some programs store a wrong size, and openpyxl would stop there.
                 each.reset_dimensions()
             sheet = _chosen_sheet(path, book, sheet)
-            rows, blanks = _values(path, book[sheet])
+            values = _values(path, book[sheet], blanks)
+            while rows := list(islice(values, _ROWS_AT_ONCE)):
+                width, height = max(width, *map(len, rows)), height + sum(map(bool, rows))
+                blocks.append(zlib.compress(json.dumps(rows).encode(), 1))
             if uncomputed := _uncomputed(file, sheet, blanks):
                 raise DataError(
                     f"The formula in {uncomputed} of {path} has no stored value.",
@@ -39,9 +64,7 @@ def sheet_as_text(path: Path, sheet: str | None) -> str:
                 )
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
         raise DataError(f"Cannot read {path} as a workbook: {error}.") from None
-    width = max(map(len, rows))
-    csv.writer(text, delimiter="\t").writerows([*row, *[None] * (width - len(row))] if row else [] for row in rows)
-    return text.getvalue()
+    return blocks, width, height
 
 
 def _chosen_sheet(path: Path, book: Any, wanted: str | None) -> str:
@@ -64,21 +87,19 @@ def _is_table(rows: list[tuple[Any, ...]]) -> bool:
     return sum(sum(value is not None for value in row) > 1 for row in rows) > 1
 
 
-def _values(path: Path, sheet: Any) -> tuple[list[list[Any]], set[str]]:
-    """The sheet's rows, and the cells that may hold a formula that was never computed."""
-    rows: list[list[Any]] = []
-    blanks, width, height = set(), 0, 0
-    for cells in sheet.rows:
+def _values(path: Path, sheet: Any, blanks: set[str]) -> Iterator[list[str]]:
+    """The sheet's rows. The cells that may hold a formula that was never computed are added to `blanks`."""
+    width, height = 0, 0
+    for number, cells in enumerate(sheet.rows, 1):
         row = [cell.value for cell in cells]
         while row and row[-1] is None:
             row.pop()
-        rows.append(row)
+        yield ["" if value is None else str(value) for value in row]
         # One stray cell far to the right makes every row that wide.
         width, height = max(width, len(cells)), height + bool(cells)
-        check_size(path, 8 * (width * height + len(rows)))
+        check_size(path, 8 * (width * height + number))
         # A formula that gave empty text has the type of text; one never computed has none.
         blanks |= {c.coordinate for c in cells if c.value is None and c.data_type == "n" and hasattr(c, "row")}
-    return rows, blanks
 
 
 def _uncomputed(file: BinaryIO, sheet: str, empty: set[str]) -> str | None:
