@@ -1,7 +1,7 @@
 """Keeps finished replicates on disk, so that an interrupted study resumes."""
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import OutputError
@@ -16,15 +16,17 @@ class Journal:
         self._file = None if folder is None else folder / f".unfinished-{identity[:20]}.jsonl"
         self._highest = -1
 
-    def read(self) -> dict[int, Replicate]:
-        found = {}
-        for line in self._file.read_bytes().splitlines() if self._file and self._file.exists() else ():
-            # A kill or a full disk can cut a line short.
-            with suppress(ValueError, TypeError):
-                number, replicate = json.loads(line)
-                found[number] = replicate
-        self._highest = max(found, default=-1)
-        return found
+    def read(self) -> Iterator[tuple[int, Replicate]]:
+        if self._file is None or not self._file.exists():
+            return
+        with self._file.open("rb") as lines:
+            for line in lines:
+                try:
+                    number, replicate = json.loads(line)
+                except (ValueError, TypeError):
+                    continue  # A kill or a full disk can cut a line short.
+                self._highest = max(self._highest, number)
+                yield number, replicate
 
     def has_strangers(self) -> bool:
         """Whether the folder holds another study's unfinished work."""

@@ -1,8 +1,9 @@
 """From a study's replicates to bias, coverage and gain, each with its Monte Carlo error."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from .study import Replicate, Study, Truth
 
+_ALWAYS_RECORDED = ("estimate", "std_error", "conf_low", "conf_high", "alone")
 Measure = tuple[np.ndarray, np.ndarray]
 """By term, a value and its Monte Carlo standard error."""
 
@@ -29,18 +31,27 @@ class Cell:
     warnings: Counter[str]
 
     @classmethod
-    def of(cls, study: Study, replicates: Sequence[Replicate]) -> Iterator[Self]:
-        for scenario in study.scenarios:
-            for analysis, truth in study.truths.items():
-                outcomes = [replicate[scenario][analysis] for replicate in replicates]
-                fine = {number: each for number, each in enumerate(outcomes) if "failure" not in each}
-                keys = {"estimate", "std_error", "conf_low", "conf_high", "alone"}.union(*fine.values()) - {"warnings"}
-                values = {
-                    key: np.reshape([each[key] for each in fine.values()], (-1, len(truth.terms))) for key in keys
-                }
-                failures = Counter(each["failure"] for each in outcomes if "failure" in each)
-                warnings = Counter(code for each in fine.values() for code in each["warnings"])
-                yield cls(scenario, analysis, truth, list(fine), values, failures, warnings)
+    def of(cls, study: Study, replicates: Iterable[Replicate]) -> Iterator[Self]:
+        """The study's cells, from one pass over its replicates."""
+        cells = [
+            cls(scenario, analysis, truth, [], {}, Counter(), Counter())
+            for scenario in study.scenarios
+            for analysis, truth in study.truths.items()
+        ]
+        recorded = [defaultdict(lambda: array("d"), {key: array("d") for key in _ALWAYS_RECORDED}) for _ in cells]
+        for number, replicate in enumerate(replicates):
+            for cell, values in zip(cells, recorded, strict=True):
+                outcome = replicate[cell.scenario][cell.analysis]
+                if "failure" in outcome:
+                    cell.failures[outcome["failure"]] += 1
+                    continue
+                cell.numbers.append(number)
+                cell.warnings.update(outcome["warnings"])
+                for key in outcome.keys() - {"warnings"}:
+                    values[key].extend(outcome[key])
+        for cell, values in zip(cells, recorded, strict=True):
+            shape = len(cell.numbers), len(cell.truth.terms)
+            yield replace(cell, values={key: np.asarray(each).reshape(shape) for key, each in values.items()})
 
     def table(self) -> pd.DataFrame:
         estimate, error, truth = self.values["estimate"], self.values["std_error"], self.truth.coefficients

@@ -1,5 +1,6 @@
 """Runs a study to its end, and writes what it found."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..recipe.record import provenance
 from ..recipe.runner import open_recipe
 from ..recipe.schema import MOST_REPLICATES
 from ..samples.sample import SYNTHETIC
-from ..system.files import csv_text
+from ..system.files import large_csv
 from ..system.progress import progress
 from ..system.publishing import check_destination, publish
 from .from_recipe import recipe_study
@@ -130,7 +131,8 @@ def _check_numbers(replicates: int | None, seed: int | None, jobs: int) -> None:
 def _run(
     study: Study, count: int, journal: Journal, jobs: int, scheduler: str | None, inform: Callable[[str], None]
 ) -> list[Cell]:
-    done = journal.read()
+    # A pickled replicate takes a quarter of the memory of its lists of floats.
+    done = {number: pickle.dumps(replicate) for number, replicate in journal.read()}
     wanted = [number for number in range(count) if number not in done]
     if len(wanted) < count:
         inform(f"Resuming: {count - len(wanted):,} of {count:,} samples are done.")
@@ -139,9 +141,9 @@ def _run(
     with progress("Samples", count, done=count - len(wanted)) as advance:
         for batch in run_replicates(study, wanted, jobs, scheduler):
             journal.add(batch)
-            done.update(batch)
+            done.update((number, pickle.dumps(replicate)) for number, replicate in batch)
             advance(len(batch))
-    cells = list(Cell.of(study, [done[number] for number in range(count)]))
+    cells = list(Cell.of(study, (pickle.loads(done.pop(number)) for number in range(count))))
     if not any(len(cell.numbers) >= 2 for cell in cells):
         journal.finish(count)
         reason = cells[0].failures.most_common(1)[0][0]
@@ -175,7 +177,7 @@ def _failures(cells: Sequence[Cell], count: int) -> Iterator[Notice]:
 
 def _write(result: Simulation, cells: Sequence[Cell], facts: Mapping[str, object], folder: Path) -> None:
     mark = {"data": "synthetic"} if result.synthetic else {}
-    files = {f"{name}.csv": csv_text(table.assign(**mark)).encode() for name, table in result.tables.items()}
+    files = {f"{name}.csv": large_csv(table.assign(**mark)) for name, table in result.tables.items()}
     if "figure3" in result.tables:
         from ..presentation.figures.style import render
         from .figure import gain_by_size
