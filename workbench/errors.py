@@ -36,7 +36,16 @@ class DataError(WorkbenchError):
 
 
 class DownloadError(WorkbenchError):
-    """A file could not be fetched."""
+    """A file could not be fetched. If no source had it, `file` is its name, and `reasons` say what each answered."""
+
+    def __init__(self, message: str, hint: str = "", *, file: str = "", reasons: Iterable[str] = ()) -> None:
+        super().__init__(message, hint)
+        self.file, self.reasons = file, tuple(reasons)
+
+    def at(self, place: str) -> Self:
+        placed = super().at(place)
+        placed.file, placed.reasons = self.file, self.reasons
+        return placed
 
 
 class DesignError(WorkbenchError):
@@ -79,6 +88,8 @@ class Notice:
     _: KW_ONLY
     sample: str = field(default="", compare=False, repr=False)
     """The sample that the message opens by naming, if any."""
+    opens_with_place: bool = field(default=False, compare=False, repr=False)
+    """Whether the message opens by saying where it holds, as in "In model 2", though it has no `sample`."""
     about: str = field(default="", compare=False, repr=False)
     """The subject, such as a variable. A run shows one warning for each code, sample and subject, though the figures
     in their messages differ. Without a subject, only warnings with the same message are shown as one."""

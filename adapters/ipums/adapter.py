@@ -62,14 +62,14 @@ class _ExtractLabels(ValueLabels):
                 'people are analysed as if it were one. Set no_answer = "missing" in the sample to make all such '
                 'codes missing, or no_answer = "keep".'
             )
-            notices.append(Notice("no_answer_codes", message))
+            notices.append(Notice("no_answer_codes", message, opens_with_place=True))
         elif len(doubtful):
             listed = ", ".join(f"{code:.15g}" if is_number(code) else f'"{code}"' for code in sorted(set(doubtful)))
             message = (
                 f"In {len(doubtful):,} rows {name} has a code that may mark no answer ({self._words(doubtful)}), and "
                 f"it is kept as an answer. If it is none, give the sample missing_codes = {{ {name} = [{listed}] }}."
             )
-            notices.append(Notice("no_answer_codes", message))
+            notices.append(Notice("no_answer_codes", message, opens_with_place=True))
         return notices
 
     def _words(self, codes: pd.Series) -> str:

@@ -275,9 +275,12 @@ class Cache:
             source = " from the address that you gave (its login and query are hidden here)"
         # A file with a stated hash is one particular real file, and so has no synthetic form.
         demo = "" if remote.sha256 else "\nOr try synthetic data with --demo."
+        reasons = [f"{place}: {why}." for place, why in failures.items()]
         raise DownloadError(
-            "\n".join([f"Could not get {remote.name}.", *(f"{place}: {why}." for place, why in failures.items())]),
+            "\n".join([f"Could not get {remote.name}.", *reasons]),
             f"Fetch it by hand{source} and put it in {home} as {remote.name}{demo}",
+            file=remote.name,
+            reasons=reasons,
         )
 
     def _transfer(self, address: str, staged: Path, name: str, sha256: str | None) -> str:

@@ -19,7 +19,9 @@ class FlowStep:
     """The condition's variables that are missing among those people."""
     required: str | None = field(default=None, compare=False, repr=False)
     """If the step is one of taking complete cases, the variable that had to be known."""
+    is_expression: bool = field(default=False, compare=False, repr=False)
+    """Whether `reason` is the condition itself, as against words about it."""
 
     def record(self) -> dict[str, object]:
         """The step as results.json holds it."""
-        return {key: value for key, value in asdict(self).items() if key != "required"}
+        return {key: value for key, value in asdict(self).items() if key not in ("required", "is_expression")}

@@ -400,7 +400,13 @@ class Survey:
         whole = Expression(naming_columns(condition, self._frame.columns))
         for part in [whole] if reason else whole.conjuncts():
             truth = narrowed._truth(part)
-            narrowed._restrict(reason or part.text, false=truth == 0, unknown=np.isnan(truth), variables=part.variables)
+            narrowed._restrict(
+                reason or part.text,
+                false=truth == 0,
+                unknown=np.isnan(truth),
+                variables=part.variables,
+                is_expression=not reason,
+            )
             narrowed._remember(partial(part.truth_with_unknowns, self._frame))
             narrowed.conditions = (*narrowed.conditions, part)
         return narrowed
@@ -507,6 +513,7 @@ class Survey:
         unknown: np.ndarray | None = None,
         variables: Sequence[str] = (),
         required: str | None = None,
+        is_expression: bool = False,
     ) -> None:
         """Remove the rows where a condition on `variables` is false or unknown, and add the step to `flow`."""
         before = self.n
@@ -524,8 +531,8 @@ class Survey:
         self._lost_at = np.where(false, 0, self._lost_at)
         self._lost_at[lost] = len(self.flow)
         removed = before - self.n
-        step = FlowStep(reason, removed, self.n, min(self._per_copy(lost.sum()), removed), missing, required)
-        self.flow = (*self.flow, step)
+        unknowns = min(self._per_copy(lost.sum()), removed)
+        self.flow = (*self.flow, FlowStep(reason, removed, self.n, unknowns, missing, required, is_expression))
 
     def _split_copies(self) -> tuple[list[Any], tuple[Any, ...]]:
         """The rows of each imputed copy, and its label."""

@@ -217,6 +217,7 @@ def _dropped_powers(written: Operation | str, factors: Mapping[str, Factor]) -> 
             "power_dropped",
             f"In a formula, ^, **, * and : make interactions, and {factor.written} crossed with itself is just "
             f"{factor.written}, so the model has no power of it. For the power, write {factor.raised_to(exponent)}.",
+            opens_with_place=True,
         )
         for key, exponent in powers
         if (factor := factors[key]).function in ("", "center", "scale")

@@ -79,10 +79,11 @@ def _check_wave(adapter: Adapter, registry: Registry, cache: Cache) -> Iterator[
             return failure(what, error)
 
     def failure(what: str, error: WorkbenchError) -> SourceCheck:
-        for name in lacking:
-            if f"Could not get {name}." in error.message:
-                return SourceCheck(place, what, "skipped", f"{name} is lacking")
-        return SourceCheck(place, what, "FAILED", error.message.removeprefix(f"Could not get {what}.\n"))
+        if isinstance(error, DownloadError) and error.file in lacking:
+            return SourceCheck(place, what, "skipped", f"{error.file} is lacking")
+        if isinstance(error, DownloadError) and error.file == what:
+            return SourceCheck(place, what, "FAILED", "\n".join(error.reasons))
+        return SourceCheck(place, what, "FAILED", error.message)
 
     def fetch(remote: RemoteFile) -> str:
         cache.fetch(remote)

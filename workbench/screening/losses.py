@@ -83,14 +83,14 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
     yield Notice(
         "many_unknown",
         f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
-        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0], survey)}",
+        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
         sample=str(survey.name),
         about=steps[0].reason,
         detail=f"{total / (total + survey.n):.0%}",
     )
 
 
-def _remedy(step: FlowStep, survey: Survey) -> str:
+def _remedy(step: FlowStep) -> str:
     names = [quote(name) for name in step.unknown_variables]
     if not names:
         return "To keep them, make the condition true where it is missing."
@@ -101,8 +101,7 @@ def _remedy(step: FlowStep, survey: Survey) -> str:
         )
     else:
         tests = " or ".join(f"is_missing({name})" for name in names)
-        # The reason is the condition itself, unless the user gave one in words.
-        condition = step.reason if any(each.text == step.reason for each in survey.conditions) else "..."
+        condition = step.reason if step.is_expression else "..."
         to_keep = f'A condition keeps only those known to meet it. To keep them, write "({tests} or {condition})".'
     return f'{to_keep} If you mean to leave them out, add the condition "not is_missing({names[0]})".'
 

@@ -212,7 +212,10 @@ def _doubts_about(control: SurveyLike) -> list[Notice]:
         design.check_variance()
     except WorkbenchError as error:
         raise error.at(f"The design of {control.name}") from None
-    return [Notice(doubt.code, f"In {control.name}, to which it is raked: {doubt.message}") for doubt in design.notices]
+    return [
+        Notice(doubt.code, f"In {control.name}, to which it is raked: {doubt.message}", opens_with_place=True)
+        for doubt in design.notices
+    ]
 
 
 def _levels_and_numbers(frame: pd.DataFrame) -> Iterator[tuple[tuple[str, str], np.ndarray]]:

@@ -99,7 +99,8 @@ class TableFits:
         ]
         raised += [(f"the subgroups of {by}", new(each.warnings)) for by, each in self.subgroups.items()]
         raised += [("the curve", new(self.curved.warnings))] if self.curved else []
-        return merged(raised, lambda notice, places: f"In {', '.join(places)}: {notice.message}")
+        placed = merged(raised, lambda notice, places: f"In {', '.join(places)}: {notice.message}")
+        return [replace(notice, opens_with_place=True) for notice in placed]
 
 
 def _refit(fit: BaseFit, forms: Forms, formula: Formula, *, by: str | None = None, is_trend: bool = False) -> Any:
