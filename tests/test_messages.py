@@ -146,9 +146,8 @@ def test_a_run_says_when_value_labels_alone_made_a_covariate_a_category(tmp_path
         f'samples.s = {{ adapter = "file", path = "a.dta"{keys} }}\n'
         'analyses.a = { method = "direct", internal = "s" }'
     )
-    printed = " ".join(
-        cli("recipe", "run", tmp_path / "r.toml", "--no-report", "--out", tmp_path / "out").output.split()
-    )
+    printed = " ".join(cli("recipe", "run", tmp_path / "r.toml", "--out", tmp_path / "out").output.split())
+    assert ("We took ordinal as a category, because" in (tmp_path / "out/report.html").read_text("utf-8")) == is_said
     assert ('ordinal is taken as a category. Give the sample labels = { ordinal = "labels" }' in printed) == is_said
     assert bool(json.loads((tmp_path / "out/results.json").read_text())["assumptions"]["a"]) == is_said
 

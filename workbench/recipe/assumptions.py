@@ -14,21 +14,24 @@ def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) ->
 
     It is no warning, since the reading is nearly always the one meant. With two levels both readings fit alike.
     """
-    plan = recipe.plans[analysis]
-    sample, keys = samples[plan.internal].for_analysis(analysis), recipe.samples.keys_of_rows(plan.internal)
-    stated = [place.get("labels") for place in (keys, *keys.get("join", ()))]
-    declared = {name.lower() for each in stated if isinstance(each, Mapping) for name in each}
-    names = [
-        factor.name
-        for factor in plan.formula.factors
-        if factor.name not in plan.levels and factor.name.lower() not in declared and _has_labels(sample, factor.name)
-    ]
-    if names:
+    if names := categories_by_labels(recipe, analysis, samples):
         key = toml_key(names[0])
         yield (
             f"Because of the file's value labels, {listing(names)} {'is' if len(names) == 1 else 'are each'} taken as "
             f'a category. Give the sample labels = {{ {key} = "labels" }} to confirm that, or "codes" for one slope.'
         )
+
+
+def categories_by_labels(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) -> list[str]:
+    plan = recipe.plans[analysis]
+    sample, keys = samples[plan.internal].for_analysis(analysis), recipe.samples.keys_of_rows(plan.internal)
+    stated = [place.get("labels") for place in (keys, *keys.get("join", ()))]
+    declared = {name.lower() for each in stated if isinstance(each, Mapping) for name in each}
+    return [
+        factor.name
+        for factor in plan.formula.factors
+        if factor.name not in plan.levels and factor.name.lower() not in declared and _has_labels(sample, factor.name)
+    ]
 
 
 def _has_labels(sample: Sample, name: str) -> bool:

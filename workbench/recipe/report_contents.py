@@ -12,6 +12,7 @@ from ..report.contents import Contents, Descriptive, SampleAccount
 from ..results.kinds import KINDS
 from ..samples.loader import SampleLoader
 from ..samples.sample import Sample
+from .assumptions import categories_by_labels
 from .wording import analysis_labels, survey_and_years, vocabulary
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
             }
             for analysis, plan in recipe.plans.items()
         },
+        categories_by_labels={name: categories_by_labels(recipe, name, run.samples) for name in recipe.plans},
         recipe=recipe.name,
         seed=spec.seed,
         versions=versions,

@@ -97,6 +97,8 @@ class Contents:
     """The samples that have rows."""
     accounts: Mapping[str, Mapping[str, SampleAccount]]
     """By analysis, each of its samples."""
+    categories_by_labels: Mapping[str, Sequence[str]]
+    """By analysis, the covariates that are categories only because a file labels their values."""
     recipe: str
     seed: int
     versions: Mapping[str, str]

@@ -211,6 +211,10 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
     if plan.where:
         yield f"The analysis was restricted, in every sample, to the people with {domain_in_words(contents, fit)}."
     yield from filter(None, [order_of_outcome(fit, contents.labels)])
+    if labelled := contents.categories_by_labels[analysis]:
+        names = joined(_named(contents, name) for name in labelled)
+        each = "a category" if len(labelled) == 1 else "categories"
+        yield f"We took {names} as {each}, because the data file gives every value a label."
     references = []
     for factor, levels in Covariates(fit.fitted).coding.levels.items():
         used = {level for column in fit.columns for part, level in column.parts if part.name == factor}
