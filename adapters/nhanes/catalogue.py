@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from workbench.data import Cache, Catalogue, CatalogueEntry, Code, RemoteFile, SpecialCode
+from workbench.data import Cache, Catalogue, CatalogueEntry, Code, RawVariable, RemoteFile, SpecialCode
 from workbench.errors import DataError
 
 from ..cdc import NHANES_CYCLES
@@ -41,6 +41,16 @@ def open_catalogue(cache: Cache, *, optional: bool = False) -> Catalogue:
         paths = {name: cache.fetch_reference(_file(name), optional=optional) for name in HASHES}
         _opened[cache] = Catalogue.parsed_once(cache, [HASHES, VERSION], lambda: _variables(paths))
     return _opened[cache]
+
+
+def as_raw_variable(variable: CatalogueEntry) -> RawVariable:
+    """The codebook gives an amount as a range, and a small count as codes that it labels with their own numbers."""
+    label = variable.label.removesuffix(" - Recode")
+    if any(" to " in code.value for code in variable.codes):
+        return RawVariable(label, "number")
+    answers = {code.value: code.meaning for code in variable.codes if code.value.isdecimal()}
+    is_count = re.match(r"(2|two)(?: [a-z]+)?$", answers.get("2", ""), re.IGNORECASE) is not None
+    return RawVariable(label, "number" if is_count else "", value_labels=answers)
 
 
 def special_codes(variable: CatalogueEntry) -> dict[float, SpecialCode]:

@@ -203,6 +203,27 @@ def test_a_mean_of_numbered_answers_is_doubted(values, is_doubted):
     assert ("mean_of_codes" in described(sample, "answer")[1]) == is_doubted
 
 
+@pytest.mark.parametrize(
+    ("unit", "derive", "is_doubted"),
+    [("", {}, True), ("people", {}, False), ("people", {"size": "min(size, 2)"}, True)],
+)
+def test_a_variable_whose_map_gives_a_unit_is_no_list_of_codes(tmp_path, empty_cache, unit, derive, is_doubted):
+    pd.DataFrame({"answer": np.resize([1, 2, 3], 60)}).to_csv(tmp_path / "d.csv", index=False)
+    keys = {"variables": {"size": {"unit": unit, "sources": [{"column": "answer"}]}}, "derive": derive}
+    sample = load(tmp_path, ["size"], adapter="file", path=str(tmp_path / "d.csv"), **keys).survey
+    assert ('say so with statistic = { size = "mean" }' in described(sample, "size")[1]) == is_doubted
+    assert not described(sample, "size", statistic={"size": "mean"})[1]
+
+
+def test_a_cycle_that_lacks_the_variable_is_not_taken_for_a_small_group(pooled):
+    sample = pooled.assign(asked=pooled.frame.age.where(pooled.frame.late == 1))
+    found = described(sample, "asked", "cycle")[1]
+    assert "no estimate of asked where cycle is 2013-2014. It is unknown for all the people" in found
+    assert "Merge" not in found
+    few = sample.assign(few=(sample.frame.late == 0) & (sample.frame.groupby("cycle").cumcount() < 5))
+    assert "Nobody there has a known value. Merge small groups" in described(few, "asked", "few")[1]
+
+
 @pytest.mark.parametrize("standard", [ADULTS, ADULTS | {"to": [2, 2, 1]}])
 def test_a_standardized_figure_warns_of_ages_that_its_variable_or_group_lacks(standard):
     frame = people(1).assign(years=np.resize(range(20, 81), 600))

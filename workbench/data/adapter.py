@@ -165,7 +165,10 @@ class Adapter(Plugin):
         return {}
 
     def codebook(self, request: Request) -> Mapping[str, RawVariable]:
-        """For a report: the labels of the wanted columns and of their codes, where these can be had cheaply."""
+        """For a report: the labels of the wanted columns and of their codes, where these can be had cheaply.
+
+        The type "number" says that a column holds amounts or counts, so that its mean draws no `mean_of_codes`.
+        """
         return {}
 
     def summary(self, request: Request) -> Any:

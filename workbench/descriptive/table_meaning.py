@@ -8,6 +8,7 @@ import pandas as pd
 from ..design.columns import label
 from ..design.survey import Survey
 from ..errors import Notice, listing
+from ..system.files import toml_key
 from .standards import US_2000, Standard
 from .table_plan import TablePlan
 
@@ -24,13 +25,14 @@ def about_meaning(plan: TablePlan, survey: Survey) -> list[Notice]:
 
 
 def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
-    """Warn of a mean of what look like answer codes. Codes start at 1, whereas a count starts at 0."""
+    """Warn of a mean of what look like answer codes. Nothing in the values tells 1, 2, 3 from a count of people."""
     stated = plan.options.statistic if isinstance(plan.options.statistic, dict) else {}
     for name in plan.options.variables:
         values = survey.frame[name][survey.domain].dropna()
         if (
             name in plan.levels
             or name in stated
+            or survey.provenance.is_amount(name)
             or name in plan.options.denominator
             or not pd.api.types.is_numeric_dtype(values)
         ):
@@ -41,8 +43,8 @@ def _codes(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
             yield Notice(
                 "mean_of_codes",
                 f"{name} holds only {listing(map(label, distinct), MOST_CODES)}, and is described as a number. If "
-                "these are codes, list them under 'levels' to get their shares. If it is a number, name it under "
-                "'statistic'.",
+                "these are codes, list them under 'levels' to get their shares. If it is a count or an amount, say so "
+                f'with statistic = {{ {toml_key(name)} = "{plan.options.statistic_of(name)}" }}.',
                 about=name,
             )
 
@@ -100,4 +102,5 @@ def _ages_differ(standard: Standard, place: str, ages: pd.Series, remedy: str) -
         "standard_ages_differ",
         f"{place}, {standard.variable} runs from {ages.min():g} to {ages.max():g}, but the standard's groups run from "
         f"{standard.groups[0]} up to {standard.groups[-1]}, so they count people of ages that are lacking. {remedy}",
+        opens_with_place=True,
     )

@@ -22,6 +22,8 @@ from .table_plan import COLUMNS, FURTHER_COLUMNS, QUARTILES, TEST_COLUMNS, TREND
 from .table_rows import Described, Grouping, TableRows
 from .trend import times_of, trends
 
+ENOUGH_UNKNOWN = 20
+"""A group with this many people, none of whom has a value, does not lack one by being small."""
 Columns = dict[str, np.ndarray]
 """Some columns of a table, each as (groups, rows of one variable)."""
 
@@ -296,13 +298,20 @@ class _Tabulation:
             words = [" and ".join(f"{key} is {value}" for key, value in group.items()) for group in groups]
             return f"{name} where {listing(words, 4)}" if self._options.by else name
 
-        if (empty := table["estimate"].isna()).any():
+        empty = table["estimate"].isna()
+        if (unasked := empty & (table["n"] == 0) & (table["n_unknown"] >= ENOUGH_UNKNOWN)).any():
+            message = (
+                f"There is no estimate of {place(unasked)}. It is unknown for all the people there, as when a cycle, a "
+                "year or an age group was not asked. If so, leave them out with 'where'."
+            )
+            self.notices.append(Notice("empty_group", message))
+        if (small := empty & ~unasked).any():
             cause, remedy = "Nobody there has a known value", "Merge small groups."
             if name in self._options.denominator:
                 cause = f"{cause} and a denominator above zero"
             if self._options.standardize:
                 cause, remedy = f"{cause} in one of the standard's groups", "Merge small groups, or use fewer cuts."
-            self.notices.append(Notice("empty_group", f"There is no estimate of {place(empty)}. {cause}. {remedy}"))
+            self.notices.append(Notice("empty_group", f"There is no estimate of {place(small)}. {cause}. {remedy}"))
         if (unbounded := ~empty & table[["conf_low", "conf_high"]].isna().any(axis=1)).any():
             cause = "No stratum has two PSUs with such people."
             if (table["df"][unbounded] > 0).any():

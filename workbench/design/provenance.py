@@ -46,6 +46,8 @@ class Documentation:
     levels: Mapping[str, str] = field(default_factory=dict)
     opposite: str = ""
     """For a variable of 0 and 1, the words for 0."""
+    is_amount: bool = False
+    """Whether the source declares that the values are amounts, and so no codes: by a unit, or in its codebook."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,11 @@ class Provenance:
             derivations=tuple(each for each in self.derivations if each.name != name),
             originals={other: values for other, values in self.originals.items() if other != name},
         )
+
+    def is_amount(self, variable: str) -> bool:
+        """Whether the source declares the variable an amount, and the user has not made it anew."""
+        is_as_read = not any(step.name == variable and step.wave is None for step in self.derivations)
+        return is_as_read and self.documentation.get(variable, Documentation()).is_amount
 
     def declared_codes(self, variable: str) -> set[float]:
         own = [limits for limits in self.limits if limits.variable == variable]

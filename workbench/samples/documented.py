@@ -65,9 +65,11 @@ def _documentation(
     if adapter.wave_variable:
         yield adapter.wave_variable, Documentation(f"Survey {adapter.wave_variable}")
     for name in wave.sources.keys() & maps.keys():
-        yield name, Documentation(maps[name].label, maps[name].unit, maps[name].level_labels, maps[name].opposite)
+        mapped = maps[name]
+        yield name, Documentation(mapped.label, mapped.unit, mapped.level_labels, mapped.opposite, bool(mapped.unit))
     for name, each in adapter.codebook(replace(request, columns=tuple(raw))).items():
-        yield name, Documentation(each.label, levels={label(code): words for code, words in each.value_labels.items()})
+        levels = {label(code): words for code, words in each.value_labels.items()}
+        yield name, Documentation(each.label, levels=levels, is_amount=each.type == "number")
 
 
 def _agreed(earlier: Documentation, later: Documentation) -> Documentation:
@@ -79,7 +81,7 @@ def _agreed(earlier: Documentation, later: Documentation) -> Documentation:
     for code, words in later.levels.items():
         if words.casefold() not in levels[code].casefold():
             levels[code] = words if levels[code].casefold() in words.casefold() else f"{levels[code]} or {words}"
-    return replace(later, levels=levels)
+    return replace(later, levels=levels, is_amount=earlier.is_amount and later.is_amount)
 
 
 def _stated_limits(wave: Harmonizer, raw: Collection[str], maps: Mapping[str, Variable]) -> Iterator[Limits]:
