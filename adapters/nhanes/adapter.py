@@ -16,7 +16,7 @@ from workbench.errors import DataError, DownloadError, Notice, did_you_mean, lis
 from .. import linkage
 from ..cdc import NHANES_CYCLES, mortality_file
 from ..ranges import expand_ranges
-from .catalogue import open_catalogue, real_values, special_codes
+from .catalogue import as_raw_variable, open_catalogue, real_values, special_codes
 from .cycle import COPY, Cycle
 from .tables import table_file, without_cycle
 from .weights import PREPANDEMIC, choose_weight, years_in
@@ -62,7 +62,7 @@ class Nhanes(Adapter):
             if re.fullmatch(r"\d{4}-\d{4}", cycle) and int(cycle[-4:]) - int(cycle[:4]) > 2 and cycle != PREPANDEMIC:
                 raise ValueError(f'there is no cycle {cycle}. Write a range of cycles as "{cycle.replace("-", "..")}".')
             if cycle not in NHANES_CYCLES:
-                raise ValueError(f"there is no cycle {cycle}. {did_you_mean(cycle, NHANES_CYCLES)}")
+                raise ValueError(f"there is no cycle {cycle}. {_cycles_meant(cycle)}")
         if {"2017-2018", PREPANDEMIC} <= set(cycles):
             raise ValueError(f"{PREPANDEMIC} includes the people of 2017-2018; use one of them.")
         return sorted(set(cycles))
@@ -70,7 +70,7 @@ class Nhanes(Adapter):
     @field_validator("tables")
     @classmethod
     def _without_cycle(cls, tables: list[str]) -> list[str]:
-        if wrong := [table for table in tables if not re.fullmatch(r"\w+", table)]:
+        if wrong := [table for table in tables if not re.fullmatch(r"\w+", without_cycle(table))]:
             raise ValueError(f"{wrong[0]!r} is not a table's name, such as BPQ.")
         return [without_cycle(table) for table in tables]
 
@@ -132,11 +132,7 @@ class Nhanes(Adapter):
         with suppress(DownloadError, DataError):
             for name in self._in_codebook(request):
                 for each in open_catalogue(request.cache, optional=True).find(name, request.wave):
-                    answers = {code.value: code.meaning for code in each.codes if code.value.isdecimal()}
-                    is_amount = any(" to " in code.value for code in each.codes)
-                    found[name] = RawVariable(
-                        each.label.removesuffix(" - Recode"), value_labels={} if is_amount else answers
-                    )
+                    found[name] = as_raw_variable(each)
         return found | linkage.codebook(request.columns)
 
     def read(self, request: Request) -> pd.DataFrame:
@@ -216,3 +212,19 @@ class Nhanes(Adapter):
         """The wanted columns, less the design's and those of the mortality file."""
         elsewhere = {*_DESIGN, *linkage.linked("nhanes", request.columns, request.wave)}
         return [column for column in request.columns if column not in elsewhere]
+
+
+def _cycles_meant(text: str) -> str:
+    """A sentence that offers the cycles which a year, a table's letter or several years would mean."""
+    by_letter = {form.strip("{}_"): cycle for cycle, form in NHANES_CYCLES.items()}
+    if text.strip("_").upper() in filter(None, by_letter):
+        return f"Did you mean '{by_letter[text.strip('_').upper()]}'?"
+    years = re.findall(r"\d{4}", text)
+    if len(years) > 2:
+        return (
+            f'List several cycles, as in ["2015-2016", "2017-2018"], or give a range, as in "{years[0]}..{years[-1]}".'
+        )
+    holding = [cycle for cycle in NHANES_CYCLES if years and cycle[:4] <= min(years) and max(years) <= cycle[-4:]]
+    if not holding or len(years) == 2:
+        return did_you_mean(text, holding or NHANES_CYCLES)
+    return f"Did you mean {' or '.join(map(repr, holding))}?"

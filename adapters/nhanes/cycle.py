@@ -57,6 +57,11 @@ class Cycle:
     def read(self, table: str, columns: Sequence[str], copies: bool = False) -> pd.DataFrame:
         """One row a person. DXA's five imputed copies are averaged, unless they are wanted."""
         opened, file = self.table(table), table_file(self.name, table).name
+        if opened.find("SEQN") is None:
+            raise DataError(
+                f"{file} has no SEQN, so its rows are not people, but pools of sera or a list such as that of foods.",
+                "Only tables of people can be used here. Read it as a sample of its own, with the adapter 'file'.",
+            )
         frame = opened.select(["SEQN", COPY, *columns])
         if absent := [name for name in ["SEQN", *columns] if name not in frame]:
             raise DataError(f"{file} has no variable {absent[0]}.", did_you_mean(absent[0], opened.names))
@@ -99,7 +104,15 @@ class Cycle:
             raise self._failures[0]
         if catalogue is None and column in self._request.likely_tables:
             return without_cycle(self._request.likely_tables[column])
-        raise self._not_found(column, catalogue)
+        error = self._not_found(column, catalogue)
+        if self._failures:
+            # The catalogue lacks a few tables, so the variable may be in one that could not be had.
+            first = self._failures[0]
+            raise DataError(
+                f"{column} is in none of the tables of {self.name} that could be searched. {first.message}",
+                f"If that table has it: {first.hint}\nOtherwise: {error.message} {error.hint}",
+            )
+        raise error
 
     def _catalogue(self, optional: bool = True) -> Catalogue | None:
         try:
@@ -137,7 +150,7 @@ class Cycle:
                 f"Add its table to 'tables', or run `workbench variables show {column}` to fetch the catalogue. "
                 f"{did_you_mean(column, names)}",
             )
-        newer = "If CDC released it after August 2025, when the catalogue was made, add its table to 'tables'."
+        newer = "The catalogue lacks a few tables, and all since August 2025: add such a table to 'tables'."
         if cycles := sorted({each.wave for each in catalogue.find(column)}):
             return DataError(
                 f"{column} is in no table of {self.name}. It is in {listing(cycles, most=12)}.",

@@ -1,5 +1,6 @@
 """The adapter `nhis`."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -37,7 +38,19 @@ class Nhis(Adapter):
     @field_validator("years", mode="before")
     @classmethod
     def _ranges(cls, years: object) -> object:
-        return expand_ranges(years, [str(year) for year in NHIS_YEARS])
+        expanded = expand_ranges(years, [str(year) for year in NHIS_YEARS])
+        for entry in expanded:
+            if isinstance(entry, str) and len(several := re.findall(r"\d{4}", entry)) > 1:
+                raise ValueError(
+                    f'{entry!r} is not a year. Write a range as "{several[0]}..{several[-1]}", or list years as '
+                    f"[{', '.join(several)}]."
+                )
+        return expanded
+
+    @field_validator("weight")
+    @classmethod
+    def _in_capitals(cls, weight: str | None) -> str | None:
+        return weight and weight.upper()
 
     def waves(self) -> Sequence[str]:
         return [str(year) for year in sorted(set(self.years))]
@@ -73,7 +86,8 @@ class Nhis(Adapter):
         people["PUBLICID"] = files.public_ids(year, people)
         people = linkage.link("nhis", people, linked, request) if linked else people
         if absent := [name for name in for_design if name not in people]:
-            raise DataError(f"NHIS {year} has no {listing(absent)}.")
+            hint = f"Its sample adult weight is {design.weight}. Remove 'weight' to give each year its own."
+            raise DataError(f"NHIS {year} has no {listing(absent)}.", hint if self.weight in absent else "")
         return people
 
     def sampling(self, request: Request, frame: pd.DataFrame, tables: Collection[str]) -> Sampling:
@@ -173,6 +187,8 @@ class Nhis(Adapter):
                         f"The adult file of {request.wave} has no {sought[0]}, so it was sought in the {part} file. "
                         f"{did_you_mean(sought[0], self.available(request))}\n{error.message}",
                         error.hint,
+                        file=error.file,
+                        reasons=error.reasons,
                     ) from None
         return people
 

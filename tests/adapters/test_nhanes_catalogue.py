@@ -3,8 +3,11 @@
 import gzip
 import os
 import subprocess
+import warnings
 
 import numpy as np
+import pandas as pd
+import pyreadstat
 import pytest
 from codebooks import rds, write_catalogue, write_table
 from hypothesis import given
@@ -12,6 +15,7 @@ from hypothesis import strategies as st
 from loading import load, loader
 from loopback import Quiet, serve
 
+from workbench import describe
 from workbench.cli.catalogue import print_matches
 from workbench.data import Cache, Catalogue, CatalogueEntry
 from workbench.errors import DataError, DownloadError, RecipeError
@@ -90,6 +94,45 @@ def test_a_listed_table_may_be_newer_than_the_catalogue(mirror):
     write_table(mirror, "2003-2004/SSLATE_C.xpt", SSLATE=3.0)
     sample = load(mirror, ["SSLATE"], adapter="nhanes", cycles="2003-2004", tables=["SSLATE"])
     assert set(sample.survey.frame.SSLATE) == {3}
+
+
+def test_a_table_that_the_catalogue_lacks_is_fetched_under_its_irregular_name_or_its_address_is_given(mirror):
+    write_table(mirror, "1999-2000/DEMO.xpt", SDMVSTRA=1, SDMVPSU=[1, 2, 1, 2], WTINT2YR=10.0, WTMEC2YR=12.0)
+    asking = loader(["SSX"], adapter="nhanes", cycles="1999-2000", tables="sscafe_a.xpt", weight="examination")
+    with serve(mirror) as address:
+        with pytest.raises(DataError, match=r"(?s)could be searched.*Public/1999/DataFiles/SSCAFE_A\.xpt"):
+            asking.load(Cache(mirror=address))
+        write_table(mirror, "1999-2000/SSCAFE_A.xpt", SSX=3.0)
+        assert set(asking.load(Cache(mirror=address)).survey.frame.SSX) == {3}
+
+
+def test_a_table_of_pooled_sera_is_said_to_hold_no_people(mirror):
+    pools = pd.DataFrame({"SAMPLEID": [1.0], "LBCBR1": [2.0]})
+    pyreadstat.write_xport(pools, str(mirror / "nhanes/2005-2006/BFRPOL_D.xpt"), file_format_version=5)
+    with pytest.raises(DataError, match="has no SEQN, so its rows are not people"):
+        load(mirror, ["LBCBR1"], adapter="nhanes", cycles="2005-2006", tables="BFRPOL")
+
+
+@pytest.mark.parametrize(
+    ("cycles", "advice"),
+    [
+        (2017, "'2017-2018' or '2017-2020'"),
+        (2004, r"mean '2003-2004'\?"),
+        ("_j", "mean '2017-2018'"),
+        ("2017-18", "'2017-2018'"),
+        ("2017\u20132018", r"mean '2017-2018'\?"),
+        ("2019-2020", "mean '2017-2020'"),
+        ("2011-2012, 2013-2014", '"2011..2014"'),
+    ],
+)
+def test_a_cycle_written_another_way_leads_to_the_one_that_was_meant(cycles, advice):
+    with pytest.raises(RecipeError, match=advice):
+        loader([], adapter="nhanes", cycles=cycles)
+
+
+def test_a_raw_variable_in_small_letters_leads_to_its_capitals():
+    with pytest.raises(RecipeError, match="in capitals, as LBXGLU"):
+        loader(["lbxglu"], **TWO)
 
 
 def test_a_run_that_lacks_the_catalogue_goes_on_with_its_tables_and_says_so_every_time(mirror):
@@ -238,7 +281,31 @@ def test_the_real_catalogue_is_legible_at_80_columns(cli, real_data):
         ("2001-2002", "PFC_POOL", "2001/DataFiles/PFC_POOL.xpt"),
         ("2001-2002", "SSCYST", "2001/DataFiles/SSCYST_B.xpt"),
         ("2003-2004", "SSBNP", "1999/DataFiles/SSBNP_A.xpt"),
+        ("2011-2012", "SSHCV_E", "2007/DataFiles/SSHCV_E.xpt"),
+        ("2017-2020", "tst", "2017/DataFiles/P_TST.xpt"),
+        ("2017-2018", "GLU_J.XPT", "2017/DataFiles/GLU_J.xpt"),
+        ("2021-2023", "DSPI", "1999/DataFiles/DSPI.xpt"),
+        ("2017-2018", "RXQ_DRUG", "1988/DataFiles/RXQ_DRUG.xpt"),
     ],
 )
 def test_tables_with_irregular_names_have_their_own_addresses(cycle, table, address):
     assert table_file(cycle, table).urls[0].endswith(address)
+
+
+@pytest.mark.parametrize(
+    ("codes", "is_doubted"),
+    [
+        ({1: "1", 2: "2", 3: "3 or more people in the Household"}, False),
+        ({"1 to 3": "Range of Values"}, False),
+        ({1: "One room", 2: "Two rooms", 3: "Three rooms"}, False),
+        ({1: "Married", 2: "Widowed", 3: "Divorced"}, True),
+        ({1: "Less than 2 years", 2: "2 to 5 years", 3: "Longer"}, True),
+    ],
+)
+def test_the_codebook_says_whether_small_numbers_are_a_count_or_codes(mirror, monkeypatch, codes, is_doubted):
+    write_table(mirror, "2003-2004/HOQ_C.xpt", HOD=[1, 2, 1, 2])
+    write_catalogue(mirror, monkeypatch, {("HOQ_C", 2003, 2004): {"HOD": ("At home", codes)}})
+    sample = load(mirror, ["HOD"], adapter="nhanes", cycles="2003-2004", weight="interview").survey
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        describe(sample, "HOD")
+    assert any("mean_of_codes" in str(each.message) for each in caught) == is_doubted

@@ -189,3 +189,25 @@ def test_2025_has_a_design_of_its_own_and_a_higher_top_code_for_poverty(tmp_path
     assert earlier.sources == last.sources
     assert find_link(new, last, []) == (None, [])
     assert list(new.frame.poverty_ratio) == [0.5, 5]
+
+
+@pytest.mark.parametrize("years", ["2023-2025", "2023\u20132025", "2023:2025", ["2023, 2025"]])
+def test_years_written_another_way_lead_to_a_range_or_a_list(years):
+    with pytest.raises(RecipeError, match=r'range as "2023\.\.2025", or list years as \[2023, 2025\]'):
+        loader([], adapter="nhis", years=years)
+
+
+def test_2025_pools_with_2024_as_another_design_and_names_what_it_lacks(tmp_path, empty_cache):
+    for year, stratum, psu, place in ((24, 100, 1, "URBRRL"), (25, 201, 125001, "URBRRL23")):
+        rows = {"HHX": ["H1", "H2"], "PSTRAT": stratum, "PPSU": [psu, psu + 1], "WTFA_A": year, place: 1}
+        write_csv(tmp_path, f"20{year}/adult{year}csv.zip", **rows)
+    both = {"adapter": "nhis", "years": "2024..2025"}
+    pooled = load(tmp_path, [], **both, weight="wtfa_a")
+    assert (list(pooled.survey.weights), pooled.survey.df, len(pooled.survey.sources)) == ([12, 12, 12.5, 12.5], 2, 2)
+    assert pooled.notes == ("weights WTFA_A / 2 years",)
+    with pytest.raises(DataError, match=r"(?s)no variable 'URBRRL' in 2025.*URBRRL23"):
+        load(tmp_path, ["URBRRL"], **both)
+    with pytest.raises(DataError, match=r"(?s)2025 has no WTFA_SA.*weight is WTFA_A"):
+        load(tmp_path, [], adapter="nhis", years=2025, weight="WTFA_SA")
+    with pytest.raises(RecipeError, match="covers surveys to 2018"):
+        loader(["died_10y"], **both)

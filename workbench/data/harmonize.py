@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -91,8 +92,8 @@ class Harmonizer:
         # Columns are added one at a time, since each may use those before it. pandas warns of that past a hundred.
         with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
             frame, sampling = parsed_once(self._adapter, request, rules, lambda: self._parse(request))
-        # A copy gathers them, so that pandas does not warn again when the sample adds its own.
-        return frame.copy() if frame.shape[1] > 50 else frame, sampling
+        # A new frame gathers them, so that pandas does not warn again when the sample adds its own.
+        return pd.DataFrame(dict(frame.items())) if frame.shape[1] > 50 else frame, sampling
 
     def _parse(self, request: Request) -> Wave:
         tables = {column: table for column, table in self._tables.items() if column in self._raw}
@@ -219,6 +220,9 @@ class Harmonizer:
             # A longer name such as bmi_self is a likelier meaning of bmi than any that is spelt alike.
             longer = [name for name in self._maps if name.startswith(f"{column}_")]
             suggestion = f"Did you mean '{min(longer, key=len)}'?" if longer else for_variable(column, self._maps)
+            with suppress(RecipeError):
+                if self._adapter.offers(column.upper(), self._wave):
+                    suggestion += f" If it is a raw variable, write it in capitals, as {column.upper()}."
             hint = f"{suggestion} If only another sample has it, give it a stand-in under [surrogates]."
             self._gaps.append(Gap(self._wave, f"The adapter '{self._adapter.name}' has no variable '{column}'.", hint))
         self._raw[column] = None
