@@ -44,7 +44,10 @@ def folder(tmp_path, monkeypatch):
         ("simulation.md", ["results/paper_simulation/table1.csv", "results/external_size_demo_simulation"]),
     ],
 )
-def test_a_guides_commands_work_in_order(cli, page, made):
+def test_a_guides_commands_work_in_order(cli, request, page, made):
+    # The other guides' reports have the same kinds of figure as these two.
+    if page not in ("exposures.md", "borrowing.md"):
+        request.getfixturevalue("undrawn")
     Path("fat.toml").write_text("".join(blocks("tutorial.md", "toml")[:2]))
     Path("hba1c.toml").write_text("".join(blocks(page, "toml")))
     for line in "".join(blocks(page, "sh")).splitlines():
@@ -57,7 +60,7 @@ def test_a_guides_commands_work_in_order(cli, page, made):
 @pytest.mark.parametrize(
     ("page", "recipe", "gains"), [("cohorts.md", "cohort", "fat"), ("two-phase.md", "validation", "age")]
 )
-def test_a_cohorts_guide_gains_and_gives_the_same_from_its_recipe(cli, page, recipe, gains):
+def test_a_cohorts_guide_gains_and_gives_the_same_from_its_recipe(cli, undrawn, page, recipe, gains):
     names = {}
     exec(blocks(page, "python")[0], names)
     assert names["fit"].bse[gains] < 0.8 * names["alone"].bse[gains]

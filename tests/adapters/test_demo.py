@@ -38,7 +38,10 @@ def everything(adapter, wave):
 @pytest.mark.parametrize(
     ("adapter", "wave"), [*(("nhanes", cycle) for cycle in NHANES_CYCLES), *(("nhis", year) for year in NHIS_YEARS)]
 )
-def test_every_built_in_variable_is_there_wherever_its_map_covers_it(adapter, wave):
+def test_every_built_in_variable_is_there_wherever_its_map_covers_it(adapter, wave, empty_cache, monkeypatch):
+    # The files' size is not the point, and there are over forty waves.
+    monkeypatch.setattr("workbench_adapters.demo.nhanes.SIZE", 600)
+    monkeypatch.setattr("workbench_adapters.demo.nhis.SIZE", 2000)
     survey, names = everything(adapter, wave)
     assert len(names) > 25
     assert [name for name in names if survey.frame[name].count() < 0.25 * len(survey.frame)] == []

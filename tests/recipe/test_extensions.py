@@ -22,7 +22,7 @@ def test_dxa_copies_average_to_the_default_and_are_never_stacked(real_data):
         np.testing.assert_allclose(np.mean([each.frame[name] for each in copies.copies], axis=0), mean.frame[name])
 
 
-def test_the_revised_recipe_reports_missing_information(tmp_path):
+def test_the_revised_recipe_reports_missing_information(tmp_path, undrawn):
     run = run_recipe("nhanes_nhis_fat_revised", tmp_path, demo=True)
     record = json.loads((tmp_path / "results.json").read_text())["analyses"]["nhis_adaptive"]
     assert 0 < record["missing_information"]["total_fat"] < 0.5
@@ -32,7 +32,7 @@ def test_the_revised_recipe_reports_missing_information(tmp_path):
     assert "Fraction of missing information" in (tmp_path / "report.html").read_text()
 
 
-def test_the_cox_recipe_recovers_the_demos_hazard_ratios(tmp_path):
+def test_the_cox_recipe_recovers_the_demos_hazard_ratios(tmp_path, undrawn):
     fit = run_recipe("nhanes_nhis_fat_cox", tmp_path, demo=True).fits["nhis_pooled"]
     truth = pd.Series({"age": 0.09, "sex[T.female]": -0.5, "smoking[T.current]": 1.1, "total_fat": 1.6e-5})
     assert ((fit.params - truth) / fit.bse).abs().max() < 3

@@ -21,13 +21,17 @@ analyses.borrowing = { method = "pooled", internal = "small", external = "large"
 """
 
 
+@pytest.fixture(scope="module")
+def files():
+    return {"small.csv": people(1).to_csv(), "large.csv": people(2, 2400).to_csv(), "base.toml": BASE}
+
+
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
+def home(tmp_path, monkeypatch, files):
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(tmp_path))
-    people(1).to_csv(tmp_path / "small.csv")
-    people(2, 2400).to_csv(tmp_path / "large.csv")
-    (tmp_path / "base.toml").write_text(BASE)
+    for name, text in files.items():
+        (tmp_path / name).write_bytes(text.encode())
 
 
 @pytest.fixture

@@ -20,10 +20,15 @@ RAKED = {"adapter": "file", "path": "cohort.csv", "rake": {"terms": "group + spa
 PHASE = {"subsample": {"of": "cohort", "where": "measured", "strata": "binomial"}}
 
 
+@pytest.fixture(scope="module")
+def files():
+    return {"cohort.csv": COHORT.to_csv(index=False), "national.csv": NATIONAL.to_csv(index=False)}
+
+
 @pytest.fixture
-def recipe(tmp_path):
-    COHORT.to_csv(tmp_path / "cohort.csv", index=False)
-    NATIONAL.to_csv(tmp_path / "national.csv", index=False)
+def recipe(tmp_path, files, undrawn):
+    for name, text in files.items():
+        (tmp_path / name).write_bytes(text.encode())
 
     def write(samples, internal="cohort", external=(), **more):
         national = {"adapter": "file", "path": "national.csv", "weights": "w", "strata": "stratum", "psu": "psu"}

@@ -6,6 +6,8 @@ import pytest
 
 from workbench.simulation.paper import INTERNAL, make_population
 
+FEW = 20
+
 
 def test_the_population_and_its_samples_are_the_papers():
     population = make_population(0)
@@ -22,9 +24,17 @@ def test_the_population_and_its_samples_are_the_papers():
 @pytest.fixture(scope="module")
 def out(cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
-    printed = cli("simulate", "paper", "--replicates", 100, "--out", folder).stdout
+    only = ["--only", "table1", "--only", "table2"]
+    assert "[0.69]" in cli("simulate", "paper", *only, "--replicates", 100, "--jobs", 1, "--out", folder).stdout
+    return folder
+
+
+@pytest.fixture(scope="module")
+def whole(cli, tmp_path_factory):
+    """The figure has four sizes of the external sample, so the whole study takes fewer samples than the tables do."""
+    folder = tmp_path_factory.mktemp("whole")
+    printed = cli("simulate", "paper", "--replicates", FEW, "--jobs", 1, "--out", folder).stdout
     assert max(map(len, printed.splitlines())) <= 80
-    assert "[0.69]" in printed
     return folder
 
 
@@ -47,17 +57,16 @@ def test_the_oracle_matches_calibration_and_the_plug_in_loses(out):
     assert table.query("theta == 'plug_in' and method == 'external'")["relative_variance"].median() > 1.3
 
 
-def test_the_gain_grows_with_the_external_sample(out):
-    table = pd.read_csv(out / "figure3.csv").query("surrogate == 'full' and term in ['x3', 'x1:x3']")
+def test_the_gain_grows_with_the_external_sample(whole):
+    table = pd.read_csv(whole / "figure3.csv").query("surrogate == 'full' and term in ['x3', 'x1:x3']")
     means = table.pivot_table("relative_variance", "n2", "method")
     assert (means.diff().iloc[1:] < 0).all(axis=None)
     assert means.loc[2000, "external"] > 0.8 > means.loc[2000, "pooled"]
-    assert {"figure3.png", "figure3.svg"} < set(json.loads((out / "simulation.json").read_text())["outputs"])
+    assert {"figure3.png", "figure3.svg"} < set(json.loads((whole / "simulation.json").read_text())["outputs"])
 
 
-def test_table_1_alone_is_the_whole_studys(cli, tmp_path):
-    whole, alone = tmp_path / "whole", tmp_path / "alone"
-    cli("simulate", "paper", "--replicates", 3, "--jobs", 1, "--out", whole)
-    cli("simulate", "paper", "--replicates", 3, "--jobs", 1, "--only", "table1", "--out", alone)
+def test_table_1_alone_is_the_whole_studys(cli, whole, tmp_path):
+    alone = tmp_path / "alone"
+    cli("simulate", "paper", "--replicates", FEW, "--jobs", 1, "--only", "table1", "--out", alone)
     assert {path.name for path in alone.iterdir()} == {"table1.csv", "simulation.json"}
     assert (alone / "table1.csv").read_bytes() == (whole / "table1.csv").read_bytes()

@@ -46,10 +46,16 @@ def register_distances():
 """
 
 
+@pytest.fixture(scope="module")
+def everyone():
+    frame = people(1, 20_000).assign(cluster=np.arange(20_000) // 20)
+    return frame[["cluster", "stratum", "binomial", "gaussian", "group", "age", "x", "z"]].round(3).to_csv(index=False)
+
+
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, everyone):
     monkeypatch.chdir(tmp_path)
-    people(1, 20_000).assign(cluster=np.arange(20_000) // 20).to_csv("everyone.csv", index=False)
+    Path("everyone.csv").write_bytes(everyone.encode())
     Path("slow.py").write_text(PLUGIN)
 
 
@@ -78,7 +84,7 @@ def test_each_sample_gets_just_what_calibrate_would_give_it(monkeypatch):
 
 
 def test_intervals_cover_and_a_larger_external_sample_buys_more():
-    table = simulate(recipe(), replicates=300, only=["both"], jobs=2).tables["simulation"]
+    table = simulate(recipe(), replicates=300, only=["both"], jobs=1).tables["simulation"]
     assert table["coverage_pct"].between(90, 98.5).all()
     smaller, larger = table[table["term"] == "x"]["relative_variance"]
     assert larger + 0.1 < smaller < 0.9
@@ -88,7 +94,7 @@ def test_intervals_cover_and_a_larger_external_sample_buys_more():
 def test_one_worker_two_workers_dask_and_a_killed_run_give_the_same_files(cli, monkeypatch):
     from distributed import LocalCluster
 
-    arguments = ["simulate", recipe('"greg"', '"slow"'), "--plugin", "slow.py", "--out"]
+    arguments = ["simulate", recipe('"greg"', '"slow"'), "--plugin", "slow.py", "--only", "both", "--out"]
     cli(*arguments, "one", "--jobs", 1)
     cli(*arguments, "two", "--jobs", 2)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
@@ -217,7 +223,7 @@ def planted(tmp_path, internal, external, analysis="", method="external", n=200)
     """The measures, by term, of 40 samples from a population in which y rises by 1 with x."""
     rng = np.random.default_rng(0)
     x, age = rng.normal(size=(2, 20_000))
-    pd.DataFrame({"x": x, "age": age, "y": x + age + rng.normal(size=len(x))}).to_csv(tmp_path / "all.csv")
+    pd.DataFrame({"x": x, "age": age, "y": x + age + rng.normal(size=len(x))}).round(3).to_csv(tmp_path / "all.csv")
     (tmp_path / "planted.toml").write_text(
         'model = {formula = "y ~ x", family = "gaussian"}\nsurrogates.x.from = "x"\n'
         'samples.all = {adapter = "file", path = "all.csv"}\n'

@@ -1,7 +1,9 @@
 """Borrowing from a summary gives what borrowing from the rows gives."""
 
 import json
+import shutil
 import subprocess
+from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,14 +37,20 @@ internal = "small"
 external = ["large"]
 """
 LINEAR = 'predictor = "linear"\nfrom = ["z", "group", "span"]'
+SQUARED = {"surrogate": LINEAR, "costly": "x + I(x ** 2)"}
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder, odd = tmp_path_factory.mktemp("files"), {"group": {"c": 'c"); stop("é $x'}}
+    people(1).replace(odd).to_csv(folder / "small.csv", index=False)
+    people(2, 2400, 20).replace(odd).drop(columns="x").to_csv(folder / "large.csv", index=False)
+    return folder
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    odd = {"group": {"c": 'c"); stop("é $x'}}
-    people(1).replace(odd).to_csv("small.csv", index=False)
-    people(2, 2400, 20).replace(odd).drop(columns="x").to_csv("large.csv", index=False)
+def in_a_folder(tmp_path, monkeypatch, files):
+    monkeypatch.chdir(shutil.copytree(files, tmp_path, dirs_exist_ok=True))
 
 
 def fit(large='path = "large.csv"', family="binomial", surrogate='from = ["z"]', costly="x", left=None):
@@ -74,17 +82,28 @@ def test_an_exported_summary_equals_the_microdata(cli, options):
     assert_same(fit('adapter = "summary"\npath = "large.json"', **options), rows)
 
 
+@pytest.fixture(scope="module")
+def requested(cli, files, tmp_path_factory):
+    """By family, the fit from the rows and the folder with R's answer to the request. R is started once for all."""
+    parent, found = tmp_path_factory.mktemp("requests"), {}
+    for family in FAMILIES:
+        with chdir(shutil.copytree(files, parent / family)):
+            found[family] = fit(family=family, **SQUARED), parent / family
+            cli("harmonize", "export", "recipe.toml", "--sample", "large", "--out", "data.csv")
+            cli("summary", "request", "recipe.toml", "--out", ".")
+    each = 'for (path in Sys.glob("*/request.R")) source(path, new.env(), chdir = TRUE, encoding = "UTF-8")'
+    done = subprocess.run(["Rscript", "-e", each, "data.csv", "large.json"], cwd=parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return found
+
+
 @pytest.mark.r
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_requested_script_equals_the_microdata(cli, family):
-    options = {"family": family, "surrogate": LINEAR, "costly": "x + I(x ** 2)"}
-    rows = fit(**options)
-    cli("harmonize", "export", "recipe.toml", "--sample", "large", "--out", "data.csv")
-    cli("summary", "request", "recipe.toml", "--out", ".")
-    done = subprocess.run(["Rscript", "request.R", "data.csv", "large.json"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "x_predicted" in Path("request.txt").read_text()
-    summary = fit('adapter = "summary"\npath = "large.json"', **options)
+def test_the_requested_script_equals_the_microdata(requested, family):
+    rows, folder = requested[family]
+    assert "x_predicted" in (folder / "request.txt").read_text()
+    shutil.copy(folder / "large.json", "large.json")
+    summary = fit('adapter = "summary"\npath = "large.json"', family, **SQUARED)
     if family in ("probit", "gamma", "ordinal"):
         # R takes the expected information for these links, and svyolr's optimizer stops early.
         np.testing.assert_allclose(summary.params, rows.params, atol=1e-5)
@@ -105,7 +124,7 @@ def test_the_requested_script_has_the_strata_and_the_entry(cli):
 
 
 @pytest.mark.parametrize("style", ["R", "Stata", "SAS"])
-def test_tables_are_matched_by_name_in_any_order(cli, style):
+def test_tables_are_matched_by_name_in_any_order(cli, undrawn, style):
     for name in ("small", "large"):
         frame = pd.read_csv(f"{name}.csv")
         frame.assign(group=frame.group.str[0]).to_csv(f"{name}.csv", index=False)
