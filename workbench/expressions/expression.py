@@ -150,7 +150,8 @@ def _value(node: ast.expr, frame: pd.DataFrame) -> Values:
 
     match node:
         case ast.Constant(value=str(text)):
-            return np.full(len(frame), text, dtype=object)
+            # np.full would make a new string for every row.
+            return np.array([text], object).repeat(len(frame))
         case ast.Constant(value=int(number) | float(number)):
             return np.full(len(frame), float(number))
         case ast.Name(id=name):

@@ -30,6 +30,8 @@ _WITH_COMMA = re.compile(r"(?<![^\0])[+-]?\d+,\d+(?![^\0])")
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 # In a column of numbers, these too mean missing: from people, pandas, Stata and SAS (.a), and SPSS (#NULL!).
 _NO_NUMBER = r"(?i)n/?a|n\.a\.?|nan|<na>|null|#null!|\.[a-z]"
+_NO_VALUE = ("", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 
 Block = tuple[str, np.ndarray]
@@ -95,13 +97,15 @@ class TextTable(Table):
         )
         typed = {}
         for index in places:
-            name, (words, codes) = self.names[index], _distinct(blocks.pop(index), np.asarray(lines))
-            values = self._typed(name, words.reset_index(drop=True), np.bincount(codes), words.index).reindex(
-                range(len(words))
-            )
-            if values.dtype.kind == "f" and (again := values.duplicated() & values.notna()).any():
-                pair = words[(values == values[again].iloc[0]).to_numpy()]
-                self.merged[name] = pair.iloc[0], pair.iloc[1]
+            name, (words, codes) = self.names[index], _distinct(blocks.pop(index))
+            if (values := self._plain_numbers(name, words)) is None:
+                first_lines = pd.Index(np.asarray(lines)[np.unique(codes, return_index=True)[1]])
+                values = self._typed(name, pd.Series(words, dtype="str"), np.bincount(codes), first_lines)
+                values = values.reindex(range(len(words)))
+            if values.dtype.kind == "f" and values.nunique() < values.count():
+                again = values[values.duplicated() & values.notna()].iloc[0]
+                first, second, *_ = np.flatnonzero(values == again)
+                self.merged[name] = words[first], words[second]
             typed[name] = values.array.take(codes)
         return pd.DataFrame(typed, range(len(lines)), copy=False)
 
@@ -149,9 +153,18 @@ class TextTable(Table):
         width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
         return width, rows if width > 1 else 0
 
+    def _plain_numbers(self, name: str, words: list[str]) -> pd.Series | None:
+        """The numbers of a column that has nothing to interpret, as most have. None for any other column."""
+        if self._is_text(name) or self._options.decimal == "," or (self._has_commas and not self._options.decimal):
+            return None
+        missing = {*_NO_VALUE, *self._options.missing}
+        if not all(word in missing or _PLAIN_NUMBER.fullmatch(word) for word in words):
+            return None
+        return pd.Series(np.array([np.nan if word in missing else float(word) for word in words]))
+
     def _typed(self, name: str, words: pd.Series, counts: np.ndarray, lines: pd.Index) -> pd.Series:
         """`words` are distinct; `counts` and `lines` give each one's number of rows and its first line."""
-        words = words.mask(words.isin(["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", ".", *self._options.missing]))
+        words = words.mask(words.isin([*_NO_VALUE, *self._options.missing]))
         known = words.dropna()
         if self._is_text(name):
             return words
@@ -162,11 +175,11 @@ class TextTable(Table):
                 or np.average(others.str.fullmatch(rf"{_NUMBER}|[+-]?\d[\d.,' ]*"), weights=counts[others.index]) >= 0.8
             ):
                 words, known = words.where(words.index.isin(others.index)), others
-        points = self._options.decimal == "." or not (self._options.decimal or self._has_commas)
-        if points and known.str.fullmatch(r"-?[0-9]{1,15}(?:\.[0-9]*)?").all():
-            return known.astype(object).astype(float)
         if len(known) and known.str.lower().isin(["true", "false"]).all():
             return words.str.lower().map({"true": 1.0, "false": 0.0})
+        # Words of ASCII with no digit are no numbers in any notation.
+        if len(known) and not known.str.contains(r"[0-9]|[^ -~]").any():
+            return words
         plain = known.str.normalize("NFKC").str.replace("\u2212", "-")
         grouped = plain.str.fullmatch(r"[+-]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?")
         plain = plain.mask(grouped, plain.str.replace("[ ']", "", regex=True))
@@ -246,11 +259,10 @@ def _block(cells: np.ndarray) -> Block:
     return _BETWEEN.join([unguarded(word.strip()) for word in words]), codes.astype(np.min_scalar_type(len(words)))
 
 
-def _distinct(blocks: Iterable[Block], lines: np.ndarray) -> tuple[pd.Series, np.ndarray]:
-    """From a column's blocks: its distinct words, by first line, and each row's number among them."""
+def _distinct(blocks: Iterable[Block]) -> tuple[list[str], np.ndarray]:
+    """From a column's blocks: its distinct words, in order of appearance, and each row's number among them."""
     number_of: dict[str, int] = {}
     codes = [np.empty(0, int)]
     for words, own in blocks:
         codes.append(np.array([number_of.setdefault(word, len(number_of)) for word in words.split(_BETWEEN)])[own])
-    numbers = np.concatenate(codes)
-    return pd.Series(list(number_of), lines[np.unique(numbers, return_index=True)[1]], dtype="str"), numbers
+    return list(number_of), np.concatenate(codes)
