@@ -1,12 +1,33 @@
-"""A number as a message gives it, and a note that a report can reword. Estimates are in `presentation/numbers.py`."""
+"""Numbers, lists and years in words, and a note that a report can reword. Estimates are in `presentation/`."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 
 def number(value: float) -> str:
     """A number to three significant digits, or to the nearest whole one if it is in the thousands or millions."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:z.3g}"
+
+
+def joined(parts: Iterable[str], conjunction: str = "and") -> str:
+    """Such as "age, sex and race"."""
+    words = list(parts)
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def years_in_words(waves: Sequence[object]) -> str:
+    """Cycles or years, with those that follow one another as one span, such as "2001-2002 and 2005-2018"."""
+    spans: list[list[int]] = []
+    for wave in sorted(map(str, waves)):
+        if not re.fullmatch(r"\d{4}(-\d{4})?", wave):
+            return joined(map(str, waves))
+        first, last = int(wave[:4]), int(wave[-4:])
+        if spans and first == spans[-1][1] + 1:
+            spans[-1][1] = last
+        else:
+            spans.append([first, last])
+    return joined("\u2013".join(map(str, dict.fromkeys(span))) for span in spans)
 
 
 class Note(str):

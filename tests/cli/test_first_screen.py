@@ -67,7 +67,7 @@ def test_the_first_screen_leads_with_the_first_calibrated_analysis_and_points_to
     assert words(first_row).startswith(f"{ODD}, per 5 kg {alone} {pooled}")
     for pointer in ("margins/grid.csv", "curves/fat.csv", "tables/first.csv", "after raking", "the outcome is event"):
         assert pointer in words(printed)
-    assert "group b against a" in printed and "by group: a, odds ratio" in words(printed)
+    assert "group: b against a" in printed and "by group: a, odds ratio" in words(printed)
     assert "link scale" not in printed
 
     wrote = words(printed).partition("Wrote ")[2].partition(" to out")[0]
@@ -91,8 +91,8 @@ def test_all_prints_every_result_and_warning(run):
     ):
         assert heading in printed
     assert "nan" not in printed
-    assert printed.count(f"{ODD} 0.5 ") == 2, "once for the margins and once for the curve"
-    assert cell(pd.read_csv("out/survival/alive.csv").iloc[0], decimals=3) in printed
+    assert printed.count(f"{ODD} 5 kg ") == 2, "once for the margins and once for the curve"
+    assert cell(pd.read_csv("out/survival/alive.csv").iloc[0], lambda values: 100 * values, 1) in printed
     assert printed.count("Warning (") == len(json.loads(Path("out/results.json").read_text())["warnings"])
 
 

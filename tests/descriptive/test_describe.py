@@ -277,7 +277,7 @@ def test_table_one_shows_percentages_labels_and_marks():
     assert shown.rows == [
         ["People in the sample", "200", "10"],
         ["Ill <b>, %", "25.0 (3.1)", "50.0 (15.8)*"],
-        ["cost, mean", "20.0 (10.0)", "20.0 (10.5)"],
+        ["cost, mean (SD)", "20.0 (10.0)", "20.0 (10.5)"],
     ]
     assert shown.notes[-1].startswith("* Does not meet")
     assert "\x1b" not in repr(shown) and "<b>" not in shown._repr_html_() and "<i>" not in shown._repr_html_()

@@ -97,7 +97,7 @@ def test_a_trend_is_rs_contrast_of_the_cycles_at_their_middles(frame, variance):
     same(ours.iloc[[1, 4]], run_in_r(frame, DESIGNS[variance], trend=trend)["trend"])
     assert ours.iloc[0].isna().all()
     rows = {row[0].strip(): row[2:] for row in table_one(table).rows}
-    assert rows["p for trend"] == [f"{p:.3f}" for p in ours["trend_p_value"].iloc[[1, 4]]]
+    assert rows["p for trend"] == [f"{p:.{2 if p >= 0.1 else 3}f}" for p in ours["trend_p_value"].iloc[[1, 4]]]
     assert rows["Change per year, points"][0].startswith(f"{100 * ours['trend'].iloc[1]:z.2f} (")
 
 

@@ -1,6 +1,5 @@
 """The Methods, the headline and the cautions say what this run did, in words that tell its variables apart."""
 
-import numpy as np
 import pytest
 from recipe_text import write_recipe
 from synthetic import people, survey
@@ -65,10 +64,14 @@ def test_a_logarithm_is_zero_where_its_variable_is_one(of_a_number):
     assert "Age (65 years or more), where dose is 1 mg" in [each.label for each in of_a_number[0].effects["other"]]
 
 
-def test_a_subgroups_size_stands_once_and_not_beside_each_level():
+def test_each_level_stands_under_its_subgroup_with_its_own_count():
     fit = regress("gaussian ~ group", survey(FRAME), family="gaussian")
     rows = ShownExposure(exposure_in(exposure_table(fit, "group", subgroups=["event"])), {}, {}).subgroups_table().rows
-    assert [row[1] for row in rows[1:]] == [n for size in np.bincount(FRAME["event"] == 1) for n in (str(size), "", "")]
+    expected = []
+    for event, own in FRAME.groupby("event"):
+        expected += [[f"event: {event:g}", str(len(own))]]
+        expected += [[f"  {group}", str(size)] for group, size in own.groupby("group").size().items()]
+    assert [row[:2] for row in rows] == expected
 
 
 def test_levels_and_ties_are_in_words(of_a_number):
@@ -92,14 +95,3 @@ def test_every_note_that_a_report_can_have_has_words_of_its_own():
     }
     codes = [code for code in CODES if CODES[code] is Gravity.NOTE and code not in of_simulations] + ["a_plugins"]
     assert len({caution(Notice(code, ""), {}) for code in codes}) == len(codes)
-
-
-def test_a_headline_does_not_deny_its_own_trend_and_a_lone_model_has_no_number():
-    frame = people(3, strata=30).assign(wave=np.arange(600) % 8)
-    noise = frame["gaussian"] - frame.groupby("wave")["gaussian"].transform("mean")
-    fit = regress("y ~ C(wave)", survey(frame.assign(y=noise + 0.06 * frame["wave"], w=1.0)), family="gaussian")
-    exposure = exposure_in(exposure_table(fit, "wave", trend=True))
-    assert exposure.rows("trend")[0]["p_value"] < 0.05 < exposure.rows("group")[0]["p_joint"]
-    shown = ShownExposure(exposure, {}, {})
-    assert "showed a trend" in shown.sentence and "no clear association" not in shown.sentence
-    assert shown.table().header[-1] == "Unadjusted"

@@ -18,7 +18,8 @@ from workbench.recipe.report_contents import report_contents
 from workbench.recipe.runner import open_recipe
 from workbench.registry import installed
 from workbench.report.assembly import assemble
-from workbench.report.names import sample_names, years_in_words
+from workbench.report.names import sample_names
+from workbench.text import years_in_words
 
 PAPER = """
 title = "A paper"
@@ -128,13 +129,15 @@ def test_variables_levels_conditions_and_analyses_are_in_words(paper):
 
 
 def test_values_are_shown_in_the_unit_of_the_effect_and_stored_in_that_of_the_data(paper):
-    margins = paper.table("Standardized risk")
+    margins = paper.table("standardized risk")
     assert margins.header[0] == "Total body fat (kg)" and [row[0] for row in margins.rows] == ["20", "30"]
     assert paper.run.margins["risk_at"]["total_fat"].tolist() == [20000, 30000]
     axes = paper.gallery.figures["curves_fat_curve"].axes[0]
     assert axes.get_xlabel() == "Total body fat (kg)"
     np.testing.assert_allclose(axes.lines[0].get_xdata(), paper.run.curves["fat_curve"].table["total_fat"] / 1000)
-    cut = float(re.search(r"[\d.]+\)", paper.table('"Death within 10 years", by total').rows[3][0])[0][:-1])
+    cut = float(
+        re.search(r"[\d.]+\)", paper.table("Death within 10 years: odds ratio (95% CI) by total").rows[3][0])[0][:-1]
+    )
     assert 10 < cut < 40
     grams = paper.run.tables["table_1"].query("variable == 'total_fat'")["estimate"].iloc[0]
     assert paper.table("2006, by sex").rows[-1][1].startswith(f"{grams / 1000:.1f} (")
@@ -161,7 +164,7 @@ def test_prevalence_over_cycles_has_its_test_for_trend_and_its_figure(paper):
     table = paper.run.tables["table_2"]
     slope = (table["estimate"].iloc[2] - table["estimate"].iloc[0]) / 4
     assert table["trend"].iloc[0] == pytest.approx(slope)
-    assert ["  p for trend", f"{table['trend_p_value'].iloc[0]:.3f}"] in paper.table("by survey cycle").rows
+    assert ["  p for trend", f"{table['trend_p_value'].iloc[0]:.2f}"] in paper.table("by survey cycle").rows
     np.testing.assert_allclose(
         paper.gallery.figures["tables_table_2"].axes[0].lines[0].get_ydata(), 100 * table["estimate"]
     )
@@ -185,7 +188,7 @@ def test_every_built_in_variable_has_a_label_and_no_level_is_code():
     [
         ("20 <= age", "age 20 years or more", "age under 20 years"),
         ("40 <= age <= 69", "age 40 to 69 years", "age under 40 or over 69 years"),
-        ("40 < age < 69", "age over 40 years and age under 69 years", "age 40 years or less or age 69 years or more"),
+        ("40 < age < 69", "age over 40 to under 69 years", "age 40 years or less or age 69 years or more"),
         ("not is_missing(age)", "age known", "age unknown"),
         ("dead == 0", "alive", "death"),
         ("not (dead != 0 and x <= 2)", "alive or x over 2", "death and x 2 or less"),

@@ -175,7 +175,7 @@ def test_subgroups_margins_and_curves_are_shown_as_they_were_estimated(tmp_path)
     subgroups = report.table("by group (Each group)")
     assert subgroups.loc["People", "group: b"].value == (report.small["group"] == "b").sum()
     p_value = report.run.subgroups["by_group"].tests().loc["age", "p_value"]
-    assert subgroups.loc["age", "p for a difference"] == f"{p_value:.3f}"
+    assert subgroups.loc["age", "p for a difference"] == f"{p_value:.2f}"
     reference, difference = report.table("risk difference").iloc[:, 0]
     expected = 100 * report.run.margins["risk"].loc[0, ["estimate", "conf_low", "conf_high"]].to_numpy(float)
     assert reference == "0 (reference)" and numbers(difference) == pytest.approx(expected, abs=0.05)

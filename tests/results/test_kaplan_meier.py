@@ -119,7 +119,7 @@ def test_a_recipe_shows_the_curves_in_every_output(cli, fit, tmp_path, monkeypat
     np.testing.assert_allclose(pd.read_csv(out / "kaplan_meier/groups.csv")["estimate"], expected["estimate"])
     record = json.loads((out / "results.json").read_bytes())["kaplan_meier"]["groups"]
     assert record["estimates"][0]["estimate"] == pytest.approx(first)
-    assert "Kaplan-Meier groups, from main" in screen and f"{first:.2f}" in screen
+    assert "Kaplan-Meier groups, from main" in screen and f"{100 * first:.1f}" in screen
     assert (out / "figures/kaplan_meier_groups.svg").exists()
     for name in ("report.html", "results.md", "results.tex", "report.docx", "tables.xlsx"):
         text = (out / name).read_bytes()

@@ -147,11 +147,11 @@ def test_the_headings_of_margins_and_curves_name_the_outcome_with_its_transform(
         curves.e = { analysis = "ten", variable = "years" }""")
     shown = " ".join(repr(run_recipe(tmp_path / "recipe.toml", tmp_path / "out")).split())
     for words in (
-        "Mean of log10(crp) (95% CI)",
+        "Mean of base-10 logarithm of crp (95% CI)",
         'Margins b, from ten, for "crp"',
         "Geometric mean ratio of crp + 1 (95% CI)",
-        "Mean ratio of sqrt(crp) (95% CI)",
-        "the mean difference of log10(crp) by years",
+        "Mean ratio of square root of crp (95% CI)",
+        "the mean difference of base-10 logarithm of crp by years",
     ):
         assert words in shown
     record = json.loads(next((tmp_path / "out").rglob("results.json")).read_text())

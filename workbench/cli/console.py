@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LEAST_FOR_LABELS = 16
+"""The characters that a table keeps for the labels of its rows."""
 _IN_ASCII = {
     "\u2265": ">=",
     "\u2264": "<=",
@@ -21,6 +23,8 @@ _IN_ASCII = {
     "\u2212": "-",
     "\u2013": "-",
     "\u03bc": "u",
+    "\u00b5": "u",
+    "\u00b2": "2",
     "\u2026": "...",
 }
 
@@ -81,6 +85,37 @@ def print_table(
     if title:
         print_text(title, style="bold")
     console().print(table)
+
+
+def print_estimates(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a table of labels and numbers. A label may wrap and a number may not, so spare columns continue below."""
+    lines = [[plain(cell) for cell in row] for row in [headers, *rows]]
+    labels, *columns = zip(*lines, strict=True)
+    width, widths = console().width, [max(map(len, column)) for column in columns]
+    if max(map(len, labels)) + sum(widths) + 2 * len(widths) > width:
+        widths = [max(map(len, [*cells, *heading.split(), ""])) for heading, *cells in columns]
+    room = width - min(max(map(len, labels)), _LEAST_FOR_LABELS)
+    pieces: list[list[int]] = [[]]
+    for index, own in enumerate(widths):
+        if pieces[-1] and sum(widths[each] + 2 for each in pieces[-1]) + own + 2 > room:
+            pieces.append([])
+        pieces[-1].append(index)
+    for number, piece in enumerate(pieces):
+        left = max(width - sum(widths[each] + 2 for each in piece), 8)
+        head, *body = (
+            [_wrapped(label, left), *(_wrapped(cells[each], widths[each]) for each in piece)] for label, *cells in lines
+        )
+        if number:
+            print_text("")
+        print_table(head, body, right=range(1, len(head)))
+
+
+def _wrapped(cell: str, width: int) -> str:
+    """A cell on lines of this width. A row that is indented stays so."""
+    import textwrap
+
+    indent = " " * (len(cell) - len(cell.lstrip(" ")))
+    return textwrap.fill(cell, max(width, 1), subsequent_indent=indent * 2)
 
 
 def print_notices(notices: Iterable[Notice], *, hanging: int = 0) -> None:

@@ -24,7 +24,7 @@ from ..results.fit import distinct_flows
 from ..samples.sample import Sample
 from ..screening.losses import flow_in_words
 from ..text import number
-from .console import console, print_notices, print_table, print_text
+from .console import console, print_estimates, print_notices, print_table, print_text
 
 
 def print_first_screen(run: Run) -> None:
@@ -73,18 +73,21 @@ def _print_blocks(blocks: Iterable[Block]) -> None:
             case LaidOutTable():
                 print_text(block.text(console().width))
             case Table():
-                print_table(block.header, block.rows, right=range(1, len(block.header)))
+                print_estimates(block.header, block.rows)
 
 
 def _analyses(run: Run) -> Iterator[Block]:
-    spec = run.recipe.spec
     for name in sorted(run.recipe.plans, key=lambda name: name != run.recipe.primary):
         yield Heading(name)
         yield from overview.analysis(run, name)
         yield from _checks(run, name)
         for level, fit in run.subgroups.get(name, {}).items():
             yield Heading(subgroup_name(name, level))
-            yield from estimates_and_verdict(fit, find(fit, spec.labels, spec.surrogates), spec.labels)
+            yield from estimates_and_verdict(
+                fit,
+                find(fit, run.labels, run.recipe.spec.surrogates, exposures=overview.primary_exposures(run)),
+                run.labels,
+            )
             yield from _checks(run, subgroup_name(name, level))
 
 
@@ -98,7 +101,7 @@ def _reweighted(run: Run) -> Iterator[Block]:
     ]
     used += [(f"the table {name}", each.sample.data) for name, each in run.table_results.items()]
     steps = [(str(data.name), user, data.reweighting) for user, data in used if isinstance(data, Survey)]
-    for table in step_tables(steps, run.recipe.spec.labels):
+    for table in step_tables(steps, run.labels):
         yield Heading(table.caption)
         yield table
         yield from map(Paragraph, table.notes)
@@ -106,7 +109,7 @@ def _reweighted(run: Run) -> Iterator[Block]:
 
 def _checks(run: Run, name: str) -> Iterator[Block]:
     """The balance before and after any alignment, and the automatic results, of one analysis or subgroup."""
-    labels = run.recipe.spec.labels
+    labels = run.labels
     if name in run.fits:
         yield from _balance(run.fits[name], labels)
     for result in overview.automatic(run, name):

@@ -128,6 +128,7 @@ class Variable(Options):
     label: str = Field("", description="What a report calls the variable, unless the recipe labels it.")
     level_labels: dict[str, str] = Field(default_factory=dict, description="What a report calls its levels.")
     opposite: str = Field("", description='For a variable of 0 and 1, the words for 0, such as "not pregnant".')
+    censoring: str = Field("", description="For an event, a sentence that says who is censored in a Cox model of it.")
     unit: str = ""
     levels: list[str] | None = None
     """For a category, its levels with the reference first."""

@@ -1,7 +1,7 @@
 """The one verdict on an analysis that borrows: whether its surveys are in conflict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +25,8 @@ class Conflict:
     """The external samples that are in conflict with the internal one."""
     to_be_raked: bool = False
     """Whether the samples differ, but the internal one has no weights. That calls for `rake`, and is no conflict."""
+    tests: int = field(default=1, compare=False)
+    """The number of overall tests, which is one for each external sample in each fit."""
 
     @property
     def found(self) -> bool:
@@ -40,8 +42,8 @@ class Conflict:
         smallest = min((p_value for _, p_value in adjusted), default=1.0 if tests else np.nan)
         differing = tuple(dict.fromkeys(name for name, p_value in adjusted if p_value < CONFLICT_ALPHA))
         if all(each.has_fall_back for _, each in tests):
-            return cls(smallest, differing)
-        return cls(smallest, to_be_raked=bool(differing))
+            return cls(smallest, differing, tests=len(borrowing))
+        return cls(smallest, to_be_raked=bool(differing), tests=len(borrowing))
 
 
 class ConflictTest:

@@ -1,5 +1,6 @@
 """The blocks that every output is made of: headings, paragraphs, tables and figures. All their text is plain."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -83,7 +84,8 @@ class Table:
             most = 26 if index == 0 else 12
             needs = [min(len(cell), most) if index == 0 or is_words(cell) else len(cell) for cell in cells]
             needs += [min(len(word), 30) for cell in cells for word in cell.split()]
-            needs += [min(len(word), 30) + 1 for word in heading.split()]  # A heading is in bold.
+            # A heading is in bold, and is not broken within its brackets.
+            needs += [min(len(word), 30) + 1 for word in with_whole_brackets(heading).split(" ")]
             widths.append(max([len(heading) // 2, *needs]) + 3)
         return widths
 
@@ -123,6 +125,11 @@ class Picture:
 
 
 Block = Heading | Paragraph | Table | Picture
+
+
+def with_whole_brackets(heading: str) -> str:
+    """A heading with no-break spaces in any short brackets, such as the limits in "Q2 (>0.17 to 0.27)"."""
+    return re.sub(r"\([^()]{1,20}\)", lambda found: found[0].replace(" ", "\xa0"), heading)
 
 
 def is_indented(label: str) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..diagnostics.conflict import Conflict
 from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..results.fit import BaseFit
@@ -56,14 +57,19 @@ def conflict_in_words(fit: BaseFit, labels: Labels = NO_LABELS) -> str:
     conflict, beyond = fit.conflict, " beyond the tolerance" if fit.plan.tolerance else ""
     internal = sample_label(fit.plan.internal, labels)
     if awaits_raking(fit):
-        how = f"{beyond} ({p_text(conflict.p_value)})" if conflict.to_be_raked else ""
+        how = f"{beyond} ({conflict_p(conflict)})" if conflict.to_be_raked else ""
         return f"The samples differ{how}, and {internal} has no weights, so declare 'rake' before you report anything."
     if np.isnan(conflict.p_value):
         return "The surveys could not be tested for conflict."
     if conflict.found:
         surveys = f"{internal} and {samples_in_words(conflict.samples, labels)}"
-        return f"The surveys {surveys} are in conflict{beyond} ({p_text(conflict.p_value)})."
-    return f"The surveys show no conflict{beyond} ({p_text(conflict.p_value)})."
+        return f"The surveys {surveys} are in conflict{beyond} ({conflict_p(conflict)})."
+    return f"The surveys show no conflict{beyond} ({conflict_p(conflict)})."
+
+
+def conflict_p(conflict: Conflict) -> str:
+    """Such as "p = 0.39", or "p = 0.78, adjusted for 2 tests" for a verdict on several fits or samples together."""
+    return p_text(conflict.p_value) + (f", adjusted for {conflict.tests} tests" if conflict.tests > 1 else "")
 
 
 def rests_on(fit: BaseFit, variables: Sequence[str], terms: Sequence[str], labels: Labels) -> str:

@@ -30,9 +30,19 @@ from .effects import measure_names, outcome_label, reported_effects
 from .exposures import ShownExposure
 from .finding import find
 from .in_brief import subgroup_tests, tests_table
-from .labels import Labels, in_sentence, joined, named, subgroups_by_label, value_label, variable_label
-from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text, rounded
-from .units import in_shown_units, knots_in_own_units, shown_unit
+from .labels import (
+    Labels,
+    captioned,
+    censoring_of,
+    in_sentence,
+    joined,
+    named,
+    subgroups_by_label,
+    value_label,
+    variable_label,
+)
+from .numbers import Estimate, brief_interval, decimals_for, interval, p_cell, p_text, rounded, with_decimals
+from .units import in_shown_units, knots_in_own_units, shown_unit, with_units
 
 MOST_POINTS = 9
 """A longer grid of values is thinned to this many in the report's table. The figure and the CSV file have them all."""
@@ -41,19 +51,24 @@ _NOT_KEYS = ("estimate", "std_error", "log_std_error", "df", "conf_low", "conf_h
 
 def for_terminal(exhibit: Exhibit, labels: Labels) -> list[Block]:
     """An exhibit's numbers as narrow tables. A figure has none."""
+    exhibit = in_shown_units(exhibit, labels)
     match exhibit:
         case EstimateTable(is_supporting=False):
-            return [_brief_table(exhibit.table, _measure_words(exhibit, labels), labels)]
+            return [_brief_table(exhibit.table, exhibit.measure, _measure_words(exhibit, labels), labels, exhibit.time)]
         case EffectCurve():
-            return [_brief_table(exhibit.table, _with_transform(exhibit.measure, exhibit.outcome, labels), labels)]
+            return [
+                _brief_table(
+                    exhibit.table, exhibit.measure, _with_transform(exhibit.measure, exhibit.outcome, labels), labels
+                )
+            ]
         case TermTests():
             return [Heading(f"Tests of {exhibit.assumption}"), tests_table(exhibit.table, labels)]
         case SubgroupEffects():
             return subgroup_tests(exhibit.subgroups, labels)
         case Characteristics():
-            return [ShownExposure(exhibit.exposure, labels, labels).characteristics(exhibit)]
+            return [ShownExposure(exhibit.exposure, labels, with_units(labels)).characteristics(exhibit)]
         case ExposureTable():
-            return _with_its_words(ShownExposure(exhibit.exposure, labels, labels).table(brief=True))
+            return _with_its_words(ShownExposure(exhibit.exposure, labels, with_units(labels)).table(brief=True))
         case ExposureForest():
             return _with_its_words(ShownExposure(exhibit.exposure, labels, labels).subgroups_table(brief=True))
     return []
@@ -103,6 +118,8 @@ def on_screen(
         first = result.exhibits[0]
         if isinstance(first, EstimateTable) and first.outcome is not None:
             heading += f', for "{variable_label(first.outcome, labels)}"'
+        elif isinstance(first, EstimateTable) and first.event is not None:
+            heading += f', with "{variable_label(first.event, labels)}" as the event'
         yield from [Heading(heading), *tables]
 
 
@@ -123,7 +140,10 @@ class Page:
     analysis: str
     """What a reader calls the analysis that the result comes from."""
     is_primary: bool
+    naming: str
+    """What a caption adds to name the analysis, such as " (Women only)". It may be empty."""
     costly: Collection[str]
+    exposures: Collection[str]
     decimals: int
     """The decimals of the report's tables of coefficients."""
     warnings: Sequence[str]
@@ -146,7 +166,8 @@ def for_report(result: BaseResult, page: Page) -> Iterator[Block]:
             case EstimateTable():
                 yield _estimate_table(exhibit, page, warnings)
             case EstimatePlot() | StepPlot():
-                yield page.picture(exhibit, page.labels_with_units, _caption(exhibit.estimates, page))
+                caption = " ".join([_caption(exhibit.estimates, page), *_censoring(exhibit.estimates, page)])
+                yield page.picture(exhibit, page.labels_with_units, caption)
             case EffectCurve():
                 table = _curve_table(exhibit, page, warnings)
                 yield table
@@ -185,7 +206,10 @@ def tests_side_by_side(tests: Mapping[str, TermTests], labels: Labels) -> Table:
         [variable_label(term, labels), *(p_cell(each.get(term, np.nan)) for each in p_values)]
         for term in dict.fromkeys(term for each in p_values for term in each.index)
     ]
-    return Table(f"The p-value of the test that {next(iter(tests.values())).hypothesis}.", ["Term", *tests], rows)
+    first = next(iter(tests.values()))
+    return Table(
+        f"Tests of {first.assumption}: the p-value of the test that {first.hypothesis}.", ["Term", *tests], rows
+    )
 
 
 def knots_in_words(curve: EffectCurve) -> list[str]:
@@ -197,7 +221,7 @@ def _measure_words(estimates: EstimateTable, labels: Labels) -> str:
     words = _with_transform(estimates.measure, estimates.outcome, labels)
     if estimates.per_unit_of is None:
         return words
-    return f"{words} per unit of {in_sentence(variable_label(estimates.per_unit_of, labels))}"
+    return f"{words} per unit of {in_sentence(variable_label(estimates.per_unit_of, with_units(labels)))}"
 
 
 def _with_transform(measure: Measure, outcome: str | None, labels: Labels) -> str:
@@ -206,22 +230,45 @@ def _with_transform(measure: Measure, outcome: str | None, labels: Labels) -> st
     return measure.name if is_plain else f"{measure.name} of {named(str(outcome), labels)}"
 
 
-def _brief_table(table: pd.DataFrame, measure: str, labels: Labels) -> Table:
-    """A row for each estimate, named by the values that it is for."""
+def _brief_table(table: pd.DataFrame, measure: Measure, words: str, labels: Labels, time: str | None = None) -> Table:
+    """A row for each estimate, named by the values that it is for. The column `time` holds the variable `time`."""
+
+    def named_value(key: str, value: object) -> str:
+        if time is not None and key in ("time", "start"):
+            return f"{key} {_with_unit(time, labels, value)}"
+        separator = ":" if isinstance(value, str) else ""
+        return f"{variable_label(key, labels)}{separator} {_with_unit(key, labels, value)}"
+
     keys, rows = [name for name in table.columns if name not in _NOT_KEYS], []
     for row in table.to_dict("records"):
-        name = ", ".join(f"{variable_label(key, labels)} {value_label(key, labels, row[key], 10)}" for key in keys)
+        name = ", ".join(named_value(key, row[key]) for key in keys)
         if "reference" in row:
-            name += f" against {value_label(keys[0], labels, row['reference'], 10)}"
-        cells = [name or "Overall", brief_interval(Estimate(row["estimate"], row["conf_low"], row["conf_high"]))]
+            name += f" against {_with_unit(keys[0], labels, row['reference'])}"
+        value, low, high = (
+            row[key] * (100 if measure.in_percent else 1) for key in ("estimate", "conf_low", "conf_high")
+        )
+        # The heading says whether these are percentages or percentage points.
+        cells = [name or "Overall", brief_interval(Estimate(value, low, high, measure.in_percent)).replace("%", "")]
         rows.append([*cells, p_cell(row["p_value"], brief=True)] if "p_value" in row else cells)
-    return Table("", ["", f"{measure} (95% CI)", *(["p"] if "p_value" in table else [])], rows)
+    return Table("", ["", f"{words}{_in_percent(measure)} (95% CI)", *(["p"] if "p_value" in table else [])], rows)
+
+
+def _in_percent(measure: Measure) -> str:
+    """What a heading adds for a measure that is shown as a percentage."""
+    return (", percentage points" if measure.contrast else ", %") if measure.in_percent else ""
+
+
+def _with_unit(variable: str, labels: Labels, value: object) -> str:
+    """A level, or a number such as "25 kg". The number is already in the unit in which the variable is shown."""
+    unit = "" if isinstance(value, str) else shown_unit(variable, labels)[0]
+    return f"{_value(variable, labels, value)} {unit}".rstrip()
 
 
 def _curve_in_words(curve: EffectCurve, labels: Labels, place: str, alone: str) -> str:
     variable = in_sentence(variable_label(curve.variable, labels))
+    reference = _with_unit(curve.variable, labels, in_shown_units(curve, labels).reference)
     measure = _with_transform(curve.measure, curve.outcome, labels)
-    sentences = [f"the {measure[0].lower()}{measure[1:]} by {variable}, against {curve.reference:.10g}, is in {place}."]
+    sentences = [f"the {measure[0].lower()}{measure[1:]} by {variable}, against {reference}, is in {place}."]
     tests = {"any association": curve.overall, "non-linearity": curve.nonlinearity}
     if made := [f"{p_text(test.pvalue)} for {words}" for words, test in tests.items() if test]:
         sentences.append(f"Its tests give {joined(made)}.")
@@ -231,14 +278,14 @@ def _curve_in_words(curve: EffectCurve, labels: Labels, place: str, alone: str) 
 
 
 def _caption(estimates: EstimateTable, page: Page) -> str:
-    """Such as 'Standardized risk for "Death", by sex, at Age 50 (main).'."""
+    """Such as "Death: standardized risk by sex, at Age 50."."""
     caption, parts = f"{estimates.estimator} {estimates.measure.words}", []
     if estimates.outcome is not None:
-        caption += f' for "{variable_label(estimates.outcome, page.labels)}"'
+        caption = captioned(variable_label(estimates.outcome, page.labels), caption)
     if estimates.per_unit_of is not None:
         parts.append(f"per unit of {in_sentence(page.with_unit(estimates.per_unit_of))}")
     if keys := [page.named(key) for key in [*filter(None, [estimates.variable]), *estimates.by]]:
-        if estimates.outcome is None:
+        if not parts:
             caption += f" by {joined(keys)}"
         else:
             parts.append(f"by {joined(keys)}")
@@ -247,17 +294,23 @@ def _caption(estimates: EstimateTable, page: Page) -> str:
         parts.append(f"at {joined(fixed)}")
     if estimates.time is not None and estimates.start is not None:
         parts.append(f"from {page.with_unit(estimates.time)} {estimates.start:g}")
-    return f"{', '.join([caption, *parts])} ({page.analysis})."
+    if estimates.event is not None:
+        parts.append(f"with {named(estimates.event, page.labels)} as the event")
+    return f"{', '.join([caption, *parts])}{page.naming}."
+
+
+def _censoring(estimates: EstimateTable, page: Page) -> list[str]:
+    return [] if estimates.event is None else [censoring_of(estimates.event, page.labels)]
 
 
 def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str]) -> Table:
-    table, notes = estimates.table, list(warnings)
+    table, notes = estimates.table, [*_censoring(estimates, page), *warnings]
     if estimates.start is not None:
         table = table.drop(columns="start")
     if estimates.variable is not None and estimates.is_grid:
         table, thinned = _thinned(table, estimates.variable)
         notes += thinned
-    header, rows = _cells(table, estimates.measure, page, estimates.outcome)
+    header, rows = _cells(table, estimates.measure, page, estimates.outcome, is_survival=estimates.event is not None)
     if estimates.time is not None:
         header[table.columns.get_loc("time")] = page.with_unit(estimates.time)
     after_estimate = table.columns[table.columns.get_loc("estimate") :]
@@ -273,17 +326,18 @@ def _estimate_table(estimates: EstimateTable, page: Page, warnings: Sequence[str
 
 def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Table:
     variable = curve.variable
-    outcome = "" if curve.outcome is None else f', for "{variable_label(curve.outcome.strip("`"), page.labels)}"'
     caption = (
         f"{_with_transform(curve.measure, curve.outcome, page.labels)} by {in_sentence(page.with_unit(variable))}, "
-        f"against {rounded(curve.reference)}{outcome} ({page.analysis})."
+        f"against {rounded(curve.reference)}{page.naming}."
     )
+    if curve.outcome is not None:
+        caption = captioned(variable_label(curve.outcome.strip("`"), page.labels), caption)
     facts = [f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests]
     if knots := knots_in_own_units(curve):
         facts.append(
             f"The spline's knots are at {joined(map(number, knots))} {shown_unit(variable, page.labels)[0]}".strip()
         )
-    table, notes = _thinned(curve.table, variable, keep=curve.reference)
+    table, notes = _thinned(curve.table, variable, keep=curve.reference, is_geometric=curve.is_geometric)
     header, rows = _cells(table, curve.measure, page)
     for row, value in zip(rows, table[variable], strict=True):
         if value == curve.reference:
@@ -307,46 +361,63 @@ def _keys(table: pd.DataFrame) -> list[str]:
 
 
 def _cells(
-    table: pd.DataFrame, measure: Measure, page: Page, outcome: str | None = None
+    table: pd.DataFrame, measure: Measure, page: Page, outcome: str | None = None, *, is_survival: bool = False
 ) -> tuple[list[str], list[list[str]]]:
     """The header and the rows for a table's keys and its estimates with their intervals."""
     keys = _keys(table)
     values = table[["estimate", "conf_low", "conf_high"]].to_numpy(float) * (100 if measure.in_percent else 1)
     estimates = [Estimate(*limits) for limits in values]
     decimals = decimals_for([replace(each, is_percentage=measure.in_percent) for each in estimates])
-    unit = (", percentage points" if measure.contrast else ", %") if measure.in_percent else ""
-    header = [
-        *(map(page.with_unit, keys) if keys else [""]),
-        f"{_with_transform(measure, outcome, page.labels)}{unit} (95% CI)",
-    ]
+    name, cell = _with_transform(measure, outcome, page.labels), interval
+    if is_survival and not measure.contrast:
+        # Survival starts at 100% with next to no interval, which would otherwise take decimals of its own.
+        name, cell = "Event-free survival", with_decimals
+    header = [*(map(page.with_unit, keys) if keys else [""]), f"{name}{_in_percent(measure)} (95% CI)"]
     rows = [
-        [*([_value(key, page.labels, row[key]) for key in keys] or ["Everyone"]), interval(estimate, decimals)]
+        [*([_value(key, page.labels, row[key]) for key in keys] or ["Everyone"]), cell(estimate, decimals)]
         for row, estimate in zip(table.to_dict("records"), estimates, strict=True)
     ]
     return header, rows
 
 
-def _thinned(table: pd.DataFrame, variable: str, keep: float | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """The rows at evenly spaced points of a grid and at `keep`, with a note if any were left out."""
+def _thinned(
+    table: pd.DataFrame, variable: str, keep: float | None = None, *, is_geometric: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows at the roundest points of a grid and at `keep`, with a note if any were left out."""
     values = table[variable].unique()
-    step = int(np.ceil(len(values) / MOST_POINTS))
-    rows = table[table[variable].isin([*values[::step], keep])]
-    return rows, [f"These are {len(rows)} of the {len(table)} points that were estimated."] if len(rows) < len(
-        table
-    ) else []
+    if len(values) <= MOST_POINTS:
+        return table, []
+    rows = table[table[variable].isin([*_roundest(values, is_geometric), keep])]
+    return rows, ["The figure shows the values between these."]
+
+
+def _roundest(values: np.ndarray, is_geometric: bool) -> np.ndarray:
+    """A few of a grid's values: the multiples of a round step, or 1, 2, 5, 10 and so on if they rise by ratios."""
+    if is_geometric:
+        digits = np.round(values / 10 ** np.floor(np.log10(values) + 1e-9), 6)
+        trials = [np.isin(digits, each) for each in ((1, 2, 5), (1, 3), (1,))]
+    else:
+        span = np.ptp(values)
+        steps = np.array([1, 2, 5, 10, 20]) * 10 ** np.floor(np.log10(span / MOST_POINTS))
+        multiples = {step: np.abs(values / step - np.round(values / step)) < 1e-6 for step in steps}
+        # A step that the grid misses at some of its multiples would leave gaps.
+        trials = [each for step, each in multiples.items() if each.sum() >= int(span / step)]
+    evenly = values[:: int(np.ceil(len(values) / MOST_POINTS))]
+    return next((values[each] for each in trials if MOST_POINTS // 2 <= each.sum() <= MOST_POINTS), evenly)
 
 
 def _subgroups(exhibit: SubgroupEffects, page: Page) -> Iterator[Block]:
     by = page.named(exhibit.subgroups.by)
     fit, is_named_so = next(iter(exhibit.subgroups.values())), page.analysis.lower() == f"by {by}".lower()
-    subject = f'for "{outcome_label(fit, page.labels)}", by {by}' + ("." if is_named_so else f" ({page.analysis}).")
+    outcome, subject = outcome_label(fit, page.labels), f"by {by}{'' if is_named_so else page.naming}."
     yield Heading(f"Subgroups by {by}" + ("" if is_named_so or page.is_primary else f" ({page.analysis})"), 2)
     # The report has opened with the primary analysis's finding.
     if not page.is_primary:
-        finding = find(exhibit.subgroups, page.labels, page.costly)
+        finding = find(exhibit.subgroups, page.labels, page.costly, exposures=page.exposures)
         yield from map(Paragraph, filter(None, [finding.sentence, *finding.rests_on.split("\n")]))
-    yield _subgroup_table(exhibit.subgroups, page, subject)
-    yield page.picture(exhibit, page.labels, f"The estimates {subject}")
+    table = _subgroup_table(exhibit.subgroups, page, subject)
+    yield replace(table, caption=captioned(outcome, table.caption))
+    yield page.picture(exhibit, page.labels, captioned(outcome, f"the estimates {subject}"))
 
 
 def _subgroup_table(subgroups: BaseSubgroups[BaseFit], page: Page, subject: str) -> Table:

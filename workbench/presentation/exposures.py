@@ -13,13 +13,15 @@ from ..results.exposures.estimates import ExposureEstimates, Row
 from ..results.measures import Measure
 from ..results.result import Characteristics
 from .blocks import INDENT, Number, Table
-from .borrowing import awaits_raking, conflict_in_words, rests_on, verdict_in_words
+from .borrowing import awaits_raking, conflict_in_words, conflict_p, rests_on, verdict_in_words
 from .effects import outcome_label, reported_effects, scale_of
 from .labels import (
     Label,
     Labels,
+    captioned,
     in_sentence,
     joined,
+    level_heading,
     level_label,
     note_in_words,
     sample_label,
@@ -29,9 +31,10 @@ from .labels import (
 from .numbers import Estimate, decimals_for, interval, p_cell, p_text
 from .sentences import Association
 from .table_one import TableOne, table_one
-from .units import table_in_shown_units, value_scale
+from .units import shown_unit, table_in_shown_units, value_scale
 
 _QUANTILE_GROUPS = {2: "half", 3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
+_INITIALS = {"tertile": "T", "quartile": "Q", "quintile": "Q", "decile": "D"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,10 @@ class ShownExposure:
         elif self.exposure.forms.continuous:
             sentences = [association.sentence("showed no clear straight-line association with")]
         else:
-            sentences = [association.sentence("showed a trend, though no clear difference among all its levels, in")]
+            way = "a rising" if self.exposure.rows("trend", model=self._last)[0]["estimate"] > 0 else "a falling"
+            sentences = [
+                association.sentence(f"showed {way} trend, though no clear difference among all its levels, in")
+            ]
         if self.exposure.forms.groups:
             highest = self.estimate(self.exposure.rows("group", model=self._last)[-1])
             tested = f", with {p_text(trend[0])} for trend" if trend else ""
@@ -63,7 +69,11 @@ class ShownExposure:
                 f"({self.confidence} {highest.interval}){tested}."
             )
         elif trend:
-            sentences.append(f"The test for trend gives {p_text(trend[0])}.")
+            step = self.estimate(self.exposure.rows("trend", model=self._last)[0])
+            sentences.append(
+                f"From each level to the next, the {self.measure.words} was {step.point} ({self.confidence} "
+                f"{step.interval}), with {p_text(trend[0])} for trend."
+            )
         if (p_value := self.exposure.curve_p_value) < self.exposure.alpha:
             scale = " on a logarithmic scale" if self.exposure.forms.is_logarithm else ""
             sentences.append(f"Its curve is not straight{scale} ({p_text(p_value)}), so one slope is only a summary.")
@@ -83,7 +93,12 @@ class ShownExposure:
         fit, conflict = self.exposure.headline, self.exposure.conflict
         if conflict is None or conflict.found:
             return self.source
-        return verdict_in_words(fit, self._terms, reported_effects(fit, self.labels), self.labels)
+        assert fit.alone is not None
+        alone = Association(
+            fit.alone, self.exposure.forms.variable, reported_effects(fit.alone, self.labels), self.labels
+        )
+        verdict = verdict_in_words(fit, self._terms, reported_effects(fit, self.labels), self.labels)
+        return f"In {sample_label(fit.plan.internal, self.labels)} alone: {alone.result()}. {verdict}"
 
     @property
     def source(self) -> str:
@@ -95,14 +110,14 @@ class ShownExposure:
         if conflict.found:
             return (
                 f"Every estimate is from {internal} alone, since it is in conflict with "
-                f"{samples_in_words(conflict.samples, self.labels)} ({p_text(conflict.p_value)})."
+                f"{samples_in_words(conflict.samples, self.labels)} ({conflict_p(conflict)})."
             )
         if awaits_raking(self.exposure.headline):
             return conflict_in_words(self.exposure.headline, self.labels)
         assumed = "to within the tolerance" if plan.tolerance else "in every model"
         return (
-            f"Every estimate borrows from {external}, and assumes that the surveys agree {assumed}. The "
-            f"people counted are those of {internal}."
+            f"Every estimate borrows from {external}, and assumes that the surveys agree {assumed}. "
+            f"{conflict_in_words(self.exposure.headline, self.labels)} The people counted are those of {internal}."
         )
 
     @cached_property
@@ -137,26 +152,32 @@ class ShownExposure:
         cuts = _distinctly([float(f"{cut * scale:.15g}") for cut in forms.groups.cuts])
         limits = [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts))]
         pairs = zip(forms.levels, [*limits, f">{cuts[-1]}"], strict=True)
-        return {level: f"{level} ({words})" if forms.are_quantiles else words for level, words in pairs}
+        initial = _INITIALS.get(self.group_word)
+        return {level: f"{initial}{level[1:]} ({words})" if initial else words for level, words in pairs}
+
+    def group_heading(self, level: str) -> str:
+        """A group's words as they start a row."""
+        forms = self.exposure.forms
+        return self.group_labels[level] if forms.groups else level_heading(forms.variable, self.labels, level)
 
     def estimate(self, row: Row) -> Estimate:
         """A row's estimate and limits. A number's are for its `per` units."""
         fit, values = self.exposure.headline, [row["estimate"], row["conf_low"], row["conf_high"]]
-        if self.exposure.forms.continuous and row["kind"] != "group":
+        if self._is_slope(row):
             return scale_of(fit, self.exposure.columns_in(fit)[0], self.labels).estimate(values)
         return Estimate(*(np.exp(np.clip(values, -300, 300)).tolist() if self.measure.is_ratio else values))
 
     def cell(self, row: Row, *, brief: bool = False) -> str:
         if pd.isna(row["std_error"]):
             return f"{self.measure.no_effect} (reference)"
-        text = interval(self.estimate(row), self._decimals)
+        text = interval(self.estimate(row), self._slope_decimals if self._is_slope(row) else self._decimals)
         return text.replace(" to ", ", ") if brief else text
 
     @property
     def caption(self) -> str:
-        """Such as 'Odds ratio (95% CI) for "Depression", by TyG index'."""
+        """Such as "Depression: odds ratio (95% CI) by TyG index"."""
         outcome = outcome_label(self.exposure.headline, self.labels)
-        return f'{self.measure.name} ({self.confidence}) for "{outcome}", by {self._named}'
+        return captioned(outcome, f"{self.measure.words} ({self.confidence}) by {self._named}")
 
     @property
     def groups_title(self) -> str:
@@ -176,14 +197,19 @@ class ShownExposure:
         def tests(label: str, rows: Sequence[Row], column: str = "p_value") -> list[str]:
             return [INDENT + label, *[""] * len(counts), *(p_cell(row[column], brief=brief) for row in rows)]
 
-        rows = []
+        rows, slope, groups = [], "", self.groups_title
         if slopes := exposure.rows("continuous"):
-            rows += [estimates(self.slope_label, slopes), tests("p", slopes)]
-        rows.append(
-            [f"By {self.group_word}" if brief and slopes else self.groups_title, *[""] * (len(counts) + len(models))]
-        )
+            slope = self.slope_label
+            if brief:
+                # The caption has just named the exposure, and a terminal has little room.
+                name, unit = variable_label(exposure.forms.variable, self.labels), self._unit
+                slope = f"Per {slope.removeprefix(f'{name}, per ')}" if slope.startswith(f"{name}, per ") else slope
+                groups = f"By {self.group_word}" + (f" ({unit})" if unit else "")
+            rows += [estimates(slope, slopes), tests("p", slopes)]
+        rows.append([groups, *[""] * (len(counts) + len(models))])
         rows += [
-            estimates(INDENT + words, exposure.rows("group", level=name)) for name, words in self.group_labels.items()
+            estimates(INDENT + self.group_heading(name), exposure.rows("group", level=name))
+            for name in self.group_labels
         ]
         if trends := exposure.rows("trend"):
             rows.append(tests("p for trend", trends))
@@ -227,7 +253,7 @@ class ShownExposure:
         for by in self.exposure.fits.subgroups:
             rows, named = self.exposure.rows("subgroup", subgroup=by), []
             for row in rows:
-                words = level_label(by, self.labels, row["level"])
+                words = level_heading(by, self.labels, row["level"])
                 if self.has_levels_in_subgroups:
                     words += f": {self.group_labels[row['exposure_level']]}"
                 named.append((words, row))
@@ -247,7 +273,9 @@ class ShownExposure:
     @property
     def subgroups_caption(self) -> str:
         outcome = outcome_label(self.exposure.headline, self.labels)
-        return f'{self.measure.name} ({self.confidence}) for "{outcome}" in subgroups: {in_sentence(self.compared)}.'
+        return captioned(
+            outcome, f"{self.measure.words} ({self.confidence}) in subgroups, for {in_sentence(self.compared)}."
+        )
 
     @property
     def subgroups_note(self) -> str:
@@ -257,20 +285,27 @@ class ShownExposure:
         )
 
     def subgroups_table(self, *, brief: bool = False) -> Table:
-        rows = []
+        rows: list[list[str]] = []
         for title, p_value, named in self.subgroup_rows():
-            rows.append([title, *[""] * (len(self._count_headings) + 1), p_cell(p_value, brief=brief)])
-            for words, row in named:
-                counts = self._counts(row)
-                if self.has_levels_in_subgroups:
-                    # The counts are the whole subgroup's, so they do not stand beside one level's estimate.
-                    if row["exposure_level"] == self.exposure.forms.levels[1]:
-                        rows.append([INDENT + level_label(row["subgroup"], self.labels, row["level"]), *counts, "", ""])
-                    counts = [""] * len(counts)
-                rows.append([INDENT + words, *counts, self.cell(row, brief=brief), ""])
+            if self.has_levels_in_subgroups:
+                own = list(self._levels_in_subgroups(named[0][1]["subgroup"], brief=brief))
+            else:
+                own = [[title, *[""] * (len(self._count_headings) + 1)]]
+                own += [[INDENT + words, *self._counts(row), self.cell(row, brief=brief)] for words, row in named]
+            rows += [[*own[0], p_cell(p_value, brief=brief)], *([*row, ""] for row in own[1:])]
         header = ["Subgroup", *self._count_headings, self.measure.name, "p for interaction"]
         notes = [] if brief else [self.subgroups_note, self.source]
         return Table(self.subgroups_caption, header, rows, list(filter(None, notes)))
+
+    def _levels_in_subgroups(self, by: str, *, brief: bool) -> Iterator[list[str]]:
+        """A row for each subgroup, and under it a row for each level of the exposure, with that level's own counts."""
+        for level in self.exposure.fits.subgroups[by]:
+            rows = self.exposure.rows("subgroup", subgroup=by, level=level)
+            cells = {row["exposure_level"]: self.cell(row, brief=brief) for row in rows}
+            yield [variable_label(by, self.labels, level), *self._counts(rows[0]), ""]
+            for name, counts in zip(self.exposure.forms.levels, self.exposure.counts_by_level(by, level), strict=True):
+                cell = cells.get(name, f"{self.measure.no_effect} (reference)")
+                yield [INDENT + self.group_heading(name), *self._counts(counts), cell]
 
     def characteristics(self, exhibit: Characteristics) -> TableOne:
         groups = Label(label=variable_label(self.exposure.forms.variable, self.labels), levels=self.group_labels)
@@ -282,8 +317,20 @@ class ShownExposure:
 
     @property
     def _names_units(self) -> bool:
-        """Whether values are shown in the units of their effects. A terminal, which names no units, has the data's."""
+        """Whether values are shown in the units of their effects. Labels that name no units leave the data's."""
         return self.labels_with_units is not self.labels
+
+    @property
+    def _unit(self) -> str:
+        return shown_unit(self.exposure.forms.variable, self.labels)[0] if self._names_units else ""
+
+    def _is_slope(self, row: Row) -> bool:
+        return self.exposure.forms.continuous is not None and row["kind"] != "group"
+
+    @cached_property
+    def _slope_decimals(self) -> int:
+        """The decimals of the headline, which must read the same in its sentence and in the table."""
+        return decimals_for([self.estimate(self.exposure.rows("continuous", model=self._last)[0])])
 
     @property
     def _last(self) -> int:

@@ -82,6 +82,12 @@ def truth_in_words(node: ast.expr, labels: Labels, *, negated: bool = False) -> 
         ) and is_literal(high):
             words = "{} under {} or over {}" if negated else "{} {} to {}"
             return words.format(value_in_words(middle, labels), value_in_words(low, labels), _of(high, middle, labels))
+        case ast.Compare(
+            left=low, ops=[ast.Lt() | ast.LtE() as start, ast.Lt() | ast.LtE() as end], comparators=[middle, high]
+        ) if is_literal(low) and is_literal(high) and not negated:
+            over, under = "over " if isinstance(start, ast.Lt) else "", "under " if isinstance(end, ast.Lt) else ""
+            limits = f"{over}{value_in_words(low, labels)} to {under}{_of(high, middle, labels)}"
+            return f"{value_in_words(middle, labels)} {limits}"
         case ast.Compare(left=left, ops=ops, comparators=others):
             pairs = zip(ops, pairwise([left, *others]), strict=True)
             comparisons = [_comparison(one, type(op), other, labels, negated) for op, (one, other) in pairs]

@@ -55,22 +55,32 @@ def find(
     labels: Labels | None = None,
     costly: Collection[str] = (),
     curves: Sequence[tuple[BaseFit, EffectCurve]] = (),
+    exposures: Collection[str] = (),
 ) -> Finding:
     """The finding of a fit, or of an analysis with `by`.
 
-    The finding is about the costly covariates. If there are none, it is about the formula's first variable, where an
-    exposure is usually written.
+    The finding is about the `exposures` or, if the model has none of them, about the costly covariates. If there are
+    none of those either, it is about the formula's first variable, where an exposure is usually written.
 
     Args:
         result: What `regress` or `calibrate` gave, or one of a run's `fits` or `subgroups`.
         labels: The recipe's labels and units.
         costly: The recipe's costly variables, which a direct fit does not know by itself.
         curves: The run's curves, each with its fit. The finding says if one of them contradicts its straight line.
+        exposures: The variables of the primary analysis's exposure tables.
     """
     labels = {} if labels is None else labels
+    variables_of = partial(subject_of, costly=costly, exposures=exposures)
     if isinstance(result, BaseSubgroups):
-        return _of_subgroups(result, labels, costly)
-    return _of_fit(result, labels, costly, [curve for fit, curve in curves if _is_same_question(fit, result)])
+        return _of_subgroups(result, labels, variables_of)
+    own_curves = [curve for fit, curve in curves if _is_same_question(fit, result)]
+    return _of_fit(result, labels, variables_of(result), own_curves)
+
+
+def subject_of(fit: BaseFit, costly: Collection[str], exposures: Collection[str]) -> list[str]:
+    """The covariates that a fit's finding is about. See `find`."""
+    covariates = dict.fromkeys(name for column in fit.columns for name in column.variables)
+    return [name for name in covariates if name in exposures] or headline_variables(fit, costly)
 
 
 def _is_same_question(one: BaseFit, other: BaseFit) -> bool:
@@ -79,8 +89,8 @@ def _is_same_question(one: BaseFit, other: BaseFit) -> bool:
     return first == second
 
 
-def _of_fit(fit: BaseFit, labels: Labels, costly: Collection[str], curves: Sequence[EffectCurve] = ()) -> Finding:
-    effects, variables = reported_effects(fit, labels), headline_variables(fit, costly)
+def _of_fit(fit: BaseFit, labels: Labels, variables: Sequence[str], curves: Sequence[EffectCurve] = ()) -> Finding:
+    effects = reported_effects(fit, labels)
     associations = [Association(fit, variable, effects, labels) for variable in variables]
     if has_covariates(fit):
         terms = list(dict.fromkeys(column.name for each in associations for column in each.columns))
@@ -104,8 +114,10 @@ def _of_fit(fit: BaseFit, labels: Labels, costly: Collection[str], curves: Seque
     )
 
 
-def _of_subgroups(subgroups: BaseSubgroups[BaseFit], labels: Labels, costly: Collection[str]) -> Finding:
-    findings = {level: _of_fit(fit, labels, costly) for level, fit in subgroups.items()}
+def _of_subgroups(
+    subgroups: BaseSubgroups[BaseFit], labels: Labels, variables_of: Callable[[BaseFit], list[str]]
+) -> Finding:
+    findings = {level: _of_fit(fit, labels, variables_of(fit)) for level, fit in subgroups.items()}
     names = {level: level_label(subgroups.by, labels, level) for level in subgroups}
     first_fit, first = next(iter(subgroups.values())), next(iter(findings.values()))
     by, outcome = in_sentence(variable_label(subgroups.by, labels)), outcome_label(first_fit, labels)

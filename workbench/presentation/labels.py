@@ -5,7 +5,7 @@ from math import prod
 from types import MappingProxyType
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..design.columns import label as level_name
 from ..formula.factors import Factor
@@ -15,6 +15,7 @@ from ..results.comparisons import conditions_of, unusual_references
 from ..results.fit import BaseFit
 from ..results.subgroups import BaseSubgroups
 from ..text import Note
+from ..text import joined as joined
 
 
 class Label(Options):
@@ -24,6 +25,13 @@ class Label(Options):
     per: float = Field(1, gt=0, description="Effects are given for this many of the variable's own units.")
     unit: str | None = Field(None, description='Such as "per 5 kg".')
     levels: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, given: object) -> object:
+        if isinstance(given, str):
+            raise ValueError('give a table, as in { label = "Age", per = 10, unit = "per 10 years" }.')
+        return given
 
     @field_validator("levels", mode="before")
     @classmethod
@@ -42,6 +50,8 @@ class Words(Label):
     """For a variable of 0 and 1, the words for 0 within a sentence, such as "not pregnant"."""
     step: str = ""
     """For a transform, what one unit of it is, such as "per doubling"."""
+    censoring: str = ""
+    """For an event, the sentence that says who is censored in a survival model."""
 
 
 Labels = Mapping[str, Label]
@@ -97,6 +107,23 @@ def variable_label(name: str, labels: Labels, level: str | None = None) -> str:
 
 def level_label(name: str, labels: Labels, level: str) -> str:
     return labels.get(name, Label()).levels.get(level, level)
+
+
+def level_heading(name: str, labels: Labels, level: str) -> str:
+    """A level as it starts a row of a table or a figure. A level that has no words of its own is left as it is."""
+    own = labels.get(name, Label())
+    return capitalized(own.levels[level]) if own.label and level in own.levels else level_label(name, labels, level)
+
+
+def censoring_of(event: str, labels: Labels) -> str:
+    """The sentence that says who is censored in a survival model of this event."""
+    usual = "Follow-up that ended without the event was censored, even if a death or another competing event ended it."
+    return words_for(event, labels).censoring or usual
+
+
+def captioned(outcome: str, subject: str) -> str:
+    """Such as "Died in 10 years: odds ratio by body fat". An outcome's label may be any phrase, so it stands first."""
+    return f"{outcome}: {in_sentence(subject)}"
 
 
 def factor_variable(factor: Factor, labels: Labels) -> str:
@@ -166,12 +193,6 @@ def capitalized(words: str) -> str:
 
 def without_underscores(name: str) -> str:
     return name.replace("_", " ").strip() or name
-
-
-def joined(parts: Iterable[str], conjunction: str = "and") -> str:
-    """Such as "age, sex and race"."""
-    words = list(parts)
-    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def subgroups_by_label(subgroups: BaseSubgroups[BaseFit], labels: Labels) -> dict[str, BaseFit]:

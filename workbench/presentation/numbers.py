@@ -21,12 +21,12 @@ class Estimate:
     is_percentage: bool = False
 
     def written(self, value: float) -> str:
-        """A number on this estimate's scale, with enough decimals to show two digits of the interval's width."""
+        """A number on this estimate's scale, with the fewest decimals that show the interval."""
         width, sign = self.high - self.low, "%" if self.is_percentage else ""
         if not 1e-7 < width < 1e5:
-            return f"{value:.3g}{sign}"
+            return f"{value:z.3g}{sign}"
         fewest = 1 if self.is_percentage or abs(self.value) >= 100 else 2
-        return f"{value:.{max(fewest, 1 - int(np.floor(np.log10(width))))}f}{sign}"
+        return f"{value:z.{max(fewest, _decimals_to_show(width))}f}{sign}"
 
     @property
     def point(self) -> str:
@@ -40,11 +40,16 @@ class Estimate:
         return f"{self.point} ({self.interval})"
 
 
+def _decimals_to_show(width: float) -> int:
+    """The fewest decimals at which an interval of this width spans five units of the last one."""
+    return int(np.ceil(np.log10(5 / width)))
+
+
 def decimals_for(estimates: Sequence[Estimate]) -> int:
-    """The decimals that show two digits of a typical interval's width, as a sentence would."""
+    """The decimals that a sentence would give a typical one of these estimates."""
     fewest = 1 if all(each.is_percentage or abs(each.value) >= 100 for each in estimates) else 2
     widths = [each.high - each.low for each in estimates if 1e-7 < each.high - each.low < 1e5]
-    return max(fewest, 1 - int(np.floor(np.log10(np.median(widths))))) if widths else fewest
+    return max(fewest, _decimals_to_show(float(np.median(widths)))) if widths else fewest
 
 
 def shows_interval(decimals: int, estimate: Estimate) -> bool:
@@ -56,8 +61,13 @@ def interval(estimate: Estimate, decimals: int) -> str:
     """Such as "1.08 (1.01 to 1.15)", with a table's common `decimals` unless they would hide the interval."""
     if not shows_interval(decimals, estimate):
         return str(estimate)
+    return with_decimals(estimate, decimals)
+
+
+def with_decimals(estimate: Estimate, decimals: int) -> str:
+    """The estimate and its interval to exactly these decimals."""
     sign = "%" if estimate.is_percentage else ""
-    value, low, high = (f"{each:.{decimals}f}{sign}" for each in (estimate.value, estimate.low, estimate.high))
+    value, low, high = (f"{each:z.{decimals}f}{sign}" for each in (estimate.value, estimate.low, estimate.high))
     return f"{value} ({low} to {high})"
 
 
@@ -69,12 +79,12 @@ def brief_interval(estimate: Estimate) -> str:
 
 
 def p_cell(p_value: float, *, brief: bool = False) -> str:
-    """Such as "0.320" or "<0.001", and empty if there is no test. A `brief` one reads "0.32" or "< 0.001"."""
+    """Such as "0.32", "0.032" or "<0.001", and empty if there is no test. A `brief` one reads "< 0.001"."""
     if np.isnan(p_value):
         return ""
     if p_value < 0.001:
         return "< 0.001" if brief else "<0.001"
-    return f"{p_value:.{2 if brief and p_value >= 0.1 else 3}f}"
+    return f"{p_value:.{2 if p_value >= 0.1 else 3}f}"
 
 
 def p_text(p_value: float) -> str:

@@ -115,9 +115,10 @@ class Association:
             return np.nan
 
     def _direction(self) -> str:
-        """Such as "higher odds of ". It is empty unless the covariate is a plain number with one estimate."""
+        """Such as "higher odds of ". It is empty unless one estimate describes a number or its logarithm."""
         factor, level = self.columns[0].parts[0]
-        if not self._is_one_term or level is not None or not factor.is_variable:
+        rises_with_it = factor.is_variable or words_for(factor.name, self.labels).step
+        if not self._is_one_term or level is not None or not rises_with_it:
             return ""
         (effect,) = self.effects
         way = "higher" if effect.reported.value > (1 if effect.is_ratio else 0) else "lower"

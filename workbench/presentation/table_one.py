@@ -89,11 +89,11 @@ def table_one(
         With `small` from the example in `help(workbench)`:
 
         >>> print(wb.table_one(wb.describe(small, ["age", "fat"]), {"fat": "Body fat, kg"}))  # doctest: +ELLIPSIS
-                                 Overall
-        --------------------------------
-        People in the sample         500
-        age, mean             54.7 (0.4)
-        Body fat, kg, mean    27.6 (0.2)
+                                    Overall
+        -----------------------------------
+        People in the sample            500
+        age, mean (SE)           54.7 (0.4)
+        Body fat, kg, mean (SE)  27.6 (0.2)
         ...
     """
     if brackets not in get_args(Brackets):
@@ -244,7 +244,11 @@ class _Layout:
     def _title(self, row: Record) -> str:
         if self.counts and row["statistic"] == "share":
             return f"{variable_label(row['variable'], self.labels)}, n (%)"
-        return statistic_title(row, self.labels)
+        title = statistic_title(row, self.labels)
+        # Only a mean's brackets could be taken for something else.
+        if row["statistic"] not in ("mean", "geometric_mean") or self.brackets == "interval":
+            return title
+        return f"{title} ({'SD' if self.brackets == 'std_dev' and row['statistic'] == 'mean' else 'SE'})"
 
     def _key(self, row: Record) -> str:
         return _percentile(row["probability"]) if row["statistic"] == "quantile" else str(row["level"])

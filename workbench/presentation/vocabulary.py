@@ -110,12 +110,17 @@ def _documented(documentation: Documentation, values: pd.Series | None) -> Words
     is_binary = not documentation.unit and values is not None and set(values.dropna().unique()) == {0, 1}
     usual = f"no {in_sentence(documentation.label)}" if is_binary and documentation.label else ""
     return Words(
-        label=documentation.label or None,
+        label=_with_symbols(documentation.label) or None,
         levels=dict(documentation.levels) or (_NO_AND_YES if is_binary and documentation.label else {}),
-        measured_in=re.sub(r"\bm2\b", "m\u00b2", documentation.unit),
+        measured_in=_with_symbols(documentation.unit),
         opposite=documentation.opposite or usual,
         is_binary=is_binary or bool(documentation.opposite),
     )
+
+
+def _with_symbols(text: str) -> str:
+    """Units as a journal prints them, where a codebook has only ASCII: m2 with its power, and ug/L with its micro."""
+    return re.sub(r"\bu(?=(?:g|mol|I?U)/)|(?<=/)u(?=L\b)", "\u00b5", re.sub(r"\bm2\b", "m\u00b2", text))
 
 
 def _overlaid(found: Words | None, own: Label) -> Words:

@@ -13,7 +13,7 @@ from ..presentation.borrowing import awaits_raking, tolerance_in_words
 from ..presentation.exhibits import exposure_on_screen, on_screen, overall_tests
 from ..presentation.finding import Finding, find
 from ..presentation.in_brief import estimates_and_verdict, model_in_words, people_in_words
-from ..presentation.labels import joined, variable_label
+from ..presentation.labels import in_sentence, joined, variable_label
 from ..presentation.numbers import brief_interval
 from ..presentation.summaries import cut_points_in_words
 from ..presentation.text import Text, warnings_in_words
@@ -88,7 +88,7 @@ def title(run: Run) -> Heading:
 def tables(run: Run) -> Iterator[Block]:
     for name, table in run.table_results.items():
         yield Heading(name)
-        yield table.laid_out(run.recipe.spec.labels)
+        yield table.laid_out(run.labels)
 
 
 def analysis(run: Run, name: str) -> Iterator[Block]:
@@ -96,7 +96,7 @@ def analysis(run: Run, name: str) -> Iterator[Block]:
     result, finding = _result(run, name), _finding(run, name)
     yield Paragraph("\n".join(filter(None, [finding.sentence, finding.rests_on])))
     yield Paragraph("\n".join(_who(run, name)))
-    yield from estimates_and_verdict(result, finding, run.recipe.spec.labels)
+    yield from estimates_and_verdict(result, finding, run.labels)
 
 
 def exposures(run: Run, place: Place, *, in_full: bool) -> Iterator[Block]:
@@ -104,7 +104,7 @@ def exposures(run: Run, place: Place, *, in_full: bool) -> Iterator[Block]:
     for name, result in run.results["exposures"].items():
         yield from exposure_on_screen(
             result,
-            run.recipe.spec.labels,
+            run.labels,
             place("exposures", f"{name}.curve" if place is in_files else name),
             in_full=in_full,
         )
@@ -123,7 +123,7 @@ def requested(run: Run, place: Place, most_rows: int | None = None) -> Iterator[
             continue
         yield from on_screen(
             result,
-            run.recipe.spec.labels,
+            run.labels,
             heading=f"{request.title} {name}, from {request.analysis}",
             place=place(request.key, name),
             alone="" if fit.reported is fit else fit.plan.internal,
@@ -155,7 +155,15 @@ def _result(run: Run, name: str) -> Fit | Subgroups:
 
 
 def _finding(run: Run, name: str) -> Finding:
-    return find(_result(run, name), run.recipe.spec.labels, run.recipe.spec.surrogates, run.curves_with_fits)
+    return find(
+        _result(run, name), run.labels, run.recipe.spec.surrogates, run.curves_with_fits, primary_exposures(run)
+    )
+
+
+def primary_exposures(run: Run) -> list[str]:
+    """The variables of the primary analysis's exposure tables, which every other analysis is then read for."""
+    own = [exposure_in(each) for each in run.results["exposures"].values() if each.analysis == run.recipe.primary]
+    return [each.forms.variable for each in own if each]
 
 
 def _who(run: Run, name: str) -> Iterator[str]:
@@ -195,10 +203,13 @@ def _other_analyses(run: Run, place: Place) -> Iterator[Block]:
 
 def _in_one_line(run: Run, name: str) -> str:
     """An analysis's headline, with its weights and its outcome if they are not the primary analysis's."""
-    fit, finding, labels = run.fits[name], _finding(run, name), run.recipe.spec.labels
-    results = [f"{variable_label(variable, labels)} is a curve" for variable in finding.curves]
+    fit, finding, labels = run.fits[name], _finding(run, name), run.labels
+    results = [f"{in_sentence(variable_label(variable, labels))} is a curve" for variable in finding.curves]
     if not finding.curves:
-        results = [f"{each.label}: {each.measure.words} {brief_interval(each.reported)}" for each in finding.headline]
+        results = [
+            f"{each.measure.words} {brief_interval(each.reported)} for {in_sentence(each.label)}"
+            for each in finding.headline
+        ]
     if finding.in_conflict:
         results.append(f"from {fit.plan.internal} alone, since the surveys are in conflict")
     elif awaits_raking(fit):
@@ -209,5 +220,5 @@ def _in_one_line(run: Run, name: str) -> str:
     if sample.for_analysis(name).notes != sample.for_analysis(primary).notes:
         results += sample.for_analysis(name).notes
     if fit.plan.formula.response != run.recipe.plans[primary].formula.response:
-        results.append(f"the outcome is {variable_label(fit.plan.formula.response[-1].name, labels)}")
+        results.append(f"the outcome is {in_sentence(variable_label(fit.plan.formula.response[-1].name, labels))}")
     return f"{analysis_label(run, name)}: {'; '.join(results)}"

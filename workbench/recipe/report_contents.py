@@ -13,7 +13,8 @@ from ..results.kinds import KINDS
 from ..samples.loader import SampleLoader
 from ..samples.sample import Sample
 from .assumptions import categories_by_labels
-from .wording import analysis_labels, survey_and_years, vocabulary
+from .overview import primary_exposures
+from .wording import analysis_labels, survey_and_years
 
 if TYPE_CHECKING:
     from .runner import Run
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
     recipe, spec = run.recipe, run.recipe.spec
-    labels = vocabulary(run)
+    labels = run.vocabulary
     return Contents(
         title=spec.title or recipe.name,
         description=spec.description,
@@ -52,6 +53,7 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
         warnings=run.warnings,
         leading_warnings=_leading_warnings(run),
         costly={name for plan in recipe.plans.values() for name in plan.surrogates} | set(spec.surrogates),
+        exposures=primary_exposures(run),
         synthetic=run.synthetic,
         labels=labels,
         curves=run.curves_with_fits,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ from ..data.cache import Cache, Input
 from ..errors import Notice
 from ..estimation.plan import checked_jobs
 from ..notices import merged
+from ..presentation.labels import Labels, Vocabulary
 from ..public.fit import Fit
 from ..public.result import Curve
 from ..public.subgroups import Subgroups
@@ -29,6 +31,7 @@ from .labelled_outcomes import outcome_as_codes
 from .overview import overview
 from .record import RECORD, TABLES, write_outputs
 from .tables import TableResult, table_file
+from .wording import vocabulary
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +51,16 @@ class Run:
     """The analyses that have `by`. Their fits are also among `fits`, under names such as "by_sex: female"."""
     replicate_weights: Mapping[str, CalibratedReplicates] = field(default_factory=dict)
     """The replicate weights of each analysis that asks for them."""
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        """The words for the variables, levels, terms and samples: the recipe's own, or else those that can be found."""
+        return vocabulary(self)
+
+    @cached_property
+    def labels(self) -> Labels:
+        """The `vocabulary` for a terminal, where a sample keeps the name that the recipe and the warnings use."""
+        return dict(self.vocabulary)
 
     def analysis_of(self, fit: str) -> str:
         """The analysis that gave one of `fits`. It has the same name, unless the fit is one of its subgroups."""

@@ -18,6 +18,7 @@ from ..formula.levels import Levels
 from ..options import OneOrMany
 from ..presentation.labels import Labels
 from ..presentation.table_one import Brackets, TableOne, table_one
+from ..presentation.units import table_in_shown_units, with_units
 from ..registry import Registry
 from ..samples.related import RelatedSamples
 from ..samples.sample import Sample
@@ -67,7 +68,9 @@ class TableResult:
     warnings: tuple[Notice, ...]
 
     def laid_out(self, labels: Labels) -> TableOne:
-        return table_one(self.frame, labels, self.spec.brackets, counts=self.spec.counts)
+        return table_one(
+            table_in_shown_units(self.frame, labels), with_units(labels), self.spec.brackets, counts=self.spec.counts
+        )
 
     def record(self) -> dict[str, Any]:
         """Its entry in results.json."""

@@ -8,8 +8,9 @@ from ..design.columns import label
 from ..design.survey import Survey
 from ..presentation.labels import Label, Labels, Vocabulary, words_for
 from ..presentation.vocabulary import with_plain_names, with_terms, words_of_variables
-from ..report.names import analysis_names, sample_names, years_in_words
+from ..report.names import analysis_names, sample_names
 from ..samples.loader import SampleLoader
+from ..text import years_in_words
 
 if TYPE_CHECKING:
     from .runner import Run

@@ -19,7 +19,7 @@ from .formats.html import as_html
 from .formats.latex import as_latex
 from .formats.markdown import as_markdown
 from .formats.word import as_word
-from .further import further_results
+from .further import checks_of_models, further_results
 from .gallery import SCREEN_DPI, Gallery
 from .opening import declarations, opening
 
@@ -42,7 +42,7 @@ def assemble(contents: Contents, gallery: Gallery) -> Document:
     finding = None
     if (primary := contents.primary) is not None:
         result = contents.subgroups[primary] if primary in contents.subgroups else contents.fits[primary]
-        finding = find(result, contents.labels, contents.costly, contents.curves)
+        finding = find(result, contents.labels, contents.costly, contents.curves, contents.exposures)
     return Document(
         contents.title,
         declarations=list(declarations(contents)),
@@ -101,6 +101,7 @@ def _supplement(contents: Contents, gallery: Gallery, finding: Finding | None) -
         for (name, fit), own in zip(fits.items(), finding.subgroups.values() or [finding], strict=True):
             yield from map(Paragraph, filter(None, [own.rests_on]))
             yield from as_the_tolerance_grows(contents, gallery, name, fit, own)
+    yield from checks_of_models(contents)
     yield from methods.as_written(contents)
     yield from methods.differences(contents)
     if finding is not None:

@@ -1,6 +1,6 @@
 """Tables of a model's coefficients: the one for the manuscript, the verdict by term, and every analysis together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..presentation.effects import (
     tolerant_effects,
 )
 from ..presentation.finding import Finding
-from ..presentation.labels import condition_words, factor_variable, term_label, variable_label
+from ..presentation.labels import captioned, condition_words, factor_variable, joined, term_label, variable_label
 from ..presentation.numbers import IN_CONFLICT, Estimate, decimals_for, interval, p_cell, shows_interval
 from ..results.comparisons import references_of
 from ..results.fit import BaseFit
@@ -54,7 +54,7 @@ def model_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, d
     if fit.reported.plan.external:
         how = f", calibrated to {contents.samples(*fit.plan.external)}"
     outcome = outcome_label(fit, contents.labels)
-    caption = f'{measure_names(shown)} for "{outcome}" in {internal}{how} ({name}).'
+    caption = captioned(outcome, f"{measure_names(shown).lower()} in {internal}{how}{contents.naming(name)}.")
     notes = [f"Counts are unweighted, in {internal}."]
     if fit.uncertainty.copies > 1:
         notes.append("They are those of the first imputed copy.")
@@ -202,12 +202,38 @@ def verdict_table(contents: Contents, name: str, fit: BaseFit, finding: Finding,
         f"{conflict_in_words(fit, contents.labels)} {report} The gain is the variance alone over the variance with "
         "borrowing."
     ]
+    if contents.has_exposure_table(contents.primary):
+        notes.append("That test of conflict is of this model alone, and not of all the models of an exposure's table.")
+    direct = [each for each in contents.fits.values() if each.plan.samples == (fit.plan.internal,)]
+    if others := {_internal_engine(each) for each in direct} - {_internal_engine(fit.alone or fit)}:
+        notes.append(
+            f"Here the variance for {internal}, alone too, is from {_internal_engine(fit)}, so its intervals differ "
+            f"from those of any analysis of {internal} alone that uses {joined(sorted(others), 'or')}."
+        )
     if tolerant:
         notes.append("The tolerance is how far an association may differ between the surveys, per standard deviation.")
     if any(effect.term in free for effect in shown):
         notes.append("A free term's own coefficient in the surrogate model was not borrowed.")
-    caption = f"{measure_names(shown)} (95% CI) with and without borrowing ({name})."
+    caption = f"{measure_names(shown)} (95% CI) with and without borrowing{contents.naming(name)}."
     return Table(caption, header, rows, notes)
+
+
+def variances_that_differ(contents: Contents, fits: Mapping[str, BaseFit]) -> Iterator[str]:
+    """A note for each internal sample whose variance is not found in the same way in all these fits."""
+    ways: dict[str, dict[str, list[str]]] = {}
+    for name, fit in fits.items():
+        ways.setdefault(fit.plan.internal, {}).setdefault(_internal_engine(fit), []).append(f'"{contents.label(name)}"')
+    for sample, users in ways.items():
+        if len(users) > 1:
+            *fewer, usual = sorted(users, key=lambda engine: len(users[engine]))
+            named = "; ".join(f"{engine} in {joined(users[engine])}" for engine in fewer)
+            rest = "the others" if len(users[usual]) > 1 else users[usual][0]
+            yield f"The variance for {contents.samples(sample)} is from {named}, and from {usual} in {rest}."
+
+
+def _internal_engine(fit: BaseFit) -> str:
+    source = next(each for each in fit.fitted.copies[0].sources if fit.plan.internal in each.sizes)
+    return fit.uncertainty.parts[source.name].description
 
 
 def every_analysis(contents: Contents, decimals: int) -> Table:
@@ -230,6 +256,7 @@ def every_analysis(contents: Contents, decimals: int) -> Table:
     )
     if any(IN_CONFLICT in cell for row in rows for cell in row[1:]):
         notes.append(f"{IN_CONFLICT} The surveys are in conflict, so report the internal sample's own estimates.")
+    notes += variances_that_differ(contents, fits)
     rows.append(["People in the internal sample", *(Number.of(fit.nobs) for fit in fits.values())])
     if any(fit.events is not None for fit in fits.values()):
         rows.append(["Events", *("" if fit.events is None else Number.of(fit.events) for fit in fits.values())])

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from math import ceil
 from typing import Any
 
@@ -34,16 +35,24 @@ class Cohort:
     """For a subgroup, the variable that makes it."""
 
     def boxes(self, labels: Labels) -> list[list[str]]:
-        """The lines of the first box, of the exclusions and of the last box."""
+        """The lines of each box, from the top. A box of exclusions stands between each count and the next.
+
+        The eligible have a count of their own if some people fail the conditions and others then lack a value.
+        """
         start, end = self.steps[0].remaining, self.steps[-1].remaining
         events = "" if self.events is None else f", with {self.events:,} events"
-        excluded = (
-            [f"{start - end:,} left out", *_exclusions(self.steps, self.by, labels)]
-            if start > end
-            else ["Nobody left out"]
-        )
-        boxes = [[self.name, f"{start:,} people"], excluded, [f"{end:,} analysed{events}"]]
+        conditions = list(takewhile(lambda step: not step.required, self.steps))
+        eligible = conditions[-1].remaining
+        if start > eligible > end:
+            later = self._left_out(self.steps[len(conditions) :], eligible - end, labels)
+            middle = [self._left_out(conditions, start - eligible, labels), [f"{eligible:,} eligible"], later]
+        else:
+            middle = [self._left_out(self.steps, start - end, labels)]
+        boxes = [[self.name, f"{start:,} people"], *middle, [f"{end:,} analysed{events}"]]
         return [[part for line in box for part in _wrapped(line)] for box in boxes]
+
+    def _left_out(self, steps: Sequence[FlowStep], count: int, labels: Labels) -> list[str]:
+        return [f"{count:,} left out", *_exclusions(steps, self.by, labels)] if count else ["Nobody left out"]
 
 
 def _wrapped(line: str) -> list[str]:
@@ -96,10 +105,9 @@ def cohorts(contents: Contents) -> Iterator[Cohort]:
 
 
 def diagram(shown: Sequence[Cohort], labels: Labels) -> Figure:
-    """A column of three boxes for each cohort, laid out in inches from the top."""
+    """A column of boxes for each cohort, laid out in inches from the top."""
     texts = [cohort.boxes(labels) for cohort in shown]
-    heights = [max(len(boxes[place]) for boxes in texts) * _LINE + 2 * _PADDING for place in range(3)]
-    row_height = sum(heights) + 3 * _GAP
+    row_height = max(sum(_height(lines) + _GAP for lines in boxes) for boxes in texts)
     rows = ceil(len(shown) / _ACROSS)
     with style():
         figure = Figure((_WIDTH * min(_ACROSS, len(shown)), rows * row_height + 0.2))
@@ -107,17 +115,27 @@ def diagram(shown: Sequence[Cohort], labels: Labels) -> Figure:
         for index, boxes in enumerate(texts):
             row, column = divmod(index, _ACROSS)
             left, top = column * _WIDTH + 0.05, figure.get_figheight() - 0.25 - row * row_height
-            stem, last_top = left + _INSET / 2, top - heights[0] - heights[1] - 2 * _GAP
-            branch = top - heights[0] - _GAP - _PADDING - _LINE / 2
-            figure.add_artist(Line2D([stem] * 2, [top - heights[0], last_top], transform=inches, **_STROKE))
-            figure.add_artist(Line2D([stem, left + _INSET], [branch] * 2, transform=inches, **_STROKE))
-            figure.add_artist(Line2D([stem], [last_top + 0.035], marker="v", markersize=4, transform=inches, **_STROKE))
-            for lines, height, inset in zip(boxes, heights, (0, _INSET, 0), strict=True):
-                own_height = len(lines) * _LINE + 2 * _PADDING if inset else height
-                corner, width = (left + inset, top - own_height), _WIDTH - 0.2 - inset
-                figure.add_artist(Rectangle(corner, width, own_height, fill=False, transform=inches, **_STROKE))
+            for place, lines in enumerate(boxes):
+                height, inset = _height(lines), _INSET if place % 2 else 0
+                if inset:
+                    _draw_arrow(figure, left, top, height)
+                corner, width = (left + inset, top - height), _WIDTH - 0.2 - inset
+                figure.add_artist(Rectangle(corner, width, height, fill=False, transform=inches, **_STROKE))
                 for number, line in enumerate(lines):
                     baseline = top - _PADDING - (number + 0.75) * _LINE
                     figure.text(left + inset + _PADDING, baseline, line, fontsize=8, transform=inches)
                 top -= height + _GAP
     return figure
+
+
+def _height(lines: Sequence[str]) -> float:
+    return len(lines) * _LINE + 2 * _PADDING
+
+
+def _draw_arrow(figure: Figure, left: float, top: float, height: float) -> None:
+    """Draw the arrow that passes a box of exclusions with this top and height, and its branch to that box."""
+    stem, branch, end = left + _INSET / 2, top - _PADDING - _LINE / 2, top - height - _GAP
+    stroke = {"transform": figure.dpi_scale_trans, **_STROKE}
+    figure.add_artist(Line2D([stem] * 2, [top + _GAP, end], **stroke))
+    figure.add_artist(Line2D([stem, left + _INSET], [branch] * 2, **stroke))
+    figure.add_artist(Line2D([stem], [end + 0.035], marker="v", markersize=4, **stroke))

@@ -18,10 +18,10 @@ from ..results.comparisons import usual_references
 from ..results.fit import BaseFit
 from ..results.measures import Measure
 from ..results.verdict import borrows
-from .coefficients import also_tolerant, gain_cell
+from .coefficients import also_tolerant, gain_cell, variances_that_differ
 from .contents import Contents
 from .gallery import Gallery
-from .opening import MOST_PANELS, has_exposure_table
+from .opening import MOST_PANELS
 
 MARKERS = "Squares are direct fits and circles calibrated ones; an open circle is from surveys in conflict."
 
@@ -33,7 +33,7 @@ def as_the_tolerance_grows(
     for effect in finding.headline[:MOST_QUOTED]:
         if borrows(fit, [effect.term]) and fit.under_tolerances.samples:
             caption = (
-                f"The {effect.measure.words} and its 95% interval as the tolerance grows ({name}). "
+                f"The {effect.measure.words} and its 95% interval as the tolerance grows{contents.naming(name)}. "
                 f"The dotted line is at {RECOMMENDED}, and the square is {contents.samples(fit.plan.internal)} alone."
             )
             # The finding says why, if these fits fail.
@@ -53,7 +53,7 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
     """
     fits = dict(sorted(contents.analyses.items(), key=lambda item: item[0] != contents.primary))
     fits = {
-        name: fit for name, fit in fits.items() if name == contents.primary or not has_exposure_table(contents, name)
+        name: fit for name, fit in fits.items() if name == contents.primary or not contents.has_exposure_table(name)
     }
     if not set(fits) - {contents.primary}:
         return
@@ -102,6 +102,7 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
     notes = [f"People{' and events' if has_events else ''} are those of the internal sample."]
     if any(effect.in_conflict for effect in shown):
         notes.append(f"{IN_CONFLICT} From the internal sample alone, since the surveys are in conflict.")
+    notes += variances_that_differ(contents, fits)
     warned = ", and gives the warnings" if any(row[-1] for row in rows) else ""
     notes.append(f"The appendix says how the analyses differ{warned}.")
     subject = panels[0].title if len(panels) == 1 else "The main result"

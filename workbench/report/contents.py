@@ -27,8 +27,9 @@ from ..presentation.units import with_units
 from ..public.result import Result
 from ..results.fit import BaseFit
 from ..results.kind import Kind
-from ..results.result import EffectCurve
+from ..results.result import EffectCurve, exposure_in
 from ..results.subgroups import BaseSubgroups
+from .names import PRIMARY
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ class Contents:
     leading_warnings: Sequence[Notice]
     """The warnings about the primary analysis or its samples. With no analysis, these are all the warnings."""
     costly: Collection[str]
+    exposures: Collection[str]
+    """The variables of the primary analysis's exposure tables."""
     synthetic: bool
     labels: Labels
     curves: Sequence[tuple[BaseFit, EffectCurve]]
@@ -132,6 +135,14 @@ class Contents:
         label = self.analysis_labels.get(name, name)
         others = [self.analysis_labels.get(other, other) for other in self.accounts if other != name]
         return f"{label} ({without_underscores(name)})" if label in others and label != name else label
+
+    def naming(self, label: str) -> str:
+        """What a caption adds to name an analysis or a subgroup, unless it is the only one or simply the primary."""
+        return "" if label == PRIMARY or [label] == list(map(self.label, self.accounts)) else f" ({label})"
+
+    def has_exposure_table(self, analysis: str | None) -> bool:
+        results = (result for of_kind in self.results.values() for result in of_kind.values())
+        return any(result.analysis == analysis and exposure_in(result) for result in results)
 
     def level(self, variable: str, level: str) -> str:
         return level_label(variable, self.labels, level)

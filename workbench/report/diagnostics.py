@@ -19,7 +19,6 @@ from ..presentation.units import value_scale
 from ..results.fit import BaseFit, distinct_flows
 from ..text import number
 from .contents import Contents
-from .further import checks_of_models
 from .gallery import SCREEN_DPI, Gallery
 from .methods import preparation
 
@@ -50,7 +49,6 @@ def diagnostics(contents: Contents, gallery: Gallery) -> Iterator[Block]:
     if imputed := {name: fit for name, fit in contents.fits.items() if fit.uncertainty.copies > 1}:
         yield Heading("Imputation", 2)
         yield _missing_information(contents, imputed)
-    yield from checks_of_models(contents)
     if contents.fits:
         yield Heading("Cohort flow", 2)
         yield from _flows(contents)
@@ -152,7 +150,7 @@ def _balance(contents: Contents, fit: BaseFit, place: str) -> Table:
                 else f"{number(row.mean)} ({number(row.std_error)})"
             )
             if row.sample != samples[0]:
-                cells.append(f"{row.difference:+.2f}{', differs' if row.differs else ''}")
+                cells.append(f"{row.difference:+z.2f}{', differs' if row.differs else ''}")
         if any(cell.endswith(", differs") for cell in cells[1:]):
             flagged.append(len(rows))
         rows.append(cells)

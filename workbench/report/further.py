@@ -7,9 +7,9 @@ from ..presentation.blocks import Block, Heading, Picture
 from ..presentation.exhibits import Page, for_report, tests_side_by_side
 from ..presentation.figures.exhibits import figure_of
 from ..presentation.figures.forest import forest_of_variables
+from ..presentation.finding import subject_of
 from ..presentation.labels import Labels
 from ..results.result import EffectCurve, Exhibit, SubgroupEffects, TermTests
-from ..results.verdict import headline_variables
 from .cautions import cautions
 from .contents import Contents
 from .gallery import Gallery
@@ -31,7 +31,9 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
                 contents.labels_with_units,
                 analysis=contents.label(result.analysis),
                 is_primary=result.analysis == contents.primary,
+                naming=contents.naming(contents.label(result.analysis)),
                 costly=contents.costly,
+                exposures=contents.exposures,
                 decimals=decimals,
                 warnings=cautions(result.warnings, contents.labels),
                 picture=partial(_picture, contents, gallery, f"{kind.key}_{name}", kind.leads),
@@ -59,7 +61,7 @@ def _picture(
     figure = None
     # The report opens with the primary analysis's headline. Another analysis's figure is of its headline alone.
     if isinstance(exhibit, SubgroupEffects) and exhibit.subgroups is not contents.subgroups.get(str(contents.primary)):
-        variables = headline_variables(next(iter(exhibit.subgroups.values())), contents.costly)
+        variables = subject_of(next(iter(exhibit.subgroups.values())), contents.costly, contents.exposures)
         figure = forest_of_variables(exhibit.subgroups.reported, variables, labels)
     figure = figure or figure_of(exhibit, labels)
     assert figure is not None

@@ -14,16 +14,16 @@ from ..estimation.tolerance import PART
 from ..expressions.expression import Expression
 from ..formula.factors import Factor
 from ..presentation.blocks import Block, Heading, Paragraph
-from ..presentation.borrowing import conflict_in_words, tolerance_in_words
+from ..presentation.borrowing import conflict_in_words, conflict_p, tolerance_in_words
 from ..presentation.effects import outcome_label, response_of
 from ..presentation.expressions import condition_in_words, is_condition, truth_in_words, value_in_words
-from ..presentation.labels import Label, Labels, joined, level_label, named, variable_label, words_for
-from ..presentation.numbers import people
+from ..presentation.labels import Label, Labels, censoring_of, joined, level_label, named, variable_label, words_for
+from ..presentation.numbers import p_text, people
 from ..presentation.sentences import order_of_outcome
 from ..results.exposures.estimates import ExposureEstimates
 from ..results.fit import BaseFit
 from ..results.measures import BASES
-from ..results.result import exposure_in
+from ..results.result import TermTests, exposure_in
 from ..results.standardizing.covariates import Covariates
 from ..system.publishing import PROGRAM
 from .cohort import conditions_in_words, is_subgroup_step
@@ -71,6 +71,11 @@ def _named(contents: Contents, variable: str, level: str | None = None) -> str:
 def _data(contents: Contents, analysis: str) -> Iterator[str]:
     fits = contents.fits_of(analysis)
     first = next(iter(fits.values()))
+    conditions = {
+        sample: conditions_in_words(_own_steps(first, sample, contents.by(analysis)), contents.labels)
+        for sample in first.flow
+    }
+    shared = [each for each in conditions[first.plan.internal] if all(each in own for own in conditions.values())]
     for sample, account in contents.accounts[analysis].items():
         sizes = [fit.sizes[sample] for fit in fits.values()]
         size = people(sum(filter(None, sizes))) if all(sizes) else "a number of people that was not stated"
@@ -83,8 +88,13 @@ def _data(contents: Contents, analysis: str) -> Iterator[str]:
         yield f"We analysed {size} from {account.title}{events}, using {account.design(contents.labels)}."
         if sample == first.plan.internal and first.plan.family.is_survival:
             yield _follow_up(contents, list(fits.values()))
-        if conditions := conditions_in_words(_own_steps(first, sample, contents.by(analysis)), contents.labels):
-            yield f"To be included they had to meet these conditions: {'; '.join(conditions)}."
+    if shared:
+        who = "people in every sample" if len(conditions) > 1 else "people"
+        yield f"To be included, {who} had to meet these conditions: {'; '.join(shared)}."
+    for sample, own in conditions.items():
+        if further := [each for each in own if each not in shared]:
+            had_to = "also had to meet these" if shared else "had to meet these conditions"
+            yield f"People in {contents.samples(sample)} {had_to}: {'; '.join(further)}."
     yield "The cohort diagram gives every reason for which people were left out."
     yield from preparation(contents, contents.accounts[analysis].values())
 
@@ -204,6 +214,7 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
     )
     if times:
         yield f"The time scale was {times[-1]}."
+        yield censoring_of(formula.response[-1].name, contents.labels)
     if not formula.intercept and plan.family.has_intercept:
         yield "The model had no intercept."
     if formula.offsets:
@@ -226,9 +237,31 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
         yield f"Each level of {joined(_named(contents, f.name) for f in formula.strata)} had its own baseline hazard."
     if len(formula.response) == 3:
         yield f"People were at risk from their value of {_named(contents, formula.response[0].name)} onwards."
+    own = list(contents.fits_of(analysis).values())
     for kind, results in contents.results.items():
-        if kind.is_diagnostic and any(contents.fits.get(name) is fit for name in results):
+        checked = {name: each for name, each in results.items() if any(contents.fits.get(name) is one for one in own)}
+        if kind.is_diagnostic and checked:
             yield kind.methods
+            for name, result in checked.items():
+                subject = f"For {contents.label(name)} it" if len(own) > 1 else "It"
+                yield from (
+                    f"{subject} {_outcome_of(contents, each)}."
+                    for each in result.exhibits
+                    if isinstance(each, TermTests)
+                )
+
+
+def _outcome_of(contents: Contents, tests: TermTests) -> str:
+    """Such as "gave p = 0.036 for all terms together, and p < 0.05 for age (p = 0.002)"."""
+    if np.isnan(tests.overall):
+        overall = "gave no result for all terms together"
+    else:
+        overall = f"gave {p_text(tests.overall)} for all terms together"
+    p_values = tests.table["p_value"].iloc[:-1]
+    failed = [
+        f"{_named(contents, str(term))} ({p_text(p_value)})" for term, p_value in p_values[p_values < 0.05].items()
+    ]
+    return f"{overall}, and was under 0.05 for {joined(failed) or 'no single term'}"
 
 
 def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
@@ -255,9 +288,13 @@ def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
             f"{tolerance_in_words(fit, contents.labels)} on the link scale, per standard deviation of its variable "
             "given the others, and counted that difference in every interval and test."
         )
+    tests = "one overall test"
+    if fit.conflict.tests > 1:
+        each_of = joined(["external sample"] * (len(plan.external) > 1) + ["subgroup"] * (len(fits) > 1))
+        tests = f"an overall test for each {each_of}, with Bonferroni's adjustment"
     yield (
-        f"The surveys' own fits of the surrogate model were compared by one overall test, under which p < "
-        f"{CONFLICT_ALPHA} is a conflict. {conflict_in_words(fit, contents.labels)}"
+        f"The surveys' own fits of the surrogate model were compared by {tests}, under which p < {CONFLICT_ALPHA} is a "
+        f"conflict. {conflict_in_words(fit, contents.labels)}"
     )
     if fit.conflict.found:
         yield f"So we report the direct fit to {internal}, and claim no gain."
@@ -347,6 +384,10 @@ def _variance(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
     else:
         yield from (f"For {label}, variances came from {words}." for label, words in engines.items())
     sources = fit.fitted.copies[0].sources
+    # Each subgroup has PSUs and degrees of freedom of its own.
+    for label, each in fits.items():
+        for words in _designs(contents, each):
+            yield f"For {label}, the {words}." if len(fits) > 1 else f"The {words}."
     for source in sources:
         if len(source.sizes) > 1:
             samples = contents.samples(*source.sizes)
@@ -366,6 +407,27 @@ def _variance(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
             f"information up to {most:.0%})."
         )
     yield f"Intervals are at 95% and use {_distribution(fit)}."
+
+
+def _designs(contents: Contents, fit: BaseFit) -> Iterator[str]:
+    """Such as "people of NHANES lay in 153 PSUs within 75 strata, and their variance had 78 degrees of freedom"."""
+    for source in fit.fitted.copies[0].sources:
+        if not source.sizes or (design := source.design) is None:
+            continue
+        df, strata = fit.uncertainty.parts[source.name].df, int(design.active.sum())
+        within = f" within {strata:,} strata" if strata > 1 else ""
+        if design.replicates_only:
+            drawn = "had replicate weights"
+        elif design.clustered:
+            drawn = f"lay in {design.occupied.sum():,} primary sampling units (PSUs){within}"
+        else:
+            drawn = f"were taken to be sampled independently{within}"
+        freedom = (
+            f", and their variance had {df:,.0f} degree{'' if round(df) == 1 else 's'} of freedom"
+            if np.isfinite(df)
+            else ""
+        )
+        yield f"people analysed in {contents.samples(*source.sizes)} {drawn}{freedom}"
 
 
 def _distribution(fit: BaseFit) -> str:
@@ -408,6 +470,18 @@ def _exposure(contents: Contents, exposure: ExposureEstimates) -> Iterator[str]:
         terms = joined(_factor(contents, factor) for factor in forms.curved)
         tested = "" if np.isnan(exposure.curve_p_value) else ", and a Wald test compared it with a straight line"
         yield f"The curve came from the fully adjusted model with {terms}{tested}."
+    if (conflict := exposure.conflict) is not None and conflict.tests > 1:
+        found = (
+            "a conflict, so none of them borrows"
+            if conflict.found
+            else "a difference"
+            if conflict.to_be_raked
+            else "no conflict"
+        )
+        yield (
+            f"The surveys were tested for conflict in the models of {name}, with Bonferroni's adjustment, which found "
+            f"{found} ({conflict_p(conflict)})."
+        )
 
 
 def _others(contents: Contents, primary: str) -> Iterator[str]:

@@ -1,8 +1,7 @@
 """What a report calls the samples and the analyses that a recipe has not labelled."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from ..estimation.plan import Plan
 from ..presentation.expressions import condition_in_words
@@ -16,23 +15,10 @@ from ..presentation.labels import (
     without_underscores,
 )
 
+PRIMARY = "Primary analysis"
 LONGEST_NAME = 64
 MOST_NAMED = 3
 """An analysis's name counts the covariates that it lacks or adds, if there are more than this."""
-
-
-def years_in_words(waves: Sequence[object]) -> str:
-    """Cycles or years, with those that follow one another as one span, such as "2001-2002 and 2005-2018"."""
-    spans: list[list[int]] = []
-    for wave in sorted(map(str, waves)):
-        if not re.fullmatch(r"\d{4}(-\d{4})?", wave):
-            return joined(map(str, waves))
-        first, last = int(wave[:4]), int(wave[-4:])
-        if spans and first == spans[-1][1] + 1:
-            spans[-1][1] = last
-        else:
-            spans.append([first, last])
-    return joined("\u2013".join(map(str, dict.fromkeys(span))) for span in spans)
 
 
 def sample_names(surveys: Mapping[str, tuple[str, str]]) -> dict[str, str]:
@@ -60,7 +46,7 @@ def analysis_names(plans: Mapping[str, Plan], primary: str | None, labels: Label
     return {
         name: words if words and counts[words] == 1 else capitalized(without_underscores(name))
         for name, words in described.items()
-    } | {primary: "Primary analysis"}
+    } | {primary: PRIMARY}
 
 
 def _within_length(parts: list[str]) -> str:

@@ -13,7 +13,15 @@ from ..presentation.figures.estimates import plot_curve
 from ..presentation.figures.exposures import forest_of_groups
 from ..presentation.figures.forest import Line, Panel, forest_stack
 from ..presentation.finding import Finding
-from ..presentation.labels import condition_words, factor_variable, joined, variable_label
+from ..presentation.labels import (
+    captioned,
+    condition_words,
+    factor_variable,
+    joined,
+    level_heading,
+    named,
+    variable_label,
+)
 from ..presentation.numbers import interval, people
 from ..presentation.units import in_shown_units
 from ..results.fit import BaseFit
@@ -50,7 +58,7 @@ def declarations(contents: Contents) -> Iterator[Paragraph]:
 
 def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> Iterator[Block]:
     yield from _exposures(contents, gallery)
-    if contents.primary is not None and finding is not None and not has_exposure_table(contents, contents.primary):
+    if contents.primary is not None and finding is not None and not contents.has_exposure_table(contents.primary):
         fits = contents.fits_of(contents.primary)
         findings = dict(zip(fits, finding.subgroups.values() or [finding], strict=True))
         yield Paragraph(finding.sentence, "finding")
@@ -64,10 +72,6 @@ def opening(contents: Contents, gallery: Gallery, finding: Finding | None) -> It
     yield from _warnings(contents)
     if contents.description:
         yield Paragraph(contents.description, "note")
-
-
-def has_exposure_table(contents: Contents, analysis: str) -> bool:
-    return any(result.analysis == analysis for result in contents.results.get(Exposures, {}).values())
 
 
 def _exposures(contents: Contents, gallery: Gallery) -> Iterator[Block]:
@@ -123,7 +127,7 @@ def _estimates(
         return None
     shown = [Panel(*key, lines) for key, lines in panels.items()][:MOST_PANELS]
     first = next(iter(fits.values()))
-    caption = f'{shown[0].measure.name} for "{outcome_label(first, contents.labels)}"'
+    caption = captioned(outcome_label(first, contents.labels), shown[0].measure.words)
     caption += ", with and without borrowing. The estimate to report is in bold." if first.alone is not None else "."
     if any(line.in_conflict for panel in shown for line in panel.lines):
         caption += " The circles are open because the surveys are in conflict."
@@ -141,7 +145,7 @@ def _title_and_level(contents: Contents, fit: BaseFit, effect: Effect) -> tuple[
     factor, labels = column.parts[0][0], contents.labels
     name, reference = factor_variable(factor, labels), Covariates(fit.fitted).coding.levels[factor.name][0]
     title = f"{variable_label(name, labels)}, against {contents.level(name, reference)}"
-    return title + condition_words(fit, column, labels), contents.level(name, level)
+    return title + condition_words(fit, column, labels), level_heading(name, labels, level)
 
 
 def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], finding: Finding) -> Picture | None:
@@ -151,14 +155,16 @@ def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], fi
     (fit,), variable = fits.values(), finding.curves[0]
     try:
         # Without its diagnostics, a fit gives its own curve whatever the verdict.
-        own = in_shown_units(estimate_curve(replace(fit, alone=None), variable)[0], contents.labels)
+        curve, notices = estimate_curve(replace(fit, alone=None), variable)
+        own = in_shown_units(curve, contents.labels)
         alone = (
             in_shown_units(estimate_curve(fit.alone, variable)[0], contents.labels) if fit.alone is not None else None
         )
     except WorkbenchError:
         # Nobody asked for this curve, so a model that cannot give one must not cost them the run.
         return None
-    caption = f"{own.measure.name} by {variable_label(variable, contents.labels)}, against its median"
+    subject = f"{own.measure.words} by {named(variable, contents.labels)}, against its median"
+    caption = captioned(outcome_label(fit, contents.labels), subject)
     beside = {}
     if alone is not None and finding.in_conflict:
         own, beside = alone, {f"With {contents.samples(*fit.plan.external)}": own}
@@ -166,7 +172,24 @@ def _curve(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFit], fi
     elif alone is not None:
         beside = {f"{contents.samples(fit.plan.internal)} alone": alone}
         caption += ", with borrowing (the band) and without"
-    return gallery.add("finding", plot_curve(own, contents.labels_with_units, beside), f"{caption}.")
+    # These warnings are not the run's, so the appendix does not have them.
+    caption = " ".join(
+        [
+            f"{caption}.",
+            *_held_fixed(contents, fit, variable),
+            *(caution(each, contents.labels) for each in notices if each.code != "derived_covariate"),
+        ]
+    )
+    return gallery.add("finding", plot_curve(own, contents.labels_with_units, beside), caption)
+
+
+def _held_fixed(contents: Contents, fit: BaseFit, variable: str) -> Iterator[str]:
+    """A sentence if the curve leaves out a covariate that follows from its variable."""
+    if tied := Covariates(fit.fitted).tied_to(variable):
+        yield (
+            f"The curve holds {joined(named(name, contents.labels) for name in tied)} fixed, although that changes "
+            f"with {named(variable, contents.labels)}, so it shows only part of the association."
+        )
 
 
 def _warnings(contents: Contents) -> Iterator[Paragraph]:

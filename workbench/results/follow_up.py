@@ -12,6 +12,7 @@ from ..errors import DataError, ModelError, Notice, RecipeError
 from ..estimation.fitted import FittedCopy, FittedModel
 from ..estimation.plan import Choice, Plan
 from ..estimation.statistic import Statistic
+from ..formula.formula import Formula
 from ..formula.response import Response
 from ..models.risk_sets import ROUNDING
 from .batches import EstimateBatch, divide, estimate_batches
@@ -177,14 +178,16 @@ class SurvivalLayout:
         whole_curves: Callable[[], pd.DataFrame],
         *,
         estimator: str,
-        time: str,
+        formula: Formula,
         alpha: float,
+        at_risk: Sequence[int] = (),
     ) -> BaseResult:
-        """The result, whose table holds the contrasts if any were asked for. `time` names the model's time."""
+        """The result, whose table holds the contrasts if any were asked for."""
+        time, event = (factor.name for factor in formula.response[-2:])
         count, contrast = len(self.settings) * len(self.times), self.contrast
         table = curve_keys(self.settings, self.times, self.start).join(_with_log_log_limits(estimates[:count]))
         main = probabilities = EstimateTable(
-            table, _SURVIVAL, estimator, self.variable, time=time, start=self.start, alpha=alpha
+            table, _SURVIVAL, estimator, self.variable, time=time, event=event, start=self.start, alpha=alpha
         )
         tables = [probabilities]
         if contrast:
@@ -195,7 +198,7 @@ class SurvivalLayout:
             main = replace(probabilities, table=table, measure=replace(_SURVIVAL, contrast=contrast))
             tables = [replace(probabilities, is_supporting=True), main]
         record = estimates_record(table, main.measure) | {"probabilities": probabilities.table.to_dict("records")}
-        exhibits: tuple[Exhibit, ...] = (*tables, StepPlot(probabilities, whole_curves))
+        exhibits: tuple[Exhibit, ...] = (*tables, StepPlot(probabilities, whole_curves, at_risk))
         return BaseResult(table, main.measure, tuple(dict.fromkeys(warnings)), record, exhibits)
 
 

@@ -4,7 +4,7 @@ An exhibit holds numbers, and the facts that a caption needs. `presentation/exhi
 and `presentation/figures/exhibits.py` draws it, so a kind of result that uses these types needs no display code.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -36,6 +36,8 @@ class EstimateTable:
     """For slopes, the variable along which they are taken."""
     time: str | None = None
     """The variable that the column `time` holds values of."""
+    event: str | None = None
+    """For survival, the event that ends it."""
     start: float | None = None
     """The time at which everyone is taken to be alive, if that is not 0."""
     is_grid: bool = False
@@ -59,6 +61,8 @@ class StepPlot:
     estimates: EstimateTable
     whole_curves: Callable[[], pd.DataFrame]
     """Works out the curves with no variance: any variable, time and estimate. Only a figure pays for this."""
+    at_risk: Sequence[int] = ()
+    """For each row of `estimates`, the number of people at risk, if each curve is of its own people."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

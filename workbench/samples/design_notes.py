@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ..data.adapter import Sampling
 from ..design.reweighting.steps import RakingStep, Step
 from ..design.survey import Survey
-from ..text import Note
+from ..text import Note, years_in_words
 from .sample import Sample
 from .spec import SampleSpec
 from .stacking import Designs
@@ -16,23 +16,41 @@ _OWN_WEIGHTS = "the survey's own weights"
 def design_notes(spec: SampleSpec, designs: Designs, survey: Survey) -> tuple[str, ...]:
     """The weights in use, whether the sample has strata and PSUs, and any raking or subsampling."""
     own = [design for design in designs if design is not None]
-    notes: list[str] = [
-        Note.reworded(design.note, design.weights_in_words or _OWN_WEIGHTS)
-        for design in own
-        if design.note and not spec.weights
-    ]
+    notes = _adapters_weights(designs, survey)
     if spec.weights:
         notes = [Note.reworded(f"weights {spec.weights}", "the weights that were given")]
     elif not notes:
-        notes = [Note.reworded("the adapter's weights", _OWN_WEIGHTS) if own else "no weights given"]
+        notes = [
+            Note.reworded("the adapter's weights", _OWN_WEIGHTS)
+            if own
+            else Note.reworded("no weights given", "equal weights")
+        ]
     if not spec.replicates:
         if spec.weights:
             notes += _adapters_strata_and_psus(spec, own)
         if not spec.strata and all(design.strata is None for design in own):
-            notes.append("no strata given")
+            notes.append(Note.reworded("no strata given", "no strata"))
         if not spec.psu and all(design.psu is None for design in own):
-            notes.append("no PSUs given")
+            notes.append(Note.reworded("no PSUs given", "no clusters"))
     return (*dict.fromkeys(notes), *map(_step_in_words, survey.reweighting))
+
+
+def _adapters_weights(designs: Designs, survey: Survey) -> list[str]:
+    """A note for each of the adapter's weights. If the waves take different kinds, each note names its waves."""
+    own = [(index, each) for index, each in enumerate(designs) if each is not None and each.note]
+    waves = () if survey.provenance.waves is None else survey.provenance.waves.categories
+    if len({each.weights_in_words for _, each in own}) < 2 or len(waves) != len(designs):
+        return [Note.reworded(each.note, each.weights_in_words or _OWN_WEIGHTS) for _, each in own]
+    notes: list[str] = []
+    for _, design in own:
+        in_note = years_in_words([waves[index] for index, each in own if each.note == design.note])
+        alike = years_in_words(
+            [waves[index] for index, each in own if each.weights_in_words == design.weights_in_words]
+        )
+        notes.append(
+            Note.reworded(f"{design.note} for {in_note}", f"{design.weights_in_words or _OWN_WEIGHTS} (for {alike})")
+        )
+    return notes
 
 
 def _step_in_words(step: Step) -> str:

@@ -19,7 +19,7 @@ def forest_of_groups(shown: ShownExposure) -> Figure:
         trend = [row["p_value"] for row in exposure.rows("trend", model=number)]
         test = _test(trend[0], "for trend") if trend else _test(rows[0]["p_joint"], "")
         lines.append(_heading(shown.model_heading(number), test))
-        lines += [_line(shown, shown.group_labels[row["level"]], row) for row in rows]
+        lines += [_line(shown, shown.group_heading(row["level"]), row) for row in rows]
     return forest_stack([Panel(shown.groups_title, shown.measure, lines)])
 
 

@@ -10,7 +10,7 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.shared import Inches, Pt, RGBColor
 
-from ...presentation.blocks import Heading, Paragraph, Picture, Table, is_indented
+from ...presentation.blocks import Heading, Paragraph, Picture, Table, is_indented, with_whole_brackets
 from ..document import Document, printable
 from .archive import undated
 
@@ -96,6 +96,9 @@ class _Writer:
     def table(self, table: Table) -> None:
         self.paragraph("Caption", table.caption, f"{table.name}.").paragraph_format.keep_with_next = True
         characters = table.widths()
+        # The rows' labels take whatever room is left on the page, so that fewer of them wrap.
+        longest = max((len(row[0]) + 3 for row in table.rows), default=0)
+        characters[0] = max(characters[0], min(longest, PAGE_WIDTH - sum(characters[1:])))
         per_character = min(CHARACTER_INCHES, TEXT_INCHES / sum(characters))
         widths = [Inches(per_character * each) for each in characters]
         grid = self.file.add_table(0, len(widths))
@@ -112,7 +115,7 @@ class _Writer:
             cells = row.cells
             for cell, style, text in zip(cells, styles, texts, strict=True):
                 if index == 0:
-                    self._fill(cell.paragraphs[0], style, "", bold=printable(text))
+                    self._fill(cell.paragraphs[0], style, "", bold=with_whole_brackets(printable(text)))
                     _add_rules(cell, "top", "bottom")
                 else:
                     self._fill(cell.paragraphs[0], style, text)

@@ -69,6 +69,17 @@ class ExposureEstimates:
         wanted = {"kind": kind, **values}
         return [row for row in self.table.to_dict("records") if all(row[key] == wanted[key] for key in wanted)]
 
+    def counts_by_level(self, by: str, level: str) -> list[Row]:
+        """The people and events at each level of a category within one subgroup, in the first imputed copy."""
+        fit = self.fits.subgroups[by][level]
+        rows, state = fit.fitted.copies[0].rows.frame, fit.fitted.state
+        members, size = self.forms.members_among(rows, state), len(self.forms.levels)
+        people = np.bincount(members, minlength=size)
+        if fit.events is None:
+            return [{"n": n} for n in people]
+        events = np.bincount(members, fit.plan.model.response(rows, state).values, size)
+        return [{"n": n, "events": count} for n, count in zip(people, events, strict=True)]
+
     def _estimate(self, fit: BaseFit, column: Column, step: float = 1.0) -> Row:
         contrast = step * np.eye(len(fit.columns))[[fit.columns.index(column)]]
         return {name: float(values[0]) for name, values in fit.inference(contrast, self.alpha).items()}

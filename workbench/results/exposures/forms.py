@@ -59,6 +59,10 @@ class Forms:
         """Whether the number is modelled as its logarithm."""
         return self.continuous is not None and called(self.continuous.tree) in ("log", "log2", "log10")
 
+    def members_among(self, rows: pd.DataFrame, state: State) -> np.ndarray:
+        """For a category, the position among the `levels` of each of these rows."""
+        return _positions(pd.Series(self.grouped.evaluate(rows, state)), self.levels)
+
     @classmethod
     def of(cls, fit: BaseFit, variable: str, groups: int | Sequence[float] | None, trend: bool | None) -> Self:
         """The forms that suit the way in which the analysis's own formula has the exposure."""

@@ -94,8 +94,16 @@ class KaplanMeier(Requested):
         estimates, from_engines = layout.estimate(fitted, statistic, 3, self.variance, alpha)
         eventless = _before_any_event(curve_keys(settings, times), estimates["estimate"], start or 0.0)
         notices = [*groups.warnings, *eventless, *from_engines, *verdict]
-        time = fitted.plan.formula.response[-2].name
-        return layout.result(estimates, notices, whole_curves, estimator="Kaplan-Meier", time=time, alpha=alpha)
+        at_risk = [people[fitted.copies[0].label].at_risk(group, time) for group in every for time in times]
+        return layout.result(
+            estimates,
+            notices,
+            whole_curves,
+            estimator="Kaplan-Meier",
+            formula=fitted.plan.formula,
+            alpha=alpha,
+            at_risk=at_risk,
+        )
 
     def _shown(self, groups: dict[str, Any]) -> list[int]:
         """The positions, among all the groups, of those that get a curve."""
@@ -122,6 +130,12 @@ class _People:
         values, time = whole.values[self._rows], whole.time[self._rows]
         self.response = replace(whole, values=values, time=time, entry=entry, strata=self._group, offset=None)
         """Their outcome, in which each group is a stratum."""
+
+    def at_risk(self, group: int, time: float) -> int:
+        """The number of the group's people who have entered by this time, and have not left before it."""
+        followed = (self._group == group) & (np.asarray(self.response.time) * (1 + ROUNDING) >= time)
+        entry = self.response.entry
+        return int(np.count_nonzero(followed if entry is None else followed & (entry <= time * (1 + ROUNDING))))
 
     def curve(self, group: int, times: np.ndarray, start: float | None) -> "_ProductLimit":
         own = self._group == group

@@ -120,8 +120,9 @@ def estimate_survival(
 
     estimates, from_engines = layout.estimate(fitted, statistic, held, variance, alpha)
     notices = [*covariates.outside_range(varied), *covariates.unreal_people(varied, {}), *from_engines, *verdict]
-    time = fitted.plan.formula.response[-2].name
-    return layout.result(estimates, notices, whole_curves, estimator="Standardized", time=time, alpha=alpha)
+    return layout.result(
+        estimates, notices, whole_curves, estimator="Standardized", formula=fitted.plan.formula, alpha=alpha
+    )
 
 
 class _CovariatesAndStrata(Covariates):

@@ -96,9 +96,13 @@ class Covariates:
                 "both in the formula from one variable, as in age + I(age^2), so that they change together.",
             )
             for variable in changed
-            for other in self.coding.variables
-            if other not in changed and self._are_tied(variable, other)
+            for other in self.tied_to(variable)
+            if other not in changed
         ]
+
+    def tied_to(self, variable: str) -> list[str]:
+        """The other covariates that follow from this one, or that it follows from."""
+        return [other for other in self.coding.variables if other != variable and self._are_tied(variable, other)]
 
     def unreal_people(self, settings: Mapping[str, Sequence[Any]], groups: Mapping[str, Any]) -> list[Notice]:
         """Warn if the `settings` make people who cannot exist. `groups` holds any `by` variables' values."""

@@ -1,0 +1,196 @@
+"""Each number in a report or a terminal says what it is, and reads the same wherever it stands."""
+
+import re
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from recipe_text import write_recipe
+from synthetic import people, survey
+
+from workbench import exposure_table, regress, run_recipe
+from workbench.cli.console import print_estimates
+from workbench.errors import RecipeError
+from workbench.presentation.blocks import Paragraph, Picture, Table, with_whole_brackets
+from workbench.presentation.exposures import ShownExposure
+from workbench.presentation.labels import Label
+from workbench.presentation.numbers import Estimate, brief_interval, interval, p_cell, p_text
+from workbench.recipe.report_contents import report_contents
+from workbench.report.assembly import assemble
+from workbench.report.cohort import cohorts
+from workbench.results.result import exposure_in
+
+SMALL = people(1).assign(grams=lambda frame: 5000 + 1000 * frame["age"])
+SMALL.loc[::40, "x"] = np.nan
+DESIGN = {"adapter": "file", "weights": "w", "strata": "stratum", "psu": "psu", "where": ["1.1 <= span < 3"]}
+LABELS = {
+    "grams": {"label": "Fat", "per": 1000, "unit": "per kg"},
+    "event": {"label": "Death from stroke"},
+    "group": {"label": "Area", "levels": {"a": "north", "b": "south", "c": "west"}},
+}
+
+
+class Report:
+    def __init__(self, folder, recipe):
+        SMALL.to_csv(folder / "small.csv", index=False)
+        people(2, 1200, 12).eval("grams = 5000 + 1000 * age").to_csv(folder / "large.csv", index=False)
+        used = ["small", "large"] if "surrogates" in recipe else ["small"]
+        recipe["samples"] = {name: DESIGN | {"path": str(folder / f"{name}.csv")} for name in used}
+        self.run, self.figures = run_recipe(write_recipe(folder / "study.toml", recipe)), {}
+        self.contents = report_contents(self.run, {})
+        self.manuscript = assemble(self.contents, self).manuscript
+        self.prose = " ".join(block.text for block in self.manuscript if isinstance(block, Paragraph))
+        self.screen = " ".join(repr(self.run).split())
+
+    def add(self, name, figure, caption, dpi=None):
+        self.figures[name] = [text.get_text() for text in figure.findobj(Text)]
+        return Picture(caption, name, b"", b"", 1)
+
+    def table(self, words):
+        return next(block for block in self.manuscript if isinstance(block, Table) and words in block.caption)
+
+
+@pytest.fixture(scope="module")
+def borrowing(tmp_path_factory):
+    """The exposure is not the costly variable, and the direct analysis finds its variance in another way."""
+    main = {"method": "pooled", "internal": "small", "external": ["large"], "variance": {"internal": "jackknife"}}
+    recipe = {
+        "model": {"formula": "gaussian ~ x + grams + group", "family": "gaussian"},
+        "surrogates": {"x": {"predictor": "proxy", "from": ["z"]}},
+        "labels": {name: LABELS[name] for name in ("grams", "group")},
+        "analyses": {"main": main, "own": {"method": "direct", "internal": "small"}},
+        "exposures": {"fat": {"analysis": "main", "variable": "grams", "groups": 3, "describe": True, "curve": True}},
+        "margins": {"at": {"analysis": "own", "variable": "grams", "at": [4000, 6000]}},
+    }
+    return Report(tmp_path_factory.mktemp("borrowing"), recipe)
+
+
+@pytest.fixture(scope="module")
+def survival(tmp_path_factory):
+    recipe = {
+        "model": {"formula": "Surv(time, event) ~ rcs(grams, 3) + heavy + group + x", "family": "cox"},
+        "labels": LABELS,
+        "all_samples": {"derive": {"heavy": "grams > 5500"}},
+        "analyses": {"main": {"method": "direct", "internal": "small"}},
+        "kaplan_meier": {"km": {"analysis": "main", "variable": "group", "times": [0, 2, 4]}},
+    }
+    return Report(tmp_path_factory.mktemp("survival"), recipe)
+
+
+def analysed():
+    return SMALL.query("1.1 <= span < 3").dropna()
+
+
+def test_survival_names_its_event_and_who_is_censored(survival):
+    table = survival.table("Kaplan-Meier")
+    assert table.caption == "Kaplan-Meier survival by area, with death from stroke as the event."
+    assert table.header[-1] == "Event-free survival, % (95% CI)"
+    assert "censored" in table.notes[0] and table.notes[0] in survival.prose
+    assert any("Event: Death from stroke" in text for text in survival.figures["kaplan_meier_km"])
+    assert len({len(decimals) for row in table.rows for decimals in re.findall(r"\.(\d+)", row[-1])}) == 1
+
+
+def test_a_kaplan_meier_figure_has_the_numbers_at_risk(survival):
+    groups = analysed().groupby("group")["time"]
+    expected = [str((times >= time).sum()) for _, times in groups for time in (0, 2, 4)]
+    texts = survival.figures["kaplan_meier_km"]
+    assert any(texts[start : start + len(expected)] == expected for start in range(len(texts)))
+    assert "North" in texts
+
+
+def test_the_manuscript_has_the_result_of_the_test_of_proportional_hazards(survival):
+    p_value = survival.run.results["proportional_hazards"]["main"].table["p_value"].iloc[-1]
+    assert f"score test. It gave {p_text(p_value)} for all terms together" in survival.prose
+    assert survival.table("proportional hazards").rows[-1] == ["All terms", p_cell(p_value)]
+
+
+def test_the_opening_curve_says_what_it_leaves_out(survival):
+    figure = next(block for block in survival.manuscript if isinstance(block, Picture))
+    assert "holds fat over 5500 fixed, although that changes with fat" in figure.caption
+
+
+def test_the_methods_give_the_design_and_the_conditions_once(borrowing):
+    psus, strata = len(analysed().groupby(["stratum", "psu"])), analysed()["stratum"].nunique()
+    design = f"{psus} primary sampling units (PSUs) within {strata} strata, and their variance had {psus - strata} deg"
+    assert design in borrowing.prose
+    assert "people in every sample had to meet these conditions: span 1.1 to under 3." in borrowing.prose
+    assert borrowing.prose.count("had to meet") == 1
+
+
+def test_the_cohort_diagram_counts_the_eligible(survival):
+    boxes = next(cohorts(survival.contents)).boxes(survival.contents.labels)
+    assert boxes[2] == [f"{len(SMALL.query('1.1 <= span < 3'))} eligible"]
+    assert boxes[3][0] == f"{SMALL.query('1.1 <= span < 3')['x'].isna().sum()} left out"
+
+
+def test_each_test_of_conflict_says_which_it_is(borrowing):
+    own = p_text(borrowing.run.fits["main"].conflict.p_value)
+    exposure = exposure_in(borrowing.run.results["exposures"]["fat"])
+    of_table = f"({p_text(exposure.conflict.p_value)}, adjusted for {len(exposure.fits.every_fit)} tests)"
+    assert of_table in borrowing.screen and f"adjustment, which found no conflict {of_table}" in borrowing.prose
+    assert (
+        f"one overall test, under which p < 0.01 is a conflict. The surveys show no conflict ({own})" in borrowing.prose
+    )
+    assert "is of this model alone" in " ".join(borrowing.table("with and without borrowing").notes)
+
+
+def test_tables_say_when_the_same_estimate_has_another_variance(borrowing):
+    for caption in ("with and without borrowing", "in each analysis", "in every analysis"):
+        notes = " ".join(borrowing.table(caption).notes)
+        assert "jackknife" in notes and "Taylor linearization" in notes
+
+
+def test_other_analyses_are_read_for_the_exposure_and_not_the_costly_variable(borrowing):
+    assert borrowing.table("in each analysis").caption.startswith("Fat, per kg")
+    assert re.search(r"own: mean difference [^:]* for fat, per kg", borrowing.screen)
+
+
+def test_the_terminal_gives_the_survey_alone_and_values_in_their_units(borrowing):
+    alone = Estimate(
+        *1000
+        * borrowing.run.fits["main"].alone.tidy().set_index("term").loc["grams", ["estimate", "conf_low", "conf_high"]]
+    )
+    assert f"In small alone: mean difference {alone.point} (95% CI {alone.interval}) per kg." in borrowing.screen
+    assert "Fat 4 kg" in borrowing.screen and re.search(r"against \d\.\d\d? kg,", borrowing.screen)
+
+
+def test_rows_are_named_as_a_journal_names_them(borrowing):
+    assert [heading[:2] for heading in borrowing.table("Characteristics").header[2:5]] == ["T1", "T2", "T3"]
+    assert "x, mean (SE)" in [row[0] for row in borrowing.table("Characteristics").rows]
+    curve = borrowing.table("by fat (kg), against")
+    assert len(curve.rows) > 4 and {float(row[0]) % 0.5 for row in curve.rows if "reference" not in row[1]} == {0}
+
+
+@pytest.mark.parametrize(("sign", "way"), [(1, "rising"), (-1, "falling")])
+def test_a_headline_that_has_only_a_trend_gives_its_direction(sign, way):
+    frame = people(3, strata=30).assign(wave=np.arange(600) % 8)
+    noise = frame["gaussian"] - frame.groupby("wave")["gaussian"].transform("mean")
+    fit = regress("y ~ C(wave)", survey(frame.assign(y=noise + sign * 0.06 * frame["wave"], w=1.0)), family="gaussian")
+    shown = ShownExposure(exposure_in(exposure_table(fit, "wave", trend=True)), {}, {})
+    assert f"showed a {way} trend" in shown.sentence and "no clear association" not in shown.sentence
+    assert f"From each level to the next, the mean difference was {sign * 0.06:.2f} (" in shown.sentence
+    assert shown.table().header[-1] == "Unadjusted"
+
+
+def test_a_number_reads_the_same_in_a_sentence_and_in_a_table():
+    albumin = Estimate(1.2162, 1.1851, 1.2481)
+    assert str(albumin) == interval(albumin, 2) == "1.22 (1.19 to 1.25)"
+    assert [p_text(p_value) for p_value in (0.546, 0.036)] == [f"p = {p_cell(0.546)}", "p = 0.036"]
+    near_zero = Estimate(-0.001, -0.4, -0.0001)
+    assert not [text for text in (str(near_zero), interval(near_zero, 2), brief_interval(near_zero)) if "-0.00" in text]
+
+
+def test_an_interval_or_a_groups_limits_never_break_across_lines(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    cell = "1.00023 (1.00002, 1.00043)"
+    print_estimates(
+        ["Odds ratio (95% CI)", *"ABC"], [["  Urine albumin-to-creatinine ratio, per doubling", *[cell] * 3]]
+    )
+    printed = capsys.readouterr().out
+    assert printed.count(cell) == 3 and max(map(len, printed.splitlines())) <= 80
+    assert with_whole_brackets("Q2 (>0.17 to 0.27)").split(" ") == ["Q2", "(>0.17\xa0to\xa00.27)"]
+
+
+def test_a_label_that_is_only_text_is_shown_the_form_to_take():
+    with pytest.raises(RecipeError, match=r'labels.age: give a table, as in \{ label = "Age"'):
+        Label.parse("Age", "labels.age")
