@@ -28,6 +28,7 @@ class Covariates:
         self._copies = fitted.copies
         self.rows = fitted.copies[0].rows.frame
         self.coding = fitted.plan.model.coding(self.rows, fitted.state)
+        self._ties: dict[str, list[str]] = {}
 
     def levels(self, variable: str) -> list[Any] | None:
         """The values of a variable that the model takes as a category, the reference first. None for a number."""
@@ -102,21 +103,23 @@ class Covariates:
 
     def tied_to(self, variable: str) -> list[str]:
         """The other covariates that follow from this one, or that it follows from."""
-        return [other for other in self.coding.variables if other != variable and self._are_tied(variable, other)]
+        if variable not in self._ties:
+            others = (other for other in self.coding.variables if other != variable)
+            self._ties[variable] = [
+                each for each in others if self._follows(each, variable) or self._follows(variable, each)
+            ]
+        return self._ties[variable]
 
     def unreal_people(self, settings: Mapping[str, Sequence[Any]], groups: Mapping[str, Any]) -> list[Notice]:
         """Warn if the `settings` make people who cannot exist. `groups` holds any `by` variables' values."""
         others = {name: values for name, values in groups.items() if name not in self.coding.variables}
-        rows = self.rows[list(self.coding.variables)].assign(**others).dropna()
-        notices = self.left_behind(settings)
-        # A covariate that follows from one that is set has just been named.
-        tied = [name for name in self.coding.variables if any(self._are_tied(each, name) for each in settings)]
-        rows = rows.drop(columns=set(tied) - set(settings))
+        # A covariate that follows from one that is set has a warning of its own.
+        notices, tied = self.left_behind(settings), {other for each in settings for other in self.tied_to(each)}
+        rows = {name: self.rows[name] for name in self.coding.variables if name in settings or name not in tied}
+        if others:
+            rows = dict(pd.DataFrame(rows).assign(**others).dropna().items())
         notices += outside_groups(rows, settings, [name for name in groups if name in rows])
         return notices + impossible_combinations(rows, settings)
-
-    def _are_tied(self, variable: str, other: str) -> bool:
-        return self._follows(other, variable) or self._follows(variable, other)
 
     def _follows(self, variable: str, source: str) -> bool:
         """Whether a variable is known to be derived from `source`, or is plainly a function of it."""
@@ -156,7 +159,9 @@ def _as_numbers(values: pd.Series) -> np.ndarray:
 
 
 def _is_product(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
-    return bool(np.count_nonzero(values) >= _ENOUGH_CHANCES) and np.allclose(values, first * 1.0 * second, atol=0)
+    product = first * 1.0 * second
+    agrees = (np.abs(values - product) <= 1e-5 * np.abs(product)).all()
+    return bool(agrees and np.count_nonzero(values) >= _ENOUGH_CHANCES)
 
 
 def _is_function_of(values: np.ndarray, source: np.ndarray) -> bool:

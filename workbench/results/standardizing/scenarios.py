@@ -1,5 +1,6 @@
 """A margin as a statistic: sum w F mu(x with a variable set) / sum w F, over the internal rows of a group."""
 
+import copy
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -26,12 +27,13 @@ class Scenarios:
         self._constant = [index for index, names in enumerate(made_of) if names and names <= changed]
         self._mixed = [index for index, names in enumerate(made_of) if names & changed and names - changed]
         values = {name: coding.typed_values(name, [setting[name] for setting in settings]) for name in changed}
-        self._untouched_x = coding.keep(self._untouched).x(rows)
+        # A sparse product would otherwise copy the columns into this order for every setting.
+        self._untouched_x = np.ascontiguousarray(coding.keep(self._untouched).x(rows))
         self._constant_x = coding.keep(self._constant).x(pd.DataFrame(values, range(len(settings))))
-        self._mixed_x, self._offsets = [], []
+        self._mixed_x, self._offsets, mixed = [], [], coding.keep(self._mixed)
         for setting in settings:
             as_set = coding.with_values(rows, setting) if self._mixed or coding.formula.offsets else rows
-            self._mixed_x.append(coding.keep(self._mixed).x(as_set))
+            self._mixed_x.append(mixed.x(as_set))
             self._offsets.append(coding.offset(as_set))
 
     def linear_predictors(self, coefficients: np.ndarray) -> Iterator[np.ndarray]:
@@ -49,7 +51,8 @@ class Scenarios:
         totals = np.empty((weights.shape[0], self.size))
         totals[:, self._untouched] = weights @ self._untouched_x
         totals[:, self._constant] = weights.sum(axis=1)[:, None] * self._constant_x[setting]
-        totals[:, self._mixed] = weights @ self._mixed_x[setting]
+        if self._mixed:
+            totals[:, self._mixed] = weights @ self._mixed_x[setting]
         return totals
 
 
@@ -146,4 +149,6 @@ class StandardizedMeans(Statistic):
 
 def _times(groups: csr_array, values: np.ndarray) -> csr_array:
     """A matrix of (groups, rows) with each row's entries multiplied by its value."""
-    return csr_array((groups.data * values[groups.indices], groups.indices, groups.indptr), groups.shape)
+    product = copy.copy(groups)
+    product.data = groups.data * values.take(groups.indices)
+    return product
