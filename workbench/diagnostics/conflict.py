@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -53,27 +54,38 @@ class ConflictTest:
         self._models = models
         self._remembered: dict[tuple[tuple[str, float], ...], Conflict] = {}
 
-    def under(self, tolerance: dict[str, float]) -> Conflict:
+    def under(self, tolerance: Mapping[str, float]) -> Conflict:
         """The verdict if each external sample had this tolerance."""
         if (key := tuple(tolerance.items())) not in self._remembered:
-            models = (replace(each, plan=replace(each.plan, tolerance=tolerance)) for each in self._models)
-            self._remembered[key] = Conflict.among([compare_surveys(each)[0] for each in models])
+            self._remembered[key] = Conflict.among([each.compare(tolerance) for each in self._pairs])
         return self._remembered[key]
 
+    @cached_property
+    def _pairs(self) -> list["SurveyPairs"]:
+        return [SurveyPairs(each) for each in self._models]
 
-def compare_surveys(fitted: FittedModel) -> tuple[dict[str, Comparison], dict[str, str]]:
-    """Each external sample's surrogate fit against the internal one; and the reason, for any that has no fit."""
-    comparisons, not_compared = {}, {}
-    copies = [
-        (own.method.surrogate_fits, each.sources) for own, each in zip(fitted.calibrated, fitted.copies, strict=True)
-    ]
-    for name in fitted.plan.external:
-        try:
-            pair = TwoFits.of_copies([TwoFits.of(fits, name, sources) for fits, sources in copies])
-        except ModelError as error:
-            not_compared[name] = error.message
-            continue
-        is_free = np.isin(pair.basis.names, fitted.free.get(name, ()))
-        comparison = pair.compare(is_free, fitted.plan.tolerance.get(name, 0.0))
-        comparisons[name] = replace(comparison, has_fall_back=not copies[0][0].standing_for_population)
-    return comparisons, not_compared
+
+class SurveyPairs:
+    """Each external sample's surrogate fit beside the internal one. No tolerance changes these fits."""
+
+    def __init__(self, fitted: FittedModel) -> None:
+        self._fitted, self._pairs = fitted, {}
+        self.not_compared: dict[str, str] = {}
+        """The external samples that have no fit of their own, with the reason."""
+        fits = [each.method.surrogate_fits for each in fitted.calibrated]
+        self._has_fall_back = not any(each.standing_for_population for each in fits)
+        for name in fitted.plan.external:
+            try:
+                copies = [TwoFits.of(each, name, copy.sources) for each, copy in zip(fits, fitted.copies, strict=True)]
+                self._pairs[name] = TwoFits.of_copies(copies)
+            except ModelError as error:
+                self.not_compared[name] = error.message
+
+    def compare(self, tolerance: Mapping[str, float]) -> dict[str, Comparison]:
+        """The tests of each pair, under the tolerance of its external sample."""
+        comparisons = {}
+        for name, pair in self._pairs.items():
+            is_free = np.isin(pair.basis.names, self._fitted.free.get(name, ()))
+            comparison = pair.compare(is_free, tolerance.get(name, 0.0))
+            comparisons[name] = replace(comparison, has_fall_back=self._has_fall_back)
+        return comparisons

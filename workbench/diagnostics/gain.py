@@ -17,7 +17,7 @@ from ..presentation.text import Text
 from .alignment_effect import AlignmentDiagnostics
 from .balance import balance, weighted_means
 from .comparability import Comparison
-from .conflict import Conflict, compare_surveys
+from .conflict import Conflict, SurveyPairs
 from .predictor_quality import predictor_quality
 from .shift import shift_table
 
@@ -105,7 +105,8 @@ class Diagnostics(SampleDiagnostics):
             relative = variances / np.diag(alone.covariance)
             gain = {"relative_variance": relative, "equivalent_n": n / relative}
             shares = {name: part / variances for name, part in parts.items()}
-        comparisons, not_compared = compare_surveys(fitted)
+        pairs = SurveyPairs(fitted)
+        comparisons = pairs.compare(fitted.plan.tolerance)
         conflict = Conflict.among([comparisons])
         # Several fits share the samples' diagnostics, so each takes copies that its user is free to change.
         return cls(
@@ -116,7 +117,7 @@ class Diagnostics(SampleDiagnostics):
             frames={name: frame.copy(deep=False) for name, frame in samples.frames.items()},
             base_weights=dict(samples.base_weights),
             comparisons=comparisons,
-            not_compared=not_compared,
+            not_compared=pairs.not_compared,
             conflict=conflict,
             shift=shift_table(fitted, uncertainty, conflict),
             gain=pd.DataFrame(gain, terms),

@@ -13,7 +13,7 @@ import pandas as pd
 from ..design.flow import FlowStep
 from ..design.reweighting.steps import Step
 from ..design.survey import Survey
-from ..diagnostics.conflict import Conflict, ConflictTest, compare_surveys
+from ..diagnostics.conflict import Conflict, ConflictTest
 from ..diagnostics.gain import Diagnostics
 from ..diagnostics.shift import shift_table
 from ..errors import ModelError, Notice, did_you_mean, warn
@@ -271,7 +271,7 @@ class BaseFit:
             return self._diagnostics.conflict
         if not self.fitted.calibrated:
             raise ModelError("A direct fit borrows nothing, so it has no shift and no conflict.")
-        return Conflict.among([compare_surveys(self.fitted)[0]])
+        return ConflictTest([self.fitted]).under(self.plan.tolerance)
 
     @property
     def reported(self) -> Self:

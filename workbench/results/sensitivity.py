@@ -100,7 +100,7 @@ class Sensitivity:
     @cached_property
     def _grid(self) -> list[float]:
         """Tolerances that lead from the calibrated fit to nearly the direct one. Each is 0.05 times a power of 2."""
-        self.at(0)
+        self._check_samples()
         fits = self._fitted.calibrated[0].method.surrogate_fits
         sampling, unit = (
             np.sum(fits.internal.information * each) for each in (fits.internal.covariance, fits.unit_tolerance)
@@ -108,12 +108,15 @@ class Sensitivity:
         middle = round(np.log2(np.sqrt(sampling / unit) / RECOMMENDED)) if sampling > 0 else 0
         return [RECOMMENDED * 2.0 ** (middle + each) for each in DOUBLINGS]
 
-    def _by_sample(self, tolerance: float) -> dict[str, float]:
+    def _check_samples(self) -> None:
         if not self.samples:
             raise ModelError(
                 "The fit borrows from no other survey, so it has no sensitivity to a difference between surveys.",
                 "A direct fit, or a subsample that is calibrated to its own survey, needs no tolerance.",
             )
+
+    def _by_sample(self, tolerance: float) -> dict[str, float]:
+        self._check_samples()
         plan = self._fitted.plan
         return parse_tolerance({**plan.tolerance, **dict.fromkeys(self.samples, tolerance)}, plan.external)
 
