@@ -60,8 +60,7 @@ def _refit(
     plan = replace(plan, surrogates=surrogates)
     if not surrogates:
         plan = replace(plan.without_borrowing(), align={})
-    factors = [factor.name for each in (plan.formula, *plan.align.values()) for factor in each.factors]
-    names = {INTERCEPT, *variables, *plan.internal_variables, *factors, *(f"{name}_predicted" for name in surrogates)}
+    names = {INTERCEPT, *plan.names}
     plan = replace(
         plan,
         levels={name: listed for name, listed in plan.levels.items() if name in names},

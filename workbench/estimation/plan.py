@@ -203,6 +203,13 @@ class Plan:
         named = [name for condition in self.where for name in Expression(condition).variables]
         return tuple(dict.fromkeys([*named, *filter(None, [self.by])]))
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables and factors of the analysis, and the names that its predictions would take."""
+        factors = [factor.name for formula in (self.formula, *self.align.values()) for factor in formula.factors]
+        predictions = [f"{name}_predicted" for name in self.surrogates]
+        return (*self.internal_variables, *self.domain_variables, *factors, *predictions)
+
     def variables_of(self, sample: str) -> tuple[str, ...]:
         if sample == self.internal:
             return self.internal_variables

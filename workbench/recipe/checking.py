@@ -226,7 +226,7 @@ class Recipe:
 
     def _drop_unused_keys(self, analysed: Collection[str]) -> None:
         """A key about a variable that no model uses is an error in this recipe, and is dropped if it is inherited."""
-        names, kept = [name for plan in self.plans.values() for name in _names_in(plan)], {}
+        names, kept = [name for plan in self.plans.values() for name in plan.names], {}
         described = [name for table in self.spec.tables.values() for name in table.used_variables]
         described += [name for _, request in self.spec.requests for name in request.further_variables]
         described += [name for sample in self.spec.samples for name in self.samples.raked_on(sample)]
@@ -271,26 +271,15 @@ class Recipe:
                     )
 
 
-def _names_in(plan: Plan) -> list[str]:
-    """The variables and factors of an analysis, and the names that its predictions would take."""
-    factors = [factor.name for formula in (plan.formula, *plan.align.values()) for factor in formula.factors]
-    return [
-        *plan.internal_variables,
-        *plan.domain_variables,
-        *factors,
-        *(f"{name}_predicted" for name in plan.surrogates),
-    ]
-
-
 def _free_but_unused(plan: Plan) -> list[str]:
     """The names under `free` that could be variables, but are none of this analysis's."""
-    used = (INTERCEPT, *_names_in(plan))
+    used = (INTERCEPT, *plan.names)
     return [name for names in plan.free.values() for name in names if name.isidentifier() and name not in used]
 
 
 def _with_own_levels(plan: Plan) -> Plan:
     """An analysis takes, from the recipe's levels, those of its own variables."""
-    return replace(plan, levels={name: listed for name, listed in plan.levels.items() if name in _names_in(plan)})
+    return replace(plan, levels={name: listed for name, listed in plan.levels.items() if name in plan.names})
 
 
 def _needed_as_numbers(plan: Plan) -> set[str]:
