@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import unquote, urlsplit
@@ -12,6 +13,9 @@ from pydantic import Field, model_validator
 from workbench import Adapter, Request
 from workbench.data import OneOrMany, RawVariable, ReadOptions, RemoteFile, Table, ValueLabels
 from workbench.errors import DataError, Notice, RecipeError, did_you_mean, listing
+
+LONGEST_LABEL = 80
+"""Stata's limit. A longer label is a whole question, which no table has room for."""
 
 
 class Place(ReadOptions):
@@ -167,6 +171,15 @@ class File(Place, Adapter):
     def available(self, request: Request) -> Mapping[str, str]:
         tables = [place.open(request) for place in [self, *self.join]]
         return {name: table.labels.get(name, "") for table in tables for name in table.names}
+
+    def codebook(self, request: Request) -> Mapping[str, RawVariable]:
+        labels = {}
+        for place in reversed([self, *self.join]):
+            table = place.open(replace(request, notices=[]))
+            labels |= {
+                name: table.labels.get(str(table.find(name)), "") for name in request.columns if table.find(name)
+            }
+        return {name: RawVariable(text) for name, text in labels.items() if 0 < len(text) <= LONGEST_LABEL}
 
     def raw_variables(self, request: Request) -> Mapping[str, RawVariable]:
         described: dict[str, RawVariable] = {}

@@ -45,7 +45,8 @@ def codebook(columns: Iterable[str]) -> dict[str, RawVariable]:
     for name in columns:
         if horizon := _HORIZON.fullmatch(name):
             unit = "year" if horizon[2] == "y" else "month"
-            found[name] = RawVariable(f"Death within {horizon[1]} {unit}{'' if horizon[1] == '1' else 's'}")
+            words = f"Death within {horizon[1]} {unit}{'' if horizon[1] == '1' else 's'}"
+            found[name] = RawVariable(words, value_labels={0: "no", 1: "yes"})
         elif name == "followup_years":
             found[name] = RawVariable("Years of follow-up")
     return found
@@ -112,13 +113,13 @@ def variable(survey: str, records: pd.DataFrame, name: str, request: Request) ->
         followed, limit = _months(survey, records, request.wave), count * (12 if unit == "y" else 1)
     dead, alive = records["MORTSTAT"] == 1, records["MORTSTAT"] == 0
     cases = [dead & (followed <= limit), (dead & (followed > limit)) | (alive & (followed >= limit))]
-    if short := int((alive & (followed < limit)).sum()):
+    if (alive & (followed < limit)).any():
         message = (
-            f"{name} is unknown for {short:,} survivors of {request.wave}, whose follow-up ends in {LAST_YEAR}. They "
-            "leave the analysis and those who died stay, which overstates the risk. Use a shorter horizon, earlier "
-            "years, or Surv(followup_years, died)."
+            f"Follow-up ends in {LAST_YEAR}, too soon for some or all of the survivors of {request.wave} to have a "
+            f"value of {name}. They leave the analysis and those who died stay, which overstates the risk. Use a "
+            "shorter horizon, earlier years, or Surv(followup_years, died)."
         )
-        request.notices.append(Notice("horizon_past_follow_up", message))
+        request.notices.append(Notice("horizon_past_follow_up", message, about=name, detail=request.wave))
     return pd.Series(np.select(cases, [1.0, 0.0], np.nan), records.index)
 
 

@@ -12,7 +12,7 @@ from pandas.api.types import is_number
 from pydantic import Field, field_validator
 
 from workbench import Adapter, Request, Sampling
-from workbench.data import ValueLabels
+from workbench.data import RawVariable, ValueLabels
 from workbench.errors import DataError, Notice, RecipeError, did_you_mean, listing
 
 from ..ranges import expand_ranges
@@ -100,6 +100,10 @@ class Ipums(Adapter):
 
     def available(self, request: Request) -> Mapping[str, str]:
         return {name: variable.label for name, variable in self._codebook(request).variables.items()}
+
+    def codebook(self, request: Request) -> Mapping[str, RawVariable]:
+        labels = self.available(request) if request.columns else {}
+        return {name: RawVariable(labels[name.upper()]) for name in request.columns if name.upper() in labels}
 
     def read(self, request: Request) -> pd.DataFrame:
         codebook = self._codebook(request)

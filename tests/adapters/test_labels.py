@@ -189,6 +189,7 @@ def test_an_outcome_of_0_and_1_is_doubted_only_if_its_labels_make_0_the_event(ou
     pyreadstat.write_dta(CODED.assign(ill=CODED.ill - 1), "data.dta", variable_value_labels={"ill": labels})
     done = run(f"{outcome} ~ y", family=family)
     assert [notice.code for notice in done.warnings] == ["outcome_as_codes"] * warned
+    assert f"read as its codes: 0 = {labels[0]}, 1 = {labels[1]}." in " ".join(repr(done).split())
 
 
 def test_samples_that_code_an_outcome_differently_are_named():
@@ -368,3 +369,13 @@ def test_a_fill_that_makes_a_new_level_of_text_is_doubted():
 def test_a_warning_says_its_place_once():
     CODED.to_csv("data.csv")
     assert run("y ~ bmi", path="data.csv").warnings[0].message.startswith("In s, bmi has 996")
+
+
+@pytest.mark.parametrize("ending", ["dta", "sav", "xpt"])
+def test_a_files_variable_labels_are_the_reports_unless_the_recipe_has_its_own(ending):
+    write = getattr(pyreadstat, {"xpt": "write_xport"}.get(ending, f"write_{ending}"))
+    labels = {"y": "Blood pressure", "age": "Age last birthday", "ill": "Sex"}
+    write(CODED.assign(ill=CODED.ill - 1), f"data.{ending}", column_labels=labels)
+    found = vocabulary(run("Y ~ age + ill", '[labels]\nage.label = "Age"', f"data.{ending}"))
+    assert [found[name].label for name in ("Y", "age", "ill")] == ["Blood pressure", "Age", "Sex"]
+    assert not found["ill"].levels, "Nothing says that 0 is no and 1 is yes."

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from loading import load, loader
 
+from workbench import run_recipe
 from workbench.errors import DataError
 
 
@@ -58,3 +59,21 @@ def test_years_and_cycles_may_be_ranges():
     ]
     cycles = loader([], adapter="mortality", survey="nhanes", cycles="2015..2018").adapter.waves()
     assert cycles == ["2015-2016", "2017-2018"]
+
+
+@pytest.mark.parametrize("outcome", ["died_10y", "dead"])
+def test_a_long_horizon_draws_one_warning_with_the_count_of_the_analysis(outcome, tmp_path):
+    (tmp_path / "recipe.toml").write_text(f"""
+        model = {{ formula = "{outcome} ~ age", family = "binomial" }}
+        analyses.a = {{ method = "direct", internal = "s", where = "age >= 50" }}
+        [samples.s]
+        adapter = "nhanes"
+        cycles = ["2005-2006", "2011-2012", "2013-2014"]
+        where = "linkage_eligible"
+        derive.dead = "died_10y == 1"
+        """)
+    run = run_recipe(tmp_path / "recipe.toml", demo=True)
+    people = run.samples["s"].survey.frame.query("age >= 50 and linkage_eligible == 1")
+    (message,) = [each.message for each in run.warnings if each.code in ("horizon_past_follow_up", "many_unknown")]
+    assert f"loses {people.died_10y.isna().sum():,} of {len(people):,} people" in message
+    assert "survivors of 2011-2012, 2013-2014 " in message

@@ -26,3 +26,13 @@ def test_the_measures_and_their_monte_carlo_errors_are_those_of_repeated_studies
         spread = studies[name].std()
         assert abs(studies[name].mean() - value) < 4 * spread / np.sqrt(300)
         assert 0.88 < studies[f"{name}_mc_error"].mean() / spread < 1.14
+
+
+def test_a_coverage_of_100_percent_still_has_a_monte_carlo_error():
+    def error(missed):
+        estimate = 2 + np.linspace(-0.5, 0.5, 20)[:, None] + 9 * (np.arange(20) < missed)[:, None]
+        values = {"estimate": estimate, "alone": estimate, "std_error": np.ones((20, 1))}
+        values |= {"conf_low": estimate - 1, "conf_high": estimate + 1}
+        return Cell("1", "a", TRUTH, list(range(20)), values, Counter(), Counter()).table()["coverage_pct_mc_error"][0]
+
+    assert (round(error(0), 1), round(error(1), 1)) == (3.4, 5.0)

@@ -31,6 +31,7 @@ def check(
     from ..recipe.checking import within
     from ..recipe.labelled_outcomes import outcome_as_codes
     from ..recipe.runner import load_table_samples, open_recipe
+    from ..samples.censoring import counted_where_possible
     from ..screening.inputs import check_analysis, explained_by
     from ..screening.screen import COMPARISON_CODES, screen, screen_inputs
     from .results import print_flows
@@ -69,7 +70,7 @@ def check(
         surveys = {table_plan.sample: sample.survey}
         table, _ = screen(surveys, table_plan.options.used_variables, list(table_plan.levels))
         _print_comparison(f"For the table {name}", table, surveys, demo)
-    print_notices(once_each(notices))
+    print_notices(counted_where_possible(once_each(notices)))
     if not notices:
         print_text("Nothing was flagged.")
 

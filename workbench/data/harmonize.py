@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..errors import DataError, Notice, RecipeError
-from ..expressions.equivalents import for_variable
+from ..expressions.equivalents import for_variable, is_expression
 from ..expressions.expression import Expression
 from . import codes
 from .adapter import Adapter, Request
@@ -223,7 +223,8 @@ class Harmonizer:
             with suppress(RecipeError):
                 if self._adapter.offers(column.upper(), self._wave):
                     suggestion += f" If it is a raw variable, write it in capitals, as {column.upper()}."
-            hint = f"{suggestion} If only another sample has it, give it a stand-in under [surrogates]."
+            stand_in = " If only another sample has it, give it a stand-in under [surrogates]."
+            hint = suggestion if is_expression(column) else suggestion + stand_in
             self._gaps.append(Gap(self._wave, f"The adapter '{self._adapter.name}' has no variable '{column}'.", hint))
         self._raw[column] = None
 

@@ -11,7 +11,7 @@ from ..expressions.syntax import quote
 from ..formula.levels import unknown_level_key
 from ..notices import once_each
 from ..screening.inputs import explained_by
-from ..screening.losses import MOST_LOST, many_unknown, some_periods_only
+from ..screening.losses import MOST_LOST, followed_too_briefly, many_unknown, some_periods_only
 from ..screening.screen import screen_inputs
 from .table_meaning import about_meaning
 from .table_plan import TablePlan
@@ -72,5 +72,6 @@ def _losses(plan: TablePlan, survey: Survey) -> Iterator[Notice]:
     for name in options.variables:
         known = grouped.complete_cases([name, *filter(None, [options.denominator.get(name)])])
         yield from some_periods_only(known)
+        yield from followed_too_briefly(known)
         if not shared or known.n < (1 - MOST_LOST) * grouped.n:
             yield from many_unknown(known)

@@ -46,6 +46,8 @@ class Documentation:
     levels: Mapping[str, str] = field(default_factory=dict)
     opposite: str = ""
     """For a variable of 0 and 1, the words for 0."""
+    codes_are_unlabelled: bool = False
+    """Whether a codebook names the variable and none of its values, so that 0 and 1 need not mean no and yes."""
     is_amount: bool = False
     """Whether the source declares that the values are amounts, and so no codes: by a unit, or in its codebook."""
 
@@ -65,6 +67,8 @@ class Provenance:
     """The values that a variable had before a derivation replaced it."""
     listed_levels: frozenset[tuple[str, ...]] = frozenset()
     """The lists of levels that the variables' maps give. Their order is no accident."""
+    censored: Mapping[str, str] = field(default_factory=dict)
+    """For each variable that is unknown where follow-up ended too soon, the adapter's account of that."""
     notes: tuple[str, ...] = ()
     """How the weights, strata and PSUs of a loaded survey were chosen, in words."""
     documentation: Mapping[str, Documentation] = field(default_factory=dict)

@@ -7,13 +7,16 @@ from ..errors import listing
 from ..samples.sample import Sample
 from ..system.files import toml_key
 from .checking import Recipe
+from .labelled_outcomes import reading_of_outcome
 
 
 def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) -> Iterator[str]:
-    """A sentence about the covariates whose value labels alone made them categories.
+    """Sentences about a labelled outcome, and the covariates whose value labels alone made them categories.
 
-    It is no warning, since the reading is nearly always the one meant. With two levels both readings fit alike.
+    They are no warning, since the reading is nearly always the one meant. With two levels both readings fit alike.
     """
+    plan = recipe.plans[analysis]
+    yield from reading_of_outcome(plan, samples[plan.internal].for_analysis(analysis))
     if names := categories_by_labels(recipe, analysis, samples):
         key = toml_key(names[0])
         yield (

@@ -66,10 +66,16 @@ def _documentation(
         yield adapter.wave_variable, Documentation(f"Survey {adapter.wave_variable}")
     for name in wave.sources.keys() & maps.keys():
         mapped = maps[name]
-        yield name, Documentation(mapped.label, mapped.unit, mapped.level_labels, mapped.opposite, bool(mapped.unit))
+        yield (
+            name,
+            Documentation(mapped.label, mapped.unit, mapped.level_labels, mapped.opposite, is_amount=bool(mapped.unit)),
+        )
     for name, each in adapter.codebook(replace(request, columns=tuple(raw))).items():
         levels = {label(code): words for code, words in each.value_labels.items()}
-        yield name, Documentation(each.label, levels=levels, is_amount=each.type == "number")
+        yield (
+            name,
+            Documentation(each.label, levels=levels, codes_are_unlabelled=not levels, is_amount=each.type == "number"),
+        )
 
 
 def _agreed(earlier: Documentation, later: Documentation) -> Documentation:

@@ -19,6 +19,7 @@ from ..errors import Notice, RecipeError
 from ..expressions.expression import Expression
 from ..expressions.syntax import variable_nodes
 from ..registry import Registry
+from .censoring import CENSORED, one_for_each_variable
 from .derivations import Derivations
 from .design_notes import design_notes, notes_by_analysis
 from .documented import provenance_of
@@ -154,7 +155,7 @@ class SampleLoader:
             whole = with_weights_of(designs) if weighted else next(iter(by_analysis.values()))
         if any(each.data is not whole.data for each in by_analysis.values()):
             whole = replace(whole, notes=notes_by_analysis(by_analysis))
-        notices = tuple(dict.fromkeys(request.notices))
+        notices = tuple(dict.fromkeys(one_for_each_variable(request.notices)))
         by_analysis = {name: replace(each, notices=notices) for name, each in by_analysis.items()}
         return replace(whole, notices=notices, analyses=by_analysis)
 
@@ -211,7 +212,10 @@ class SampleLoader:
 
         frame, wanted = stack(frames, designs), self._derivations.to_read(self.variables)
         documented = provenance_of(self.adapter, self._waves, frames, request, self._maps, self._own_maps, wanted)
-        provenance = self._derivations.recorded_in(documented, frame)
+        censored = {
+            each.about: each.message for each in one_for_each_variable(request.notices) if each.code == CENSORED
+        }
+        provenance = self._derivations.recorded_in(replace(documented, censored=censored), frame)
         unknown = self._derivations.apply(frame, request.notices)
         for term in self._terms:
             codes.refuse_ambiguous(term, frame)

@@ -63,20 +63,43 @@ def _variables_lacked(survey: Survey) -> dict[int, list[str]]:
     return lacking
 
 
+def followed_too_briefly(survey: Survey) -> Iterator[Notice]:
+    """Warn of those who lack a variable because their follow-up ended. No other value can stand for theirs."""
+    for name, account in survey.provenance.censored.items():
+        if lost := sum(count for step, count in survey.lost_to_unknown().items() if name in _causes(step, survey)):
+            eligible = survey.n + sum(survey.lost_to_unknown().values())
+            yield Notice(
+                "horizon_past_follow_up",
+                f"{survey.name} loses {lost:,} of {eligible:,} people ({lost / eligible:.0%}) to unknown values of "
+                f"{name}. {account}",
+                sample=str(survey.name),
+                about=name,
+                detail=f"{lost / eligible:.0%}",
+            )
+
+
+def _causes(step: FlowStep, survey: Survey) -> set[str]:
+    """The censored variables from which those that were unknown at this step are made."""
+    provenance = survey.provenance
+    return provenance.ingredients(step.unknown_variables) & set(provenance.censored) if provenance.censored else set()
+
+
 def many_unknown(survey: Survey) -> Iterator[Notice]:
     """Warn if unknown values remove many people. `survey` has been narrowed to the people whom the analysis uses.
 
-    Cycles or years that lack a variable altogether are left to `some_periods_only`.
+    Cycles or years that lack a variable altogether are left to `some_periods_only`, and censored variables to
+    `followed_too_briefly`.
     """
     lacking = list(_variables_lacked(survey))
     among = ~np.isin(survey.periods.number, lacking) if survey.periods and lacking else None
     lost = {step: count for step, count in survey.lost_to_unknown(among).items() if count}
+    lost = {step: count for step, count in lost.items() if not _causes(step, survey)}
     total = sum(lost.values())
     if total <= MOST_LOST * (total + survey.n):
         return
     steps = sorted(lost, key=lost.__getitem__, reverse=True)
     causes = listing(f"{' or '.join(step.unknown_variables) or step.reason} ({lost[step]:,})" for step in steps)
-    fewer_than_in_flow = total < sum(step.unknown for step in survey.flow)
+    fewer_than_in_flow = total < sum(step.unknown for step in survey.flow if not _causes(step, survey))
     note = ", not counting those whom another condition excludes" if fewer_than_in_flow else ""
     if lacking:
         note = ", in the cycles or years that are left"
@@ -110,6 +133,7 @@ def unknown_values(survey: Survey, for_borrowing: Collection[str]) -> Iterator[N
     """The warnings about the people lost to unknown values. Only borrowing needs the variables `for_borrowing`."""
     lost = {step.required: count for step, count in survey.lost_to_unknown().items() if step.required in for_borrowing}
     yield from some_periods_only(survey)
+    yield from followed_too_briefly(survey)
     total, many = sum(lost.values()), next(many_unknown(survey), None)
     keep = f'To keep those who lack only {listing(lost)}, set missing_stand_in = "keep".'
     if many is not None:

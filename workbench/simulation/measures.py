@@ -60,11 +60,11 @@ class Cell:
         return self.tabulate(
             bias_pct=self.bias_pct("estimate"),
             variance_ratio=_ratio(error**2, spread),
-            coverage_pct=_mean(100.0 * covered),
+            coverage_pct=_percentage(covered),
             relative_variance=self.relative_variance("estimate", "alone"),
             bias=_mean(estimate - truth),
             relative_mse=_ratio((estimate - truth) ** 2, (self.values["alone"] - truth) ** 2),
-            shifted_pct=_mean(100.0 * self.values.get("shifted", np.full(estimate.shape, np.nan))),
+            shifted_pct=_percentage(self.values.get("shifted", np.full(estimate.shape, np.nan))),
         ).assign(truth=truth, std_deviation=np.sqrt(_mean(spread)[0]), mean_std_error=_mean(error)[0])
 
     def tabulate(self, **measures: Measure) -> pd.DataFrame:
@@ -101,6 +101,13 @@ def _mean(values: np.ndarray) -> Measure:
     if len(values) < 2:
         return np.full(values.shape[1], np.nan), np.full(values.shape[1], np.nan)
     return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def _percentage(happened: np.ndarray) -> Measure:
+    """If it happened in all of the samples or in none, the error is that of half an exception, and not zero."""
+    (percent, error), count = _mean(100.0 * happened), len(happened)
+    exceptions = 0.5 / (count + 1)
+    return percent, np.maximum(error, 100 * np.sqrt(exceptions * (1 - exceptions) / max(count, 1)))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
