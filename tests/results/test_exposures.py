@@ -126,6 +126,62 @@ def test_given_cut_points_cut_a_stand_in_at_the_same_shares():
     assert_from(rows(exposure_table(regress("gaussian ~ x", SMALL), "x", groups=[-0.5, 1]), "group"), alone)
 
 
+@pytest.mark.parametrize(
+    ("groups", "cuts"), [([-1, 0, 1], "c(-1, 0, 1)"), (3, "coef(svyquantile(~x, des, 1:2 / 3, ci = FALSE))")]
+)
+def test_groups_closed_on_the_left_and_a_chosen_reference_agree_with_r(groups, cuts):
+    frame = FRAME.assign(x=(2 * FRAME["x"]).round() / 2)
+    script = f"""
+    des <- design()
+    cuts <- unname({cuts})
+    des <- update(des, q = cut(x, c(-Inf, cuts, Inf), right = FALSE))
+    home <- as.character(cut(0, c(-Inf, cuts, Inf), right = FALSE))
+    fit <- glm_of(binomial ~ against + age, update(des, against = relevel(q, home)), quasibinomial())"""
+    theirs = run_in_r(frame, script, fit="both(fit)", n="c(table(des$variables$q))", cuts="cuts")
+    fit = regress("binomial ~ x + age", survey(frame), "binomial")
+    result = exposure_table(fit, "x", groups=groups, right=False, reference=0)
+    expected = [theirs["fit"][part][1:-1] for part in ("estimate", "error")]
+    np.testing.assert_allclose(rows(result, "group")[NUMBERS].T, expected, rtol=1e-6)
+    table = result.table.query("kind == 'group'")
+    assert (table["n"].tolist(), table["upper"].tolist()[:-1]) == (theirs["n"], theirs["cuts"])
+
+
+def test_a_borrowed_table_with_those_groups_is_rs_calibration_on_the_stand_in_cut_at_their_shares():
+    small, large = people(1), people(2, 2400, 20)
+    small["x"] = small["x"].round()
+    script = """
+    s <- d[d$part == 1, ]
+    s$q <- relevel(cut(s$x, c(-Inf, 0, 1, Inf), right = FALSE), "[0,1)")
+    shares <- c(weighted.mean(s$x < 0, s$w), weighted.mean(s$x < 1, s$w))
+    limits <- c(-Inf, coef(svyquantile(~z, design(s), shares - 1e-9, ci = FALSE)), Inf)
+    d$g <- cut(d$z, limits); s$g <- cut(s$z, limits)
+    target <- coef(glm_of(binomial ~ g + age, design(d[d$part == 2, ]), quasibinomial()))
+    x <- model.matrix(~ g + age, s)
+    s[paste0("u", 1:4)] <- c(s$binomial - plogis(x %*% target)) * x
+    des <- calibrate(design(s), ~ 0 + u1 + u2 + u3 + u4, setNames(rep(0, 4), paste0("u", 1:4)))
+    fit <- glm_of(binomial ~ q + age, des, quasibinomial())"""
+    theirs = run_in_r(pd.concat([small.assign(part=1), large.assign(part=2)]), script, found="unname(coef(fit))")
+    samples = survey(small), survey(large.drop(columns="x"))
+    fit = calibrate("binomial ~ x + age", *samples, {"x": "z"}, "binomial", "external")
+    result = exposure_table(fit, "x", groups=[0, 1], right=False, reference=0)
+    assert rows(result, "group")["level"].tolist() == ["[-Inf,0)", "[1,Inf)"]
+    np.testing.assert_allclose(rows(result, "group")["estimate"], theirs["found"][1:3], rtol=1e-6)
+    words = " ".join(result.summary().split())
+    assert "Against the reference group, 0 to <1, the odds ratio was" in words
+    assert "0 to <1 1 (reference)" in words
+
+
+def test_quartiles_that_ties_make_uneven_are_not_called_quartiles():
+    frame = FRAME.assign(x=FRAME["x"].round())
+    result = exposure_table(regress("gaussian ~ x", survey(frame)), "x")
+    limits = [-np.inf, *result.table["upper"].dropna(), np.inf]
+    held = frame.groupby(pd.cut(frame["x"], limits))["w"].sum() / frame["w"].sum()
+    shares, words = ", ".join(f"{each:.0%}" for each in held), " ".join(result.summary().split())
+    assert [shares in notice.message for notice in result.warnings if notice.code == "uneven_groups"] == [True]
+    assert f"they hold {shares} of the weight" in words
+    assert "quartile" not in words
+
+
 def test_a_lesser_model_with_nothing_costly_borrows_too():
     result = exposure_table(calibrate("gaussian ~ age + x", SMALL, LARGE, {"x": "z"}), "age", ["1"])
     assert_from(rows(result, "continuous", model=1), calibrate("gaussian ~ age", SMALL, LARGE, {"age": "age"}), "age")
@@ -272,7 +328,7 @@ def test_the_headline_says_when_the_curve_is_not_straight():
         ("x + age", "x", {"groups": 1}, "from 2 to 20"),
         ("x + age", "x", {"groups": [-9, 0, 9]}, "without the outer limits"),
         ("x + age", "x", {"subgroups": "x"}, "the exposure or the outcome"),
-        ("x + age", "x", {"reference": 0}, "needs curve = true"),
+        ("group", "group", {"reference": 0}, "list that first under 'levels'"),
         ("x + age", "x", {"describe": {"statistics": "mean"}}, "Did you mean 'statistic'"),
         ("group", "group", {"groups": 3}, "its own levels are its groups"),
         ("group", "group", {"curve": True}, "has no curve"),

@@ -62,12 +62,8 @@ class ShownExposure:
                 association.sentence(f"showed {way} trend, though no clear difference among all its levels, in")
             ]
         if self.exposure.forms.groups:
-            highest = self.estimate(self.exposure.rows("group", model=self._last)[-1])
             tested = f", with {p_text(trend[0])} for trend" if trend else ""
-            sentences.append(
-                f"For the highest {self.group_word} against the lowest, the {self.measure.words} was {highest.point} "
-                f"({self.confidence} {highest.interval}){tested}."
-            )
+            sentences.append(f"{self._outer_groups()}{tested}.")
         elif trend:
             step = self.estimate(self.exposure.rows("trend", model=self._last)[0])
             sentences.append(
@@ -78,6 +74,20 @@ class ShownExposure:
             scale = " on a logarithmic scale" if self.exposure.forms.is_logarithm else ""
             sentences.append(f"Its curve is not straight{scale} ({p_text(p_value)}), so one slope is only a summary.")
         return " ".join(sentences)
+
+    def _outer_groups(self) -> str:
+        """The lowest and the highest group against the reference, in the fully adjusted model."""
+        forms, rows = self.exposure.forms, self.exposure.rows("group", model=self._last)
+        ends = {"lowest": rows[0], "highest": rows[-1]}
+        estimates = {end: self.estimate(row) for end, row in ends.items() if row is not rows[forms.reference]}
+        found = {end: f"{each.point} ({self.confidence} {each.interval})" for end, each in estimates.items()}
+        if forms.reference == 0:
+            return (
+                f"For the highest {self.group_word} against the lowest, the {self.measure.words} was {found['highest']}"
+            )
+        both = " and ".join(f"{words} for the {end} {self.group_word}" for end, words in found.items())
+        reference = self.group_labels[forms.levels[forms.reference]]
+        return f"Against the reference group, {reference}, the {self.measure.words} was {both}"
 
     @cached_property
     def rests_on(self) -> str:
@@ -149,9 +159,12 @@ class ShownExposure:
         if forms.groups is None:
             return {level: level_label(forms.variable, self.labels, level) for level in forms.levels}
         scale = value_scale(forms.variable, self.labels) if self._names_units else 1
-        cuts = _distinctly([float(f"{cut * scale:.15g}") for cut in forms.groups.cuts])
-        limits = [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts))]
-        pairs = zip(forms.levels, [*limits, f">{cuts[-1]}"], strict=True)
+        cuts = _distinctly([float(f"{cut * scale:.15g}") for cut in forms.cuts])
+        if forms.right:
+            limits = [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts)), f">{cuts[-1]}"]
+        else:
+            limits = [f"<{cuts[0]}", *(f"{low} to <{high}" for low, high in pairwise(cuts)), f"\u2265{cuts[-1]}"]
+        pairs = zip(forms.levels, limits, strict=True)
         initial = _INITIALS.get(self.group_word)
         return {level: f"{initial}{level[1:]} ({words})" if initial else words for level, words in pairs}
 
@@ -216,7 +229,8 @@ class ShownExposure:
         if not (trends and slopes):
             words = "p, all levels" if len(exposure.forms.levels) > 2 else "p"
             rows.append(tests(words, exposure.rows("group", level=exposure.forms.levels[0]), "p_joint"))
-        notes = [*self.adjustments(), self._sizes() if brief else self._about_groups(), "" if brief else self.source]
+        notes = [*self.adjustments(), self._sizes() if brief else self._about_groups(), self._about_ties()]
+        notes += [] if brief else [self.source]
         header = ["", *counts, *map(self.model_heading, models)]
         return Table(f"{self.caption}.", header, rows, list(filter(None, notes)))
 
@@ -369,6 +383,10 @@ class ShownExposure:
         if forms.trend:
             words.append(f"The trend scores each {'group by its median' if forms.groups else 'level by its rank'}.")
         return " ".join(words)
+
+    def _about_ties(self) -> str:
+        shares = ", ".join(f"{share:.0%}" for share in self.exposure.forms.uneven)
+        return f"Ties make the groups uneven: they hold {shares} of the weight." if shares else ""
 
     def _sizes(self) -> str:
         sizes = ["/".join(reversed(self._counts(row))) for row in self.exposure.rows("group", model=1)]

@@ -107,7 +107,8 @@ def with_terms(labels: Labels, formulas: Collection[Formula]) -> dict[str, Label
 
 
 def _documented(documentation: Documentation, values: pd.Series | None) -> Words:
-    is_binary = not documentation.unit and values is not None and set(values.dropna().unique()) == {0, 1}
+    may_be_binary = not (documentation.unit or documentation.codes_are_unlabelled)
+    is_binary = may_be_binary and values is not None and set(values.dropna().unique()) == {0, 1}
     usual = f"no {in_sentence(documentation.label)}" if is_binary and documentation.label else ""
     return Words(
         label=_with_symbols(documentation.label) or None,

@@ -17,6 +17,7 @@ def exposure_table(
     subgroups: str | Sequence[str] = (),
     curve: bool = False,
     *,
+    right: bool = True,
     trend: bool | None = None,
     reference: float | None = None,
     describe: bool | Mapping[str, Any] = False,
@@ -34,8 +35,10 @@ def exposure_table(
         groups: For a number, how many weighted quantile groups (by default 4), or a list of cut points.
         subgroups: Variables in whose levels the last model is fitted, each with its test of interaction.
         curve: Add the exposure's curve: the formula's own, or else a restricted cubic spline with 4 knots.
+        right: False puts a value at a cut point in the group above it, as in "25 to under 30".
         trend: Whether to test for trend. By default there is a test, unless the exposure's levels have no order.
-        reference: The value with which the curve compares. By default it is the weighted median.
+        reference: A value of a number. The other groups are compared with its group, and the curve with the value
+            itself. By default they are compared with the first group and with the weighted median.
         describe: Add a Table 1 of the covariates by the exposure's groups. A dict gives that table's options.
         alpha: 0.05 gives 95% intervals.
 
@@ -59,4 +62,5 @@ def exposure_table(
             "Fit the fully adjusted model with regress() or calibrate(), and with no 'by'.",
         )
     options = {"variable": variable, "models": models, "groups": groups, "subgroups": subgroups, "curve": curve}
-    return requested(Exposures, fit, options | {"trend": trend, "reference": reference, "describe": describe}, alpha)
+    options |= {"right": right, "trend": trend, "reference": reference, "describe": describe}
+    return requested(Exposures, fit, options, alpha)

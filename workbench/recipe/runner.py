@@ -21,6 +21,7 @@ from ..registry import Registry, installed
 from ..results.comparisons import references_differ, references_of
 from ..results.replicate_weights import CalibratedReplicates
 from ..results.result import EffectCurve
+from ..samples.censoring import counted_where_possible
 from ..samples.sample import SYNTHETIC, Sample
 from ..screening.inputs import explained_by
 from ..system.publishing import check_destination
@@ -146,7 +147,7 @@ class Run:
         raised += [(name, each.warnings) for name, each in self.replicate_weights.items()]
         raised += [(name, table.warnings) for name, table in self.table_results.items()]
         raised += warnings_by_place(self.results)
-        placed = merged(raised, self._placed, self.primary_places)
+        placed = counted_where_possible(merged(raised, self._placed, self.primary_places))
         return [*([SYNTHETIC] if self.synthetic else []), *self.recipe.registry.problems, *placed]
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from .forest import Line, Panel, forest_stack
 
 
 def forest_of_groups(shown: ShownExposure) -> Figure:
-    """Each group against the first, under each model."""
+    """Each group against the reference, under each model."""
     exposure, lines = shown.exposure, []
     for number in range(1, len(exposure.adjustments) + 1):
         rows = exposure.rows("group", model=number)

@@ -80,8 +80,9 @@ class ExposureEstimates:
         events = np.bincount(members, fit.plan.model.response(rows, state).values, size)
         return [{"n": n, "events": count} for n, count in zip(people, events, strict=True)]
 
-    def _estimate(self, fit: BaseFit, column: Column, step: float = 1.0) -> Row:
-        contrast = step * np.eye(len(fit.columns))[[fit.columns.index(column)]]
+    def _estimate(self, fit: BaseFit, column: Column | None, step: float = 1.0, less: Column | None = None) -> Row:
+        """One column's coefficient, less another's. None stands for the first group, which has no column."""
+        contrast = step * np.array([[int(each == column) - int(each == less) for each in fit.columns]], float)
         return {name: float(values[0]) for name, values in fit.inference(contrast, self.alpha).items()}
 
     def _slope(self, fit: BaseFit) -> Row:
@@ -90,14 +91,19 @@ class ExposureEstimates:
 
     def _groups(self, fit: BaseFit) -> Iterator[Row]:
         forms, columns = self.forms, self.columns_in(fit)
-        estimates = [{"estimate": 0.0}, *(self._estimate(fit, column, forms.step) for column in columns)]
+        of_groups = [None, *columns]
+        reference = of_groups[forms.reference]
+        estimates = [
+            {"estimate": 0.0} if each is reference else self._estimate(fit, each, forms.step, reference)
+            for each in of_groups
+        ]
         joint = np.nan
         with suppress(ModelError):
             joint = fit.wald_test([column.name for column in columns]).pvalue
         for index, (level, estimate) in enumerate(zip(forms.levels, estimates, strict=True)):
             row = {"level": level, **self._counts_by_group[index], **estimate, "p_joint": joint}
             if groups := forms.groups:
-                limits = [np.nan, *groups.cuts, np.nan]
+                limits = [np.nan, *forms.cuts, np.nan]
                 row |= {"lower": limits[index], "upper": limits[index + 1], "median": groups.medians[index]}
             yield row
 

@@ -12,10 +12,10 @@ from ...design.columns import label
 from ...design.survey import Survey
 from ...errors import ModelError, listing
 from ...expressions.spellings import called
-from ...formula.cut_points import quantiles_as_groups, shares_of, weighted_values, with_groups
+from ...formula.cut_points import quantiles_as_groups, shares_of, uneven_shares, weighted_values, with_groups
 from ...formula.factors import Factor, State
 from ...formula.levels import is_category
-from ...formula.quantile_groups import Groups, Weighted
+from ...formula.quantile_groups import Groups, Weighted, quantile_cuts
 from ..fit import BaseFit
 from ..measures import BASES
 from .adjustments import factors_of
@@ -30,14 +30,22 @@ class Forms:
     variable: str
     grouped: Factor
     levels: tuple[str, ...]
-    """The names of the groups, the reference first."""
+    """The names of the groups, in the order of the model's columns."""
     members: Sequence[np.ndarray]
     """In each imputed copy, the position of each person's group among the `levels`."""
     continuous: Factor | None = None
     trend: Factor | None = None
     curved: tuple[Factor, ...] = ()
     groups: Groups | None = None
-    """For a number, the cut points and the medians."""
+    """For a number, the groups as the models cut them, and their medians."""
+    cuts: tuple[float, ...] = ()
+    """For a number, the points between the groups, as the table gives them."""
+    right: bool = True
+    """Whether a value at a cut point is in the group below it."""
+    reference: int = 0
+    """The position among the `levels` of the group with which the others are compared."""
+    uneven: tuple[float, ...] = ()
+    """Each quantile group's share of the weight, if ties put one far from its due."""
     are_quantiles: bool = False
     are_equal_shares: bool = False
     """Whether the groups are quartiles or the like, and not quantile groups of unequal sizes."""
@@ -64,7 +72,9 @@ class Forms:
         return _positions(pd.Series(self.grouped.evaluate(rows, state)), self.levels)
 
     @classmethod
-    def of(cls, fit: BaseFit, variable: str, groups: int | Sequence[float] | None, trend: bool | None) -> Self:
+    def of(
+        cls, fit: BaseFit, variable: str, groups: int | Sequence[float] | None, trend: bool | None, right: bool
+    ) -> Self:
         """The forms that suit the way in which the analysis's own formula has the exposure."""
         factors, copies = factors_of(variable, fit.plan.formula), fit.fitted.copies
         first = factors[0]
@@ -78,24 +88,33 @@ class Forms:
                 f"{variable} is a category, so its own levels are its groups.",
                 "Leave out 'groups', and have it in the formula as one term.",
             )
-        return cls._of_number(fit, factors, groups, trend is not False)
+        return cls._of_number(fit, factors, groups, trend is not False, right)
+
+    def against(self, value: float) -> Self:
+        """The same forms of a number, with the group that holds this value as the reference."""
+        return replace(self, reference=int(np.searchsorted(self.cuts, value, "left" if self.right else "right")))
 
     @classmethod
     def _of_number(
-        cls, fit: BaseFit, factors: Sequence[Factor], asked: int | Sequence[float] | None, has_trend: bool
+        cls, fit: BaseFit, factors: Sequence[Factor], asked: int | Sequence[float] | None, has_trend: bool, right: bool
     ) -> Self:
         first, (variable,) = factors[0], factors[0].variables
         number = Factor.of_variable(variable)
         values = weighted_values(number, [copy.rows for copy in fit.fitted.copies], {})
         if isinstance(asked, Sequence):
-            groups, shares = _at_cut_points(variable, asked, values)
-            written = str(shares.tolist())
+            cuts, is_even, uneven = list(asked), False, []
+            groups, written = _at_cut_points(variable, cuts, values, right)
         else:
             count = asked or USUAL_GROUPS
             shares = shares_of(first) if asked is None and first.function == "qcut" else np.arange(1, count) / count
             is_even = np.array_equal(shares, np.arange(1, len(shares) + 1) / (len(shares) + 1))
             written = str(len(shares) + 1 if is_even else shares.tolist())
-            groups = quantiles_as_groups(number, shares, values)
+            cuts = quantile_cuts(values, shares).tolist()
+            if right:
+                groups = quantiles_as_groups(number, shares, values)
+            else:
+                groups, written = _at_cut_points(variable, cuts, values, right)
+            uneven = uneven_shares(groups, shares, values)
         grouped, trend = (Factor.parse(f"qcut({number.written}, {written}{more})") for more in ("", ", trend=True"))
         is_curve = len(factors) > 1 or first.function in BASES
         if len(factors) == 1 and first.function in (*BASES, "qcut"):
@@ -106,14 +125,17 @@ class Forms:
         return cls(
             variable,
             grouped,
-            levels=tuple(_intervals(groups.cuts) if isinstance(asked, Sequence) else groups.names),
+            levels=tuple(_intervals(cuts, right) if isinstance(asked, Sequence) else groups.names),
             members=[np.searchsorted(groups.cuts, each) for each, _ in values],
             continuous=continuous,
             trend=trend if has_trend else None,
             curved=tuple(factors) if is_curve else (spline,),
             groups=groups,
+            cuts=tuple(cuts),
+            right=right,
+            uneven=tuple(uneven),
             are_quantiles=not isinstance(asked, Sequence),
-            are_equal_shares=written.isdecimal(),
+            are_equal_shares=is_even and not uneven,
             state=with_groups([grouped, trend], groups),
         )
 
@@ -151,23 +173,26 @@ def _has_two_values(fit: BaseFit, factor: Factor) -> bool:
     return not factor.stateful and pd.Series(factor.evaluate(fit.fitted.copies[0].rows.frame, {})).nunique() == 2
 
 
-def _at_cut_points(variable: str, cuts: Sequence[float], values: Sequence[Weighted]) -> tuple[Groups, np.ndarray]:
-    """The groups, and the share of the weight at or below each point. A stand-in is cut at the same shares."""
-    groups = Groups.at(np.array(cuts, float), values)
+def _at_cut_points(variable: str, cuts: Sequence[float], values: Sequence[Weighted], right: bool) -> tuple[Groups, str]:
+    """The groups, and the shares of the weight below each point as qcut() takes them. A stand-in is cut at these."""
+    # qcut() closes its groups on the right, so a group that is open there ends at the last number before its limit.
+    ends = np.array(cuts, float) if right else np.nextafter(cuts, -np.inf)
+    groups = Groups.at(ends, values)
     if groups is None:
         raise ModelError(
             f"Cutting {variable} at {listing(f'{cut:g}' for cut in cuts)} leaves a group empty. Its values run from "
             f"{min(each.min() for each, _ in values):g} to {max(each.max() for each, _ in values):g}.",
-            "List only the points between the groups, without the outer limits.",
+            "Under 'groups', list only the points between the groups, without the outer limits.",
         )
-    shares = [[np.average(each <= cut, weights=weights) for cut in cuts] for each, weights in values]
+    shares = [[np.average(each <= end, weights=weights) for end in ends] for each, weights in values]
     # Rounding down keeps each quantile at its own cut point.
-    return groups, np.floor(np.mean(shares, axis=0) * 1e9) / 1e9
+    return groups, str((np.floor(np.mean(shares, axis=0) * 1e9) / 1e9).tolist())
 
 
-def _intervals(cuts: Sequence[float]) -> list[str]:
+def _intervals(cuts: Sequence[float], right: bool) -> list[str]:
     """The names that R's cut() gives to the groups."""
-    return [f"({low},{high}]" for low, high in pairwise(["-Inf", *(f"{cut:.12g}" for cut in cuts), "Inf"])]
+    limits = pairwise(["-Inf", *(f"{cut:.12g}" for cut in cuts), "Inf"])
+    return [f"({low},{high}]" if right else f"[{low},{high})" for low, high in limits]
 
 
 def _positions(values: pd.Series, levels: Sequence[str]) -> np.ndarray:

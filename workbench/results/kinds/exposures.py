@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from ...errors import ModelError, Notice, RecipeError, listing
 from ...estimation.plan import Plan
+from ...formula.cut_points import uneven_groups
 from ...formula.quantile_groups import MOST_GROUPS
 from ...options import OneOrMany
 from ..exposures.adjustments import adjustments, with_exposure
@@ -44,10 +45,16 @@ class Exposures(Requested):
         description='The lesser adjustments, such as "1" and "age + sex". A dot stands for the one before.',
     )
     groups: Any = Field(None, description="The number of weighted quantile groups (4), or a list of cut points.")
+    right: bool = Field(True, description="False puts a value at a cut point in the group above, as in 25 to under 30.")
     trend: bool | None = Field(None, description="Whether to test for trend; by default, unless levels have no order.")
     subgroups: OneOrMany[str] = Field(default_factory=list, description="Variables within whose levels it is fitted.")
     curve: bool = Field(False, description="Whether to add its curve: the formula's own, or a spline with 4 knots.")
-    reference: float | None = Field(None, description="The value with which the curve compares; by default the median.")
+    reference: float | None = Field(
+        None,
+        allow_inf_nan=False,
+        description="A value. Its group is the reference (by default the first), "
+        "and the curve compares with it (by default the median).",
+    )
     describe: bool | Description = Field(
         False, description="Whether to add a Table 1 of the covariates by its groups; or that table's own options."
     )
@@ -103,10 +110,6 @@ class Exposures(Requested):
                 f"an exposure table fits several models, but {listing(summaries)} is the summary of one.",
                 "Use an analysis that is direct, or whose external samples have rows.",
             )
-        if self.reference is not None and not self.curve:
-            raise RecipeError(
-                "'reference' is the curve's, so it needs curve = true.", "The first group is the table's."
-            )
         for by in self.subgroups:
             if by in (self.variable, *plan.formula.outcome_variables):
                 raise RecipeError(f"'subgroups' cannot name {by}, which is the exposure or the outcome.")
@@ -114,7 +117,14 @@ class Exposures(Requested):
                 raise RecipeError(f"'subgroups' divide every sample, but only {plan.internal} has the costly {by}.")
 
     def estimate(self, fit: BaseFit, alpha: float = 0.05) -> BaseResult:
-        forms = Forms.of(fit, self.variable, self.groups, self.trend)
+        forms = Forms.of(fit, self.variable, self.groups, self.trend, self.right)
+        if not forms.groups and (self.reference is not None or not self.right):
+            raise ModelError(
+                f"{self.variable} is a category in the model, so 'reference' and 'right' do not apply to it.",
+                "To choose its reference level, list that first under 'levels'.",
+            )
+        if self.reference is not None:
+            forms = forms.against(self.reference)
         if self.curve and not forms.curved:
             raise ModelError(f"{self.variable} is a category in the model, so it has no curve.", "Leave out 'curve'.")
         lesser = adjustments(self.variable, self.models, fit.plan.formula, _constants(fit))
@@ -134,6 +144,8 @@ class Exposures(Requested):
                 fits = fits if fit.conflict.found else fitted_like(fit.alone)
                 notices.append(_from_one_sample(fit, conflict.samples))
         notices += fits.warnings(fit)
+        if forms.uneven and (uneven := uneven_groups(self.variable, forms.uneven)) not in fit.warnings:
+            notices.append(uneven)
 
         curve = None
         if fits.curved is not None:
@@ -189,7 +201,10 @@ def _record(estimates: ExposureEstimates, curve: EffectCurve | None) -> dict[str
         "variable": forms.variable,
         "method": estimates.headline.method,
         "models": [str(with_exposure(effect, each)) for each in estimates.adjustments],
-        "groups": asdict(forms.groups) if forms.groups else None,
+        "groups": {"cuts": list(forms.cuts), "medians": forms.groups.medians, "right": forms.right}
+        if forms.groups
+        else None,
+        "reference_group": forms.levels[forms.reference],
         "conflict": asdict(conflict) | {"found": conflict.found} if conflict else None,
     }
     if curve is not None:
