@@ -173,7 +173,7 @@ class File(Place, Adapter):
         return {name: table.labels.get(name, "") for table in tables for name in table.names}
 
     def codebook(self, request: Request) -> Mapping[str, RawVariable]:
-        labels = {}
+        labels: dict[str, str] = {}
         for place in reversed([self, *self.join]):
             table = place.open(replace(request, notices=[]))
             labels |= {

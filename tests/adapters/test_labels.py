@@ -14,6 +14,7 @@ from loading import load
 
 from workbench import Survey, regress, run_recipe
 from workbench.errors import WorkbenchError
+from workbench.presentation.effects import outcome_label
 from workbench.presentation.sentences import order_of_outcome
 from workbench.recipe.wording import vocabulary
 
@@ -190,6 +191,13 @@ def test_an_outcome_of_0_and_1_is_doubted_only_if_its_labels_make_0_the_event(ou
     done = run(f"{outcome} ~ y", family=family)
     assert [notice.code for notice in done.warnings] == ["outcome_as_codes"] * warned
     assert f"read as its codes: 0 = {labels[0]}, 1 = {labels[1]}." in " ".join(repr(done).split())
+    assert outcome_label(done.fits["a"], vocabulary(done)) == f"ill: {labels[1]}".removesuffix(": Yes")
+
+
+def test_a_run_gives_the_codes_that_an_outcome_computes_with():
+    by_code, by_label = (" ".join(repr(run(f"I({each}) ~ y")).split()) for each in ("ill - 1", "ill == 'Yes'"))
+    assert "ill is read as its codes: 1 = Yes, 2 = No." in by_code
+    assert "its codes" not in by_label
 
 
 def test_samples_that_code_an_outcome_differently_are_named():

@@ -14,7 +14,7 @@ from ..results.comparisons import usual_references
 from ..results.fit import BaseFit
 from ..results.measures import COEFFICIENT, MEAN_DIFFERENCE, Measure, in_a_basis, measure_of
 from ..results.verdict import has_covariates
-from .labels import Labels, effect_label, variable_label
+from .labels import Labels, effect_label, variable_label, words_for
 from .numbers import Estimate
 
 
@@ -135,6 +135,10 @@ def outcome_label(fit: BaseFit, labels: Labels) -> str:
     """The words for the outcome, or for a survival model's event."""
     outcome = fit.plan.formula.response[-1]
     levels = () if fit.plan.family.has_categorical_outcome else response_of(fit).levels
+    words = words_for(outcome.name, labels)
+    # A label such as "Vital status" does not say which of 0 and 1 is the event.
+    if words.levels.get("1", "yes").lower() != "yes" and not (levels or words.is_binary) and response_of(fit).is_binary:
+        levels = () if fit.plan.family.has_categorical_outcome else ("1",)
     return variable_label(outcome.name, labels, levels[-1] if levels else None)
 
 

@@ -62,5 +62,5 @@ def exposure_table(
             "Fit the fully adjusted model with regress() or calibrate(), and with no 'by'.",
         )
     options = {"variable": variable, "models": models, "groups": groups, "subgroups": subgroups, "curve": curve}
-    options |= {"right": right, "trend": trend, "reference": reference, "describe": describe}
-    return requested(Exposures, fit, options, alpha)
+    more = {"right": right, "trend": trend, "reference": reference, "describe": describe}
+    return requested(Exposures, fit, options | more, alpha)

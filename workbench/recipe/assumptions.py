@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from ..data import codes
+from ..data.value_labels import pairs_in_words
 from ..errors import listing
 from ..samples.sample import Sample
 from ..system.files import toml_key
 from .checking import Recipe
-from .labelled_outcomes import reading_of_outcome
 
 
 def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) -> Iterator[str]:
@@ -16,7 +16,10 @@ def assumptions(recipe: Recipe, analysis: str, samples: Mapping[str, Sample]) ->
     They are no warning, since the reading is nearly always the one meant. With two levels both readings fit alike.
     """
     plan = recipe.plans[analysis]
-    yield from reading_of_outcome(plan, samples[plan.internal].for_analysis(analysis))
+    value_labels = samples[plan.internal].for_analysis(analysis).value_labels
+    for name in filter(value_labels.get, plan.formula.response[-1].variables):
+        if recipe.samples_for(analysis, samples)[plan.internal].survey.frame[name].dtype != "category":
+            yield f"In the outcome, {name} is read as its codes: {pairs_in_words(value_labels[name])}."
     if names := categories_by_labels(recipe, analysis, samples):
         key = toml_key(names[0])
         yield (

@@ -1,8 +1,8 @@
-"""Says what a labelled outcome's codes stand for, and warns where a model of those codes would mislead."""
+"""Warns where a model of a labelled outcome's codes would mislead."""
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ..data.value_labels import ValueLabels, pairs_in_words
@@ -17,16 +17,10 @@ from ..system.files import toml_key
 _YES, _NO = (re.compile(rf"\W*\d*\W*({words})\b", re.IGNORECASE) for words in ("yes|true", "no|false"))
 
 
-def labels_of_outcome(plan: Plan, sample: Sample) -> Mapping[Any, str]:
+def _labels_of_outcome(plan: Plan, sample: Sample) -> Mapping[Any, str]:
     """The labels of the outcome's codes, if the file makes it a category and the analysis reads it as those codes."""
     outcome = plan.formula.response[-1]
     return sample.value_labels.get(outcome.name, {}) if outcome.is_variable and outcome.name not in plan.levels else {}
-
-
-def reading_of_outcome(plan: Plan, sample: Sample) -> Iterator[str]:
-    """A sentence that gives the codes of a labelled outcome, even where they are sound."""
-    if labels := labels_of_outcome(plan, sample):
-        yield f"The outcome {plan.formula.response[-1].name} is read as its codes: {pairs_in_words(labels)}."
 
 
 def outcome_as_codes(plan: Plan, samples: Mapping[str, Sample]) -> list[Notice]:
@@ -34,7 +28,7 @@ def outcome_as_codes(plan: Plan, samples: Mapping[str, Sample]) -> list[Notice]:
     name = plan.formula.response[-1].name
     first_codes: dict[str, Any] = {}
     for sample, each in samples.items():
-        labels = ValueLabels(labels_of_outcome(plan, each))
+        labels = ValueLabels(_labels_of_outcome(plan, each))
         answers = labels.answers()
         recoded = [text for code, text in answers.items() if first_codes.setdefault(text, code) != code]
         if recoded:
