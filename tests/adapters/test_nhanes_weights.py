@@ -71,6 +71,16 @@ def test_a_component_within_another_gives_the_weight(small, cycle, variables, we
     assert load(small, variables, adapter="nhanes", cycles=cycle, tables=TABLES).survey.weights[0] == weight
 
 
+def test_cycles_that_take_different_weights_are_named(small):
+    done = run(small, small, 'cycles = ["2015-2016", "2021-2023"]\ntables = ["GHB"]', a="LBXGH ~ 1")
+    notes = done.samples["s"].for_analysis("a").notes
+    assert [(note.split()[1], note.split()[-1]) for note in notes] == [
+        ("WTMEC2YR", "2015\u20132016"),
+        ("WTPH2YR", "2021\u20132023"),
+    ]
+    assert notes[0].in_words(str) == "the examination weights, pooled over the cycles (for 2015\u20132016)"
+
+
 def test_subsamples_that_only_overlap_need_a_choice_and_either_key_makes_it(small):
     both = "BMXBMI ~ I(DR1TKCAL + LBXGLU)"
     with pytest.raises(RecipeError, match=r'(?s)analysis a: .*WTSAF2YR \(GLU, 3 people\), WTDRD1.*weight = "WTSAF2YR"'):

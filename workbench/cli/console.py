@@ -92,8 +92,11 @@ def print_estimates(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> No
     lines = [[plain(cell) for cell in row] for row in [headers, *rows]]
     labels, *columns = zip(*lines, strict=True)
     width, widths = console().width, [max(map(len, column)) for column in columns]
-    if max(map(len, labels)) + sum(widths) + 2 * len(widths) > width:
-        widths = [max(map(len, [*cells, *heading.split(), ""])) for heading, *cells in columns]
+    least = [max(map(len, [*cells, *heading.split(), ""])) for heading, *cells in columns]
+    # The headings give way before the labels do, but only as far as they must.
+    for index in sorted(range(len(widths)), key=lambda index: least[index] - widths[index]):
+        excess = max(map(len, labels)) + sum(widths) + 2 * len(widths) - width
+        widths[index] = max(least[index], widths[index] - max(excess, 0))
     room = width - min(max(map(len, labels)), _LEAST_FOR_LABELS)
     pieces: list[list[int]] = [[]]
     for index, own in enumerate(widths):

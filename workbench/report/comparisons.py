@@ -102,7 +102,7 @@ def sensitivity(contents: Contents, gallery: Gallery, finding: Finding, decimals
     notes = [f"People{' and events' if has_events else ''} are those of the internal sample."]
     if any(effect.in_conflict for effect in shown):
         notes.append(f"{IN_CONFLICT} From the internal sample alone, since the surveys are in conflict.")
-    notes += variances_that_differ(contents, fits)
+    notes += variances_that_differ(contents, {name: fits[name] for group in groups.values() for name in group})
     warned = ", and gives the warnings" if any(row[-1] for row in rows) else ""
     notes.append(f"The appendix says how the analyses differ{warned}.")
     subject = panels[0].title if len(panels) == 1 else "The main result"
