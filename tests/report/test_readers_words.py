@@ -5,15 +5,18 @@ import re
 import numpy as np
 import pytest
 from matplotlib.text import Text
+from synthetic import people
 
-from workbench import run_recipe
+from workbench import Survey, run_recipe
 from workbench.data.maps import variables_for
+from workbench.design.provenance import Documentation, Provenance
 from workbench.errors import RecipeError
 from workbench.notices import CODES
 from workbench.presentation.blocks import Heading, Paragraph, Picture, Table
 from workbench.presentation.expressions import condition_in_words
 from workbench.presentation.labels import Label, Words
 from workbench.presentation.units import shown_unit
+from workbench.presentation.vocabulary import words_of_variables
 from workbench.recipe.report_contents import report_contents
 from workbench.recipe.runner import open_recipe
 from workbench.registry import installed
@@ -173,6 +176,30 @@ def test_prevalence_over_cycles_has_its_test_for_trend_and_its_figure(paper):
 def test_the_levels_of_a_variable_share_an_axis(paper):
     panels = [axes for axes in paper.gallery.figures["forest"].axes if axes.get_title("left").startswith("Race")]
     assert len(panels) == 3 and len({axes.get_xlim() for axes in panels}) == 1
+
+
+def test_the_methods_of_one_cause_of_death_say_who_was_censored_and_when(tmp_path):
+    (tmp_path / "heart.toml").write_text("""
+        model = { formula = "Surv(followup_years, died_of_heart_disease) ~ group", family = "cox" }
+        analyses.main = { method = "direct", internal = "adults" }
+        [samples.adults]
+        adapter = "nhanes"
+        cycles = ["2011-2012"]
+        where = ["age >= 40", "linkage_eligible"]
+        derive.group = "if_else(age > 70 and sex == 'male', 'Non-Hispanic Asian', race)"
+    """)
+    report = Report(tmp_path / "heart.toml")
+    text = " ".join(report.before_the_appendix)
+    assert "Deaths from other causes were censored" in text and "at the end of 2019" in text
+    rows = [row[0].partition(": ")[2] for row in report.document.supplement[-1].rows]
+    assert {row[:4] for row in rows if "-Hispanic" in row} == {"non-"} and "non-Hispanic Asian" in text
+
+
+def test_a_codebooks_units_are_printed_with_their_symbols():
+    survey = Survey(people(1), weights="w")
+    documentation = {"x": Documentation("Blood cadmium (ug/L), per drug/day"), "z": Documentation("BMI", "kg/m2")}
+    words = words_of_variables({}, [survey.with_provenance(Provenance(documentation=documentation))], ())
+    assert (words["x"].label, words["z"].measured_in) == ("Blood cadmium (\u00b5g/L), per drug/day", "kg/m\u00b2")
 
 
 def test_every_built_in_variable_has_a_label_and_no_level_is_code():

@@ -179,7 +179,7 @@ def test_subgroups_margins_and_curves_are_shown_as_they_were_estimated(tmp_path)
     reference, difference = report.table("risk difference").iloc[:, 0]
     expected = 100 * report.run.margins["risk"].loc[0, ["estimate", "conf_low", "conf_high"]].to_numpy(float)
     assert reference == "0 (reference)" and numbers(difference) == pytest.approx(expected, abs=0.05)
-    assert report.table("Odds ratio by fat").loc["0"].item() == "1 (reference)"
+    assert report.table("odds ratio by fat").loc["0"].item() == "1 (reference)"
 
 
 def test_survival_is_shown_in_percent_and_the_hazards_check_in_the_appendix(tmp_path):

@@ -111,7 +111,7 @@ def test_the_opening_curve_says_what_it_leaves_out(survival):
 
 def test_the_methods_give_the_design_and_the_conditions_once(borrowing):
     psus, strata = len(analysed().groupby(["stratum", "psu"])), analysed()["stratum"].nunique()
-    design = f"{psus} primary sampling units (PSUs) within {strata} strata, and their variance had {psus - strata} deg"
+    design = f"{psus} primary sampling units within {strata} strata, which gave {psus - strata} deg"
     assert design in borrowing.prose
     assert "people in every sample had to meet these conditions: span 1.1 to under 3." in borrowing.prose
     assert borrowing.prose.count("had to meet") == 1

@@ -46,6 +46,8 @@ class Documentation:
     levels: Mapping[str, str] = field(default_factory=dict)
     opposite: str = ""
     """For a variable of 0 and 1, the words for 0."""
+    censoring: str = ""
+    """For an event, the sentence that says who is censored."""
     codes_are_unlabelled: bool = False
     """Whether a codebook names the variable and none of its values, so that 0 and 1 need not mean no and yes."""
     is_amount: bool = False

@@ -127,7 +127,7 @@ class ShownExposure:
         assumed = "to within the tolerance" if plan.tolerance else "in every model"
         return (
             f"Every estimate borrows from {external}, and assumes that the surveys agree {assumed}. "
-            f"{conflict_in_words(self.exposure.headline, self.labels)} The people counted are those of {internal}."
+            f"The people counted are those of {internal}."
         )
 
     @cached_property
@@ -210,14 +210,12 @@ class ShownExposure:
         def tests(label: str, rows: Sequence[Row], column: str = "p_value") -> list[str]:
             return [INDENT + label, *[""] * len(counts), *(p_cell(row[column], brief=brief) for row in rows)]
 
-        rows, slope, groups = [], "", self.groups_title
+        rows, groups = [], self.groups_title
         if slopes := exposure.rows("continuous"):
-            slope = self.slope_label
-            if brief:
-                # The caption has just named the exposure, and a terminal has little room.
-                name, unit = variable_label(exposure.forms.variable, self.labels), self._unit
-                slope = f"Per {slope.removeprefix(f'{name}, per ')}" if slope.startswith(f"{name}, per ") else slope
-                groups = f"By {self.group_word}" + (f" ({unit})" if unit else "")
+            # The caption has just named the exposure, and the models' columns leave little room.
+            start, slope = f"{variable_label(exposure.forms.variable, self.labels)}, per ", self.slope_label
+            slope = f"Per {slope.removeprefix(start)}" if slope.startswith(start) else slope
+            groups = f"By {self.group_word}" + (f" ({self._unit})" if self._unit else "")
             rows += [estimates(slope, slopes), tests("p", slopes)]
         rows.append([groups, *[""] * (len(counts) + len(models))])
         rows += [
@@ -231,6 +229,8 @@ class ShownExposure:
             rows.append(tests(words, exposure.rows("group", level=exposure.forms.levels[0]), "p_joint"))
         notes = [*self.adjustments(), self._sizes() if brief else self._about_groups(), self._about_ties()]
         notes += [] if brief else [self.source]
+        if exposure.conflict is not None and not (brief or exposure.conflict.found or awaits_raking(exposure.headline)):
+            notes.append(conflict_in_words(exposure.headline, self.labels))
         header = ["", *counts, *map(self.model_heading, models)]
         return Table(f"{self.caption}.", header, rows, list(filter(None, notes)))
 

@@ -36,8 +36,8 @@ def words_of_variables(own: Labels, surveys: Iterable[Survey], shown: Collection
     found: dict[str, Words] = {}
     derived: set[str] = set()
     for survey in surveys:
-        provenance = survey.provenance
-        words = {name: _documented(each, survey.frame.get(name)) for name, each in provenance.documentation.items()}
+        provenance, frame = survey.provenance, survey.frame
+        words = {name: _documented(each, name, frame) for name, each in provenance.documentation.items()}
         for step in provenance.derivations:
             if step.wave is None:
                 # A label of the recipe's is that of the variable as it ends up, and not of one that it replaces.
@@ -82,12 +82,17 @@ def with_plain_names(labels: Labels, surveys: Iterable[Survey]) -> dict[str, Lab
     """The labels, with spaces for the underscores in any name or level that has no other words."""
     plain = dict(labels)
     for survey in surveys:
-        for name, values in survey.frame.items():
+        frame = survey.frame
+        for name, dtype in frame.dtypes.items():
             words, levels = words_for(str(name), plain), {}
-            if values.dtype.kind == "O" and len(distinct := values.dropna().unique()) <= MOST_LEVELS:
-                levels = {str(each): without_underscores(str(each)) for each in distinct}
+            if dtype.kind == "O" and len(distinct := frame[name].unique()) <= MOST_LEVELS:
+                levels = {str(each): without_underscores(str(each)) for each in distinct if pd.notna(each)}
             text = words.label or (capitalized(without_underscores(str(name))) if "_" in str(name) else None)
-            plain[str(name)] = words.model_copy(update={"label": text, "levels": levels | words.levels})
+            levels |= words.levels
+            if text:
+                # "Non-Hispanic Asian" must match the built-in levels, which have a capital only in a heading.
+                levels = {level: re.sub("^Non-", "non-", each) for level, each in levels.items()}
+            plain[str(name)] = words.model_copy(update={"label": text, "levels": levels})
     return plain
 
 
@@ -106,9 +111,10 @@ def with_terms(labels: Labels, formulas: Collection[Formula]) -> dict[str, Label
     return terms
 
 
-def _documented(documentation: Documentation, values: pd.Series | None) -> Words:
+def _documented(documentation: Documentation, name: str, frame: pd.DataFrame) -> Words:
     may_be_binary = not (documentation.unit or documentation.codes_are_unlabelled)
-    is_binary = may_be_binary and values is not None and set(values.dropna().unique()) == {0, 1}
+    distinct = frame[name].unique() if may_be_binary and name in frame else ()
+    is_binary = len(distinct) <= 3 and set(filter(pd.notna, distinct)) == {0, 1}
     usual = f"no {in_sentence(documentation.label)}" if is_binary and documentation.label else ""
     return Words(
         label=_with_symbols(documentation.label) or None,
@@ -116,6 +122,7 @@ def _documented(documentation: Documentation, values: pd.Series | None) -> Words
         measured_in=_with_symbols(documentation.unit),
         opposite=documentation.opposite or usual,
         is_binary=is_binary or bool(documentation.opposite),
+        censoring=documentation.censoring,
     )
 
 
@@ -143,7 +150,7 @@ def _derived(name: str, tree: ast.expr, labels: Labels) -> Words:
         return Words(levels=_NO_AND_YES, is_binary=True) if is_condition(tree) else Words()
     sources = [words_for(each, labels) for each in sorted(_copied(tree, name, labels), key=lambda each: each != name)]
     if sources and "" not in _copied(tree, name, labels) and len({each.measured_in for each in sources}) == 1:
-        return sources[0].model_copy(update={"per": 1, "unit": None})
+        return sources[0].model_copy(update={"per": 1, "unit": None, "censoring": ""})
     words = _of_expression(tree, labels)
     return (
         words if len(words.label or "") <= LONGEST_LABEL else words.model_copy(update={"label": None, "opposite": ""})

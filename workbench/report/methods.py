@@ -252,7 +252,7 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
 
 
 def _outcome_of(contents: Contents, tests: TermTests) -> str:
-    """Such as "gave p = 0.036 for all terms together, and p < 0.05 for age (p = 0.002)"."""
+    """Such as "gave p = 0.036 for all terms together. Of the single terms, age (p = 0.002) had p < 0.05"."""
     if np.isnan(tests.overall):
         overall = "gave no result for all terms together"
     else:
@@ -261,7 +261,7 @@ def _outcome_of(contents: Contents, tests: TermTests) -> str:
     failed = [
         f"{_named(contents, str(term))} ({p_text(p_value)})" for term, p_value in p_values[p_values < 0.05].items()
     ]
-    return f"{overall}, and was under 0.05 for {joined(failed) or 'no single term'}"
+    return f"{overall}. Of the single terms, {joined(failed) or 'none'} had p < 0.05"
 
 
 def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
@@ -410,7 +410,7 @@ def _variance(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
 
 
 def _designs(contents: Contents, fit: BaseFit) -> Iterator[str]:
-    """Such as "people of NHANES lay in 153 PSUs within 75 strata, and their variance had 78 degrees of freedom"."""
+    """Such as "people of NHANES lay in 153 PSUs within 75 strata, which gave 78 degrees of freedom"."""
     for source in fit.fitted.copies[0].sources:
         if not source.sizes or (design := source.design) is None:
             continue
@@ -419,14 +419,10 @@ def _designs(contents: Contents, fit: BaseFit) -> Iterator[str]:
         if design.replicates_only:
             drawn = "had replicate weights"
         elif design.clustered:
-            drawn = f"lay in {design.occupied.sum():,} primary sampling units (PSUs){within}"
+            drawn = f"lay in {design.occupied.sum():,} primary sampling units{within}"
         else:
             drawn = f"were taken to be sampled independently{within}"
-        freedom = (
-            f", and their variance had {df:,.0f} degree{'' if round(df) == 1 else 's'} of freedom"
-            if np.isfinite(df)
-            else ""
-        )
+        freedom = f", which gave {df:,.0f} degree{'' if round(df) == 1 else 's'} of freedom" if np.isfinite(df) else ""
         yield f"people analysed in {contents.samples(*source.sizes)} {drawn}{freedom}"
 
 

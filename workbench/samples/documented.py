@@ -66,10 +66,8 @@ def _documentation(
         yield adapter.wave_variable, Documentation(f"Survey {adapter.wave_variable}")
     for name in wave.sources.keys() & maps.keys():
         mapped = maps[name]
-        yield (
-            name,
-            Documentation(mapped.label, mapped.unit, mapped.level_labels, mapped.opposite, is_amount=bool(mapped.unit)),
-        )
+        words = Documentation(mapped.label, mapped.unit, mapped.level_labels, mapped.opposite, mapped.censoring)
+        yield name, replace(words, is_amount=bool(mapped.unit))
     for name, each in adapter.codebook(replace(request, columns=tuple(raw))).items():
         levels = {label(code): words for code, words in each.value_labels.items()}
         yield (
