@@ -209,7 +209,7 @@ def recipe_replicate_weights(past: int) -> object:
 
 @limit
 def formula_terms(past: int) -> object:
-    """A formula that multiplies out to 20,000 terms, of which 500 differ, for 20,000 people"""
+    """A formula that multiplies out to 20,000 terms, of which 498 differ, for 20,000 people"""
     names = [f"v{number}" for number in range(31)]
     frame = people(20_000).join(pd.DataFrame(np.random.default_rng(1).normal(size=(20_000, 31)), columns=names))
     first, second = (" + ".join(itertools.islice(itertools.cycle(names), count)) for count in (124, 161))
@@ -323,8 +323,8 @@ def parquet_file(past: int) -> object:
 
 @limit
 def r_file(past: int) -> object:
-    """An R file of 1.2 GB, the most that the cap allows, with 2 of its 200 columns in use"""
-    columns = f"as.data.frame(replicate(200, runif({745_000 + 10_000 * past}), simplify = FALSE), col.names = 1:200)"
+    """An R file of 0.8 GB, the most that the cap allows, with 2 of its 200 columns in use"""
+    columns = f"as.data.frame(replicate(200, runif({495_000 + 10_000 * past}), simplify = FALSE), col.names = 1:200)"
     script = f"d <- {columns}; names(d)[1:2] <- c('w', 'age'); saveRDS(d, 'd.rds', compress = FALSE)"
     subprocess.run(["Rscript", "-e", script], check=True)
     return run(SAMPLE.format("d.rds") + TABLE)

@@ -105,6 +105,13 @@ def test_utf16_may_be_named_for_a_file_with_no_mark_and_a_wrong_encoding_is_plac
         read(tmp_path, CLEAN.encode("cp1252"), encoding="utf-8")
 
 
+def test_a_table_of_very_many_columns_is_read_but_an_unclosed_quote_is_not(tmp_path):
+    names = ",".join(f"answer_to_question_{number}" for number in range(7000))
+    assert list(read(tmp_path, f"age,{names}\n40{',1' * 7000}\n").age) == [40]
+    with pytest.raises(DataError, match="cannot be read"):
+        read(tmp_path, 'age,bmi\n40,"22\n' + "41,23\n" * 30_000)
+
+
 def test_a_line_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(text_file, "_CHARACTERS_AT_ONCE", 10)
     monkeypatch.setattr(text_file, "LONGEST_LINE", 100)

@@ -24,13 +24,15 @@ COPIES = 5
 """How many times a sample's columns are in memory at once while it is loaded."""
 BYTES_A_ROW = 160
 """What a sample's design and domain add for each row."""
+_PARSED_COPIES = 3
+"""An R file is in memory as it was read, as the parser's own copy, and as columns."""
 _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def read_member(path: Path, suffix: str | tuple[str, ...]) -> bytes:
     """The one member with this ending, or the file itself if it is no archive. An .exe is a zip behind a stub."""
     with open_member(path, suffix) as stream:
-        return _measured(path, stream) if path.suffix.lower() == ".gz" else stream.read()
+        return _measured(path, stream, 2) if path.suffix.lower() == ".gz" else stream.read()
 
 
 @contextmanager
@@ -61,26 +63,26 @@ def open_member(path: Path, suffix: str | tuple[str, ...]) -> Iterator[IO[bytes]
 def decompressed(path: Path) -> bytes:
     """The content of a file that may be compressed by gzip, bzip2 or xz, whatever its name.
 
-    There must be room to hold it twice, since it is then parsed whole.
+    There must also be room in memory to parse it whole.
     """
     with path.open("rb") as file:
         start = file.read(8)
     for mark, opener in _COMPRESSIONS.items():
         if start.startswith(mark):
             with opener(path) as stream:
-                content = _measured(path, stream)
+                content = _measured(path, stream, _PARSED_COPIES)
             if content.startswith(tuple(_COMPRESSIONS)):
                 raise DataError(f"{path} is compressed twice.", "Unpack it once.")
             return content
-    check_memory(path, 2 * path.stat().st_size)
+    check_memory(path, _PARSED_COPIES * path.stat().st_size)
     return path.read_bytes()
 
 
-def _measured(path: Path, stream: IO[bytes]) -> bytes:
+def _measured(path: Path, stream: IO[bytes], copies: float) -> bytes:
     """A compressed file's content. It is measured in pieces first, so that one past the limit is never in memory."""
     while stream.read(1 << 24):
         check_size(path, stream.tell())
-    check_memory(path, 2 * stream.tell())
+    check_memory(path, copies * stream.tell())
     stream.seek(0)
     return stream.read()
 

@@ -149,7 +149,11 @@ class TextTable(Table):
 
     def _shape(self, separator: str) -> tuple[int, int]:
         """The usual number of fields in the first rows, and how many of those rows have it."""
-        widths = Counter(len(row) for _, row in islice(self._rows(separator), 50))
+        try:
+            widths = Counter(len(row) for _, row in islice(self._rows(separator), 50))
+        except DataError:
+            # Under the wrong separator, a line of a very wide table is one field that is too long.
+            return 1, 0
         width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
         return width, rows if width > 1 else 0
 
