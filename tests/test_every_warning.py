@@ -458,6 +458,7 @@ def demo(adapter, variables, /, **keys):
 
 
 cases(
+    survey_redesigned=lambda bad: demo("nhis", ["age"], years=[2018, 2019 if bad else 2017]),
     pandemic_gap=lambda bad: demo("nhanes", ["age"], cycles=["2005-2006", "2021-2023" if bad else "2017-2018"]),
     horizon_past_follow_up=lambda bad: demo("nhanes", ["died_10y"], cycles=["2017-2018" if bad else "2005-2006"]),
     withheld_level=lambda bad: demo(

@@ -83,6 +83,7 @@ CODES = {
     "year_without_weights": Gravity.BIAS,
     "partial_weight": Gravity.BIAS,
     "pandemic_gap": Gravity.BIAS,
+    "survey_redesigned": Gravity.BIAS,
     "standard_ages_differ": Gravity.BIAS,
     "derived_covariate": Gravity.BIAS,
     "impossible_combination": Gravity.BIAS,

@@ -19,6 +19,7 @@ from ..demo import prepare_demo
 from ..ranges import expand_ranges
 from . import codes, files, totals
 
+REDESIGN = 2019
 PARTIAL_WEIGHT = "WTSA_P"
 """The weight of 2020's sample without the adults of 2019 who were interviewed again."""
 
@@ -112,6 +113,12 @@ class Nhis(Adapter):
                 f"NCHS gives a partial-sample weight for this, {PARTIAL_WEIGHT}. {remedy}"
             )
             request.notices.append(Notice("people_counted_twice", message))
+        if min(self.years) < REDESIGN <= year:
+            message = (
+                f"NHIS's questionnaire and weighting were redesigned in {REDESIGN}, so a change from the years before "
+                "to the years since may come from the survey itself. Compare the two periods as samples of their own."
+            )
+            request.notices.append(Notice("survey_redesigned", message))
         words = "the sample adult weights" if weight == design.weight else "the weights named in the appendix"
         if weight == PARTIAL_WEIGHT:
             words = "the partial-sample weights of 2020"

@@ -44,6 +44,7 @@ _BY_CODE = {
     "bottom_code": "A variable's lowest values are recorded as one value, which may bias the estimates",
     "withheld_level": "Some cycles or years do not give one of a variable's levels apart",
     "pandemic_gap": "The pooled cycles span the pandemic, when nobody was surveyed",
+    "survey_redesigned": "The pooled years span a redesign of the survey",
     "standard_ages_differ": "The standard population has ages that the sample lacks",
     "impossible_combination": "Some estimates are for combinations of values that nobody has",
     "extrapolation": "Some estimates are for values beyond those that were observed",
