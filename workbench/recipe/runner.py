@@ -162,7 +162,7 @@ class Run:
         if notice.sample in self.analysed_samples:
             everywhere = set(self.fits) <= set(names) or list(names) == [notice.sample]
             return message if everywhere else f"{message} This concerns {', '.join(names)}."
-        if message.startswith("In "):
+        if notice.sample or notice.opens_with_place:
             return f"{', '.join(names)}: {message}"
         return f"In {', '.join(names)}: {message}"
 
