@@ -98,3 +98,12 @@ def test_a_run_names_the_cut_points_of_a_formula():
     recipe["analyses"] = {"main": {"method": "direct", "internal": "small"}}
     run = run_recipe(write_recipe(Path("study.toml"), recipe))
     assert f"{run.fits['main'].cut_points['qcut(x, 3)'][0]:.5g}" in repr(run)
+
+
+def test_a_condition_under_subgroups_is_told_to_become_a_variable(tmp_path):
+    (tmp_path / "recipe.toml").write_text(
+        'extends = "nhanes_albuminuria_mortality"\nexposures.albumin.subgroups = ["age >= 65"]'
+    )
+    with pytest.raises(RecipeError, match=r"^exposures\.albumin\.subgroups: ") as raised:
+        run_recipe(tmp_path / "recipe.toml", demo=True)
+    assert raised.value.hint.endswith("Make age >= 65 a variable under 'derive', or with assign().")

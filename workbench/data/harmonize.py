@@ -224,7 +224,7 @@ class Harmonizer:
                 if self._adapter.offers(column.upper(), self._wave):
                     suggestion += f" If it is a raw variable, write it in capitals, as {column.upper()}."
             stand_in = " If only another sample has it, give it a stand-in under [surrogates]."
-            hint = suggestion if is_expression(column) else suggestion + stand_in
+            hint = for_variable(column, ()) if is_expression(column) else suggestion + stand_in
             self._gaps.append(Gap(self._wave, f"The adapter '{self._adapter.name}' has no variable '{column}'.", hint))
         self._raw[column] = None
 
