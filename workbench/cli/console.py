@@ -118,7 +118,8 @@ def _wrapped(cell: str, width: int) -> str:
     import textwrap
 
     indent = " " * (len(cell) - len(cell.lstrip(" ")))
-    return textwrap.fill(cell, max(width, 1), subsequent_indent=indent * 2)
+    lines = textwrap.fill(cell.replace("% CI", "%\xa0CI"), max(width, 1), subsequent_indent=indent * 2)
+    return lines.replace("%\xa0CI", "% CI")
 
 
 def print_notices(notices: Iterable[Notice], *, hanging: int = 0) -> None:
