@@ -138,7 +138,7 @@ def test_a_table_says_why_it_has_no_test(variable, by, cause, recwarn):
         ("x ~ code + group", "", False),
     ],
 )
-def test_a_run_says_when_value_labels_alone_made_a_covariate_a_category(tmp_path, cli, formula, keys, is_said):
+def test_a_run_says_when_value_labels_alone_made_a_covariate_a_category(tmp_path, cli, undrawn, formula, keys, is_said):
     labels = {"ordinal": {1: "poor", 2: "fair", 3: "good", 4: "best"}, "code": {1: "no", 2: "yes"}}
     FRAME[["x", "ordinal", "code", "group"]].to_stata(tmp_path / "a.dta", value_labels=labels)
     (tmp_path / "r.toml").write_text(

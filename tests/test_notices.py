@@ -62,7 +62,7 @@ def test_warnings_on_other_subjects_or_samples_and_a_plugins_own_stay_apart():
     assert [each.places for each in found] == [("a", "b")] * 6
 
 
-def test_a_run_makes_each_point_once_in_its_primary_analysis_figures(tmp_path):
+def test_a_run_makes_each_point_once_in_its_primary_analysis_figures(tmp_path, undrawn):
     frame = people(0).assign(days=lambda frame: np.where(frame.index < 12, 99, frame.index % 31))
     frame.assign(x=frame.x.mask(frame.index % 5 == 0)).to_csv(tmp_path / "people.csv")
     (tmp_path / "recipe.toml").write_text("""

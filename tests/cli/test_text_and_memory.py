@@ -53,7 +53,7 @@ def test_our_r_script_reads_an_export(cli):
 
 
 def test_output_in_a_windows_code_page_prints_every_level():
-    command = [sys.executable, "-m", "workbench", "recipe", "run", "recipe.toml", "--out", "out"]
+    command = [sys.executable, "-m", "workbench", "recipe", "run", "recipe.toml", "--out", "out", "--no-report"]
     done = subprocess.run(command, env={**os.environ, "PYTHONIOENCODING": "cp1252"}, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert b">=65" in done.stdout

@@ -107,6 +107,8 @@ def outputs(tmp_path_factory, cli):
         recipe, out = write_recipe(folder / "study.toml", study), folder / "out"
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("workbench.report.gallery.render", as_points)
+            for unread in ("as_word", "as_excel"):
+                patch.setattr(f"workbench.report.assembly.{unread}", lambda *_: b"")
             printed = cli("recipe", "run", recipe, "--all", "--out", out, *([] if report else ["--no-report"])).output
         files = [file for file in sorted(out.rglob("*.*")) if file.suffix not in (".png", ".docx", ".xlsx")]
         texts = {file.relative_to(out).as_posix(): file.read_text("utf-8") for file in files}

@@ -184,7 +184,7 @@ def test_a_summary_records_a_familys_options(tmp_path):
         )
 
 
-def test_the_guides_family_is_one_file_that_passes_its_check_equals_r_and_runs_in_a_recipe(tmp_path):
+def test_the_guides_family_is_one_file_that_passes_its_check_equals_r_and_runs_in_a_recipe(tmp_path, undrawn):
     guide = (Path(__file__).parents[2] / "docs/families.md").read_text("utf-8")
     (tmp_path / "cloglog.py").write_text(re.findall(r"```python\n(.*?)```", guide, re.DOTALL)[0])
     assert check_plugin("cloglog", registry=Registry([tmp_path / "cloglog.py"]))

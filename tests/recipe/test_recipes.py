@@ -53,7 +53,7 @@ def edited(old, new):
     return "recipe.toml"
 
 
-def test_a_recipe_gives_the_python_apis_result_at_full_precision(folder, cli):
+def test_a_recipe_gives_the_python_apis_result_at_full_precision(folder, cli, undrawn):
     result = cli("recipe", "run", edited("[model]", 'title = "[red]T"\n[levels]\ngroup = ["a", "[bold]b"]\n[model]'))
     small, large = (Survey(pd.read_csv(f"{n}.csv"), "w / 2", "h", "c").where("age >= 30") for n in ("small", "large"))
     fit = calibrate("y ~ group + x", small, large, {"x": "z"}, levels={"group": ["a", "[bold]b"]})
@@ -141,7 +141,7 @@ def test_other_peoples_files_are_neither_removed_nor_replaced(folder):
     }
 
 
-def test_list_show_new_and_fetch(folder, cli):
+def test_list_show_new_and_fetch(folder, cli, undrawn):
     assert "paper_table_s2" in cli("recipe", "list").stdout
     assert cli("recipe", "show", "recipe.toml").stdout.strip() == RECIPE.strip()
     cli("recipe", "new", "mine")

@@ -89,7 +89,7 @@ def test_a_term_that_is_in_an_interaction_says_for_whom_it_holds(terms, label):
     assert reported_effects(regress(f"gaussian ~ {terms}", survey(FRAME)), {})[0].label == label
 
 
-def test_the_report_keeps_unlike_estimates_in_rows_of_their_own(tmp_path):
+def test_the_report_keeps_unlike_estimates_in_rows_of_their_own(tmp_path, undrawn):
     LACKING.to_csv(tmp_path / "people.csv", index=False)
     (tmp_path / "recipe.toml").write_text(
         'primary = "main"\nmodel.family = "gaussian"\nmodel.formula = "gaussian ~ x + group"\n'
@@ -108,7 +108,7 @@ def test_the_report_keeps_unlike_estimates_in_rows_of_their_own(tmp_path):
     assert "menopause" in lines[heading + 1]
 
 
-def test_analyses_with_different_reference_levels_share_no_row(tmp_path):
+def test_analyses_with_different_reference_levels_share_no_row(tmp_path, undrawn):
     FRAME.to_csv(tmp_path / "people.csv", index=False)
     (tmp_path / "recipe.toml").write_text(
         'primary = "main"\nmodel = { family = "gaussian", formula = "gaussian ~ group + x" }\n'

@@ -100,8 +100,7 @@ def test_survival_curves_warn_of_people_who_cannot_exist():
 
 
 @pytest.mark.parametrize("contrast", [None, "difference", "ratio"])
-@pytest.mark.parametrize("estimates_at_once", [1, 5, 30])
-def test_estimates_are_the_same_in_blocks_of_any_size(monkeypatch, contrast, estimates_at_once):
+def test_estimates_are_the_same_in_blocks_of_any_size(monkeypatch, contrast):
     ordinal = calibrate("ordinal ~ x * age + group", *pair(), {"x": "z"}, "ordinal")
     cox = fitted("Surv(time, event) ~ x * age + group", "cox")
 
@@ -112,9 +111,10 @@ def test_estimates_are_the_same_in_blocks_of_any_size(monkeypatch, contrast, est
         return margins.table, curves.table, steps.estimates.table, steps.whole_curves()
 
     whole = tables()
-    monkeypatch.setattr(batches, "BATCH_ESTIMATES", estimates_at_once)
-    for ours, expected in zip(tables(), whole, strict=True):
-        pd.testing.assert_frame_equal(ours, expected, rtol=1e-7)
+    for estimates_at_once in (1, 5, 30):
+        monkeypatch.setattr(batches, "BATCH_ESTIMATES", estimates_at_once)
+        for ours, expected in zip(tables(), whole, strict=True):
+            pd.testing.assert_frame_equal(ours, expected, rtol=1e-7)
 
 
 def test_memory_does_not_grow_with_the_rows_times_the_estimates(monkeypatch):
@@ -132,7 +132,7 @@ def test_memory_does_not_grow_with_the_rows_times_the_estimates(monkeypatch):
     assert peak < 5000 * 400 * 8 / 2
 
 
-def test_the_headings_of_margins_and_curves_name_the_outcome_with_its_transform(tmp_path):
+def test_the_headings_of_margins_and_curves_name_the_outcome_with_its_transform(tmp_path, undrawn):
     FRAME.to_csv(tmp_path / "people.csv", index=False)
     (tmp_path / "recipe.toml").write_text("""
         samples.s = { adapter = "file", path = "people.csv", weights = "w" }

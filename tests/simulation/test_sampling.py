@@ -29,13 +29,14 @@ def population(clustered=True, replace=False):
 )
 def test_weighted_totals_are_unbiased_and_so_is_their_variance(clustered, draw, replace):
     people, totals, variances = population(clustered, replace), [], []
+    measured = FRAME[["size", "y"]].to_numpy()
     for seed in range(500):
         sample = people.sample(draw, np.random.default_rng(seed))
-        values = sample.weights[:, None] * sample.frame[["size", "y"]].to_numpy()
+        values = sample.weights[:, None] * measured[sample.frame["id"].to_numpy()]
         totals.append(values.sum(axis=0))
         variances.append(np.diag(sample.design().variance_of_total(values)))
     spread = np.std(totals, axis=0)
-    assert (np.abs(np.mean(totals, axis=0) - WEIGHTS @ FRAME[["size", "y"]]) < 3.5 * spread / np.sqrt(500)).all()
+    assert (np.abs(np.mean(totals, axis=0) - WEIGHTS @ measured) < 3.5 * spread / np.sqrt(500)).all()
     # Without replacement the estimate is conservative, since it has no finite-population correction.
     ratio = np.mean(variances, axis=0) / spread**2
     assert (ratio > 0.8).all()

@@ -1,5 +1,7 @@
 """Unbalanced samples of one population: errors cancel on tidy ones."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -11,6 +13,11 @@ FAMILIES = ["binomial", "gaussian", "poisson", "cox", "probit", "gamma", "ordina
 
 def people(seed, n=600, strata=8):
     """Strata of 2 to 5 unequal PSUs, numbered from 1 in each. x is costly, and z stands in for it."""
+    return _drawn(seed, n, strata).copy()
+
+
+@lru_cache(maxsize=32)
+def _drawn(seed, n, strata):
     rng = np.random.default_rng(seed)
     stratum = rng.choice(strata, n, p=np.linspace(1, 2, strata) / np.linspace(1, 2, strata).sum())
     psu = 1 + (rng.random(n) ** 1.3 * (2 + stratum % 4)).astype(int)

@@ -29,7 +29,8 @@ def companion(name: str) -> str:
 
 def split_codes(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
     """The frame without its companion columns, and the codes by variable."""
-    codes = {name: frame[companion(name)].rename(name) for name in frame if companion(str(name)) in frame}
+    names = dict.fromkeys(frame.columns.tolist())
+    codes = {name: frame[companion(name)].rename(name) for name in names if companion(str(name)) in names}
     return frame.drop(columns=[companion(name) for name in codes]), codes
 
 
