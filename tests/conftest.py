@@ -42,8 +42,8 @@ def need(what):
 
 
 def pytest_configure():
-    """The workers fill the cores, so a library's own threads would only wait for each other."""
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    """The workers fill the cores, so a library starts threads or processes only if a test asks for a number."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
         os.environ.setdefault(name, "1")
     gc.set_threshold(200_000)
 
