@@ -56,7 +56,10 @@ class Binomial(GLMFamily):
     @np.errstate(over="ignore")
     def mean(self, eta: np.ndarray) -> np.ndarray:
         # numpy's exp is several times as fast as scipy's expit, and an overflow still gives the right limit.
-        return 1 / (1 + np.exp(-eta))
+        mean = np.negative(eta, out=np.empty(np.shape(eta)))
+        np.exp(mean, out=mean)
+        mean += 1
+        return np.divide(1, mean, out=mean)[()]
 
     def mean_slopes(self, means: np.ndarray) -> np.ndarray:
         return means * (1 - means)
@@ -65,7 +68,8 @@ class Binomial(GLMFamily):
         return y * eta - np.logaddexp(0, eta)
 
     def score(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        return y - self.mean(eta)
+        mean = np.asarray(self.mean(eta))
+        return np.subtract(y, mean, out=mean)
 
     def information(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         mean = self.mean(eta)

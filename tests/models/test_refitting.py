@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from synthetic import FAMILIES, outcome, people, survey
 
 from workbench import regress
+from workbench.models import refitting
 
 
 @given(st.integers(0, 999), st.sampled_from(FAMILIES), st.sampled_from([0.03, 0.3, 1]))
@@ -31,3 +32,13 @@ def test_replicates_with_a_row_of_high_leverage_give_what_fitting_each_would():
     exact = np.array([fit.equations(each).solve() for each in weights])
     assert not failures
     assert (np.linalg.norm(found - exact, axis=1) <= 1e-7 * np.linalg.norm(exact - fit.working, axis=1)).all()
+
+
+@given(seed=st.integers(0, 10_000))
+def test_a_corrected_inverse_is_symmetric_and_turns_the_last_fall_into_the_last_step(seed):
+    roots, steps = np.random.default_rng(seed).normal(size=(2, 3, 4, 4))
+    information, steps = roots @ roots.swapaxes(1, 2) + np.eye(4), steps[:, 0]
+    falls = np.einsum("rij,rj->ri", information, steps)
+    corrected = refitting._corrected(np.tile(np.eye(4), (3, 1, 1)), steps, falls)
+    np.testing.assert_allclose(np.einsum("rij,rj->ri", corrected, falls), steps, atol=1e-9)
+    np.testing.assert_allclose(corrected, corrected.swapaxes(1, 2), atol=1e-12)

@@ -9,7 +9,7 @@ from .glm import blocks_of_rows
 from .likelihood import Likelihood, WeightExpansion, each_replicate
 from .risk_sets import ROUNDING, RiskSets
 
-REPLICATES_AT_ONCE = 8
+REPLICATES_AT_ONCE = 14
 """Enough replicates to share the cost of reading the columns, and few enough to stay in the processor's cache."""
 
 
@@ -75,7 +75,7 @@ class CoxLikelihood(Likelihood):
                 hazards = self.hazards(eta, row)
                 np.multiply(hazards.weighted_risk, self.risk_sets.sum_while_at_risk(hazards.steps), out=eta)
             observed = np.array([row.take(self.risk_sets.events) for row in some_weights])
-            gradients.append(observed @ self._x_of_events - sum(expected[:, b] @ self.x[b] for b in self._blocks))
+            gradients.append(observed @ self._x_of_events - expected @ self.x)
         return np.concatenate(gradients)
 
     def information_derivatives(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -101,9 +101,7 @@ class CoxLikelihood(Likelihood):
 
     def linear_predictor(self, parameters: np.ndarray) -> np.ndarray:
         """Each row's eta, up to a constant in each stratum. Several rows of `parameters` give as many rows of it."""
-        eta = np.empty((*parameters.shape[:-1], len(self.x)))
-        for rows in self._blocks:
-            np.matmul(parameters, self._columns[:, rows], out=eta[..., rows])
+        eta = parameters @ self._columns
         return eta if self._offset is None else eta + self._offset
 
     @np.errstate(all="ignore")

@@ -115,14 +115,15 @@ class GLMLikelihood(Likelihood):
     def batch_gradients(self, parameters: np.ndarray, weights: np.ndarray) -> np.ndarray:
         gradients = np.zeros((max(len(parameters), len(weights)), parameters.shape[1]))
         for rows in self._blocks(len(parameters)):
-            x, slopes = self.x[rows], self.family.score(self.y[rows], self._eta(parameters, rows))
+            x, eta = self.x[rows], self._eta(parameters, rows)
+            slopes = self.family.score(self.y[rows], eta)
             # What all the replicates share is multiplied into the columns, which are fewer than the replicates.
             if len(weights) == 1:
                 gradients += slopes @ (x * weights[0, rows, None])
             elif len(parameters) == 1:
                 gradients += weights[:, rows] @ (x * slopes.T)
             else:
-                gradients += (slopes * weights[:, rows]) @ x
+                gradients += np.multiply(slopes, weights[:, rows], out=eta) @ x
         return gradients
 
     @np.errstate(all="ignore")

@@ -21,14 +21,14 @@ class WeightExpansion:
     shared: np.ndarray
     shared_multiple: np.ndarray
 
-    def changes(self, weight_changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The change in the gradient and in the information, for each row of `weight_changes`."""
+    def changes(self, replicates: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The change in the gradient and in the information, from `weights` to each row of `replicates`."""
         gradients, information = [], []
-        for change in weight_changes:
+        for replicate in replicates:
             # A jackknife replicate changes only one stratum's rows.
-            changed = np.flatnonzero(change != 0)
-            rows = changed if len(changed) < len(change) / 2 else slice(None)
-            amounts, columns = change[rows], self.columns[rows]
+            changed = np.flatnonzero(replicate != weights)
+            rows = changed if len(changed) < len(weights) / 2 else slice(None)
+            amounts, columns = replicate[rows] - weights[rows], self.columns[rows]
             gradients.append(amounts @ self.scores[rows])
             own = (columns.T * (amounts * self.curvature[rows])) @ columns
             information.append(own + amounts @ self.shared_multiple[rows] * self.shared)

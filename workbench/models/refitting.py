@@ -20,8 +20,6 @@ MOST_PARAMETERS_EXPANDED = 40
 """Third derivatives take memory and time as the cube of the parameters. Past this many they do not pay."""
 LARGEST_CORRECTION = 0.3
 """The second-order term is not trusted if it is more than this share of the first-order one."""
-QUICK_RATE = 0.05
-"""While a replicate's steps shrink at least this fast, its information needs no correction."""
 SLOWEST_RATE = 0.8
 """A replicate whose steps shrink more slowly than this is left to Newton's method."""
 
@@ -88,7 +86,7 @@ class Refitter:
         if expansion is None:
             information = part.likelihood.batch_information(self._solution, part.weights)
             return _gradients([part], self._solution[None]), part.share * information
-        gradients, information = expansion.changes(part.weights - full.weights)
+        gradients, information = expansion.changes(part.weights, full.weights)
         return (
             self._full_gradients[index] + part.share * gradients,
             self._full_information[index] + part.share * information,
@@ -118,14 +116,14 @@ class Refitter:
         parameters, last_step = self._solution + moves, np.linalg.norm(moves, axis=1)
         tolerance = TOLERANCE * last_step + 1e-13 * self._equations.scale
         solved = usable & (last_step <= tolerance)
-        pending = np.flatnonzero(usable & ~solved)
+        pending, held = np.flatnonzero(usable & ~solved), np.arange(len(moves))
         steps, gradients = np.zeros_like(moves), np.zeros_like(moves)
         while len(pending):
-            remaining = parts if len(pending) == len(parameters) else [_take(part, pending) for part in parts]
-            gradient = _gradients(remaining, parameters[pending])
-            is_slow = np.linalg.norm(_times(inverses[pending], gradient), axis=1) > QUICK_RATE * last_step[pending]
-            slow = pending[is_slow]
-            inverses[slow] = _corrected(inverses[slow], steps[slow], gradients[slow] - gradient[is_slow])
+            if len(pending) < len(held):
+                parts, held = [_take(part, np.searchsorted(held, pending)) for part in parts], pending
+            gradient = _gradients(parts, parameters[pending])
+            if steps.any():
+                inverses[pending] = _corrected(inverses[pending], steps[pending], gradients[pending] - gradient)
             step = _times(inverses[pending], gradient)
             size = np.linalg.norm(step, axis=1)
             rate = size / last_step[pending]
@@ -183,12 +181,12 @@ def _take(part: Part, replicates: np.ndarray) -> Part:
 def _corrected(inverses: np.ndarray, steps: np.ndarray, falls: np.ndarray) -> np.ndarray:
     """The BFGS update: each inverse of the information, made to agree with the gradient's fall over the last step.
 
-    An inverse stays as it is if there has been no step yet, or if the likelihood did not curve downward along it.
+    An inverse stays as it is if the likelihood did not curve downward along that step.
     """
-    curvature = np.sum(steps * falls, axis=1)[:, None, None]
-    projection = np.eye(steps.shape[1]) - steps[:, :, None] * falls[:, None, :] / curvature
-    updated = projection @ inverses @ projection.swapaxes(1, 2) + steps[:, :, None] * steps[:, None, :] / curvature
-    return np.where(curvature > 0, updated, inverses)
+    curvature, expected = np.sum(steps * falls, axis=1)[:, None], _times(inverses, falls)
+    along = (1 + np.sum(expected * falls, axis=1)[:, None] / curvature) / 2 * steps - expected
+    half = np.where(curvature > 0, along / curvature, 0)[:, :, None] * steps[:, None, :]
+    return inverses + half + half.swapaxes(1, 2)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

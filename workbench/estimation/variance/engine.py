@@ -95,8 +95,10 @@ class Contribution:
     def replicate_weights(self, replicates: Replicates, numbers: np.ndarray) -> tuple[np.ndarray, Failures]:
         """These replicates' weights. A replicate with nobody left is given the full weights, and counts as failed."""
         design, multipliers = self.design, np.asarray(replicates.multipliers(numbers), float)
-        weights = multipliers.copy() if replicates.by_row else multipliers.take(design.psu, axis=1)
-        weights *= design.weights
+        weights = np.empty((len(multipliers), len(design.weights)))
+        # One replicate at a time stays in the processor's cache.
+        for factors, row in zip(multipliers, weights, strict=True):
+            np.multiply(factors if replicates.by_row else factors.take(design.psu), design.weights, out=row)
         empty = ~(multipliers if replicates.by_row else multipliers[:, design.occupied]).any(axis=1)
         weights[empty] = design.weights
         return weights, dict.fromkeys(np.flatnonzero(empty).tolist(), "Nobody is left in the domain.")
