@@ -93,13 +93,13 @@ def codes(frame: pd.DataFrame, names: Sequence[str], role: str) -> tuple[np.ndar
     return combined, example_rows
 
 
-def _sorted_codes(values: pd.Series) -> tuple[np.ndarray, pd.Index]:
+def _sorted_codes(values: pd.Series) -> tuple[np.ndarray, Any]:
     """What `pandas.factorize` gives when it sorts. Whole numbers in a narrow range are counted, which is quicker."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i":
         numbers = values.to_numpy(np.int64)
         if int(numbers.max()) - int(lowest := numbers.min()) < len(numbers):
             is_used = np.bincount(above := numbers - lowest) > 0
-            return (np.cumsum(is_used) - 1).take(above), pd.Index(np.flatnonzero(is_used) + lowest)
+            return (np.cumsum(is_used) - 1).take(above), np.flatnonzero(is_used) + lowest
     return pd.factorize(values, sort=True)
 
 

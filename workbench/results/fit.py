@@ -355,7 +355,11 @@ class BaseFit:
         return list(chosen)
 
     def _by_term(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, pd.Index(self.terms, name="term"), name=name, copy=True)
+        return pd.Series(values, self._index.view(), name=name, copy=True)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.terms, name="term")
 
     def _by_id(self, values: Sequence[np.ndarray], name: str) -> pd.Series:
         copies = zip(self.fitted.copies, values, strict=True)

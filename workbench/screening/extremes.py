@@ -37,6 +37,9 @@ def _may_have_extremes(values: np.ndarray) -> bool:
     if lowest in _INTEGER_LIMITS or highest in _INTEGER_LIMITS:
         return True
     largest = max(-lowest, highest)
+    # With more large values than can be set aside at the two ends, the others are themselves too large.
+    if len(set(values[:2000][np.abs(values[:2000]) > largest / (FAR - 1)].tolist())) > 2 * MOST_EXTREMES:
+        return False
     return bool(np.count_nonzero(np.abs(values) < largest / FAR) >= 0.75 * len(values) and highest - lowest != 1)
 
 

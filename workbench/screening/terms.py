@@ -72,7 +72,9 @@ def _groups(factor: Factor, model: Model, survey: Survey) -> Groups | None:
     with suppress(WorkbenchError, TypeError):
         values = _in_domain(factor, survey)
         if holds_numbers(values) and factor.function != "C" and factor.name not in model.levels:
-            numbers = values.to_numpy(float, na_value=np.nan)
+            numbers = np.asarray(values.array, float)
+            if len(set(numbers[:50].tolist())) > 2:
+                return None
             low, high = numbers.min(), numbers.max()
             is_high = numbers == high
             return (is_high.astype(int), [label(low), label(high)]) if (is_high | (numbers == low)).all() else None
