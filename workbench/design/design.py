@@ -206,33 +206,40 @@ class Design:
         if self.df < 1:
             raise DesignError("No stratum has two PSUs in the domain, so there are no degrees of freedom.")
 
-    def psu_totals(self, values: np.ndarray, factors: np.ndarray | None = None) -> np.ndarray:
-        """Sum the rows of `values` (rows, k) within each PSU, each row multiplied by its factor if any are given."""
-        return sum_by(self.psu, values, len(self.psu_stratum), factors)
+    def psu_totals(self, values: np.ndarray) -> np.ndarray:
+        """Sum the rows of `values` (rows, k) within each PSU."""
+        return sum_by(self.psu, values, len(self.psu_stratum))
 
-    def variance_of_total(self, values: np.ndarray, factors: np.ndarray | None = None) -> np.ndarray:
-        """The covariance of the column totals of `values` (rows, k), which carry their weights unless `factors` do.
+    def variance_of_total(self, values: np.ndarray) -> np.ndarray:
+        """The covariance of the column totals of `values` (rows, k), which already carry their weights.
 
         It is the sum over strata of (1 - f) n / (n - 1) times the sum of squares of the n PSU totals about their mean.
         """
-        if factors is not None and (self.weighting is not None or self.supplied is not None):
-            values, factors = values * factors[:, None], None
         if self.weighting is not None:
             in_roots = list(self.weighting.influence(values))
             return np.sum([draw.design.variance_of_total(draw.gather(in_roots)) for draw in self.draws], axis=0)
         if self.later_stages:
-            return np.sum([stage.variance_of_total(values, factors) for stage in self.stages], axis=0)
+            return np.sum([stage.variance_of_total(values) for stage in self.stages], axis=0)
         if self.supplied is not None and self.replicates_only:
             blocks = self.supplied.blocks(len(values))
             changes = [(self.supplied.multipliers(block) - 1) @ values for block in blocks]
             return self.supplied.covariance(np.concatenate(changes))
-        counts, totals = self.psu_counts, self.psu_totals(values, factors)
-        scales = self.stratum_factors() * counts / np.maximum(counts - 1, 1)
+        return self.variance_of_psu_totals(self.psu_totals(values))
+
+    @property
+    def needs_only_psu_totals(self) -> bool:
+        """Whether the variance of a total follows from its totals in the PSUs."""
+        return self.weighting is None and not self.later_stages and not self.replicates_only
+
+    def variance_of_psu_totals(self, totals: np.ndarray) -> np.ndarray:
+        """`variance_of_total`, for a design that `needs_only_psu_totals`. It overwrites `totals`."""
+        counts = self.psu_counts
+        factors = self.stratum_factors() * counts / np.maximum(counts - 1, 1)
         centres = sum_by(self.psu_stratum, totals, len(counts)) / counts[:, None]
         # A lonely PSU, which counts only under the rule `adjust`, is centred on the mean of all PSUs.
         centres[counts == 1] = totals.sum(axis=0) / counts[self.active].sum()
         totals -= centres[self.psu_stratum]
-        totals *= np.sqrt(scales)[self.psu_stratum, None]
+        totals *= np.sqrt(factors)[self.psu_stratum, None]
         return totals.T @ totals
 
     @cached_property
@@ -282,7 +289,6 @@ def _multipliers_of_rows(replicates: Replicates, rows: np.ndarray, numbers: np.n
     return replicates.multipliers(numbers)[:, rows]
 
 
-def sum_by(group: np.ndarray, values: np.ndarray, size: int, factors: np.ndarray | None = None) -> np.ndarray:
-    """The sum of the rows of `values` (rows, k) in each of `size` groups, each times its factor if there are any."""
-    columns = values.T if factors is None else (column * factors for column in values.T)
-    return np.array([np.bincount(group, column, size) for column in columns]).T
+def sum_by(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """The sum of the rows of `values` (rows, k) in each of `size` groups."""
+    return np.array([np.bincount(group, column, size) for column in values.T]).T

@@ -156,7 +156,7 @@ def _dependent_parts(fits: SurrogateFits, sample: str, sources: Sequence[Varianc
     def influence_in(name: str) -> np.ndarray:
         fit, sign = fits.by_sample[name], {internal: 1, sample: -1}.get(name)
         assert isinstance(fit, SampleFit)
-        return fit.influence_on(sign * identity) if sign else np.zeros((len(fit.weights), len(identity)))
+        return fit.influence_on(sign * identity).values() if sign else np.zeros((len(fit.weights), len(identity)))
 
     parts = []
     for source in sources:

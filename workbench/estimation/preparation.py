@@ -44,7 +44,7 @@ class PreparedCopy:
 
     rows: Mapping[str, Rows]
     matrices: Matrices
-    """The outcome model's columns and response in the internal sample."""
+    """The outcome model's working columns and response in the internal sample."""
     alone: SampleFit
     """The outcome model's fit to the internal sample alone."""
     sources: Sequence[VarianceSource]
@@ -178,8 +178,9 @@ def _fit_outcome_model(plan: Plan, every: CopyRows, sources: Sequence[VarianceSo
     try:
         model.family.check_response(matrices.response)
         basis = model.basis(matrices, design.weights)
-        alone = SampleFit(name, design, model.likelihood(matrices, basis), basis)
-        return PreparedCopy(rows, matrices, alone, sources, every.is_complete)
+        working = model.in_working_coordinates(matrices, basis)
+        alone = SampleFit(name, design, model.likelihood(working), basis)
+        return PreparedCopy(rows, working, alone, sources, every.is_complete)
     except WorkbenchError as error:
         raise error.at(f"The model in {name}") from None
 

@@ -47,7 +47,7 @@ class SurrogateFits:
         if sample not in self.alignments:
             return fit.covariance
         assert isinstance(fit, SampleFit)
-        influence = fit.influence_on(np.eye(len(fit.working)))
+        influence = fit.influence_on(np.eye(len(fit.working))).values()
         return fit.design.variance_of_total(self.alignments[sample].split(influence)[0])
 
     def with_alignment(self, sample: str, influence_in: Callable[[str], np.ndarray]) -> np.ndarray:

@@ -54,7 +54,7 @@ def check_family(family: Family) -> Iterator[str]:
 def _check_likelihood(model: Model, survey: Survey) -> Iterator[str]:
     matrices, weights = model.matrices({"": survey.frame}, {})[""], survey.weights
     basis = model.basis(matrices, weights)
-    likelihood: Likelihood = model.likelihood(matrices, basis)
+    likelihood: Likelihood = model.likelihood(model.in_working_coordinates(matrices, basis))
     start = likelihood.start(weights)
     yield holds(start.shape == (len(basis.names),), "there is one parameter for each column and each own parameter")
     # Away from the solution, the observed information differs from the expected.
@@ -74,10 +74,12 @@ def _check_likelihood(model: Model, survey: Survey) -> Iterator[str]:
     curvature = derivative(lambda parameters: weights @ likelihood.scores(parameters, weights))
     yield holds(agree(information, -curvature), "the information is minus the derivative of the scores")
     two_parameters, two_weights = np.array([start, at]), np.array([weights[::-1], weights])
+    matrix, factors = likelihood.factored_scores(at, weights)
     shortcuts = [
         agree(likelihood.evaluate(at, weights)[1], weights @ scores),
         agree(likelihood.evaluate(at, weights)[2], information),
         agree(likelihood.scores_times(at, weights, information), scores @ information),
+        agree(matrix * factors[:, None], scores),
         agree(likelihood.batch_scores(two_parameters, two_weights)[1], scores),
         agree(likelihood.batch_gradients(two_parameters, two_weights)[1], weights @ scores),
         agree(likelihood.batch_information(at, two_weights)[1], information),

@@ -10,7 +10,7 @@ from ..errors import ModelError, listing
 
 TOLERANCE = 1e-9
 """A column is redundant when the columns before it leave less than this share of its length."""
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,14 @@ class Basis:
         return replace(self, names=(*self.names, *names), transform=transform, spread=spread)
 
     def working_columns(self, x: np.ndarray) -> np.ndarray:
-        """The columns in working coordinates, each contiguous in memory."""
+        """Turn the columns into working coordinates. They are overwritten, which spares a copy of a large matrix."""
         rotation = self.transform[: x.shape[1], : x.shape[1]]
-        working = (rotation.T @ x.T).T
-        if self.centre is not None:
-            working -= self.centre @ rotation
-        return working
+        for start in range(0, len(x), _ROWS_AT_ONCE):
+            block = x[start : start + _ROWS_AT_ONCE].T
+            block[:] = rotation.T @ block
+            if self.centre is not None:
+                block -= (self.centre @ rotation)[:, None]
+        return x
 
     def to_working(self, coefficients: np.ndarray) -> np.ndarray:
         return np.linalg.solve(self.transform, coefficients)

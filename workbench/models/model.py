@@ -1,7 +1,7 @@
 """A regression model before it meets any data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -82,10 +82,15 @@ class Model:
         own = self.family.own_parameters(matrices.response)
         return (*matrices.columns, *(Column(name, ()) for name in own))
 
-    def likelihood(self, matrices: Matrices, basis: Basis) -> Likelihood:
-        self.family.check_response(matrices.response)
-        self._check_offset(matrices.response)
-        return self.family.likelihood(basis.working_columns(matrices.x), matrices.response)
+    def in_working_coordinates(self, matrices: Matrices, basis: Basis) -> Matrices:
+        """The same matrices, whose `x` is overwritten with the working columns."""
+        return replace(matrices, x=basis.working_columns(matrices.x))
+
+    def likelihood(self, working: Matrices) -> Likelihood:
+        """The likelihood of matrices that are in working coordinates."""
+        self.family.check_response(working.response)
+        self._check_offset(working.response)
+        return self.family.likelihood(working.x, working.response)
 
     def _check_offset(self, response: Response) -> None:
         """Refuse an exposure that was given as the offset without its log."""

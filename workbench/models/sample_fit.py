@@ -9,6 +9,7 @@ from ..design.design import Design
 from ..errors import ModelError
 from .basis import Basis
 from .equations import Part, ScoreEquations
+from .influence import ScoreInfluence
 from .likelihood import Likelihood
 from .refitting import Failures, Refitter
 
@@ -52,21 +53,15 @@ class SampleFit:
     @cached_property
     def covariance(self) -> np.ndarray:
         """The linearized covariance of the working coefficients."""
-        scores, factors = self.likelihood.factored_scores(self.working, self.weights)
-        of_total = self.design.variance_of_total(scores, self.weights * factors)
-        return np.linalg.solve(self.information, np.linalg.solve(self.information, of_total).T)
+        return self.influence_on(np.eye(len(self.working))).variance(self.design)
 
     def equations(self, weights: np.ndarray) -> ScoreEquations:
         """The model's score equations in this sample, under any weights."""
         return ScoreEquations([Part(self.likelihood, weights)], self.basis.terms_along)
 
-    def influence_on(self, matrix: np.ndarray) -> np.ndarray:
+    def influence_on(self, matrix: np.ndarray) -> ScoreInfluence:
         """Each row's weighted influence on `matrix @ working`: its weight, times `matrix`, times H^-1 u."""
-        influence = self.likelihood.scores_times(
-            self.working, self.weights, np.linalg.solve(self.information, matrix.T)
-        )
-        influence *= self.weights[:, None]
-        return influence
+        return ScoreInfluence(self.likelihood, self.working, self.weights, np.linalg.solve(self.information, matrix.T))
 
     def beyond(self, directions: np.ndarray | None) -> np.ndarray:
         """The projection that removes `directions` from a change in the working coefficients."""

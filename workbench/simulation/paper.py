@@ -88,7 +88,7 @@ class PaperStudy(Study):
                 *(_scores(each, true.coefficients) @ true.inverse_information for each, true in truths)
             ),
             "plug_in": augmented(
-                alone.influence_on(alone.basis.transform) / alone.weights[:, None],
+                alone.influence_on(alone.basis.transform).values() / alone.weights[:, None],
                 _scores(own, target) @ transform @ np.linalg.solve(shared, transform.T),
             ),
         }

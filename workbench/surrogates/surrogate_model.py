@@ -36,7 +36,9 @@ class SurrogateModel:
     """Each sample's variables, with the predictions added."""
     stand_ins: Mapping[str, StandIn]
     """By costly variable."""
-    matrices: Mapping[str, Matrices]
+    first_matrices: Matrices
+    working: Mapping[str, Matrices]
+    """Each sample's matrices, in the coordinates of `basis`."""
     state: State
     """The knots and centres of its transforms."""
     basis: Basis
@@ -66,11 +68,9 @@ class SurrogateModel:
             matrices = {name: each.keep(kept) for name, each in matrices.items()}
         _check_outcome_adds_something(model.family, stand_ins, matrices[first], weights)
         basis = model.basis(matrices[first], weights)
-        return cls(plan, model, rows, frames, stand_ins, matrices, state, basis, tuple(misplaced or redundant))
-
-    @property
-    def first_matrices(self) -> Matrices:
-        return next(iter(self.matrices.values()))
+        own = replace(matrices[first], x=matrices[first].x.copy(order="F"))
+        working = {name: model.in_working_coordinates(each, basis) for name, each in matrices.items()}
+        return cls(plan, model, rows, frames, stand_ins, own, working, state, basis, tuple(misplaced or redundant))
 
     @property
     def parameters(self) -> tuple[Column, ...]:
@@ -86,7 +86,7 @@ class SurrogateModel:
     def fit_in(self, sample: str) -> SampleFit:
         """The surrogate model's fit in one sample by itself."""
         try:
-            likelihood = self.model.likelihood(self.matrices[sample], self.basis)
+            likelihood = self.model.likelihood(self.working[sample])
         except WorkbenchError as error:
             raise error.at(f"The surrogate model in {sample}") from None
         return SampleFit(sample, self.rows[sample].design, likelihood, self.basis, "surrogate model")

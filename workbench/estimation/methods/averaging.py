@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import ModelError, RecipeError
+from ...models.influence import ScoreInfluence
 from ...models.refitting import Failures
 from ..surrogate_fits import ReplicateBatch
 from .method import Method
@@ -20,10 +21,10 @@ class Averaging(Method):
     def fit_target(self) -> np.ndarray:
         return np.sum([effect @ self.fits[name].working for name, effect in self._effects.items()], axis=0)
 
-    def own_influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
+    def own_influence(self, sample: str, sensitivity: np.ndarray) -> ScoreInfluence:
         fit = self.with_rows[sample]
         if sample not in self._effects:
-            return np.zeros((len(fit.weights), len(sensitivity)))
+            return ScoreInfluence(fit.likelihood, self.target, fit.weights, 0 * sensitivity.T)
         return fit.influence_on(sensitivity @ self._effects[sample])
 
     def effect_of(self, sample: str) -> np.ndarray:

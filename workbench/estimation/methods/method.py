@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...models.influence import ScoreInfluence
 from ...models.refitting import Failures
 from ...models.sample_fit import SampleFit
 from ..surrogate_fits import ReplicateBatch, SurrogateFits
@@ -66,7 +67,7 @@ class Method(ABC):
         """The target, from the full samples."""
 
     @abstractmethod
-    def own_influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
+    def own_influence(self, sample: str, sensitivity: np.ndarray) -> ScoreInfluence:
         """Each row's weighted influence on `sensitivity @ target`: w C d in equation (9), for a sample with rows."""
 
     @abstractmethod
@@ -78,7 +79,11 @@ class Method(ABC):
         """A in equation (23): the derivative of the target with respect to an external sample's own coefficients."""
 
     def influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
-        return self.surrogate_fits.with_alignment(sample, lambda name: self.own_influence(name, sensitivity))
+        return self.surrogate_fits.with_alignment(sample, lambda name: self.own_influence(name, sensitivity).values())
+
+    def lends_as_drawn(self, sample: str) -> bool:
+        """Whether a sample is external and not aligned, so that `own_influence` is the whole of its influence."""
+        return sample != self.internal.name and sample not in self.surrogate_fits.alignments
 
     def replicate(self, weights: ReplicateBatch) -> tuple[np.ndarray, Failures]:
         weights, unaligned = self.surrogate_fits.realigned(weights)

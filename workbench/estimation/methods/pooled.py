@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import ModelError, listing
 from ...models.basis import Basis
 from ...models.equations import Part, ScoreEquations
+from ...models.influence import ScoreInfluence
 from ...models.refitting import Failures, Refitter
 from ...models.reparameterized import Reparameterized
 from ..surrogate_fits import ReplicateBatch
@@ -70,14 +71,12 @@ class Pooled(Method):
     def fit_target(self) -> np.ndarray:
         return self._solution[: self._size]
 
-    def own_influence(self, sample: str, sensitivity: np.ndarray) -> np.ndarray:
+    def own_influence(self, sample: str, sensitivity: np.ndarray) -> ScoreInfluence:
         """Equation (10): a row's weight, times its sample's share, times C P^-1 u*."""
         part = self._parts[sample]
         with_free_terms = np.pad(sensitivity, [(0, 0), (0, len(self._solution) - self._size)])
         effect_of_score = part.share * np.linalg.solve(self.information, with_free_terms.T)
-        influence = part.likelihood.scores_times(self._solution, part.weights, effect_of_score)
-        influence *= part.weights[:, None]
-        return influence
+        return ScoreInfluence(part.likelihood, self._solution, part.weights, effect_of_score)
 
     def effect_of(self, sample: str) -> np.ndarray:
         fit, mapping = self.with_rows[sample], self._mappings[sample]

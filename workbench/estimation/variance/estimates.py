@@ -8,7 +8,7 @@ import numpy as np
 
 from ...design.design import Design
 from ...models.refitting import Failures
-from ..estimators import Direct, Estimator, Linearization
+from ..estimators import Calibrated, Direct, Estimator, Linearization
 from ..statistic import Statistic
 from ..surrogate_fits import ReplicateBatch
 
@@ -59,10 +59,12 @@ class FitEstimates(Estimates):
         return self._estimator.influence(sample, self._linearization)
 
     def linearized_variance(self, sample: str, design: Design) -> np.ndarray:
-        alone = self._estimator.alone
-        # A direct fit's sandwich needs no matrix of influence values.
-        if isinstance(self._estimator, Direct) and self._statistic is None and design is alone.design:
-            return alone.basis.transform @ alone.covariance @ alone.basis.transform.T
+        estimator, alone = self._estimator, self._estimator.alone
+        # Where a sample counts only through its scores, no matrix of influence values need be made.
+        if isinstance(estimator, Direct) and self._statistic is None:
+            return alone.influence_on(alone.basis.transform).variance(design)
+        if isinstance(estimator, Calibrated) and estimator.method.lends_as_drawn(sample):
+            return estimator.method.own_influence(sample, self._linearization.sensitivity).variance(design)
         return super().linearized_variance(sample, design)
 
     def summary_variance(self, sample: str) -> np.ndarray:
