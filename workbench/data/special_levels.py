@@ -5,6 +5,7 @@ What is right for each depends on what a sample's expressions ask about the vari
 
 import ast
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from ..design.columns import label
 from ..errors import Notice, listing
@@ -39,7 +40,7 @@ def levels_left_missing(
     left_missing = {}
     for name in sorted(asked & maps.keys()):
         level = maps[name].not_applicable
-        named = [fill.get(name), *(each for tree in trees for each in _levels_compared(tree, name))]
+        named = chain([fill.get(name)], (each for tree in trees for each in _levels_compared(tree, name)))
         if level and level not in named:
             left_missing[name] = level
     return left_missing

@@ -61,7 +61,7 @@ class DesignColumns:
 
 
 def _names(frame: pd.DataFrame, labels: Sequence[str], example_rows: np.ndarray) -> list[str]:
-    parts = [map(columns.label, frame[name].take(example_rows).tolist()) for name in labels]
+    parts = [map(columns.label, frame[name].array.take(example_rows).tolist()) for name in labels]
     return ["/".join(each) for each in zip(*parts, strict=True)] or ["(the whole sample)"]
 
 

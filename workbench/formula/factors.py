@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -95,7 +96,7 @@ class Factor:
             "Write C(x, ref='b') or C(x, levels=['b', 'a']). A recipe names levels for its report under 'labels'.",
         )
 
-    @property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         if isinstance(self.tree, ast.Name):
             return (self.tree.id,)
@@ -111,7 +112,7 @@ class Factor:
         name = called(self.tree)
         return name if name in transforms.SETTINGS or name in _MARKERS else ""
 
-    @property
+    @cached_property
     def stateful(self) -> bool:
         """Whether it learns centres, knots or cut points from the data."""
         return any(called(node) in transforms.SETTINGS for node in ast.walk(self.tree))
@@ -161,7 +162,9 @@ class Factor:
         """The factor's values, or its columns by their suffixes. Fills in `state` where it is empty."""
         if self.is_variable:
             return frame[self.name]
-        frame = frame[list(self.variables)]
+        if self.stateful:
+            # A centring adds a column, which must not reach the caller's frame.
+            frame = frame[list(self.variables)]
 
         def transform(node: ast.Call) -> Any:
             return transforms.apply(node, values(node.args[0]), state)

@@ -57,11 +57,9 @@ def reported_effects(fit: BaseFit, labels: Labels) -> list[Effect]:
     The intercept and thresholds are left out, unless they are all that there is. So are a spline's coefficients,
     which mean nothing one by one.
     """
-    limits = ["estimate", "conf_low", "conf_high"]
     if fit.alone is None:
-        return _effects(fit, labels, fit.tidy()[limits].to_numpy())
-    alone, gain = fit.alone.tidy()[limits].to_numpy(), fit.verdict()["gain"].to_numpy()
-    return _effects(fit, labels, fit.tidy()[limits].to_numpy(), alone, gain)
+        return _effects(fit, labels, _with_limits(fit))
+    return _effects(fit, labels, _with_limits(fit), _with_limits(fit.alone), fit.verdict()["gain"].to_numpy())
 
 
 def tolerant_effects(fit: BaseFit, labels: Labels) -> list[Effect]:
@@ -69,7 +67,13 @@ def tolerant_effects(fit: BaseFit, labels: Labels) -> list[Effect]:
     assert fit.alone is not None
     limits, under = ["estimate", "conf_low", "conf_high"], fit.under_tolerances
     own = under.at(RECOMMENDED).table(fit.terms, 0.05)[limits].to_numpy()
-    return _effects(fit, labels, own, fit.alone.tidy()[limits].to_numpy(), under.gain(RECOMMENDED))
+    return _effects(fit, labels, own, _with_limits(fit.alone), under.gain(RECOMMENDED))
+
+
+def _with_limits(fit: BaseFit) -> np.ndarray:
+    """Each coefficient with its confidence limits, as a row."""
+    found = fit.inference(np.eye(len(fit.columns)))
+    return np.column_stack([found["estimate"], found["conf_low"], found["conf_high"]])
 
 
 def _effects(
@@ -146,8 +150,7 @@ def effects_as_fitted(fits: Mapping[str, BaseFit], labels: Labels) -> pd.DataFra
     """Each fit's own coefficients on the reader's scale, a row each. An intercept is kept only if it is alone."""
     rows, usual = [], usual_references(fits.values())
     for name, fit in fits.items():
-        limits = fit.tidy()[["estimate", "conf_low", "conf_high"]].to_numpy()
-        for column, values in zip(fit.columns, limits, strict=True):
+        for column, values in zip(fit.columns, _with_limits(fit), strict=True):
             if column.parts or not fit.plan.formula.terms:
                 label, scale = effect_label(fit, column, labels, usual)
                 kind = measure_of(fit, column)

@@ -301,12 +301,16 @@ class BaseFit:
             there is no gain.
         """
         diagnostics = self.diagnostics()
-        table, shift = self.reported.tidy().set_index("term")[["estimate", "conf_low", "conf_high"]], diagnostics.shift
-        table.insert(0, "report", "alone" if self.conflict.found else "calibrated")
-        gain = np.nan if self.conflict.found else 1 / diagnostics.gain["relative_variance"]
-        return table.assign(
-            shift=shift["estimate"], shift_p_value=shift["p_value"], detectable=shift["detectable"], gain=gain
-        )
+        found, shift = self.reported.inference(np.eye(len(self.columns))), diagnostics.shift
+        columns = {
+            "report": "alone" if self.conflict.found else "calibrated",
+            **{name: found[name] for name in ("estimate", "conf_low", "conf_high")},
+            "shift": shift["estimate"].to_numpy(),
+            "shift_p_value": shift["p_value"].to_numpy(),
+            "detectable": shift["detectable"].to_numpy(),
+            "gain": np.nan if self.conflict.found else (1 / diagnostics.gain["relative_variance"]).to_numpy(),
+        }
+        return pd.DataFrame(columns, self._index.view())
 
     def tipping_point(self, terms: str | Sequence[str], alpha: float = 0.05) -> float:
         """The least tolerance at which a coefficient's interval includes no effect.

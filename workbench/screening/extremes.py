@@ -38,7 +38,8 @@ def _may_have_extremes(values: np.ndarray) -> bool:
         return True
     largest = max(-lowest, highest)
     # With more large values than can be set aside at the two ends, the others are themselves too large.
-    if len(set(values[:2000][np.abs(values[:2000]) > largest / (FAR - 1)].tolist())) > 2 * MOST_EXTREMES:
+    first = values[:1000]
+    if len(set(first[np.abs(first) > largest / (FAR - 1)][:50].tolist())) > 2 * MOST_EXTREMES:
         return False
     return bool(np.count_nonzero(np.abs(values) < largest / FAR) >= 0.75 * len(values) and highest - lowest != 1)
 

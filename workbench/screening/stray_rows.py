@@ -68,9 +68,9 @@ def total_row(columns: ColumnMemo, numbers: Mapping[str, np.ndarray]) -> tuple[i
 
 
 def _rows_equal_to_the_rest(values: np.ndarray) -> Iterator[int]:
-    if not (finite := np.isfinite(values)).all():
-        values = np.where(finite, values, 0)
-    total = values.sum()
+    if not np.isfinite(total := values.sum()):
+        values = np.where(np.isfinite(values), values, 0)
+        total = values.sum()
     for row in {int(values.argmax()), len(values) - 1}:
         value = values[row]
         # With subtotals above it, the last row is a third of the column's sum.
@@ -94,7 +94,8 @@ def repeated_rows(frame: pd.DataFrame, design: Design, numbers: Mapping[str, np.
     weights = design.weights
     mixture = weights + np.euler_gamma * (design.psu if design.clustered else design.psu_stratum[design.psu])
     for index, values in enumerate(numbers.values()):
-        mixture += np.where(np.isfinite(values), values, -np.e) * (np.pi / (index + np.e))
+        known = values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, -np.e)
+        mixture += known * (np.pi / (index + np.e))
     if _repeats(mixture) < least:
         return nothing
     rows, key = np.arange(len(frame)), pd.util.hash_array(mixture)
