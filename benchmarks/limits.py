@@ -219,8 +219,16 @@ def formula_terms(past: int) -> object:
 
 @limit
 def exposure_models(past: int) -> object:
-    """An exposure in 20 groups, under 10 lesser adjustments, for 60,000 people calibrated to 300,000"""
+    """An exposure in 20 groups, under 10 lesser adjustments, for 33,000 people calibrated to 165,000"""
     models = [f"bs(age, df={number})" for number in range(4, 14 + past)]
+    fit = calibrate("y ~ x + bs(age, df=20)", *pair(33_000), {"x": "z"}, "binomial")
+    return exposure_table(fit, "x", models=models, groups=20)
+
+
+@limit
+def exposure_memory(past: int) -> object:
+    """The same under 4 lesser adjustments for 60,000 and 300,000 people; under 10, the cap has no room"""
+    models = [f"bs(age, df={number})" for number in range(4, 8 + 6 * past)]
     fit = calibrate("y ~ x + bs(age, df=20)", *pair(60_000), {"x": "z"}, "binomial")
     return exposure_table(fit, "x", models=models, groups=20)
 

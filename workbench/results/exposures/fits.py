@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ...diagnostics.conflict import Conflict, ConflictTest
-from ...errors import Notice, WorkbenchError
+from ...errors import ModelError, Notice, WorkbenchError
 from ...estimation.subgroups import MOST_SUBGROUPS
 from ...formula.factors import Factor
 from ...formula.formula import Formula
 from ...formula.transforms import knots_of
 from ...notices import merged, point
 from ...surrogates.choices import StandInChoice
+from ...system.memory import room_for_data
 from ..fit import BaseFit
 from ..subgroups import BaseSubgroups
 from .adjustments import is_same, with_exposure
@@ -22,6 +23,8 @@ from .forms import Forms
 
 _OF_ONE_FIT = ("samples_differ", "estimates_shifted", "efficiency_loss", "weak_predictor", "free_unused", "not_tested")
 """Warnings about a single fit that the table's own verdict replaces, or that concern nothing which the table shows."""
+_BYTES_A_CELL = 20
+"""The memory that a fit takes for each row and column of its model, in every sample and imputed copy."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,20 @@ class TableFits:
     ) -> Self:
         """Fit every model by the method of `fit`, which is the analysis's."""
 
+        sizes, room = [_bytes_of(fit)], room_for_data()
+
         def refit(place: str, factors: Sequence[Factor], adjustment: Formula, **options: Any) -> Any:
             try:
-                return _refit(fit, forms, with_exposure(factors, adjustment), **options)
+                made = _refit(fit, forms, with_exposure(factors, adjustment), **options)
             except WorkbenchError as error:
                 raise error.at(place) from None
+            sizes.append(0 if made is fit else _bytes_of(made))
+            if sum(sizes) > room:
+                raise ModelError(
+                    f"The fits of this exposure table need more than the {room / 1e9:.2f} GB of memory that there is.",
+                    "Ask for fewer models, groups or subgroups, or run it with more memory.",
+                )
+            return made
 
         kinds = {"continuous": forms.continuous, "group": forms.grouped, "trend": forms.trend}
         models = [
@@ -101,6 +113,14 @@ class TableFits:
         raised += [("the curve", new(self.curved.warnings))] if self.curved else []
         placed = merged(raised, lambda notice, places: f"In {', '.join(places)}: {notice.message}")
         return [replace(notice, opens_with_place=True) for notice in placed]
+
+
+def _bytes_of(made: BaseFit | BaseSubgroups[BaseFit]) -> int:
+    """The memory that a fit, or its subgroups, will hold until the table has its verdict."""
+    if isinstance(made, BaseSubgroups):
+        return sum(map(_bytes_of, made.values()))
+    rows = sum(filter(None, made.sizes.values())) * len(made.fitted.copies)
+    return _BYTES_A_CELL * rows * len(made.columns)
 
 
 def _refit(fit: BaseFit, forms: Forms, formula: Formula, *, by: str | None = None, is_trend: bool = False) -> Any:
