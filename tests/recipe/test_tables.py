@@ -92,7 +92,7 @@ def test_a_table_that_is_dropped_leaves_the_folder():
 def test_a_tables_warning_says_where_it_arose():
     people(1).assign(x=lambda frame: frame.x.where(frame.z < 0)).to_csv("people.csv", index=False)
     (warning,) = run_recipe(recipe(SAMPLE, TABLE, "[levels]\nordinal = [1, 2, 3, 4]")).warnings
-    assert warning.code == "many_unknown" and warning.message.startswith("In table-1: mine loses")
+    assert warning.code == "many_unknown" and warning.message.startswith("table-1: mine loses")
 
 
 def test_labelled_codes_are_a_category_unless_they_are_stated_to_be_numbers():
