@@ -173,13 +173,13 @@ class File(Place, Adapter):
         return {name: table.labels.get(name, "") for table in tables for name in table.names}
 
     def codebook(self, request: Request) -> Mapping[str, RawVariable]:
-        labels: dict[str, str] = {}
+        found: dict[str, RawVariable] = {}
         for place in reversed([self, *self.join]):
             table = place.open(replace(request, notices=[]))
-            labels |= {
-                name: table.labels.get(str(table.find(name)), "") for name in request.columns if table.find(name)
-            }
-        return {name: RawVariable(text) for name, text in labels.items() if 0 < len(text) <= LONGEST_LABEL}
+            for name in filter(table.find, request.columns):
+                text, codes = table.labels.get(column := str(table.find(name)), ""), table.value_labels.get(column, {})
+                found[name] = RawVariable(text if len(text) <= LONGEST_LABEL else "", type="codes", value_labels=codes)
+        return {name: each for name, each in found.items() if each.label or each.value_labels}
 
     def raw_variables(self, request: Request) -> Mapping[str, RawVariable]:
         described: dict[str, RawVariable] = {}

@@ -95,6 +95,8 @@ class Notice:
     in their messages differ. Without a subject, only warnings with the same message are shown as one."""
     detail: str = field(default="", compare=False, repr=False)
     """In a few words, what sets it apart from others on its subject. A run quotes this for those that it merges."""
+    loss: str = field(default="", compare=False, repr=False)
+    """For a warning about people who are left out, how many they are and of whom, as a report says it."""
     places: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """In a run's warnings, the samples, analyses and tables that raised it."""
 

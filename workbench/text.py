@@ -1,13 +1,32 @@
 """Numbers, lists and years in words, and a note that a report can reword. Estimates are in `presentation/`."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Self
+
+TEST_LEVELS = (0.01, 0.05)
+"""The levels with which a reader compares a p-value: that of the test of conflict, and that of every other."""
 
 
 def number(value: float) -> str:
     """A number to three significant digits, or to the nearest whole one if it is in the thousands or millions."""
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:z.3g}"
+
+
+def clear_of(value: float, marks: Collection[float], digits: int, style: str = "f") -> str:
+    """A number to these digits, or to as many more as keep it from being rounded onto one of the `marks`.
+
+    `style` is "f" for decimals, or "g" for significant digits. A value within rounding error of a mark is on it.
+    """
+    marks = [mark for mark in marks if abs(value - mark) > 1e-12]
+    while float(text := f"{value:z.{digits}{style}}") in marks:
+        digits += 1
+    return text
+
+
+def p_digits(p_value: float, digits: int = 3) -> str:
+    """A p-value to these significant digits, or to as many as show on which side of a usual level it lies."""
+    return clear_of(p_value, TEST_LEVELS, digits, "g")
 
 
 def joined(parts: Iterable[str], conjunction: str = "and") -> str:

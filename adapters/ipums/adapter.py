@@ -102,8 +102,11 @@ class Ipums(Adapter):
         return {name: variable.label for name, variable in self._codebook(request).variables.items()}
 
     def codebook(self, request: Request) -> Mapping[str, RawVariable]:
-        labels = self.available(request) if request.columns else {}
-        return {name: RawVariable(labels[name.upper()]) for name in request.columns if name.upper() in labels}
+        variables = self._codebook(request).variables if request.columns else {}
+        found = {name: variables[name.upper()] for name in request.columns if name.upper() in variables}
+        return {
+            name: RawVariable(each.label, type="codes", value_labels=each.value_labels) for name, each in found.items()
+        }
 
     def read(self, request: Request) -> pd.DataFrame:
         codebook = self._codebook(request)

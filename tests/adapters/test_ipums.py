@@ -12,6 +12,7 @@ from workbench import describe, regress
 from workbench.data import Cache
 from workbench.design.linking.overlap import declared_link
 from workbench.errors import DataError, RecipeError
+from workbench.presentation.vocabulary import words_of_variables
 
 SEX = {1: "Male", 2: "Female", 7: "Unknown-refused"}
 AGE = {age: str(age) for age in range(18, 85)} | {85: "85+", 997: "Unknown-refused"}
@@ -107,6 +108,13 @@ def test_every_form_gives_the_values_with_their_decimals_and_labels(tmp_path, pe
     assert list(frame.SEX) == list(people.SEX.map(SEX))
     assert list(frame.NHISPID) == list(people.NHISPID)
     assert not sample.notices
+
+
+def test_a_report_calls_a_variable_by_its_label_in_the_codebook(tmp_path, people):
+    sample = read(write_extract(tmp_path, NHIS, people), ["age", "SEX"])
+    words = words_of_variables({}, [sample.survey], ["age", "SEX"])
+    assert (words["age"].label, words["SEX"].label) == ("About AGE", "About SEX")
+    assert words["SEX"].code_labels["2"] == "Female"
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])

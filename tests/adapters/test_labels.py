@@ -16,7 +16,9 @@ from workbench import Survey, regress, run_recipe
 from workbench.errors import WorkbenchError
 from workbench.presentation.effects import outcome_label
 from workbench.presentation.sentences import order_of_outcome
+from workbench.recipe.report_contents import report_contents
 from workbench.recipe.wording import vocabulary
+from workbench.report.methods import methods
 
 RANDOM = np.random.default_rng(1)
 CODED = pd.DataFrame(
@@ -192,6 +194,51 @@ def test_an_outcome_of_0_and_1_is_doubted_only_if_its_labels_make_0_the_event(ou
     assert [notice.code for notice in done.warnings] == ["outcome_as_codes"] * warned
     assert f"read as its codes: 0 = {labels[0]}, 1 = {labels[1]}." in " ".join(repr(done).split())
     assert outcome_label(done.fits["a"], vocabulary(done)) == f"ill: {labels[1]}".removesuffix(": Yes")
+
+
+def said(done):
+    """The terminal's words, and those of the draft methods."""
+    paragraphs = [block.text for block in methods(report_contents(done, {}))]
+    return " ".join(repr(done).split()), " ".join(paragraphs)
+
+
+@pytest.mark.parametrize("keys", ["", 'labels = { ill = "codes" }'])
+@pytest.mark.parametrize(("family", "measure"), [("poisson", "mean ratio"), ("gaussian", "mean difference")])
+def test_an_outcome_that_is_modelled_as_its_codes_is_called_so(family, measure, keys):
+    margins = '\n[margins.m]\nanalysis = "a"\nvariable = "y"\nat = [0, 1]'
+    screen, written = said(run("ill ~ y", keys + margins, family=family))
+    name = 'the code of "ill" (1 = Yes, 2 = No)'
+    assert f"{name}: {measure}" in screen and f"from a, for {name}" in screen
+    assert f"regression of {name} on y" in written and "describe the mean code" in written
+
+
+@pytest.mark.parametrize(
+    ("outcome", "family", "name"),
+    [
+        ("I(ill - 1)", "binomial", "Code of ill (1 = Yes, 2 = No)"),
+        ("I(ill == 1)", "binomial", "ill is Yes"),
+        ("bmi", "gaussian", "Body mass"),
+        ("age", "gaussian", "age"),
+    ],
+)
+def test_arithmetic_on_codes_is_called_so_and_a_condition_or_an_amount_is_not(outcome, family, name):
+    done = run(f"{outcome} ~ y", family=family)
+    words = outcome_label(done.fits["a"], vocabulary(done)).lower()
+    assert words.startswith(name.lower()) and ("code" in words) == ("Code" in name)
+
+
+def test_an_event_that_is_no_is_named_when_the_codes_are_asked_for():
+    pyreadstat.write_dta(
+        CODED.assign(ill=CODED.ill - 1), "data.dta", variable_value_labels={"ill": {0: "Yes", 1: "No"}}
+    )
+    done = run("ill ~ y", 'labels = { ill = "codes" }', family="binomial")
+    assert outcome_label(done.fits["a"], vocabulary(done)) == "ill: No"
+
+
+@pytest.mark.parametrize("keys", ["", 'labels = { ill = "codes" }', '[exposures.e]\nanalysis = "a"\nvariable = "y"'])
+def test_an_ordinal_headline_says_which_of_two_levels_is_the_higher(keys):
+    for words in said(run("ill ~ y", keys, family="ordinal")):
+        assert "No is the higher and Yes the lower." in words
 
 
 def test_a_run_gives_the_codes_that_an_outcome_computes_with():

@@ -4,6 +4,10 @@ from loading import load, loader
 
 from workbench import run_recipe
 from workbench.errors import DataError
+from workbench.recipe.report_contents import report_contents
+from workbench.report.cautions import caution
+from workbench.report.cohort import cohorts
+from workbench.report.methods import methods
 
 
 def mirror_with(folder, name, lines):
@@ -77,3 +81,27 @@ def test_a_long_horizon_draws_one_warning_with_the_count_of_the_analysis(outcome
     (message,) = [each.message for each in run.warnings if each.code in ("horizon_past_follow_up", "many_unknown")]
     assert f"loses {people.died_10y.isna().sum():,} of {len(people):,} people" in message
     assert "survivors of 2011-2012, 2013-2014 " in message
+
+
+def test_a_report_counts_those_lost_to_a_horizon_as_its_cohort_diagram_does(tmp_path):
+    (tmp_path / "recipe.toml").write_text("""
+        model = { formula = "died_10y ~ known_age", family = "binomial" }
+        analyses.a = { method = "direct", internal = "s" }
+        [samples.s]
+        adapter = "nhanes"
+        cycles = ["2005-2006", "2011-2012"]
+        where = ["age >= 40", "linkage_eligible"]
+        derive.known_age = "if_else(age < 50, missing(), age)"
+        """)
+    run = run_recipe(tmp_path / "recipe.toml", demo=True)
+    contents = report_contents(run, {})
+    boxes = next(cohorts(contents)).boxes(contents.labels)
+    eligible, lost = (int(box[0].split()[0].replace(",", "")) for box in boxes[2:4])
+    censored = next(step.unknown for step in run.fits["a"].flow["s"] if step.required == "died_10y")
+    of_horizon, in_all = (
+        f"{count:,} of the {eligible:,} eligible people ({count / eligible:.0%})" for count in (censored, lost)
+    )
+    front = " ".join(caution(notice, contents.labels) for notice in contents.leading_warnings)
+    assert censored < lost and f"a total of {in_all}" in front
+    for words in (front, " ".join(block.text for block in methods(contents))):
+        assert of_horizon in words and "risk of death is overstated" in words

@@ -50,6 +50,14 @@ def test_planted_faults_are_flagged_and_clean_data_are_not(fault, code):
     assert {flag.code for flag in flags} == ({code} if code else set())
 
 
+def test_each_table_of_the_check_says_what_it_is_for(cli, tmp_path):
+    (tmp_path / "one.toml").write_text(ONE_SAMPLE + '[tables.first]\nsample = "s"\nvariables = ["kg"]')
+    measured(1, 500).to_csv(tmp_path / "one.csv", index=False)
+    shown = " ".join(cli("harmonize", "check", tmp_path / "one.toml").stdout.split())
+    titles = re.findall(r"(For the [\w ]+): weighted means and shares \(standard errors\)", shown)
+    assert titles == ["For the analyses", "For the table first"]
+
+
 def test_the_check_takes_a_single_sample(cli, tmp_path):
     frame = measured(1, 500)
     recipe = tmp_path / "one.toml"

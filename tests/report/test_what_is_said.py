@@ -3,7 +3,10 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.text import Text
 from recipe_text import write_recipe
 from synthetic import people, survey
@@ -15,10 +18,12 @@ from workbench.presentation.blocks import Paragraph, Picture, Table, with_whole_
 from workbench.presentation.exposures import ShownExposure
 from workbench.presentation.labels import Label
 from workbench.presentation.numbers import Estimate, brief_interval, interval, p_cell, p_text
+from workbench.presentation.text import Text as Words
 from workbench.recipe.report_contents import report_contents
 from workbench.report.assembly import assemble
 from workbench.report.cohort import cohorts
-from workbench.results.result import exposure_in
+from workbench.results.result import EffectCurve, exposure_in
+from workbench.text import p_digits
 
 SMALL = people(1).assign(grams=lambda frame: 5000 + 1000 * frame["age"])
 SMALL.loc[::40, "x"] = np.nan
@@ -72,7 +77,7 @@ def survival(tmp_path_factory):
         "labels": LABELS,
         "all_samples": {"derive": {"heavy": "grams > 5500"}},
         "analyses": {"main": {"method": "direct", "internal": "small"}},
-        "kaplan_meier": {"km": {"analysis": "main", "variable": "group", "times": [0, 2, 4]}},
+        "kaplan_meier": {"km": {"analysis": "main", "variable": "group", "times": [2, 4]}},
     }
     return Report(tmp_path_factory.mktemp("survival"), recipe)
 
@@ -178,6 +183,65 @@ def test_a_number_reads_the_same_in_a_sentence_and_in_a_table():
     assert [p_text(p_value) for p_value in (0.546, 0.036)] == [f"p = {p_cell(0.546)}", "p = 0.036"]
     near_zero = Estimate(-0.001, -0.4, -0.0001)
     assert not [text for text in (str(near_zero), interval(near_zero, 2), brief_interval(near_zero)) if "-0.00" in text]
+
+
+@given(st.sampled_from([0, 1]), st.floats(-9, -1), st.sampled_from([-1, 1]), st.floats(-8, 6), st.booleans())
+def test_no_limit_is_rounded_onto_or_across_the_value_of_no_effect(no_effect, log_gap, side, log_width, is_upper):
+    near = no_effect + side * 10**log_gap
+    low, high = (near - 10**log_width, near) if is_upper else (near, near + 10**log_width)
+    estimate = Estimate((low + high) / 2, low, high, no_effect=no_effect)
+    for text in (str(estimate), interval(estimate, 2), brief_interval(estimate)):
+        limits = re.fullmatch(r".* \((\S+)(?: to|,) (\S+)\)", text).groups()
+        assert np.sign(float(limits[is_upper]) - no_effect) == side
+
+
+@given(st.sampled_from([0.01, 0.05]), st.floats(-10, -2.1), st.sampled_from([-1, 1]))
+def test_no_p_value_is_rounded_onto_or_across_a_level(level, log_gap, side):
+    for write in (p_cell, p_digits):
+        assert np.sign(float(write(level + side * 10**log_gap)) - level) == side
+
+
+def test_only_the_number_that_needs_them_gets_more_digits():
+    assert str(Estimate(0.837, 0.703, 0.99714, no_effect=1)) == "0.84 (0.70 to 0.997)"
+    assert interval(Estimate(-0.71, -1.4, -0.02, no_effect=0), 1) == "-0.7 (-1.4 to -0.02)"
+    assert [p_cell(each) for each in (0.0497, 0.05, 0.047)] == ["0.0497", "0.050", "0.047"]
+    assert "0.04997" in Words.of(pd.DataFrame({"p_value": [0.04997]}))
+
+
+def test_every_table_of_a_report_keeps_a_limit_clear_of_no_effect(tmp_path, monkeypatch):
+    fit = regress("gaussian ~ age", survey(analysed()))
+    shifted = SMALL["gaussian"] - SMALL["age"] * (fit.conf_int().loc["age", 0] - 3e-5)
+    monkeypatch.setitem(globals(), "SMALL", SMALL.assign(gaussian=shifted).dropna(subset="x"))
+    step = {"analysis": "main", "variable": "age"}
+    recipe = {
+        "model": {"formula": "gaussian ~ age", "family": "gaussian"},
+        "analyses": {"main": {"method": "direct", "internal": "small"}},
+        "exposures": {"age": step | {"groups": [0, 0.5], "right": False, "reference": 0.2}},
+        "margins": {"step": step | {"at": [0, 1], "contrast": "difference"}},
+    }
+    report = Report(tmp_path, recipe)
+    tables = [block for block in report.manuscript if isinstance(block, Table)]
+    assert [any("(0.00003 to" in cell for row in table.rows for cell in row) for table in tables] == [True] * 4
+    assert "95% CI 0.00003 to" in report.prose and report.screen.count("(0.00003,") == 2
+
+    assert re.search(
+        r"reference group \(0 to <0.5\), .* lowest group \(<0\) and .* highest group \(\u22650.5\)", report.prose
+    )
+    assert "3 groups at 0 and 0.5. A value at a cut point was in the group above it" in report.prose
+    assert "the reference group was 0 to <0.5." in report.prose
+
+
+def test_the_headline_has_the_limits_of_the_groups_in_the_units_of_the_table(borrowing):
+    limit = next(row[0] for row in borrowing.table("(95% CI) by fat").rows if "T3" in row[0]).split("(")[1][:-1]
+    for words in (borrowing.prose, borrowing.screen):
+        assert f"highest tertile ({limit} kg) against the lowest (\u2264" in words
+
+
+def test_the_note_under_a_curves_table_gives_the_range_of_its_figure(borrowing):
+    notes = [note for block in borrowing.manuscript if isinstance(block, Table) for note in block.notes]
+    (ends,) = [found.groups() for note in notes if (found := re.search(r"values, which run from (.*) to (.*)\.", note))]
+    curve = next(each for each in borrowing.run.results["exposures"]["fat"].exhibits if isinstance(each, EffectCurve))
+    assert list(map(float, ends)) == pytest.approx(curve.table["grams"].agg(["min", "max"]).to_numpy() / 1000, rel=0.01)
 
 
 def test_an_interval_or_a_groups_limits_never_break_across_lines(capsys, monkeypatch):

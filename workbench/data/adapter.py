@@ -168,6 +168,7 @@ class Adapter(Plugin):
         """For a report: the labels of the wanted columns and of their codes, where these can be had cheaply.
 
         The type "number" says that a column holds amounts or counts, so that its mean draws no `mean_of_codes`.
+        The type "codes" says that its labels only explain an outcome's codes, and do not stand for them in tables.
         """
         return {}
 

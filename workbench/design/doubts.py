@@ -14,7 +14,8 @@ from .design import Design
 FEWEST_PSUS = 4
 """A column that divides the sample into fewer parts than this is not its PSU."""
 FEWEST_DEGREES = 8
-"""NCHS's standards for presenting an estimate call for review below this many degrees of freedom."""
+"""NCHS's R package surveytable, which applies its standards, flags a proportion, count or rate for review below this
+many degrees of freedom. To hold a regression to the same number is this project's choice."""
 SMALL_FRACTION = 0.05
 """Up to this first-stage sampling fraction, the later stages add next to nothing to the variance."""
 

@@ -52,6 +52,8 @@ class Documentation:
     """Whether a codebook names the variable and none of its values, so that 0 and 1 need not mean no and yes."""
     is_amount: bool = False
     """Whether the source declares that the values are amounts, and so no codes: by a unit, or in its codebook."""
+    code_labels: Mapping[str, str] = field(default_factory=dict)
+    """A data file's value labels, by code, however the column is read."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..formula.factors import Factor
 from ..formula.formula import Formula
 from ..models.glm import GLMFamily
 from ..surrogates.surrogate_model import SurrogateModel
-from ..text import number
+from ..text import number, p_digits
 from .balance import ALPHA
 from .gain import Diagnostics
 
@@ -71,7 +71,7 @@ def _evidence(
             clear = list(adjusted.index[adjusted < WORTH_NAMING])
             likeliest = clear or [comparison.terms["p_value"][adjusted.index].idxmin()]
             which = listing(clear) if clear else f"most of all {likeliest[0]}"
-            found.append(f"the surrogate model's coefficients ({which}; overall p = {comparison.p_value:.2g})")
+            found.append(f"the surrogate model's coefficients ({which}; overall p = {p_digits(comparison.p_value, 2)})")
             suspects += [names_of(each, surrogate)[0] for each in surrogate.parameters if each.name in likeliest]
     return found, suspects, unbalanced
 

@@ -14,6 +14,7 @@ from ..estimation.fitted import FittedModel
 from ..estimation.preparation import PreparedCopy
 from ..estimation.variance.uncertainty import Uncertainty
 from ..presentation.text import Text
+from ..text import p_digits
 from .alignment_effect import AlignmentDiagnostics
 from .balance import balance, weighted_means
 from .comparability import Comparison
@@ -141,7 +142,10 @@ class Diagnostics(SampleDiagnostics):
         for name, aligned in self.alignment.items():
             blocks += [f"Alignment of {name}: {aligned}", aligned.balance.set_index(["variable", "level"])]
         for name, each in self.comparisons.items():
-            blocks += [f"Surrogate model against {name}: overall p = {each.p_value:.3g}", each.terms.rename_axis(None)]
+            blocks += [
+                f"Surrogate model against {name}: overall p = {p_digits(each.p_value)}",
+                each.terms.rename_axis(None),
+            ]
         blocks += [f"Not compared with {name}. {reason}" for name, reason in self.not_compared.items()]
         blocks += ["Predictors", self.predictors.drop(columns="stand_ins").rename_axis(None)]
         return Text.of(*blocks, "Weights", pd.Series(self.weights).to_frame(""))

@@ -14,7 +14,7 @@ from ..results.comparisons import usual_references
 from ..results.fit import BaseFit
 from ..results.measures import COEFFICIENT, MEAN_DIFFERENCE, Measure, in_a_basis, measure_of
 from ..results.verdict import has_covariates
-from .labels import Labels, effect_label, variable_label, words_for
+from .labels import Labels, effect_label, outcome_level, outcome_name, variable_label, words_for
 from .numbers import Estimate
 
 
@@ -109,13 +109,13 @@ class _Scale:
 
     def estimate(self, value_and_limits: Sequence[float]) -> Estimate:
         value, *limits = self.convert(np.asarray(value_and_limits)).tolist()
-        return Estimate(value, min(limits), max(limits), is_percentage=self.measure.in_percent)
+        return Estimate(value, min(limits), max(limits), self.measure.in_percent, self.measure.no_effect)
 
 
 def scale_of(fit: BaseFit, column: Column, labels: Labels) -> _Scale:
     if not column.parts and isinstance(family := fit.plan.family, GLMFamily):
         return _scale_of_the_mean(fit, family, labels)
-    (label, per), kind = effect_label(fit, column, labels), measure_of(fit, column)
+    (label, per), kind = effect_label(fit, column, labels), _measure(fit, column, labels)
     if kind != COEFFICIENT:
         return _Scale(label, kind, lambda values: np.exp(np.clip(values * per, -300, 300)))
     if fit.family == "gaussian" and fit.plan.formula.intercept:
@@ -135,15 +135,32 @@ def _scale_of_the_mean(fit: BaseFit, family: GLMFamily, labels: Labels) -> _Scal
     return _Scale(label, Measure("Mean"), family.mean)
 
 
-def outcome_label(fit: BaseFit, labels: Labels) -> str:
-    """The words for the outcome, or for a survival model's event."""
+def is_of_codes(fit: BaseFit, labels: Labels) -> bool:
+    """Whether the fit takes its outcome's answer codes, such as 1 for yes and 2 for no, as numbers."""
+    outcome = words_for(fit.plan.formula.response[-1].name, labels)
+    return bool(outcome.modelled_codes) and not fit.plan.family.has_categorical_outcome
+
+
+def _measure(fit: BaseFit, column: Column, labels: Labels) -> Measure:
+    """What a coefficient measures. Answer codes have a mean, and no rate."""
+    kind = measure_of(fit, column)
+    return replace(kind, quantity="Mean") if kind.quantity == "Rate" and is_of_codes(fit, labels) else kind
+
+
+def outcome_label(fit: BaseFit, labels: Labels, *, quoted: bool = False) -> str:
+    """The words for the outcome, or for a survival model's event. `quoted` ones are for the middle of a sentence."""
     outcome = fit.plan.formula.response[-1]
+    if is_of_codes(fit, labels):
+        return outcome_name(outcome.name, labels, quoted=quoted)
     levels = () if fit.plan.family.has_categorical_outcome else response_of(fit).levels
     words = words_for(outcome.name, labels)
     # A label such as "Vital status" does not say which of 0 and 1 is the event.
-    if words.levels.get("1", "yes").lower() != "yes" and not (levels or words.is_binary) and response_of(fit).is_binary:
+    if "1" in words.levels | words.code_labels and not (levels or words.is_binary) and response_of(fit).is_binary:
         levels = () if fit.plan.family.has_categorical_outcome else ("1",)
-    return variable_label(outcome.name, labels, levels[-1] if levels else None)
+    text = variable_label(outcome.name, labels)
+    if levels and (event := outcome_level(outcome.name, labels, levels[-1])).lower() != "yes":
+        text += f": {event}"
+    return f'"{text}"' if quoted else text
 
 
 def effects_as_fitted(fits: Mapping[str, BaseFit], labels: Labels) -> pd.DataFrame:
@@ -153,7 +170,7 @@ def effects_as_fitted(fits: Mapping[str, BaseFit], labels: Labels) -> pd.DataFra
         for column, values in zip(fit.columns, _with_limits(fit), strict=True):
             if column.parts or not fit.plan.formula.terms:
                 label, scale = effect_label(fit, column, labels, usual)
-                kind = measure_of(fit, column)
+                kind = _measure(fit, column, labels)
                 shown = values * scale if kind == COEFFICIENT else np.exp(np.clip(values * scale, -300, 300))
                 rows.append((name, column.name, label, kind, *shown))
     return pd.DataFrame(rows, columns=["analysis", "term", "label", "measure", "estimate", "low", "high"])

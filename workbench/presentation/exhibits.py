@@ -37,6 +37,7 @@ from .labels import (
     in_sentence,
     joined,
     named,
+    outcome_name,
     subgroups_by_label,
     value_label,
     variable_label,
@@ -84,7 +85,7 @@ def exposure_on_screen(result: BaseResult, labels: Labels, place: str, *, in_ful
     """An exposure's finding, its tables and its verdict. Unless it is shown `in_full`, its Table 1 is left out."""
     exposure = exposure_in(result)
     assert exposure is not None
-    shown = ShownExposure(exposure, labels, labels)
+    shown = ShownExposure(exposure, labels, with_units(labels))
     yield Paragraph("\n".join(filter(None, [shown.sentence, shown.rests_on])))
     for exhibit in result.exhibits:
         if isinstance(exhibit, EffectCurve):
@@ -117,7 +118,7 @@ def on_screen(
     else:
         first = result.exhibits[0]
         if isinstance(first, EstimateTable) and first.outcome is not None:
-            heading += f', for "{variable_label(first.outcome, labels)}"'
+            heading += f", for {outcome_name(first.outcome, labels, quoted=True)}"
         elif isinstance(first, EstimateTable) and first.event is not None:
             heading += f', with "{variable_label(first.event, labels)}" as the event'
         yield from [Heading(heading), *tables]
@@ -150,6 +151,8 @@ class Page:
     """The result's warnings, as the notes of a table."""
     picture: Callable[[Exhibit, Labels, str], Picture]
     """Draws an exhibit with these labels and this caption, and keeps its files."""
+    about_people: Sequence[str] = ()
+    """The analysis's warnings that hold for every table of its people, as notes."""
 
     def named(self, variable: str) -> str:
         return in_sentence(variable_label(variable, self.labels))
@@ -160,7 +163,7 @@ class Page:
 
 def for_report(result: BaseResult, page: Page) -> Iterator[Block]:
     """A result's tables and figures, with their captions and notes."""
-    warnings = page.warnings
+    warnings = [*page.about_people, *page.warnings]
     for exhibit in (in_shown_units(each, page.labels) for each in result.exhibits):
         match exhibit:
             case EstimateTable():
@@ -189,7 +192,7 @@ def _exposure(
     match exhibit:
         case Characteristics():
             described = shown.characteristics(exhibit)
-            yield Table(described.caption, described.header, described.rows, described.notes)
+            yield Table(described.caption, described.header, described.rows, [*described.notes, *page.about_people])
         case ExposureTable():
             table = shown.table()
             yield replace(table, notes=[*table.notes, *warnings])
@@ -248,7 +251,8 @@ def _brief_table(table: pd.DataFrame, measure: Measure, words: str, labels: Labe
             row[key] * (100 if measure.in_percent else 1) for key in ("estimate", "conf_low", "conf_high")
         )
         # The heading says whether these are percentages or percentage points.
-        cells = [name or "Overall", brief_interval(Estimate(value, low, high, measure.in_percent)).replace("%", "")]
+        estimate = Estimate(value, low, high, measure.in_percent, measure.no_effect)
+        cells = [name or "Overall", brief_interval(estimate).replace("%", "")]
         rows.append([*cells, p_cell(row["p_value"], brief=True)] if "p_value" in row else cells)
     return Table("", ["", f"{words}{_in_percent(measure)} (95% CI)", *(["p"] if "p_value" in table else [])], rows)
 
@@ -281,7 +285,7 @@ def _caption(estimates: EstimateTable, page: Page) -> str:
     """Such as "Death: standardized risk by sex, at Age 50."."""
     caption, parts = f"{estimates.estimator} {estimates.measure.words}", []
     if estimates.outcome is not None:
-        caption = captioned(variable_label(estimates.outcome, page.labels), caption)
+        caption = captioned(outcome_name(estimates.outcome, page.labels), caption)
     if estimates.per_unit_of is not None:
         parts.append(f"per unit of {in_sentence(page.with_unit(estimates.per_unit_of))}")
     if keys := [page.named(key) for key in [*filter(None, [estimates.variable]), *estimates.by]]:
@@ -331,7 +335,7 @@ def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Tab
         f"against {rounded(curve.reference)}{page.naming}."
     )
     if curve.outcome is not None:
-        caption = captioned(variable_label(curve.outcome.strip("`"), page.labels), caption)
+        caption = captioned(outcome_name(curve.outcome.strip("`"), page.labels), caption)
     facts = [f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests]
     if knots := knots_in_own_units(curve):
         facts.append(
@@ -366,7 +370,7 @@ def _cells(
     """The header and the rows for a table's keys and its estimates with their intervals."""
     keys = _keys(table)
     values = table[["estimate", "conf_low", "conf_high"]].to_numpy(float) * (100 if measure.in_percent else 1)
-    estimates = [Estimate(*limits) for limits in values]
+    estimates = [Estimate(value, low, high, no_effect=measure.no_effect) for value, low, high in values]
     decimals = decimals_for([replace(each, is_percentage=measure.in_percent) for each in estimates])
     name, cell = _with_transform(measure, outcome, page.labels), interval
     if is_survival and not measure.contrast:
@@ -388,7 +392,8 @@ def _thinned(
     if len(values) <= MOST_POINTS:
         return table, []
     rows = table[table[variable].isin([*_roundest(values, is_geometric), keep])]
-    return rows, ["The figure shows the values between these."]
+    ends = f"{rounded(values.min())} to {rounded(values.max())}"
+    return rows, [f"The table has some of the figure's values, which run from {ends}."]
 
 
 def _roundest(values: np.ndarray, is_geometric: bool) -> np.ndarray:

@@ -29,11 +29,11 @@ from .labels import (
     variable_label,
 )
 from .numbers import Estimate, decimals_for, interval, p_cell, p_text
-from .sentences import Association
+from .sentences import Association, order_of_outcome
 from .table_one import TableOne, table_one
 from .units import shown_unit, table_in_shown_units, value_scale
 
-_QUANTILE_GROUPS = {2: "half", 3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
+_QUANTILE_GROUPS = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
 _INITIALS = {"tertile": "T", "quartile": "Q", "quintile": "Q", "decile": "D"}
 
 
@@ -61,8 +61,9 @@ class ShownExposure:
             sentences = [
                 association.sentence(f"showed {way} trend, though no clear difference among all its levels, in")
             ]
+        sentences += filter(None, [order_of_outcome(fit, self.labels)])
         if self.exposure.forms.groups:
-            tested = f", with {p_text(trend[0])} for trend" if trend else ""
+            tested = f", with {p_text(trend[0])} for trend" if self.has_trend else ""
             sentences.append(f"{self._outer_groups()}{tested}.")
         elif trend:
             step = self.estimate(self.exposure.rows("trend", model=self._last)[0])
@@ -78,16 +79,16 @@ class ShownExposure:
     def _outer_groups(self) -> str:
         """The lowest and the highest group against the reference, in the fully adjusted model."""
         forms, rows = self.exposure.forms, self.exposure.rows("group", model=self._last)
-        ends = {"lowest": rows[0], "highest": rows[-1]}
-        estimates = {end: self.estimate(row) for end, row in ends.items() if row is not rows[forms.reference]}
+        low, high = ("lower", "higher") if len(rows) == 2 else ("lowest", "highest")
+        ends = {f"{low} {self.group_word} ({self.limits_of(0)})": 0}
+        ends[top := f"{high} {self.group_word} ({self.limits_of(-1)})"] = len(rows) - 1
+        estimates = {end: self.estimate(rows[place]) for end, place in ends.items() if place != forms.reference}
         found = {end: f"{each.point} ({self.confidence} {each.interval})" for end, each in estimates.items()}
         if forms.reference == 0:
-            return (
-                f"For the highest {self.group_word} against the lowest, the {self.measure.words} was {found['highest']}"
-            )
-        both = " and ".join(f"{words} for the {end} {self.group_word}" for end, words in found.items())
-        reference = self.group_labels[forms.levels[forms.reference]]
-        return f"Against the reference group, {reference}, the {self.measure.words} was {both}"
+            return f"For the {top} against the {low} ({self.limits_of(0)}), the {self.measure.words} was {found[top]}"
+        both = " and ".join(f"{words} for the {end}" for end, words in found.items())
+        reference = self.limits_of(forms.reference)
+        return f"Against the reference group ({reference}), the {self.measure.words} was {both}"
 
     @cached_property
     def rests_on(self) -> str:
@@ -158,15 +159,36 @@ class ShownExposure:
         forms = self.exposure.forms
         if forms.groups is None:
             return {level: level_label(forms.variable, self.labels, level) for level in forms.levels}
-        scale = value_scale(forms.variable, self.labels) if self._names_units else 1
-        cuts = _distinctly([float(f"{cut * scale:.15g}") for cut in forms.cuts])
-        if forms.right:
-            limits = [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts)), f">{cuts[-1]}"]
-        else:
-            limits = [f"<{cuts[0]}", *(f"{low} to <{high}" for low, high in pairwise(cuts)), f"\u2265{cuts[-1]}"]
-        pairs = zip(forms.levels, limits, strict=True)
+        pairs = zip(forms.levels, self._limits, strict=True)
         initial = _INITIALS.get(self.group_word)
         return {level: f"{initial}{level[1:]} ({words})" if initial else words for level, words in pairs}
+
+    @cached_property
+    def _cuts(self) -> list[str]:
+        forms = self.exposure.forms
+        scale = value_scale(forms.variable, self.labels) if self._names_units else 1
+        return _distinctly([float(f"{cut * scale:.15g}") for cut in forms.cuts])
+
+    @property
+    def _limits(self) -> list[str]:
+        cuts = self._cuts
+        if self.exposure.forms.right:
+            return [f"\u2264{cuts[0]}", *(f">{low} to {high}" for low, high in pairwise(cuts)), f">{cuts[-1]}"]
+        return [f"<{cuts[0]}", *(f"{low} to <{high}" for low, high in pairwise(cuts)), f"\u2265{cuts[-1]}"]
+
+    def limits_of(self, group: int) -> str:
+        """The limits of the group at this position, such as "18.5 to <25 kg"."""
+        return f"{self._limits[group]} {self._unit}".rstrip()
+
+    @property
+    def cut_points(self) -> str:
+        """Such as "18.5, 25 and 30 kg"."""
+        return f"{joined(self._cuts)} {self._unit}".rstrip()
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether there is a test for trend. Over two groups, it is only their comparison."""
+        return self.exposure.forms.trend is not None and len(self.exposure.forms.levels) > 2
 
     def group_heading(self, level: str) -> str:
         """A group's words as they start a row."""
@@ -178,7 +200,8 @@ class ShownExposure:
         fit, values = self.exposure.headline, [row["estimate"], row["conf_low"], row["conf_high"]]
         if self._is_slope(row):
             return scale_of(fit, self.exposure.columns_in(fit)[0], self.labels).estimate(values)
-        return Estimate(*(np.exp(np.clip(values, -300, 300)).tolist() if self.measure.is_ratio else values))
+        value, low, high = np.exp(np.clip(values, -300, 300)).tolist() if self.measure.is_ratio else values
+        return Estimate(value, low, high, no_effect=self.measure.no_effect)
 
     def cell(self, row: Row, *, brief: bool = False) -> str:
         if pd.isna(row["std_error"]):
@@ -223,7 +246,7 @@ class ShownExposure:
             for name in self.group_labels
         ]
         if trends := exposure.rows("trend"):
-            rows.append(tests("p for trend", trends))
+            rows.append(tests("p for trend" if self.has_trend else "p", trends))
         if not (trends and slopes):
             words = "p, all levels" if len(exposure.forms.levels) > 2 else "p"
             rows.append(tests(words, exposure.rows("group", level=exposure.forms.levels[0]), "p_joint"))
@@ -380,7 +403,7 @@ class ShownExposure:
         forms, words = self.exposure.forms, ["Every model has the same people."] if self._last > 1 else []
         if forms.are_quantiles:
             words.append("The groups are cut at weighted quantiles.")
-        if forms.trend:
+        if self.has_trend:
             words.append(f"The trend scores each {'group by its median' if forms.groups else 'level by its rank'}.")
         return " ".join(words)
 

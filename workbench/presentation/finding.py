@@ -97,12 +97,11 @@ def _of_fit(fit: BaseFit, labels: Labels, variables: Sequence[str], curves: Sequ
         sentences = []
         for each in associations:
             sentences += [each.sentence(), next(filter(None, map(each.departure, curves)), "")]
-        sentence = " ".join(filter(None, [*sentences, order_of_outcome(fit, labels)]))
     else:
         terms = fit.terms
-        sentence = describe_level_of_outcome(fit, effects, labels)
+        sentences = [describe_level_of_outcome(fit, effects, labels)]
     return Finding(
-        sentence,
+        " ".join(filter(None, [*sentences, order_of_outcome(fit, labels)])),
         verdict_in_words(fit, terms, effects, labels),
         tuple(variables),
         headline=tuple(effect for effect in effects if effect.term in terms),
@@ -120,7 +119,7 @@ def _of_subgroups(
     findings = {level: _of_fit(fit, labels, variables_of(fit)) for level, fit in subgroups.items()}
     names = {level: level_label(subgroups.by, labels, level) for level in subgroups}
     first_fit, first = next(iter(subgroups.values())), next(iter(findings.values()))
-    by, outcome = in_sentence(variable_label(subgroups.by, labels)), outcome_label(first_fit, labels)
+    by, outcome = in_sentence(variable_label(subgroups.by, labels)), outcome_label(first_fit, labels, quoted=True)
     in_conflict = any(finding.in_conflict for finding in findings.values())
 
     sentences = []
@@ -133,16 +132,14 @@ def _of_subgroups(
         results = "; ".join(f"{names[level]}, {association.result()}" for level, association in each.items())
         association = next(iter(each.values()))
         subject = in_sentence(variable_label(variable, labels))
-        sentences.append(
-            f'The association of {subject} with "{outcome}"{association.adjustment()}, by {by}: {results}.'
-        )
+        sentences.append(f"The association of {subject} with {outcome}{association.adjustment()}, by {by}: {results}.")
         sentences.append(association.pointer())
     if not first.variables:
         results = "; ".join(
             f"{names[level]}, {joined([str(effect.reported) for effect in finding.headline])}"
             for level, finding in findings.items()
         )
-        sentences.append(f'{first.headline[0].measure.name} (95% CI) of "{outcome}", by {by}: {results}.')
+        sentences.append(f"{first.headline[0].measure.name} (95% CI) of {outcome}, by {by}: {results}.")
 
     sentences.append(order_of_outcome(first_fit, labels))
     terms = [c.term for c in first_fit.columns if not first.variables or set(c.variables) & set(first.variables)]

@@ -52,6 +52,10 @@ class Words(Label):
     """For a transform, what one unit of it is, such as "per doubling"."""
     censoring: str = ""
     """For an event, the sentence that says who is censored in a survival model."""
+    code_labels: dict[str, str] = Field(default_factory=dict)
+    """A data file's value labels, by code."""
+    modelled_codes: str = ""
+    """For an outcome that is modelled as its answer codes, what they mean, such as "1 = Yes, 2 = No"."""
 
 
 Labels = Mapping[str, Label]
@@ -105,8 +109,25 @@ def variable_label(name: str, labels: Labels, level: str | None = None) -> str:
     return f"{words}: {level_label(name, labels, level)}" if level else words
 
 
+def outcome_name(name: str, labels: Labels, *, quoted: bool = False) -> str:
+    """A model's outcome. If it is modelled as its answer codes, this says so: The code of Insomnia (1 = Yes, 2 = No).
+
+    A `quoted` outcome is for the middle of a sentence.
+    """
+    words, codes = variable_label(name, labels), words_for(name, labels).modelled_codes
+    if quoted:
+        return f'the code of "{words}" ({codes})' if codes else f'"{words}"'
+    return f"The code of {words} ({codes})" if codes else words
+
+
 def level_label(name: str, labels: Labels, level: str) -> str:
     return labels.get(name, Label()).levels.get(level, level)
+
+
+def outcome_level(name: str, labels: Labels, level: str) -> str:
+    """A level of an outcome. A code has the file's label for it, even if the column was read as numbers."""
+    words = words_for(name, labels)
+    return words.levels.get(level) or words.code_labels.get(level, level)
 
 
 def level_heading(name: str, labels: Labels, level: str) -> str:

@@ -1,11 +1,11 @@
 """How estimates, intervals and p-values are written, in every sentence, table and figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..text import number
+from ..text import TEST_LEVELS, clear_of, number
 
 IN_CONFLICT = "\u2020"
 """The mark of an analysis whose surveys are in conflict."""
@@ -19,14 +19,26 @@ class Estimate:
     low: float
     high: float
     is_percentage: bool = False
+    no_effect: float | None = field(default=None, compare=False)
+    """The value that means no effect, if the estimate compares anything."""
 
-    def written(self, value: float) -> str:
-        """A number on this estimate's scale, with the fewest decimals that show the interval."""
+    def written(self, value: float, decimals: int | None = None) -> str:
+        """A number on this estimate's scale, to these decimals or else to the fewest that show the interval.
+
+        A limit gets further digits if it would be rounded onto `no_effect`, and so does an estimate whose interval
+        excludes that value.
+        """
         width, sign = self.high - self.low, "%" if self.is_percentage else ""
-        if not 1e-7 < width < 1e5:
-            return f"{value:z.3g}{sign}"
-        fewest = 1 if self.is_percentage or abs(self.value) >= 100 else 2
-        return f"{value:z.{max(fewest, _decimals_to_show(width))}f}{sign}"
+        marks = []
+        if self.no_effect is not None and (
+            value in (self.low, self.high) or not self.low <= self.no_effect <= self.high
+        ):
+            marks = [self.no_effect]
+        if decimals is None:
+            if not 1e-7 < width < 1e5:
+                return clear_of(value, marks, 3, "g") + sign
+            decimals = max(1 if self.is_percentage or abs(self.value) >= 100 else 2, _decimals_to_show(width))
+        return clear_of(value, marks, decimals) + sign
 
     @property
     def point(self) -> str:
@@ -65,9 +77,8 @@ def interval(estimate: Estimate, decimals: int) -> str:
 
 
 def with_decimals(estimate: Estimate, decimals: int) -> str:
-    """The estimate and its interval to exactly these decimals."""
-    sign = "%" if estimate.is_percentage else ""
-    value, low, high = (f"{each:z.{decimals}f}{sign}" for each in (estimate.value, estimate.low, estimate.high))
+    """The estimate and its interval to these decimals, however narrow the interval is."""
+    value, low, high = (estimate.written(each, decimals) for each in (estimate.value, estimate.low, estimate.high))
     return f"{value} ({low} to {high})"
 
 
@@ -84,7 +95,7 @@ def p_cell(p_value: float, *, brief: bool = False) -> str:
         return ""
     if p_value < 0.001:
         return "< 0.001" if brief else "<0.001"
-    return f"{p_value:.{2 if p_value >= 0.1 else 3}f}"
+    return clear_of(p_value, TEST_LEVELS, 2 if p_value >= 0.1 else 3)
 
 
 def p_text(p_value: float) -> str:

@@ -10,7 +10,18 @@ from ..results.fit import BaseFit
 from ..results.measures import COEFFICIENT, in_a_basis, is_uncompared_level
 from ..results.result import EffectCurve
 from .effects import Effect, outcome_label, response_of
-from .labels import Label, Labels, factor_variable, in_sentence, joined, level_label, named, variable_label, words_for
+from .labels import (
+    Label,
+    Labels,
+    factor_variable,
+    in_sentence,
+    joined,
+    level_label,
+    named,
+    outcome_level,
+    variable_label,
+    words_for,
+)
 from .numbers import Estimate, p_text
 
 MOST_LEVELS = 4
@@ -36,7 +47,7 @@ class Association:
 
     def sentence(self, if_unclear: str = "showed no clear association with") -> str:
         """`if_unclear` stands between the covariate and the outcome if this fit's own test finds nothing."""
-        subject, outcome = variable_label(self.variable, self.labels), f'"{outcome_label(self.fit, self.labels)}"'
+        subject, outcome = variable_label(self.variable, self.labels), outcome_label(self.fit, self.labels, quoted=True)
         p_value = self._p_value()
         if np.isnan(p_value):
             claim = f"{subject} and {outcome}"
@@ -154,11 +165,11 @@ class Association:
 
 def describe_level_of_outcome(fit: BaseFit, effects: Sequence[Effect], labels: Labels) -> str:
     """The sentence for a model with no covariates."""
-    outcome, first = outcome_label(fit, labels), effects[0]
+    outcome, first = outcome_label(fit, labels, quoted=True), effects[0]
     if first.measure == COEFFICIENT:
         estimates = joined([f"{effect.reported} for {effect.label}" for effect in effects])
-        return f'The model of "{outcome}" has no covariates. Its coefficients (95% CI) were {estimates}.'
-    return f'The {first.measure.words} of "{outcome}" was {_with_interval(first.reported)}.'
+        return f"The model of {outcome} has no covariates. Its coefficients (95% CI) were {estimates}."
+    return f"The {first.measure.words} of {outcome} was {_with_interval(first.reported)}."
 
 
 def _with_interval(estimate: Estimate) -> str:
@@ -170,5 +181,7 @@ def order_of_outcome(fit: BaseFit, labels: Labels) -> str:
     if not fit.plan.family.has_categorical_outcome:
         return ""
     name = fit.plan.formula.response[-1].name
-    levels = [level_label(name, labels, level) for level in response_of(fit).levels]
+    levels = [outcome_level(name, labels, level) for level in response_of(fit).levels]
+    if len(levels) == 2:
+        return f"Of the outcome's two levels, {levels[1]} is the higher and {levels[0]} the lower."
     return f"The outcome's levels, from the lowest to the highest, are {joined(levels)}."

@@ -4,12 +4,12 @@ import re
 import textwrap
 from collections.abc import Iterable
 from html import escape
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
 from ..errors import Notice
-from ..text import number
+from ..text import clear_of, number, p_digits
 from .blocks import WIDTH, Block, Heading, LaidOutTable, Paragraph, Picture, Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -57,7 +57,16 @@ def _lay_out(block: Block | pd.DataFrame) -> tuple[str, str]:
         block = cells.rename_axis(columns=corner or None)
     # A table that is already text is short, and reads better whole than continued below.
     width = None if block.select_dtypes("number").empty else WIDTH
-    return block.to_string(float_format=number, line_width=width), block.to_html(float_format=number, border=0)
+    formats: dict[str, Any] = {"float_format": number, "formatters": _FORMATS}
+    return block.to_string(line_width=width, **formats), block.to_html(border=0, **formats)
+
+
+def _limit(value: float) -> str:
+    """A confidence limit, which may be a ratio's and so is not rounded onto 1."""
+    return clear_of(value, [1], 3, "g") if abs(value) < 2 else number(value)
+
+
+_FORMATS = {"p_value": p_digits, "conf_low": _limit, "conf_high": _limit}
 
 
 def _wrapped(line: str) -> str:

@@ -103,7 +103,7 @@ def with_terms(labels: Labels, formulas: Collection[Formula]) -> dict[str, Label
         factors = [*formula.factors, *formula.strata, *formula.offsets]
         terms |= {factor.name: _of_factor(factor, labels) for factor in factors if not factor.is_variable}
     for factor in (factor for formula in formulas for factor in formula.response if not factor.is_variable):
-        terms[factor.name] = _of_expression(factor.tree, labels)
+        terms[factor.name] = _of_outcome(factor, labels)
     terms |= {name: _overlaid(words_for(name, terms), own) if name in terms else own for name, own in labels.items()}
     for term in (term for formula in formulas for term in formula.terms if len(term) > 1):
         words = Label(label=" \u00d7 ".join(variable_label(factor.name, terms) for factor in term))
@@ -123,6 +123,7 @@ def _documented(documentation: Documentation, name: str, frame: pd.DataFrame) ->
         opposite=documentation.opposite or usual,
         is_binary=is_binary or bool(documentation.opposite),
         censoring=documentation.censoring,
+        code_labels=dict(documentation.code_labels),
     )
 
 
@@ -184,6 +185,16 @@ def _of_expression(tree: ast.expr, labels: Labels) -> Words:
         case ast.Call(func=ast.Name(id="cut"), args=[ast.Name(id=name), _]):
             return Words(label=f"{variable_label(name, labels)} group")
     return Words(label=capitalized(value_in_words(tree, labels).removeprefix("the ")))
+
+
+def _of_outcome(factor: Factor, labels: Labels) -> Words:
+    """The words for an outcome that is an expression. Arithmetic on answer codes says what they mean."""
+    words = _of_expression(factor.tree, labels)
+    coded = {name: codes for name in factor.variables if (codes := words_for(name, labels).modelled_codes)}
+    if words.is_binary or not coded:
+        return words
+    as_codes = {name: Label(label=f"Code of {variable_label(name, labels)} ({codes})") for name, codes in coded.items()}
+    return _of_expression(factor.tree, {**labels, **as_codes})
 
 
 def _of_factor(factor: Factor, labels: Labels) -> Words:

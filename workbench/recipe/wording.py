@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..data.value_labels import ValueLabels
 from ..design.columns import label
 from ..design.survey import Survey
-from ..presentation.labels import Label, Labels, Vocabulary, words_for
+from ..errors import listing
+from ..presentation.labels import Label, Labels, Vocabulary, Words, words_for
 from ..presentation.vocabulary import with_plain_names, with_terms, words_of_variables
 from ..report.names import analysis_names, sample_names
+from ..results.fit import BaseFit
 from ..samples.loader import SampleLoader
 from ..text import years_in_words
 
 if TYPE_CHECKING:
     from .runner import Run
+
+MOST_CODES = 10
+"""An outcome's name lists no more of its codes than this."""
 
 
 def variable_labels(run: Run) -> Labels:
@@ -27,7 +33,23 @@ def variable_labels(run: Run) -> Labels:
         own = run.recipe.spec.labels.get(name, Label()).levels
         levels = {**words.levels, **{label(code): text for code, text in by_code.items()}, **own}
         labels[name] = words.model_copy(update={"levels": levels})
+    for fit in run.fits.values():
+        if not fit.plan.family.has_categorical_outcome:
+            for name in set(fit.plan.formula.response[-1].variables) - set(fit.plan.levels):
+                if codes := _answer_codes(fit, name, words_for(name, labels)):
+                    labels[name] = words_for(name, labels).model_copy(update={"modelled_codes": codes})
     return labels
+
+
+def _answer_codes(fit: BaseFit, name: str, words: Words) -> str:
+    """Such as "1 = Yes, 2 = No", if the fit takes answer codes for numbers. Amounts, and 0 and 1, are no codes."""
+    known = words.code_labels | words.levels
+    if known.keys() <= {"0", "1"} or (values := fit.fitted.copies[0].rows.frame[name]).dtype.kind not in "iuf":
+        return ""
+    used = {code: known.get(label(code), "") for code in sorted(values.unique())}
+    if not all(used.values()) or used.keys() <= {0, 1} or ValueLabels(used).looks_numeric():
+        return ""
+    return listing((f"{label(code)} = {text}" for code, text in used.items()), MOST_CODES)
 
 
 def vocabulary(run: Run) -> Vocabulary:

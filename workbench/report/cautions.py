@@ -4,7 +4,9 @@ from collections.abc import Iterable
 
 from ..errors import Notice
 from ..notices import Gravity, gravity
-from ..presentation.labels import Labels, named, sample_label
+from ..presentation.labels import Labels, sample_label, variable_label
+from ..results.fit import BaseFit
+from ..samples.censoring import CENSORED
 
 _BY_GRAVITY = {
     Gravity.DATA: "The data, or the model, may not be what they seem",
@@ -27,7 +29,7 @@ _BY_CODE = {
     "dominant_weight": "One person carries much of the weight",
     "extreme_value": "A variable has an extreme value, which may be an error",
     "design_not_stated": "The survey's design was not stated in full",
-    "horizon_past_follow_up": "Some people were followed for less time than the outcome needs",
+    "horizon_past_follow_up": "Survivors with too short a follow-up are left out, which overstates the risk of death",
     "mean_of_codes": "A mean is taken of what seem to be answer codes",
     "total_over_periods": "A total may not be that of the cycles or years that it names",
     "total_of_scaled_weights": "The weights do not add up to the population, so the totals are not the population's",
@@ -78,15 +80,26 @@ _BY_CODE = {
 
 def caution(notice: Notice, labels: Labels) -> str:
     """What a warning means for the results, with its variable and its sample where these are known."""
-    if notice.code == "many_unknown":
+    sample = sample_label(notice.sample, labels)
+    if notice.loss and notice.code == CENSORED:
         return (
-            f"In {sample_label(notice.sample, labels)}, {notice.detail} of the eligible people are left out for "
-            "unknown values, and those who remain may not represent them."
+            f'In {sample}, {notice.loss} were left out because "{variable_label(notice.about, labels)}" was unknown. '
+            "Follow-up ended too soon for survivors, who were left out while those who died were kept. So the risk "
+            "of death is overstated, and associations with it may be biased."
         )
-    concerns = [named(name, labels) for name in notice.about.split()[:1] if name in labels]
-    concerns += [sample_label(notice.sample, labels)] if notice.sample else []
+    if notice.loss:
+        return (
+            f"In {sample}, unknown values left out a total of {notice.loss}. Those who remain may not represent them."
+        )
+    concerns = [f'the variable "{variable_label(name, labels)}"' for name in notice.about.split()[:1] if name in labels]
+    concerns += [f'the sample "{sample}"'] if notice.sample else []
     place = f" This concerns {' in '.join(concerns)}." if concerns else ""
     return f"{_BY_CODE.get(notice.code) or _BY_GRAVITY[gravity(notice)]}.{place}"
+
+
+def short_follow_up(fit: BaseFit) -> list[Notice]:
+    """A fit's warnings that it has lost survivors to a horizon, which bias every number about its people."""
+    return [notice for notice in fit.warnings if notice.code == CENSORED]
 
 
 def cautions(notices: Iterable[Notice], labels: Labels) -> list[str]:

@@ -26,6 +26,7 @@ from ..results.fit import BaseFit
 from ..results.measures import in_a_basis, is_uncompared_level
 from ..results.standardizing.covariates import Covariates
 from ..results.verdict import borrows, conflicts_at, is_at_recommended
+from .cautions import cautions, short_follow_up
 from .contents import Contents
 
 MOST_COMMON_DECIMALS = 3
@@ -69,7 +70,7 @@ def model_table(contents: Contents, name: str, fit: BaseFit, finding: Finding, d
         )
     if finding.in_conflict:
         notes.append(f"{conflict_in_words(fit, contents.labels)} So nothing here is borrowed.")
-    return Table(caption, header, rows, notes)
+    return Table(caption, header, rows, [*notes, *cautions(short_follow_up(fit), contents.labels)])
 
 
 class _ModelRows:
@@ -243,7 +244,7 @@ def every_analysis(contents: Contents, decimals: int) -> Table:
     kinds, rows = list(dict.fromkeys(table["measure"])), []
     for (_, measure, _), found in table.groupby(["term", "measure", "label"], sort=False):
         cells = {
-            row.analysis: interval(Estimate(row.estimate, row.low, row.high), decimals)
+            row.analysis: interval(Estimate(row.estimate, row.low, row.high, no_effect=row.measure.no_effect), decimals)
             + (IN_CONFLICT if row.analysis in in_conflict else "")
             for row in found.itertuples()
         }

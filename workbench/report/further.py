@@ -10,7 +10,7 @@ from ..presentation.figures.forest import forest_of_variables
 from ..presentation.finding import subject_of
 from ..presentation.labels import Labels
 from ..results.result import EffectCurve, Exhibit, SubgroupEffects, TermTests
-from .cautions import cautions
+from .cautions import cautions, short_follow_up
 from .contents import Contents
 from .gallery import Gallery
 
@@ -26,6 +26,7 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
         if kind.heading:
             yield Heading(kind.heading, 2)
         for name, result in results.items():
+            fit = contents.fits.get(result.analysis)
             page = Page(
                 contents.labels,
                 contents.labels_with_units,
@@ -37,6 +38,7 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
                 decimals=decimals,
                 warnings=cautions(result.warnings, contents.labels),
                 picture=partial(_picture, contents, gallery, f"{kind.key}_{name}", kind.leads),
+                about_people=cautions(short_follow_up(fit), contents.labels) if fit is not None else (),
             )
             yield from for_report(result, page)
 

@@ -15,7 +15,8 @@ from ..expressions.expression import Expression
 from ..formula.factors import Factor
 from ..presentation.blocks import Block, Heading, Paragraph
 from ..presentation.borrowing import conflict_in_words, conflict_p, tolerance_in_words
-from ..presentation.effects import outcome_label, response_of
+from ..presentation.effects import is_of_codes, outcome_label, response_of
+from ..presentation.exposures import ShownExposure
 from ..presentation.expressions import condition_in_words, is_condition, truth_in_words, value_in_words
 from ..presentation.labels import Label, Labels, censoring_of, joined, level_label, named, variable_label, words_for
 from ..presentation.numbers import p_text, people
@@ -26,6 +27,7 @@ from ..results.measures import BASES
 from ..results.result import TermTests, exposure_in
 from ..results.standardizing.covariates import Covariates
 from ..system.publishing import PROGRAM
+from .cautions import caution, short_follow_up
 from .cohort import conditions_in_words, is_subgroup_step
 from .contents import Contents, SampleAccount
 
@@ -95,6 +97,9 @@ def _data(contents: Contents, analysis: str) -> Iterator[str]:
         if further := [each for each in own if each not in shared]:
             had_to = "also had to meet these" if shared else "had to meet these conditions"
             yield f"People in {contents.samples(sample)} {had_to}: {'; '.join(further)}."
+    for label, fit in fits.items():
+        for notice in short_follow_up(fit):
+            yield (f"For {label}: " if len(fits) > 1 else "") + caution(notice, contents.labels)
     yield "The cohort diagram gives every reason for which people were left out."
     yield from preparation(contents, contents.accounts[analysis].values())
 
@@ -206,12 +211,14 @@ def _model(contents: Contents, analysis: str, fit: BaseFit) -> Iterator[str]:
     needs_more = set(plan.required_in(plan.internal)) - set(formula.variables) if plan.external else ()
     known = "its variables, and those that borrowing needs," if needs_more else "its variables"
     times = [_named(contents, factor.name) for factor in formula.response[:-1]]
-    outcome = outcome_label(fit, contents.labels)
+    outcome = outcome_label(fit, contents.labels, quoted=True)
     terms = joined(" \u00d7 ".join(_factor(contents, factor) for factor in term) for term in formula.terms)
     yield (
-        f'We fitted{each} a survey-weighted {_regression(fit)} of "{outcome}"{f" on {terms}" if terms else ""}, to the '
+        f"We fitted{each} a survey-weighted {_regression(fit)} of {outcome}{f' on {terms}' if terms else ''}, to the "
         f"people for whom {known} were known."
     )
+    if is_of_codes(fit, contents.labels):
+        yield "The codes were taken as numbers, so the estimates describe the mean code, not the risk of an answer."
     if times:
         yield f"The time scale was {times[-1]}."
         yield censoring_of(formula.response[-1].name, contents.labels)
@@ -446,14 +453,18 @@ def _further(contents: Contents) -> Iterator[str]:
 def _exposure(contents: Contents, exposure: ExposureEstimates) -> Iterator[str]:
     """How one exposure was grouped and tested for trend, and how its subgroups and its curve were fitted."""
     forms, name = exposure.forms, _named(contents, exposure.forms.variable)
-    if forms.are_quantiles:
+    shown = ShownExposure(exposure, contents.labels, contents.labels_with_units)
+    if forms.groups:
+        cut = f"We cut {name} into {len(forms.levels)} groups at"
+        if forms.are_quantiles:
+            yield f"{cut} the weighted quantiles of the people analysed ({shown.cut_points}), treated as fixed."
+        else:
+            yield f"{cut} {shown.cut_points}."
         yield (
-            f"We cut {name} into {len(forms.levels)} groups at the weighted quantiles of the people analysed, and "
-            "treated the cut points as fixed."
+            f"A value at a cut point was in the group {'below' if forms.right else 'above'} it, and the reference "
+            f"group was {shown.limits_of(forms.reference)}."
         )
-    elif forms.groups:
-        yield f"We cut {name} into {len(forms.levels)} groups at fixed points."
-    if forms.trend:
+    if shown.has_trend:
         score = "each group's median" if forms.groups else "each level's rank"
         yield f"The test for trend in {name} entered {score} in the model as a number."
     if exposure.fits.subgroups:

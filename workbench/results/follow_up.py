@@ -181,6 +181,7 @@ class SurvivalLayout:
         formula: Formula,
         alpha: float,
         at_risk: Sequence[int] = (),
+        at_start: Sequence[int] = (),
     ) -> BaseResult:
         """The result, whose table holds the contrasts if any were asked for."""
         time, event = (factor.name for factor in formula.response[-2:])
@@ -198,7 +199,7 @@ class SurvivalLayout:
             main = replace(probabilities, table=table, measure=replace(_SURVIVAL, contrast=contrast))
             tables = [replace(probabilities, is_supporting=True), main]
         record = estimates_record(table, main.measure) | {"probabilities": probabilities.table.to_dict("records")}
-        exhibits: tuple[Exhibit, ...] = (*tables, StepPlot(probabilities, whole_curves, at_risk))
+        exhibits: tuple[Exhibit, ...] = (*tables, StepPlot(probabilities, whole_curves, at_risk, at_start))
         return BaseResult(table, main.measure, tuple(dict.fromkeys(warnings)), record, exhibits)
 
 

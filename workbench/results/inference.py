@@ -10,6 +10,7 @@ from ..errors import ModelError, listing
 from ..estimation.inference import t_p_value, t_quantile
 from ..estimation.joint_tests import wald
 from ..estimation.variance.uncertainty import Uncertainty
+from ..text import p_digits
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class WaldTest:
     pvalue: float
 
     def __str__(self) -> str:
-        test = f"F({self.df_num}, {self.df_denom:.3g}) = {self.statistic:.4g}, p = {self.pvalue:.3g}"
+        test = f"F({self.df_num}, {self.df_denom:.3g}) = {self.statistic:.4g}, p = {p_digits(self.pvalue)}"
         return f"{listing(self.terms)}: {test}"
 
 

@@ -63,6 +63,8 @@ class StepPlot:
     """Works out the curves with no variance: any variable, time and estimate. Only a figure pays for this."""
     at_risk: Sequence[int] = ()
     """For each row of `estimates`, the number of people at risk, if each curve is of its own people."""
+    at_start: Sequence[int] = ()
+    """Likewise for each curve, the number at risk where it starts."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

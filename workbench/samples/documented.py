@@ -70,10 +70,11 @@ def _documentation(
         yield name, replace(words, is_amount=bool(mapped.unit))
     for name, each in adapter.codebook(replace(request, columns=tuple(raw))).items():
         levels = {label(code): words for code, words in each.value_labels.items()}
-        yield (
-            name,
-            Documentation(each.label, levels=levels, codes_are_unlabelled=not levels, is_amount=each.type == "number"),
-        )
+        if each.type == "codes":
+            yield name, Documentation(each.label, codes_are_unlabelled=True, code_labels=levels)
+        else:
+            is_amount = each.type == "number"
+            yield name, Documentation(each.label, levels=levels, codes_are_unlabelled=not levels, is_amount=is_amount)
 
 
 def _agreed(earlier: Documentation, later: Documentation) -> Documentation:

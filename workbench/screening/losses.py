@@ -75,7 +75,16 @@ def followed_too_briefly(survey: Survey) -> Iterator[Notice]:
                 sample=str(survey.name),
                 about=name,
                 detail=f"{lost / eligible:.0%}",
+                loss=_among_the_eligible(lost, survey),
             )
+
+
+def _among_the_eligible(count: int, survey: Survey) -> str:
+    """Such as "60 of the 400 eligible people (15%)". The cohort diagram calls eligible only those known to be so."""
+    lost = survey.lost_to_unknown()
+    total, in_doubt = survey.n + sum(lost.values()), any(each and not step.required for step, each in lost.items())
+    who = "people who were or may have been eligible" if in_doubt else "eligible people"
+    return f"{count:,} of the {total:,} {who} ({count / total:.0%})"
 
 
 def _causes(step: FlowStep, survey: Survey) -> set[str]:
@@ -88,7 +97,8 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
     """Warn if unknown values remove many people. `survey` has been narrowed to the people whom the analysis uses.
 
     Cycles or years that lack a variable altogether are left to `some_periods_only`, and censored variables to
-    `followed_too_briefly`.
+    `followed_too_briefly`. Their people do not raise this warning, but its percentage counts them, as the cohort
+    diagram does.
     """
     lacking = list(_variables_lacked(survey))
     among = ~np.isin(survey.periods.number, lacking) if survey.periods and lacking else None
@@ -103,13 +113,17 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
     note = ", not counting those whom another condition excludes" if fewer_than_in_flow else ""
     if lacking:
         note = ", in the cycles or years that are left"
+    in_all = sum(survey.lost_to_unknown().values())
+    share = f"{in_all / (in_all + survey.n):.0%}"
+    part = f", {total:,} of them to those" if total < in_all else ""
     yield Notice(
         "many_unknown",
-        f"{survey.name} loses {total:,} of {total + survey.n:,} people ({total / (total + survey.n):.0%}) to unknown "
-        f"values of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
+        f"{survey.name} loses {in_all:,} of {in_all + survey.n:,} people ({share}) to unknown values{part} "
+        f"of {causes}{note}. The {survey.n:,} who remain may not represent them. {_remedy(steps[0])}",
         sample=str(survey.name),
         about=steps[0].reason,
-        detail=f"{total / (total + survey.n):.0%}",
+        detail=share,
+        loss=_among_the_eligible(in_all, survey),
     )
 
 

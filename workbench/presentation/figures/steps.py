@@ -53,15 +53,17 @@ def plot_steps(plot: StepPlot, labels: Labels) -> Figure:
 
 
 def _numbers_at_risk(axes: Axes, plot: StepPlot, names: Sequence[str]) -> None:
-    """Write a row of counts for each curve, under the times that they are for."""
+    """Write a row of counts for each curve, under its start and the times that were asked for."""
     table = plot.estimates.table.assign(at_risk=plot.at_risk)
-    times = sorted(set(table["time"]))
-    least_gap, shown = (times[-1] - (plot.estimates.start or 0)) / MOST_TIMES_AT_RISK, times[:1]
+    start = plot.estimates.start or 0
+    times = sorted({start, *table["time"]})
+    least_gap, shown = (times[-1] - start) / MOST_TIMES_AT_RISK, times[:1]
     for time in times[1:]:
         shown += [time] if time - shown[-1] >= 0.999 * least_gap else []
-    for place, rows in enumerate(_by_value(table[table["time"].isin(shown)], plot.estimates.variable)):
-        for time, count in zip(rows["time"], rows["at_risk"], strict=True):
-            axes.text(time, place, f"{count:,}", ha="center", va="center", fontsize=8)
+    for place, rows in enumerate(_by_value(table, plot.estimates.variable)):
+        counts = {start: plot.at_start[place], **dict(zip(rows["time"], rows["at_risk"], strict=True))}
+        for time in shown:
+            axes.text(time, place, f"{counts[time]:,}", ha="center", va="center", fontsize=8)
     axes.set_title("People at risk (unweighted)", loc="left", fontsize=8)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.set_yticks(range(len(names)), [textwrap.shorten(name, 30, placeholder="...") for name in names], fontsize=8)

@@ -69,6 +69,11 @@ class _Writer:
         styles["Caption"].font.bold = False
         styles["Caption"].paragraph_format.space_before = Pt(10)
         styles["Caption"].paragraph_format.space_after = styles["Note"].paragraph_format.space_before = Pt(4)
+        styles["Caption"].paragraph_format.keep_together = True
+        # A figure's caption stands below it, and so needs its space on the other side.
+        below = styles["Figure Caption"] = self.file.styles.add_style("Figure Caption", WD_STYLE_TYPE.PARAGRAPH)
+        below.base_style = styles["Caption"]
+        below.paragraph_format.space_before, below.paragraph_format.space_after = Pt(0), Pt(14)
         styles["Table Level"].paragraph_format.left_indent = Pt(10)
         styles["Table Value"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         return {name: style.style_id for name, style in styles.items()}
@@ -91,7 +96,7 @@ class _Writer:
         shape = holder.add_run().add_picture(io.BytesIO(picture.png), width=Inches(min(picture.inches, TEXT_INCHES)))
         if (excess := shape.height / Inches(TALLEST_INCHES)) > 1:
             shape.width, shape.height = int(shape.width / excess), Inches(TALLEST_INCHES)
-        self.paragraph("Caption", picture.caption, f"{picture.name}.")
+        self.paragraph("Figure Caption", picture.caption, f"{picture.name}.")
 
     def table(self, table: Table) -> None:
         self.paragraph("Caption", table.caption, f"{table.name}.").paragraph_format.keep_with_next = True

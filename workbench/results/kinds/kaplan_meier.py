@@ -94,7 +94,7 @@ class KaplanMeier(Requested):
         estimates, from_engines = layout.estimate(fitted, statistic, 3, self.variance, alpha)
         eventless = _before_any_event(curve_keys(settings, times), estimates["estimate"], start or 0.0)
         notices = [*groups.warnings, *eventless, *from_engines, *verdict]
-        at_risk = [people[fitted.copies[0].label].at_risk(group, time) for group in every for time in times]
+        counted = people[fitted.copies[0].label]
         return layout.result(
             estimates,
             notices,
@@ -102,7 +102,8 @@ class KaplanMeier(Requested):
             estimator="Kaplan-Meier",
             formula=fitted.plan.formula,
             alpha=alpha,
-            at_risk=at_risk,
+            at_risk=[counted.at_risk(group, time) for group in every for time in times],
+            at_start=[counted.at_risk(group, start or 0.0) for group in every],
         )
 
     def _shown(self, groups: dict[str, Any]) -> list[int]:
