@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from matplotlib.text import Text
-from synthetic import people
+from synthetic import people, survey
 
 from workbench import Survey, run_recipe
 from workbench.data.maps import variables_for
@@ -16,7 +16,7 @@ from workbench.presentation.blocks import Heading, Paragraph, Picture, Table
 from workbench.presentation.expressions import condition_in_words
 from workbench.presentation.labels import Label, Words
 from workbench.presentation.units import shown_unit
-from workbench.presentation.vocabulary import words_of_variables
+from workbench.presentation.vocabulary import with_plain_names, words_of_variables
 from workbench.recipe.report_contents import report_contents
 from workbench.recipe.runner import open_recipe
 from workbench.registry import installed
@@ -257,3 +257,18 @@ def test_samples_are_named_for_their_surveys_as_briefly_as_tells_them_apart():
         "my_own": ("", ""),
     }
     assert list(sample_names(given).values()) == ["NHIS", "NHANES 1", "NHANES 2 (c)", "NHANES 2 (d 2)", "my own"]
+
+
+def test_an_order_among_labelled_codes_names_the_code():
+    labels = {"health": Label(label="Health", levels={"4": "Fair", "5": "Poor"})}
+    assert condition_in_words("health >= 4", labels) == "health coded 4 (Fair) or more"
+    assert condition_in_words("health == 4", labels) == "health is Fair"
+
+
+@pytest.mark.parametrize(
+    ("right", "expected"), [(False, ["<0", "0 to <1.5", "\u22651.5"]), (True, ["\u22640", ">0 to 1.5", ">1.5"])]
+)
+def test_the_groups_of_cut_read_as_those_of_an_exposure(right, expected):
+    grouped = survey(people(1)).assign(band=f"cut(x, [-Inf, 0, 1.5, Inf], right={right})")
+    levels = with_plain_names({}, [grouped])["band"].levels
+    assert [levels[level] for level in grouped.frame["band"].cat.categories] == expected

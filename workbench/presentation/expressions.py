@@ -167,6 +167,10 @@ def _comparison(left: ast.expr, op: type, right: ast.expr, labels: Labels, negat
         case ast.Name(id=name), ast.Constant(value=0 | 1 as value) if op in (ast.Eq, ast.NotEq):
             if words_for(name, labels).is_binary:
                 return truth_in_words(left, labels, negated=(op is ast.Eq) != bool(value))
+        # "Fair or more" would not say in which direction the codes run.
+        case ast.Name(id=name), ast.Constant(value=int() | float() as code) if op in _MIRRORED:
+            if level := words_for(name, labels).levels.get(label(code)):
+                return _COMPARISONS[op].format(f"{named(name, labels)} coded", f"{label(code)} ({level})")
     items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
     return _COMPARISONS[op].format(value_in_words(left, labels), " or ".join(_of(each, left, labels) for each in items))
 

@@ -23,6 +23,7 @@ LONGEST_LABEL = 48
 """A derived variable whose expression needs more characters than this keeps its name."""
 MOST_LEVELS = 200
 _NO_AND_YES = {"0": "no", "1": "yes"}
+_INTERVAL = re.compile(r"([(\[])(-Inf|[-+\d.e]+),(Inf|[-+\d.e]+)([)\]])")
 _STEPS = {
     "log2": "per doubling",
     "log10": "per tenfold increase",
@@ -86,7 +87,7 @@ def with_plain_names(labels: Labels, surveys: Iterable[Survey]) -> dict[str, Lab
         for name, dtype in frame.dtypes.items():
             words, levels = words_for(str(name), plain), {}
             if dtype.kind == "O" and len(distinct := frame[name].unique()) <= MOST_LEVELS:
-                levels = {str(each): without_underscores(str(each)) for each in distinct if pd.notna(each)}
+                levels = {str(each): _plain_level(str(each)) for each in distinct if pd.notna(each)}
             text = words.label or (capitalized(without_underscores(str(name))) if "_" in str(name) else None)
             levels |= words.levels
             if text:
@@ -94,6 +95,18 @@ def with_plain_names(labels: Labels, surveys: Iterable[Survey]) -> dict[str, Lab
                 levels = {level: re.sub("^Non-", "non-", each) for level, each in levels.items()}
             plain[str(name)] = words.model_copy(update={"label": text, "levels": levels})
     return plain
+
+
+def _plain_level(level: str) -> str:
+    """A level without underscores. An interval of cut(), such as [18.5,25), reads as an exposure's group does."""
+    if not (found := _INTERVAL.fullmatch(level)):
+        return without_underscores(level)
+    opening, low, high, closing = found.groups()
+    if low == "-Inf" and high != "Inf":
+        return ("<" if closing == ")" else "\u2264") + high
+    if high == "Inf" and low != "-Inf":
+        return (">" if opening == "(" else "\u2265") + low
+    return f"{'>' if opening == '(' else ''}{low} to {'<' if closing == ')' else ''}{high}"
 
 
 def with_terms(labels: Labels, formulas: Collection[Formula]) -> dict[str, Label]:
