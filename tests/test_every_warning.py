@@ -14,7 +14,7 @@ from codebooks import write_catalogue, write_table
 from loading import load
 from synthetic import people, survey
 
-from workbench import Survey, calibrate, describe, regress, run_recipe, simulate
+from workbench import Survey, calibrate, describe, exposure_table, regress, run_recipe, simulate
 from workbench.errors import ModelError, WorkbenchWarning
 from workbench.notices import CODES
 from workbench.registry import Registry
@@ -257,6 +257,15 @@ cases(
         FRAME.assign(flag=ROW % 2),
         LARGE.assign(flag=LARGE.binomial * (LARGE.age > 0) if bad else LARGE.index % 2),
         family="binomial",
+    ),
+    conflict_in_table=lambda bad: exposure_table(
+        borrow(
+            "gaussian ~ x + age",
+            theirs=LARGE.assign(age=LARGE.age + bad * LARGE.z, gaussian=LARGE.gaussian + 0.3 * bad * LARGE.z),
+        ),
+        "x",
+        "1",
+        groups=2,
     ),
     estimates_shifted=lambda bad: borrow(theirs=LARGE.assign(gaussian=LARGE.gaussian + bad)).margins("x", [0]),
 )

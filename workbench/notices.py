@@ -61,6 +61,7 @@ CODES = {
     "mixed_definitions": Gravity.DATA,
     "new_level": Gravity.DATA,
     "internal_unweighted": Gravity.BIAS,
+    "conflict_in_table": Gravity.BIAS,
     "samples_differ": Gravity.BIAS,
     "estimates_shifted": Gravity.BIAS,
     "partly_free": Gravity.BIAS,

@@ -128,15 +128,13 @@ def test_the_cohort_diagram_counts_the_eligible(survival):
     assert boxes[3][0] == f"{SMALL.query('1.1 <= span < 3')['x'].isna().sum()} left out"
 
 
-def test_each_test_of_conflict_says_which_it_is(borrowing):
-    own = p_text(borrowing.run.fits["main"].conflict.p_value)
+def test_an_analysis_and_its_table_have_one_test_of_conflict(borrowing):
     exposure = exposure_in(borrowing.run.results["exposures"]["fat"])
-    of_table = f"({p_text(exposure.conflict.p_value)}, adjusted for {len(exposure.fits.every_fit)} tests)"
-    assert of_table in borrowing.screen and f"adjustment, which found no conflict {of_table}" in borrowing.prose
-    assert (
-        f"one overall test, under which p < 0.01 is a conflict. The surveys show no conflict ({own})" in borrowing.prose
-    )
-    assert "is of this model alone" in " ".join(borrowing.table("with and without borrowing").notes)
+    result = f"({p_text(exposure.conflict.p_value)}, adjusted for {len(exposure.fits.every_fit)} tests)"
+    notes = " ".join(borrowing.table("with and without borrowing").notes)
+    for text in (borrowing.screen, borrowing.prose, notes):
+        assert text.count("no conflict") == text.count(f"no conflict {result}") > 0
+    assert "of this model, and then of it and every model of the exposure tables" in borrowing.prose
 
 
 def test_tables_say_when_the_same_estimate_has_another_variance(borrowing):

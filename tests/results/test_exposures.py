@@ -167,7 +167,7 @@ def test_a_borrowed_table_with_those_groups_is_rs_calibration_on_the_stand_in_cu
     assert rows(result, "group")["level"].tolist() == ["[-Inf,0)", "[1,Inf)"]
     np.testing.assert_allclose(rows(result, "group")["estimate"], theirs["found"][1:3], rtol=1e-6)
     words = " ".join(result.summary().split())
-    assert "Against the reference group, 0 to <1, the odds ratio was" in words
+    assert "Against the reference group (0 to <1), the odds ratio was" in words
     assert "0 to <1 1 (reference)" in words
 
 
@@ -203,8 +203,10 @@ def test_a_conflict_in_any_model_leaves_the_whole_table_to_the_internal_sample(c
         fit = calibrate("gaussian ~ x + age", SMALL, LARGE.assign(**change), {"x": "z"})
     assert fit.conflict.found == in_the_analysis
     options = {"models": ["1"], "subgroups": ["group"], "curve": True}
-    with pytest.warns(WorkbenchWarning, match="The whole table is from internal alone"):
+    said = "The whole table is" if in_the_analysis else "in Model 1 of the table of x, .* So this table is"
+    with pytest.warns(WorkbenchWarning, match=f"{said} from internal alone"):
         result = exposure_table(fit, "x", **options)
+    assert fit.conflict.found == in_the_analysis
     direct = exposure_table(regress("gaussian ~ x + age", SMALL), "x", **options)
     pd.testing.assert_frame_equal(result.table, direct.table)
     pd.testing.assert_frame_equal(result.exhibits[-1].table, direct.exhibits[-1].table)

@@ -1,13 +1,13 @@
 """The one verdict on an analysis that borrows: whether its surveys are in conflict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, listing
 from ..estimation.fitted import FittedModel
 from .comparability import Comparison, TwoFits
 
@@ -34,6 +34,11 @@ class Conflict:
         """Whether the surveys are in conflict, so that the analysis reports its direct fit."""
         return bool(self.samples)
 
+    @property
+    def differs(self) -> bool:
+        """Whether the test found a difference, which is either a conflict or a call for raking."""
+        return self.found or self.to_be_raked
+
     @classmethod
     def among(cls, fits: Sequence[Mapping[str, Comparison]]) -> Self:
         """The verdict on one fit's comparisons by external sample, or on those of each of an analysis's subgroups."""
@@ -47,15 +52,35 @@ class Conflict:
         return cls(smallest, to_be_raked=bool(differing), tests=len(borrowing))
 
 
-class ConflictTest:
-    """Gives an analysis's verdict under any tolerance. The subgroups of an analysis share one such test."""
+@dataclass(frozen=True)
+class TablesConflict(Conflict):
+    """The verdict on an analysis that passed its own test, together with every model of its exposure tables."""
 
-    def __init__(self, models: Sequence[FittedModel]) -> None:
-        self._models = models
+    models: tuple[tuple[str, str], ...] = ()
+    """Where the surveys differ: each is an exposure's variable, with a part of its table such as "Model 1"."""
+
+    def where(self, named: Callable[[str], str]) -> str:
+        """Such as "Model 1 and Model 2 of the table of bmi". `named` gives the words for a variable."""
+        places: dict[str, list[str]] = {}
+        for variable, place in self.models:
+            places.setdefault(variable, []).append(place)
+        return " and in ".join(f"{listing(own, 13)} of the table of {named(name)}" for name, own in places.items())
+
+
+class ConflictTest:
+    """Gives an analysis's verdict under any tolerance. Its subgroups, or its exposure tables, share one such test.
+
+    If the test that comes `first` finds a difference, then that is the verdict.
+    """
+
+    def __init__(self, models: Sequence[FittedModel], first: "ConflictTest | None" = None) -> None:
+        self._models, self._first = models, first
         self._remembered: dict[tuple[tuple[str, float], ...], Conflict] = {}
 
     def under(self, tolerance: Mapping[str, float]) -> Conflict:
         """The verdict if each external sample had this tolerance."""
+        if self._first and (own := self._first.under(tolerance)).differs:
+            return own
         if (key := tuple(tolerance.items())) not in self._remembered:
             self._remembered[key] = Conflict.among([each.compare(tolerance) for each in self._pairs])
         return self._remembered[key]

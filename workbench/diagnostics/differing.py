@@ -93,6 +93,8 @@ def _remedies(
         yield f"If they measure differently, nothing here can be borrowed: use {plan.internal} alone."
     else:
         yield f"If they measure differently, borrow only the rest, with {_line('free', free, sample, plan)}."
+        if costly := [name for name in free if name in plan.surrogates and name not in plan.free.get(sample, ())]:
+            yield f"That gives up the gain in {listing(costly)}."
     if covariates := [name for name in unbalanced if name in plan.variables_of(sample) and _is_cheap(name, plan)]:
         aligned = plan.align.get(sample, Formula((), ()))
         added = [(Factor.of_variable(name),) for name in covariates]

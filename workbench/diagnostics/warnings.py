@@ -201,18 +201,28 @@ def from_diagnostics(diagnostics: Diagnostics, plan: Plan) -> Iterator[Notice]:
     relative = diagnostics.gain["relative_variance"].dropna()
     if (
         len(relative)
-        and not (diagnostics.conflict.found or diagnostics.conflict.to_be_raked)
+        and not diagnostics.conflict.differs
         and (relative.max() > LOSS_IN_ONE_TERM or relative.median() > LOSS_ON_AVERAGE)
     ):
         worse = relative[relative > LOSS_ON_AVERAGE].sort_values(ascending=False)
-        cause = "With few PSUs this can be chance. If the external sample is small,"
-        if plan.tolerance and plan.has_fixed_shares:
-            cause = "With fixed shares, a tolerance only widens the intervals. To borrow less,"
         yield Notice(
             "efficiency_loss",
             "The estimated variance is larger than with the internal sample alone for "
-            f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. {cause} prefer the method "
-            "'adaptive' or 'pooled', with its own shares, to 'external'.",
+            f"{listing(f'{term} ({ratio:.2f} times)' for term, ratio in worse.items())}. {_about_a_loss(plan)}",
             about="variance",
             detail=listing(worse.index, 3),
         )
+
+
+def _about_a_loss(plan: Plan) -> str:
+    """Why borrowing can cost precision under this plan, with any remedy that the plan has not already taken."""
+    chance = "With few PSUs this can be chance."
+    if not plan.has_fixed_shares:
+        frees_a_term = any(name != INTERCEPT for names in plan.free.values() for name in names)
+        return f"{chance} A free term is not borrowed, so expect no gain in it." if frees_a_term else chance
+    cause = f"{chance} If the external sample is small,"
+    if plan.tolerance:
+        cause = "With fixed shares, a tolerance only widens the intervals. To borrow less,"
+    if plan.method == "external":
+        return f"{cause} prefer the method 'adaptive' or 'pooled', with its own shares, to 'external'."
+    return f"{cause} let the method 'adaptive' or 'pooled' choose its own shares."

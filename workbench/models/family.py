@@ -61,10 +61,15 @@ class Family(Plugin):
         (lowest, highest), low, high = self.outcome_range, response.values.min(), response.values.max()
         if low < lowest or high > highest:
             rule = f"lie between {lowest:g} and {highest:g}" if np.isfinite(highest) else f"not be below {lowest:g}"
+            hint = f"Recode it, as in I({response.name} == 1) ~ ... if 1 means yes and 2 no"
+            if np.isin([1, 2, 3], response.values).all() and high > highest:
+                hint = (
+                    "For ordered categories, use the family 'ordinal'. Otherwise say which values are the event, as "
+                    f"in I({response.name} >= 3) ~ ..."
+                )
             raise DataError(
                 f"A {self.name} outcome must {rule}, but it runs from {low:g} to {high:g}.",
-                f"Recode it, as in I({response.name} == 1) ~ ... if 1 means yes and 2 no, and list any codes for a "
-                "refusal under 'missing_codes'.",
+                f"{hint}, and list any codes for a refusal under 'missing_codes'.",
             )
         if low == high and response.offset is None:
             raise ModelError(f"The outcome is {low:g} for everyone.")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..diagnostics.conflict import Conflict
+from ..diagnostics.conflict import Conflict, TablesConflict
 from ..errors import WorkbenchError
 from ..estimation.tolerance import RECOMMENDED
 from ..results.fit import BaseFit
@@ -63,8 +63,17 @@ def conflict_in_words(fit: BaseFit, labels: Labels = NO_LABELS) -> str:
         return "The surveys could not be tested for conflict."
     if conflict.found:
         surveys = f"{internal} and {samples_in_words(conflict.samples, labels)}"
-        return f"The surveys {surveys} are in conflict{beyond} ({conflict_p(conflict)})."
+        return (
+            f"The surveys {surveys} are in conflict{beyond}{conflict_place(conflict, labels)} ({conflict_p(conflict)})."
+        )
     return f"The surveys show no conflict{beyond} ({conflict_p(conflict)})."
+
+
+def conflict_place(conflict: Conflict, labels: Labels) -> str:
+    """Such as " in Model 1 of the table of BMI". It is empty if the conflict is in the analysis's own model."""
+    if not isinstance(conflict, TablesConflict):
+        return ""
+    return f" in {conflict.where(lambda variable: in_sentence(variable_label(variable, labels)))}"
 
 
 def conflict_p(conflict: Conflict) -> str:

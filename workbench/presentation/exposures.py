@@ -13,7 +13,7 @@ from ..results.exposures.estimates import ExposureEstimates, Row
 from ..results.measures import Measure
 from ..results.result import Characteristics
 from .blocks import INDENT, Number, Table
-from .borrowing import awaits_raking, conflict_in_words, conflict_p, rests_on, verdict_in_words
+from .borrowing import awaits_raking, conflict_in_words, conflict_p, conflict_place, rests_on, verdict_in_words
 from .effects import outcome_label, reported_effects, scale_of
 from .labels import (
     Label,
@@ -120,8 +120,9 @@ class ShownExposure:
         internal, external = sample_label(plan.internal, self.labels), samples_in_words(plan.external, self.labels)
         if conflict.found:
             return (
-                f"Every estimate is from {internal} alone, since it is in conflict with "
-                f"{samples_in_words(conflict.samples, self.labels)} ({conflict_p(conflict)})."
+                f"Every estimate in the exposure's table is from {internal} alone, since it is in conflict with "
+                f"{samples_in_words(conflict.samples, self.labels)}{conflict_place(conflict, self.labels)} "
+                f"({conflict_p(conflict)})."
             )
         if awaits_raking(self.exposure.headline):
             return conflict_in_words(self.exposure.headline, self.labels)

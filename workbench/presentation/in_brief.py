@@ -101,7 +101,7 @@ def _effects_table(fit: BaseFit, finding: Finding) -> Table:
         brief_interval(effect.own) for effect in effects
     ]
     if fit.alone is not None:
-        columns["Gain"] = ["alone" if effect.in_conflict else f"{effect.gain:.1f}x" for effect in effects]
+        columns["Gain"] = ["none" if effect.in_conflict else f"{effect.gain:.1f}x" for effect in effects]
     return Table.of_cells(pd.DataFrame(columns, names), heading)
 
 

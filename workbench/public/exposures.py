@@ -26,7 +26,8 @@ def exposure_table(
     """One exposure as a number and in groups, under each adjustment, with the test for trend.
 
     Every model is fitted to the people of `fit`, by its method. If it borrows, then either every estimate borrows or,
-    if the surveys are in conflict, none does.
+    if the surveys are in conflict, none does. A model of the table can be in conflict though `fit` is not. A warning
+    then names that model, and `fit` is left as it is.
 
     Args:
         fit: The fully adjusted model, from `regress` or `calibrate`. It is the table's last.

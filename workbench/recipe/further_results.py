@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from ..errors import Notice, RecipeError, WorkbenchError
 from ..estimation.plan import Plan
+from ..public.fit import Fit
 from ..public.result import Result
+from ..results.exposures.verdict import in_conflict_by_tables, with_tables
 from ..results.fit import BaseFit
 from ..results.kind import Analysis, Automatic, Requested
 from ..results.kinds import KINDS, REQUESTED
+from ..results.kinds.exposures import Exposures, Undecided
 from ..system.files import check_portable_names
 
 Results: TypeAlias = Mapping[str, Mapping[str, Result]]
@@ -42,16 +47,46 @@ def applicable(
     return kept
 
 
-def make_results(requests: Iterable[tuple[str, Requested]], analyses: Mapping[str, Analysis]) -> Results:
-    """Make the named `requests`, and the automatic results of each of the `analyses`."""
+def with_one_verdict(
+    requests: Iterable[tuple[str, Requested]], fits: Mapping[str, Fit]
+) -> tuple[dict[str, Fit], dict[str, Undecided]]:
+    """The fits, each under the verdict on it and on all its exposure tables; and those tables' models, by name."""
+    decided, tables = dict(fits), {}
+    by_analysis: dict[str, list[Undecided]] = {}
+    for name, request in requests:
+        if isinstance(request, Exposures):
+            with _at(request, name):
+                tables[name] = request.undecided(fits[request.analysis])
+            by_analysis.setdefault(request.analysis, []).append(tables[name])
+    for analysis, own in by_analysis.items():
+        behind = [(each.forms.variable, each.fits) for each in own]
+        fit = with_tables(fits[analysis], behind)
+        if fit is not fits[analysis]:
+            consequence = f"So every result of this analysis is from {fit.plan.internal} alone."
+            notices = in_conflict_by_tables(fit, behind, consequence)
+            decided[analysis] = replace(fit, warnings=(*fit.warnings, *notices))
+    return decided, tables
+
+
+@contextmanager
+def _at(request: Requested, name: str) -> Iterator[None]:
+    try:
+        yield
+    except WorkbenchError as error:
+        raise error.at(f"{request.key}.{name}") from error
+
+
+def make_results(
+    requests: Iterable[tuple[str, Requested]], analyses: Mapping[str, Analysis], tables: Mapping[str, Undecided]
+) -> Results:
+    """Make the named `requests`, and each analysis's automatic results. `with_one_verdict` gives the `tables`."""
     results: dict[str, dict[str, Result]] = {kind.key: {} for kind in KINDS}
     for name, request in requests:
         fit = analyses[request.analysis]
         assert isinstance(fit, BaseFit)
-        try:
-            results[request.key][name] = Result.of(request.estimate(fit), request.analysis)
-        except WorkbenchError as error:
-            raise error.at(f"{request.key}.{name}") from error
+        with _at(request, name):
+            result = request.decided(tables[name], fit) if isinstance(request, Exposures) else request.estimate(fit)
+            results[request.key][name] = Result.of(result, request.analysis)
     for kind in KINDS:
         if issubclass(kind, Automatic):
             made = {name: kind.of(analysis) for name, analysis in analyses.items()}

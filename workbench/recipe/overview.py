@@ -69,9 +69,8 @@ def first_screen(run: Run, place: Place) -> Iterator[Block]:
         yield from analysis(run, run.recipe.primary)
     yield from _other_analyses(run, place)
     if in_conflict := dict.fromkeys(run.analysis_of(name) for name, fit in run.fits.items() if fit.reported is not fit):
-        yield Paragraph(
-            f"For {joined(in_conflict)}, {place('estimates', '')} has the calibrated fit: do not report it."
-        )
+        of = f"the {'analysis' if len(in_conflict) == 1 else 'analyses'} {joined(in_conflict)}"
+        yield Paragraph(f"Do not report {of} from {place('estimates', '')}, which has the calibrated fit.")
     for name in run.subgroups:
         if name != run.recipe.primary:
             yield Paragraph(f"Analysis {analysis_label(run, name)}: {_finding(run, name).sentence}")
@@ -121,10 +120,11 @@ def requested(run: Run, place: Place, most_rows: int | None = None) -> Iterator[
         fit, result = run.fits[request.analysis], run.results[request.key][name]
         if exposure_in(result):
             continue
+        source = request.analysis if fit.reported is fit else f"{fit.plan.internal} alone (analysis {request.analysis})"
         yield from on_screen(
             result,
             run.labels,
-            heading=f"{request.title} {name}, from {request.analysis}",
+            heading=f"{request.title} {name}, from {source}",
             place=place(request.key, name),
             alone="" if fit.reported is fit else fit.plan.internal,
             most_rows=most_rows,

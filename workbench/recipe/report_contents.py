@@ -75,7 +75,12 @@ def report_contents(run: Run, versions: Mapping[str, str]) -> Contents:
 
 def _leading_warnings(run: Run) -> list[Notice]:
     places = set(run.primary_places)
-    return [notice for notice in run.warnings if not places or places.intersection(notice.places)]
+    # The front page has the finding of every exposure table, whichever its analysis.
+    return [
+        notice
+        for notice in run.warnings
+        if not places or places.intersection(notice.places) or notice.code == "conflict_in_table"
+    ]
 
 
 def _account(loader: SampleLoader, sample: Sample, labels: Labels) -> SampleAccount:

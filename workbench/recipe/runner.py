@@ -27,7 +27,7 @@ from ..screening.inputs import explained_by
 from ..system.publishing import check_destination
 from .checking import Recipe, within
 from .conditions import codes_that_disagree
-from .further_results import Results, make_results, warnings_by_place
+from .further_results import Results, make_results, warnings_by_place, with_one_verdict
 from .labelled_outcomes import outcome_as_codes
 from .overview import overview
 from .record import RECORD, TABLES, write_outputs
@@ -208,6 +208,7 @@ def run_recipe(
     for name in dict.fromkeys(each.spec.sample for each in tables.values()):
         samples[name] = samples.get(name) or _described(checked, name, tables, cache)
     fits, subgroups = _fit_all(checked, samples, jobs)
+    fits, exposure_tables = with_one_verdict(checked.spec.requests, fits)
     run = Run(
         checked,
         samples,
@@ -215,7 +216,7 @@ def run_recipe(
         tuple(cache.inputs),
         demo,
         table_results=tables,
-        results=make_results(checked.spec.requests, {**fits, **subgroups}),
+        results=make_results(checked.spec.requests, {**fits, **subgroups}, exposure_tables),
         subgroups=subgroups,
         replicate_weights=_replicate_weights(checked, fits),
     )

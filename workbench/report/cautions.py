@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ..errors import Notice
 from ..notices import Gravity, gravity
 from ..presentation.labels import Labels, sample_label, variable_label
+from ..results.exposures.verdict import OF_LESSER_MODELS
 from ..results.fit import BaseFit
 from ..samples.censoring import CENSORED
 
@@ -90,6 +91,17 @@ def caution(notice: Notice, labels: Labels) -> str:
     if notice.loss:
         return (
             f"In {sample}, unknown values left out a total of {notice.loss}. Those who remain may not represent them."
+        )
+    if notice.code == "conflict_in_table":
+        meaning = (
+            "A crude or partly adjusted model can differ between surveys that agree once fully adjusted. Dropping it "
+            "from the table's models"
+            if notice.about == OF_LESSER_MODELS
+            else "What the table holds"
+        )
+        return (
+            f"The surveys are in conflict in {notice.detail} of an exposure's table, though not in the analysis's own "
+            f"model, so the analysis borrows nothing. {meaning} is a choice to make before looking at the result."
         )
     concerns = [f'the variable "{variable_label(name, labels)}"' for name in notice.about.split()[:1] if name in labels]
     concerns += [f'the sample "{sample}"'] if notice.sample else []

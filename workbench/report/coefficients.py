@@ -203,8 +203,6 @@ def verdict_table(contents: Contents, name: str, fit: BaseFit, finding: Finding,
         f"{conflict_in_words(fit, contents.labels)} {report} The gain is the variance alone over the variance with "
         "borrowing."
     ]
-    if contents.has_exposure_table(contents.primary):
-        notes.append("That test of conflict is of this model alone, and not of all the models of an exposure's table.")
     direct = [each for each in contents.fits.values() if each.plan.samples == (fit.plan.internal,)]
     if others := {_internal_engine(each) for each in direct} - {_internal_engine(fit.alone or fit)}:
         notes.append(

@@ -9,6 +9,7 @@ import pandas as pd
 from ..design.columns import label
 from ..diagnostics.alignment_effect import AlignmentDiagnostics
 from ..diagnostics.comparability import Comparison
+from ..diagnostics.conflict import TablesConflict
 from ..formula.levels import is_category
 from ..presentation.blocks import Block, Heading, Number, Paragraph, Table
 from ..presentation.figures.distributions import boxes, distributions
@@ -105,7 +106,9 @@ def _comparisons(contents: Contents, gallery: Gallery, fits: Mapping[str, BaseFi
             by_free.setdefault(repr((fits[name].free, fits[name].plan.tolerance)), []).append(name)
         for sharing in by_free.values():
             for sample, comparison in fits[sharing[0]].diagnostics().comparisons.items():
-                yield _surrogate_fits(internal, sample, comparison, f"in {', '.join(map(contents.label, sharing))}")
+                place = f"in {', '.join(map(contents.label, sharing))}"
+                has_tables = any(isinstance(fits[name].conflict, TablesConflict) for name in sharing)
+                yield _surrogate_fits(internal, sample, comparison, place, has_tables=has_tables)
 
 
 def _shown(contents: Contents, values: pd.Series) -> pd.Series:
@@ -160,7 +163,7 @@ def _balance(contents: Contents, fit: BaseFit, place: str) -> Table:
     return Table(f"Weighted means and shares (standard errors){raked}, {place}.", header, rows, flagged=flagged)
 
 
-def _surrogate_fits(internal: str, external: str, comparison: Comparison, place: str) -> Table:
+def _surrogate_fits(internal: str, external: str, comparison: Comparison, place: str, *, has_tables: bool) -> Table:
     rows = [
         [
             row.Index,
@@ -173,6 +176,8 @@ def _surrogate_fits(internal: str, external: str, comparison: Comparison, place:
     ]
     degrees = f"{comparison.df_num:.1f}, {comparison.df_denom:.0f}"
     test = f"Overall test: F({degrees}) = {comparison.statistic:.2f}, {p_text(comparison.p_value)}."
+    if has_tables:
+        test += " It is only one of the tests behind the verdict, which also covers the exposure tables' models."
     caption = f"The surrogate model in each sample, on the link scale (standard errors), {place}."
     return Table(caption, ["Term", internal, external, "p", "p, Holm"], rows, [test])
 

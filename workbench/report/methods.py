@@ -8,7 +8,7 @@ import numpy as np
 
 from ..design.flow import FlowStep
 from ..design.reweighting.steps import RakingStep, SubsamplingStep
-from ..diagnostics.conflict import CONFLICT_ALPHA
+from ..diagnostics.conflict import CONFLICT_ALPHA, TablesConflict
 from ..estimation.methods import METHODS
 from ..estimation.tolerance import PART
 from ..expressions.expression import Expression
@@ -296,7 +296,12 @@ def _borrowing(contents: Contents, fits: dict[str, BaseFit]) -> Iterator[str]:
             "given the others, and counted that difference in every interval and test."
         )
     tests = "one overall test"
-    if fit.conflict.tests > 1:
+    if isinstance(fit.conflict, TablesConflict):
+        tests = (
+            "an overall test of this model, and then of it and every model of the exposure tables with Bonferroni's "
+            "adjustment"
+        )
+    elif fit.conflict.tests > 1:
         each_of = joined(["external sample"] * (len(plan.external) > 1) + ["subgroup"] * (len(fits) > 1))
         tests = f"an overall test for each {each_of}, with Bonferroni's adjustment"
     yield (
@@ -477,7 +482,9 @@ def _exposure(contents: Contents, exposure: ExposureEstimates) -> Iterator[str]:
         terms = joined(_factor(contents, factor) for factor in forms.curved)
         tested = "" if np.isnan(exposure.curve_p_value) else ", and a Wald test compared it with a straight line"
         yield f"The curve came from the fully adjusted model with {terms}{tested}."
-    if (conflict := exposure.conflict) is not None and conflict.tests > 1:
+    # The primary analysis's verdict, which is also that of its tables, is given under Borrowing.
+    primary = [fit.conflict for fit in contents.fits_of(str(contents.primary)).values() if fit.alone]
+    if (conflict := exposure.conflict) is not None and not any(conflict is each for each in primary):
         found = (
             "a conflict, so none of them borrows"
             if conflict.found
@@ -486,7 +493,7 @@ def _exposure(contents: Contents, exposure: ExposureEstimates) -> Iterator[str]:
             else "no conflict"
         )
         yield (
-            f"The surveys were tested for conflict in the models of {name}, with Bonferroni's adjustment, which found "
+            f"The surveys were tested for conflict in the other analysis that has a table of {name}, which found "
             f"{found} ({conflict_p(conflict)})."
         )
 

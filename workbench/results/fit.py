@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -68,7 +68,7 @@ class BaseFit:
     """What `rake` and `subsample` did to each sample's weights, with the balance and the effective sizes."""
     _refitter: Refitter | None = None
     _conflict_test: ConflictTest | None = None
-    """For a subgroup's fit, the test over all the subgroups of its analysis."""
+    """The test over all the fits of its analysis, if that has subgroups or exposure tables."""
 
     def __post_init__(self) -> None:
         self.estimate.flags.writeable = False
@@ -328,7 +328,15 @@ class BaseFit:
     def under_tolerances(self) -> Sensitivity:
         """The fits under other tolerances, from which `sensitivity` and `tipping_point` are read."""
         alone = self.alone._inference if self.alone else None
-        return Sensitivity(self.fitted, self._inference, alone, self._conflict_test or ConflictTest([self.fitted]))
+        return Sensitivity(self.fitted, self._inference, alone, self._test)
+
+    @property
+    def _test(self) -> ConflictTest:
+        return self._conflict_test or ConflictTest([self.fitted])
+
+    def _under(self, conflict: Conflict, test: ConflictTest) -> Self:
+        """This calibrated fit, with the verdict on several fits in place of its own."""
+        return replace(self, _diagnostics=self.diagnostics().under(conflict), _conflict_test=test)
 
     @property
     def free(self) -> dict[str, list[str]]:

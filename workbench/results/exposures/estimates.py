@@ -34,7 +34,7 @@ class ExposureEstimates:
     adjustments: Sequence[Formula]
     fits: TableFits
     conflict: Conflict | None
-    """The verdict on the whole table, if its analysis borrows. If a conflict was found, the `fits` are direct."""
+    """The verdict, if the analysis borrows. If a conflict was found, the `fits` are direct."""
     curve_p_value: float
     """The p-value of the curve's test of non-linearity. It is missing if there is no such test."""
     alpha: float

@@ -1,4 +1,4 @@
-"""Fits every model of an exposure table to the people of one analysis, and gives them all one verdict."""
+"""Fits every model of an exposure table to the people of one analysis."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...diagnostics.conflict import Conflict, ConflictTest
 from ...errors import ModelError, Notice, WorkbenchError
 from ...estimation.subgroups import MOST_SUBGROUPS
 from ...formula.factors import Factor
@@ -79,17 +78,11 @@ class TableFits:
         fits = [fit for each in (*self.models, *self.subgroups.values()) for fit in each.values()]
         return [*fits, self.curved] if self.curved else fits
 
-    @property
-    def conflict(self) -> Conflict:
-        """The verdict on the whole table. A lesser model can differ between the surveys where the fullest does not."""
-        return Conflict.among([fit.diagnostics().comparisons for fit in self.every_fit])
-
-    def under(self, conflict: Conflict) -> Self:
-        """The calibrated fits, each with the table's verdict in place of its own."""
-        test = ConflictTest([fit.fitted for fit in self.every_fit])
+    def under(self, analysis: BaseFit) -> Self:
+        """The calibrated fits, each with the verdict of their analysis in place of its own."""
 
         def decided(fit: BaseFit) -> BaseFit:
-            return replace(fit, _diagnostics=fit.diagnostics().under(conflict), _conflict_test=test)
+            return fit._under(analysis.conflict, analysis._test)
 
         def each_of(fits: Mapping[str, BaseFit]) -> dict[str, BaseFit]:
             return {name: decided(fit) for name, fit in fits.items()}

@@ -1,7 +1,7 @@
 """The table that journals print: one exposure, as a number and in groups, under each of several adjustments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pydantic import Field, field_validator
 from ...errors import ModelError, Notice, RecipeError, listing
 from ...estimation.plan import Plan
 from ...formula.cut_points import uneven_groups
+from ...formula.formula import Formula
 from ...formula.quantile_groups import MOST_GROUPS
 from ...options import OneOrMany
 from ..exposures.adjustments import adjustments, with_exposure
@@ -18,6 +19,7 @@ from ..exposures.description import Description
 from ..exposures.estimates import ExposureEstimates
 from ..exposures.fits import TableFits
 from ..exposures.forms import Forms
+from ..exposures.verdict import in_conflict_by_tables, with_tables
 from ..fit import BaseFit
 from ..kind import Requested
 from ..measures import LINK_DIFFERENCE
@@ -27,6 +29,15 @@ from .curves import estimate_curve
 
 MOST_MODELS = 10
 _ROUND_RATIOS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+
+
+@dataclass(frozen=True)
+class Undecided:
+    """An exposure table's models, fitted but still without their verdict."""
+
+    forms: Forms
+    adjustments: Sequence[Formula]
+    fits: TableFits
 
 
 class Exposures(Requested):
@@ -117,6 +128,19 @@ class Exposures(Requested):
                 raise RecipeError(f"'subgroups' divide every sample, but only {plan.internal} has the costly {by}.")
 
     def estimate(self, fit: BaseFit, alpha: float = 0.05) -> BaseResult:
+        """The table by itself. It cannot change `fit`, whereas a recipe gives its analysis the same verdict."""
+        table = self.undecided(fit)
+        tables = [(self.variable, table.fits)]
+        decided = with_tables(fit, tables)
+        consequence = (
+            f"So this table is from {fit.plan.internal} alone. The fit and its other results still borrow: to match "
+            "the table, take them from `fit.alone`."
+        )
+        notices = in_conflict_by_tables(decided, tables, consequence) if decided is not fit else []
+        return self.decided(table, decided, alpha, notices)
+
+    def undecided(self, fit: BaseFit) -> Undecided:
+        """Fit the table's models. They borrow unless the analysis is already in conflict."""
         forms = Forms.of(fit, self.variable, self.groups, self.trend, self.right)
         if not forms.groups and (self.reference is not None or not self.right):
             raise ModelError(
@@ -128,21 +152,24 @@ class Exposures(Requested):
         if self.curve and not forms.curved:
             raise ModelError(f"{self.variable} is a category in the model, so it has no curve.", "Leave out 'curve'.")
         lesser = adjustments(self.variable, self.models, fit.plan.formula, _constants(fit))
-
-        def fitted_like(analysis: BaseFit) -> TableFits:
-            return TableFits.of(analysis, forms, lesser, list(dict.fromkeys(self.subgroups)), self.curve)
-
-        notices, conflict = [], None
         if fit.plan.external and fit.alone is None:
             raise ModelError("An exposure table needs the verdict on its fit.", "Calibrate with diagnose=True.")
-        fits = fitted_like(fit.reported)
-        if fit.alone is not None:
-            conflict = fit.conflict if fit.conflict.found else fits.conflict
-            if not conflict.found:
-                fits = fits.under(conflict)
-            else:
-                fits = fits if fit.conflict.found else fitted_like(fit.alone)
-                notices.append(_from_one_sample(fit, conflict.samples))
+        return Undecided(forms, lesser, self._fits(fit.reported, forms, lesser))
+
+    def _fits(self, fit: BaseFit, forms: Forms, lesser: Sequence[Formula]) -> TableFits:
+        return TableFits.of(fit, forms, lesser, list(dict.fromkeys(self.subgroups)), self.curve)
+
+    def decided(self, table: Undecided, fit: BaseFit, alpha: float = 0.05, why: Sequence[Notice] = ()) -> BaseResult:
+        """The table under the verdict that `fit` carries. In a conflict, `why` replaces the usual warning."""
+        forms, lesser, fits = table.forms, table.adjustments, table.fits
+        notices: list[Notice] = []
+        conflict = None if fit.alone is None else fit.conflict
+        if fit.reported is not fit:
+            notices += why or [_from_one_sample(fit)]
+            if fits.every_fit[0].plan.external:
+                fits = self._fits(fit.reported, forms, lesser)
+        elif conflict is not None:
+            fits = fits.under(fit)
         notices += fits.warnings(fit)
         if forms.uneven and (uneven := uneven_groups(self.variable, forms.uneven)) not in fit.warnings:
             notices.append(uneven)
@@ -183,15 +210,13 @@ def _constants(fit: BaseFit) -> list[str]:
     return [name for name in rows if name not in used and rows[name].nunique(dropna=False) == 1]
 
 
-def _from_one_sample(fit: BaseFit, in_conflict: Sequence[str]) -> Notice:
+def _from_one_sample(fit: BaseFit) -> Notice:
     internal = fit.plan.internal
-    message = (
-        f"The whole table is from {internal} alone, without borrowing, since {internal} and {listing(in_conflict)} are "
-        "in conflict"
+    return Notice(
+        "estimates_shifted",
+        f"The whole table is from {internal} alone, without borrowing, since {internal} and "
+        f"{listing(fit.conflict.samples)} are in conflict.",
     )
-    if not fit.conflict.found:
-        message += " in its models taken together, although they are not in the analysis's own"
-    return Notice("estimates_shifted", f"{message}.")
 
 
 def _record(estimates: ExposureEstimates, curve: EffectCurve | None) -> dict[str, Any]:
