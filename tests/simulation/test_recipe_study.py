@@ -12,6 +12,7 @@ from synthetic import people
 
 from workbench import calibrate, run_recipe, simulate
 from workbench.errors import RecipeError, SimulationError
+from workbench.simulation import runner
 from workbench.simulation.sampling import Population
 
 RECIPE = """
@@ -253,3 +254,12 @@ def test_a_sample_within_another_is_analysed_with_it(tmp_path):
         for line in ("", "assume_independent = true")
     )
     np.testing.assert_allclose(apart["mean_std_error"] / nested["mean_std_error"], np.sqrt(2000 / 3500), rtol=0.05)
+
+
+def test_a_study_that_the_memory_could_not_hold_is_refused_before_it_starts(monkeypatch):
+    rows = len(simulate(recipe(), replicates=3).tables["replicates"])
+    monkeypatch.setattr(runner, "room_for_data", lambda: rows * runner.BYTES_AN_ESTIMATE)
+    assert simulate(recipe(), replicates=3).replicates == 3
+    monkeypatch.setattr(runner, "run_replicates", None)
+    with pytest.raises(SimulationError, match=r"no room for 4 samples(?s:.*)at most 3 samples"):
+        simulate(recipe(), replicates=4)

@@ -14,7 +14,8 @@ from ..recipe.record import provenance
 from ..recipe.runner import open_recipe
 from ..recipe.schema import MOST_REPLICATES
 from ..samples.sample import SYNTHETIC
-from ..system.files import large_csv
+from ..system.files import csv_blocks
+from ..system.memory import room_for_data
 from ..system.progress import progress
 from ..system.publishing import check_destination, publish
 from .from_recipe import recipe_study
@@ -30,6 +31,8 @@ FORMAT_VERSION = 1
 RECORD = "simulation.json"
 PAPER = "paper"
 FIGURES = ("figure3.png", "figure3.svg")
+BYTES_AN_ESTIMATE = 220
+"""The memory that one estimate of one sample takes at the end of a study, with its row in `replicates.csv`."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,7 @@ def simulate(
         study, population, notices = recipe_study(checked, only, cache, checked.spec.seed if seed is None else seed)
         title, count = checked.spec.title or checked.name, replicates or checked.spec.simulation.replicates
         facts = provenance(study.registry, cache.inputs) | {"recipe": checked.resolved()}
+    _check_room(study, count)
     journal = Journal(folder, study.identity)
     cells = _run(study, count, journal, jobs, scheduler, inform)
     tables = paper_tables(cells, names) if is_paper else _recipe_tables(cells)
@@ -126,6 +130,16 @@ def _check_numbers(replicates: int | None, seed: int | None, jobs: int) -> None:
         raise SimulationError("'seed' must be 0 or more.")
     if jobs < 1 and jobs != -1:
         raise SimulationError("'jobs' must be 1 or more, or -1 for every core.")
+
+
+def _check_room(study: Study, count: int) -> None:
+    """Refuse, before any sample is drawn, a study whose estimates the memory could not hold at its end."""
+    estimates = len(study.scenarios) * sum(len(truth.terms) for truth in study.truths.values())
+    if count > (most := room_for_data() / (BYTES_AN_ESTIMATE * estimates)):
+        raise SimulationError(
+            f"The memory has no room for {count:,} samples of {estimates:,} estimates each.",
+            f"Draw at most {int(most):,} samples, or simulate fewer analyses at a time with --only.",
+        )
 
 
 def _run(
@@ -177,7 +191,9 @@ def _failures(cells: Sequence[Cell], count: int) -> Iterator[Notice]:
 
 def _write(result: Simulation, cells: Sequence[Cell], facts: Mapping[str, object], folder: Path) -> None:
     mark = {"data": "synthetic"} if result.synthetic else {}
-    files = {f"{name}.csv": large_csv(table.assign(**mark)) for name, table in result.tables.items()}
+    files: dict[str, bytes | Iterable[bytes]] = {
+        f"{name}.csv": csv_blocks(table.assign(**mark)) for name, table in result.tables.items()
+    }
     if "figure3" in result.tables:
         from ..presentation.figures.style import render
         from .figure import gain_by_size

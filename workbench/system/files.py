@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import hashlib
 import json
 import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -122,12 +123,18 @@ def csv_text(frame: pd.DataFrame) -> str:
     return str(guarded.rename(columns=guard).to_csv(index=False, lineterminator="\n"))
 
 
-def large_csv(table: pd.DataFrame) -> bytes:
-    """`csv_text` in UTF-8, made a block of rows at a time, since the text may be too large to hold twice."""
-    header, rows, content = csv_text(table[:0]), max(CELLS_AT_ONCE // table.shape[1], 1), BytesIO()
-    content.write(header.encode())
+def csv_blocks(table: pd.DataFrame) -> Iterator[bytes]:
+    """`csv_text` in UTF-8, a block of rows at a time, since the whole text may be too large to hold."""
+    header, rows = csv_text(table[:0]), max(CELLS_AT_ONCE // table.shape[1], 1)
+    yield header.encode()
     for first in range(0, len(table), rows):
-        content.write(csv_text(table[first : first + rows]).removeprefix(header).encode())
+        yield csv_text(table[first : first + rows]).removeprefix(header).encode()
+
+
+def large_csv(table: pd.DataFrame) -> bytes:
+    """The `csv_blocks` as one file. Unlike `bytes.join`, this never holds them twice."""
+    content = BytesIO()
+    content.writelines(csv_blocks(table))
     return content.getvalue()
 
 
@@ -136,13 +143,20 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def write_synced(path: Path, content: bytes) -> None:
-    """Write a file, and see it onto the disk, so that a rename cannot overtake its content."""
+def write_synced(path: Path, content: bytes | Iterable[bytes]) -> str:
+    """Write a file, whole or from its blocks, and return its SHA-256.
+
+    It is seen onto the disk, so that a rename cannot overtake its content.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
+    digest = hashlib.sha256()
     with path.open("wb") as file:
-        file.write(content)
+        for block in [content] if isinstance(content, bytes) else content:
+            file.write(block)
+            digest.update(block)
         file.flush()
         os.fsync(file.fileno())
+    return digest.hexdigest()
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -39,23 +39,26 @@ def check_destination(folder: Path, record: str, names: Collection[str] = ()) ->
 
 
 def publish(
-    folder: Path, record: str, facts: Mapping[str, Any], files: Mapping[str, bytes], subfolders: Collection[str] = ()
+    folder: Path,
+    record: str,
+    facts: Mapping[str, Any],
+    files: Mapping[str, bytes | Iterable[bytes]],
+    subfolders: Collection[str] = (),
 ) -> None:
     """Write `files`, and the record: `facts` and the files' hashes. An earlier run's other files are removed.
 
     They are removed only from the folder itself, from the `SUBFOLDERS` and from any further `subfolders`.
     """
-    hashes = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
-    text = json.dumps(_finite({**facts, "program": PROGRAM, "outputs": hashes}), indent=1, default=str)
-    files = {**files, record: f"{text}\n".encode()}
+    names = [*files, record]
     with _exclusively(folder) as place:
-        old = [name for name in _replaceable(place, record, files) if _lies_in(name, [*SUBFOLDERS, *subfolders])]
+        old = [name for name in _replaceable(place, record, names) if _lies_in(name, [*SUBFOLDERS, *subfolders])]
         scratch = _make_scratch(place)
         try:
-            for name, data in files.items():
-                write_synced(scratch / "new" / name, data)
+            hashes = {name: write_synced(scratch / "new" / name, content) for name, content in files.items()}
+            text = json.dumps(_finite({**facts, "program": PROGRAM, "outputs": hashes}), indent=1, default=str)
+            write_synced(scratch / "new" / record, f"{text}\n".encode())
             if place.exists():
-                _update(place, scratch, old, list(files))
+                _update(place, scratch, old, names)
             else:
                 (scratch / "new").rename(place)
         finally:
