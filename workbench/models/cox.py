@@ -162,7 +162,7 @@ class CoxLikelihood(Likelihood):
 
     def _means(self, hazards: Hazards) -> np.ndarray:
         """For each event, the mean of the columns over its risk set."""
-        return self.risk_sets.column_totals(self.x, hazards.weighted_risk, self._x_of_events) / hazards.size[:, None]
+        return self.risk_sets.column_totals(self.x, hazards.weighted_risk) / hazards.size[:, None]
 
 
 def _centred(x: np.ndarray, strata: np.ndarray | None) -> np.ndarray:

@@ -154,9 +154,12 @@ class GLMLikelihood(Likelihood):
         # For many replicates it is quicker to multiply each pair of columns once, and weight the pairs.
         first, second = np.triu_indices(size)
         triangles = np.zeros((len(varying), len(first)))
-        for rows in self._blocks(len(first)):
+        for rows in self._blocks(len(first) // 2 + 1):
             columns = self.x[rows].T
-            triangles += varying[:, rows] @ ((columns * shared[rows])[first] * columns[second]).T
+            pairs = np.empty((len(first), columns.shape[1]))
+            for index, start in enumerate(np.flatnonzero(first == second).tolist()):
+                np.multiply(columns[index] * shared[rows], columns[index:], out=pairs[start : start + size - index])
+            triangles += varying[:, rows] @ pairs.T
         products[:, first, second] = products[:, second, first] = triangles
         return products
 

@@ -39,7 +39,10 @@ class RiskSets:
             exits[self.events], return_index=True, return_counts=True
         )
         self._stop = _count_up_to(exits, event_times)
-        """The number of event times up to each row's exit."""
+        """The number of event times up to each row's exit.
+
+        Efron's rule needs the totals of the tied events themselves, so they then get numbers of their own, after these.
+        """
         self._start: np.ndarray | None = None
         """The number of event times up to each row's entry, or None if everyone is at risk from the first."""
         if response.entry is not None or response.strata is not None:
@@ -50,30 +53,32 @@ class RiskSets:
         """For each event, the fraction of each tied event that is taken out of its risk set, if any is."""
         if efron and self._ties.max(initial=0) > 1:
             self._removed = (np.arange(len(self.events)) - self._first_event[self._time]) / self._ties[self._time]
+            self._stop[self.events] = len(event_times) + 1 + self._time
         ends = np.column_stack([self._stop] if self._start is None else [self._stop, self._start]).astype(np.int32)
         signs, first_of_row = np.tile([1.0, -1.0][: ends.shape[1]], count), np.arange(count + 1) * ends.shape[1]
-        self._net_exits = csc_array((signs, ends.ravel(), first_of_row.astype(np.int32)), (len(self._ties) + 1, count))
-        """Adds up the rows that leave after 0, 1, 2, ... event times, less those that enter then."""
+        self._slots = len(event_times) + 1 + (0 if self._removed is None else len(event_times))
+        self._net_exits = csc_array((signs, ends.ravel(), first_of_row.astype(np.int32)), (self._slots, count))
+        """Adds up the rows that leave after 0, 1, 2, ... event times, less those that enter then; see `_stop`."""
 
     def total(self, of_rows: np.ndarray) -> np.ndarray:
         """For each event, the total of one value a row over its risk set."""
-        return self._still_at_risk(self._net_exits_by_time @ of_rows, of_rows.take(self.events))
+        return self._still_at_risk(self._net_exits_by_time @ of_rows)
 
-    def column_totals(self, columns: np.ndarray, weights: np.ndarray, of_events: np.ndarray) -> np.ndarray:
-        """For each event, the weighted total of each column over its risk set. `of_events` are the events' columns."""
+    def column_totals(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each event, the weighted total of each column over its risk set."""
         weighted = copy.copy(self._net_exits)
         weighted.data = weights if self._start is None else np.column_stack([weights, -weights]).ravel()
-        return self._still_at_risk(weighted @ columns, weights.take(self.events)[:, None] * of_events)
+        return self._still_at_risk(weighted @ columns)
 
     def sum_while_at_risk(self, of_events: np.ndarray) -> np.ndarray:
         """For each row, the sum of a quantity over the events in whose risk sets the row is."""
-        running = np.zeros((len(self._ties) + 1, *of_events.shape[1:]))
-        np.cumsum(self._sum_by_time(of_events), axis=0, out=running[1:])
+        running, times = np.zeros((self._slots, *of_events.shape[1:])), len(self._ties)
+        np.cumsum(self._sum_by_time(of_events), axis=0, out=running[1 : times + 1])
+        if self._removed is not None:
+            running[times + 1 :] = running[1 : times + 1] - self._sum_by_time((self._removed * of_events.T).T)
         total = running.take(self._stop, axis=0)
         if self._start is not None:
             total -= running.take(self._start, axis=0)
-        if self._removed is not None:
-            total[self.events] -= self._sum_by_time((self._removed * of_events.T).T).take(self._time, axis=0)
         return total
 
     def times_of_events(self, times: np.ndarray) -> np.ndarray:
@@ -89,15 +94,13 @@ class RiskSets:
         """The same matrix, stored so that it is quicker on a single column."""
         return self._net_exits.tocsr()
 
-    def _still_at_risk(self, net_exits: np.ndarray, of_events: np.ndarray) -> np.ndarray:
-        """A quantity's total over each event's risk set.
-
-        `net_exits` holds its totals as `_net_exits` adds them, and `of_events` its values for the events themselves.
-        """
-        totals = np.cumsum(net_exits[::-1], axis=0)[::-1][1:].take(self._time, axis=0)
-        if self._removed is not None:
-            totals -= (self._removed * self._sum_by_time(of_events).take(self._time, axis=0).T).T
-        return totals
+    def _still_at_risk(self, net_exits: np.ndarray) -> np.ndarray:
+        """A quantity's total over each event's risk set, from its totals as `_net_exits` adds them."""
+        leaving, having_events = net_exits[1 : len(self._ties) + 1], net_exits[len(self._ties) + 1 :]
+        if self._removed is None:
+            return np.cumsum(leaving[::-1], axis=0)[::-1].take(self._time, axis=0)
+        totals = np.cumsum((leaving + having_events)[::-1], axis=0)[::-1].take(self._time, axis=0)
+        return totals - (self._removed * having_events.take(self._time, axis=0).T).T
 
     def _sum_by_time(self, of_events: np.ndarray) -> np.ndarray:
         if len(self._ties) == len(of_events):
