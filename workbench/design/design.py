@@ -234,13 +234,18 @@ class Design:
     def variance_of_psu_totals(self, totals: np.ndarray) -> np.ndarray:
         """`variance_of_total`, for a design that `needs_only_psu_totals`. It overwrites `totals`."""
         counts = self.psu_counts
-        factors = self.stratum_factors() * counts / np.maximum(counts - 1, 1)
         centres = sum_by(self.psu_stratum, totals, len(counts)) / counts[:, None]
         # A lonely PSU, which counts only under the rule `adjust`, is centred on the mean of all PSUs.
         centres[counts == 1] = totals.sum(axis=0) / counts[self.active].sum()
         totals -= centres[self.psu_stratum]
-        totals *= np.sqrt(factors)[self.psu_stratum, None]
+        totals *= self._root_scales
         return totals.T @ totals
+
+    @cached_property
+    def _root_scales(self) -> np.ndarray:
+        """A column of the square root of each PSU's (1 - f) n / (n - 1)."""
+        scales = self.stratum_factors() * self.psu_counts / np.maximum(self.psu_counts - 1, 1)
+        return np.sqrt(scales)[self.psu_stratum, None]
 
     @cached_property
     def psu_order(self) -> np.ndarray:

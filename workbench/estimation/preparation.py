@@ -199,7 +199,7 @@ def _surrogate_fits(
             fits[name], summary_notices = match(summaries[name], surrogate, internal)
             notices += summary_notices
             continue
-        fits[name] = fit = surrogate.fit_in(name)
+        fits[name] = fit = replace(surrogate.fit_in(name), like=internal)
         if name in plan.align:
             alignments[name] = aligned(plan, name, rows.complete, design.weights, rows.is_complete)
             fits[name] = replace(fit, design=replace(fit.design, weights=alignments[name].weights))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,13 @@ class ScoreEquations:
             f"The fit did not converge for {listing(self.terms_along(step))}.",
             "Some weights are negative; use the distance raking or logit." if negative else "Simplify these terms.",
         )
+
+    def solve_near(self, start: np.ndarray | None) -> np.ndarray:
+        """The same solution, sought from a likely one. If that fails, the usual start decides what is wrong."""
+        if start is not None:
+            with suppress(ModelError):
+                return self.solve(start)
+        return self.solve()
 
     def _evaluate(self, parameters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         size = len(parameters)

@@ -1,5 +1,6 @@
 """A model fitted to one sample with its survey weights."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,8 @@ class SampleFit:
     basis: Basis
     description: str = "model"
     """What error messages call the model."""
+    like: "SampleFit | None" = None
+    """A smaller sample's fit of the same model, from whose solution the search can start."""
 
     @property
     def weights(self) -> np.ndarray:
@@ -38,9 +41,16 @@ class SampleFit:
     def working(self) -> np.ndarray:
         """The coefficients in working coordinates."""
         try:
-            return self.equations(self.weights).solve()
+            return self.equations(self.weights).solve_near(self.like and self.like.working_if_any)
         except ModelError as error:
             raise error.at(f"The {self.description} in {self.name}") from None
+
+    @cached_property
+    def working_if_any(self) -> np.ndarray | None:
+        """`working`, or None if the model cannot be fitted in this sample."""
+        with suppress(ModelError):
+            return self.working
+        return None
 
     @property
     def coefficients(self) -> np.ndarray:

@@ -111,8 +111,9 @@ class Pooled(Method):
     @cached_property
     def _solution(self) -> np.ndarray:
         """The target, and then each external sample's extra coefficients for its free terms."""
+        start, size = self.internal.working_if_any, self._mappings[self.internal.name].shape[1]
         try:
-            return self._equations.solve()
+            return self._equations.solve_near(None if start is None else np.pad(start, (0, size - len(start))))
         except ModelError as error:
             raise error.at("The surrogate model in the pooled samples") from None
 
