@@ -168,7 +168,10 @@ class CoxLikelihood(Likelihood):
 def _centred(x: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
     """The columns less their means in each stratum, as (columns, rows)."""
     if strata is None:
-        return np.subtract(x.T, x.mean(axis=0)[:, None], order="C")
+        means = x.mean(axis=0)
+        # Working columns are centred nearly enough, and a large sample is spared their copy.
+        is_centred = (means**2 <= np.einsum("ij,ij->j", x, x) / (2 * len(x))).all()
+        return np.ascontiguousarray(x.T) if is_centred else np.subtract(x.T, means[:, None], order="C")
     centred, sizes = np.empty(x.shape[::-1]), np.bincount(strata)
     for column, left in zip(x.T, centred, strict=True):
         np.subtract(column, (np.bincount(strata, column) / sizes).take(strata), out=left)

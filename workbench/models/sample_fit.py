@@ -41,7 +41,7 @@ class SampleFit:
     def working(self) -> np.ndarray:
         """The coefficients in working coordinates."""
         try:
-            return self.equations(self.weights).solve_near(self.like and self.like.working_if_any)
+            return self.equations(self.weights).solve_near(self.like.working_if_any if self.like else None)
         except ModelError as error:
             raise error.at(f"The {self.description} in {self.name}") from None
 
