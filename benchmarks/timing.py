@@ -3,7 +3,6 @@
 import os
 import re
 import resource
-import shlex
 import subprocess
 import sys
 import time
@@ -34,6 +33,13 @@ while (length(request <- readLines(requests, 1))) {
   cat(format(c(sum(seconds[1:2]), answer), digits = 17), "\\n")
 }
 """
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
+"""
+"""A process counts its parent's peak memory as its own, so a command is started from a small one."""
 
 
 class Timed(NamedTuple):
@@ -56,12 +62,9 @@ def in_python(function: Callable[..., object], *arguments: object, **options: ob
 
 def whole_command(command: Sequence[str], folder: Path | str, variables: Mapping[str, str] = {}) -> Timed:
     """A process's time, from its start to its exit. Its answer is its peak memory in gigabytes."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, cwd=folder, env=os.environ | dict(variables), **quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"This command failed: {shlex.join(command)}")
-    return Timed(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1024 if sys.platform == "linux" else 1) / 1e9)
+    launch = [sys.executable, "-c", LAUNCHER, *command]
+    seconds, peak = map(float, subprocess.check_output(launch, cwd=folder, env=os.environ | dict(variables)).split())
+    return Timed(seconds, peak * (1024 if sys.platform == "linux" else 1) / 1e9)
 
 
 @contextmanager
