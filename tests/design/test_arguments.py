@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from synthetic import people, survey
 
@@ -103,3 +104,11 @@ def test_a_polars_frame_is_read_and_its_categories_are_sorted():
     pd.testing.assert_series_equal(errors(survey(table, psu=table["psu"]), formula), errors(survey(frame), formula))
     with pytest.raises(DesignError, match="collect"):
         Survey(table.lazy())
+
+
+def test_arrow_columns_in_pandas_give_the_plain_columns_fit():
+    plain = FRAME.assign(x=FRAME.x.mask(FRAME.index == 3))
+    encoded, with_nan = pa.array(plain.group.tolist()).dictionary_encode(), pa.array(plain.x.to_numpy())
+    arrow = plain.assign(group=pd.arrays.ArrowExtensionArray(encoded), x=pd.arrays.ArrowExtensionArray(with_nan))
+    fits = [regress("gaussian ~ x + group", survey(each), where="group != 'a'") for each in (arrow, plain)]
+    pd.testing.assert_frame_equal(fits[0].tidy(), fits[1].tidy())

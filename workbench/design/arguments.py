@@ -31,7 +31,7 @@ _STATA_WEIGHT = re.compile(r"\[\s*pw(?:eight)?\s*=(.+)\]")
 def as_pandas(table: Any) -> pd.DataFrame:
     """A shallow copy of a pandas frame, or the conversion of a polars or pyarrow table."""
     if isinstance(table, pd.DataFrame):
-        frame = table.copy(deep=False)
+        frame = _with_plain_arrow_columns(table.copy(deep=False))
     elif hasattr(table, "to_pandas") and hasattr(table, "schema"):
         frame = _converted(table)
     else:
@@ -43,6 +43,18 @@ def as_pandas(table: Any) -> pd.DataFrame:
         raise DesignError("The data have no rows.")
     if frame.columns.has_duplicates:
         raise DesignError(f"These columns appear twice: {listing(frame.columns[frame.columns.duplicated()])}.")
+    return frame
+
+
+def _with_plain_arrow_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Convert the Arrow columns that pandas misreads: it keeps an encoding's unused levels, and NaN as a value."""
+    for position, dtype in enumerate(frame.dtypes.tolist()):
+        if isinstance(dtype, pd.ArrowDtype):
+            if hasattr(dtype.pyarrow_dtype, "index_type"):
+                dtype = pd.ArrowDtype(dtype.pyarrow_dtype.value_type)
+                frame.isetitem(position, frame.iloc[:, position].astype(dtype))
+            if dtype.kind == "f":
+                frame.isetitem(position, frame.iloc[:, position].to_numpy(dtype.numpy_dtype, na_value=np.nan))
     return frame
 
 
