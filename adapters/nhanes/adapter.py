@@ -225,6 +225,7 @@ def _cycles_meant(text: str) -> str:
             f'List several cycles, as in ["2015-2016", "2017-2018"], or give a range, as in "{years[0]}..{years[-1]}".'
         )
     holding = [cycle for cycle in NHANES_CYCLES if years and cycle[:4] <= min(years) and max(years) <= cycle[-4:]]
-    if not holding or len(years) == 2:
-        return did_you_mean(text, holding or NHANES_CYCLES)
-    return f"Did you mean {' or '.join(map(repr, holding))}?"
+    if holding and len(years) == 2:
+        return did_you_mean(text, holding)
+    meant = holding or [cycle for cycle in NHANES_CYCLES if cycle[:4] in years or cycle[-4:] in years]
+    return f"Did you mean {' or '.join(map(repr, meant))}?" if meant else did_you_mean(text, NHANES_CYCLES)

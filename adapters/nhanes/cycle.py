@@ -56,7 +56,12 @@ class Cycle:
 
     def read(self, table: str, columns: Sequence[str], copies: bool = False) -> pd.DataFrame:
         """One row a person. DXA's five imputed copies are averaged, unless they are wanted."""
-        opened, file = self.table(table), table_file(self.name, table).name
+        try:
+            opened, file = self.table(table), table_file(self.name, table).name
+        except DownloadError as error:
+            if slip := self._slip_in(table):
+                raise DownloadError(f"{slip}\n{error.message}", error.hint) from None
+            raise
         if opened.find("SEQN") is None:
             raise DataError(
                 f"{file} has no SEQN, so its rows are not people, but pools of sera or a list such as that of foods.",
@@ -120,6 +125,14 @@ class Cycle:
         except (DownloadError, DataError):
             return None
 
+    def _slip_in(self, table: str) -> str:
+        """Words for a table that no cycle of the catalogue has, if this cycle has one of a similar name."""
+        catalogue = self._catalogue()
+        if catalogue is None or any(table in catalogue.tables(cycle) for cycle in NHANES_CYCLES):
+            return ""
+        similar = did_you_mean(table, catalogue.tables(self.name))
+        return f"The catalogue has no table {table}. {similar}" if similar.startswith("Did") else ""
+
     def _synthetic_holder(self, column: str) -> str:
         folder = self._request.cache.fetch(table_file(self.name, "DEMO")).parent
         tables = [without_cycle(path.stem) for path in sorted(folder.glob("*.xpt"))]
@@ -134,8 +147,9 @@ class Cycle:
 
     def _ambiguous(self, column: str, holders: Sequence[CatalogueEntry]) -> RecipeError:
         tables = listing((f"{holder.table} ({holder.table_label})" for holder in holders), most=6)
+        slips = filter(None, map(self._slip_in, self._listed))
         return RecipeError(
-            f"{column} is in {len(holders)} tables of {self.name}: {tables}.",
+            " ".join([f"{column} is in {len(holders)} tables of {self.name}: {tables}.", *slips]),
             f'They may hold different people. Choose one, as in tables = ["{holders[0].table}"]; '
             f"`workbench variables show {column}` lists them all.",
         )

@@ -83,6 +83,15 @@ def test_a_variable_in_several_tables_is_not_guessed(mirror):
     assert set(load(mirror, ["URXUCR"], **one, tables=["UAS"]).survey.frame.URXUCR) == {2}
 
 
+def test_a_misspelt_table_is_named(mirror):
+    one = {"adapter": "nhanes", "cycles": "2005-2006"}
+    with pytest.raises(RecipeError, match=r"no table UASS\. Did you mean 'UAS'"):
+        load(mirror, ["URXUCR"], **one, tables=["UASS"])
+    source = {"table": "NEWW", "column": "LBXNEW", "waves": "2005..2006"}
+    with pytest.raises(DownloadError, match=r"no table NEWW\. Did you mean 'NEW'"):
+        load(mirror, ["assay"], **one, variables={"assay": {"sources": [source]}})
+
+
 def test_a_variable_that_a_cycle_lacks_is_told_from_one_that_never_existed(mirror):
     with pytest.raises(DataError, match=r"PAD680 is in no table of 2003-2004\. It is in 2005-2006"):
         load(mirror, ["PAD680"], **TWO)

@@ -170,6 +170,7 @@ def test_cycles_may_be_ranges(given, cycles):
     [
         ("2008..2018", "cannot start in 2008"),
         ("2007-2018", '"2007..2018"'),
+        ("2004-2005", "Did you mean '2003-2004' or '2005-2006'"),
         ([2007], "Did you mean '2007-2008'"),
         (["2007..2018", "2017-2020"], "includes the people"),
     ],

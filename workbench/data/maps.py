@@ -13,7 +13,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from ..design.columns import label
 from ..errors import DataError, Notice, RecipeError, listing
 from ..expressions.expression import Expression
-from ..options import Options
+from ..options import OneOrMany, Options
 from ..system.files import read_toml
 from .coverage import Gap, NotCovered
 
@@ -21,7 +21,7 @@ from .coverage import Gap, NotCovered
 class Source(Options):
     """One way to get a variable. Its steps apply in order: blank, missing, codes or range, multiply."""
 
-    waves: list[str] | None = None
+    waves: OneOrMany[str] | None = None
     """Cycles or years, singly or as "first..last". By default, all."""
     table: str | None = None
     column: str | None = None
