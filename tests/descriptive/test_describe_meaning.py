@@ -136,7 +136,9 @@ def test_a_model_or_a_table_says_that_it_describes_only_the_cycles_that_have_its
 def test_unknown_values_are_counted_within_the_cycles_that_have_the_variable(pooled):
     sample = pooled.assign(asked="if_else(late == 1 and age >= 30, older, missing())")
     late = pooled.frame[pooled.domain & (pooled.frame.late == 1)]
-    assert f"loses {(late.age < 30).sum():,} of {len(late):,} people" in str(regress("asked ~ sex", sample).warnings)
+    fit, young = regress("asked ~ sex", sample), (late.age < 30).sum()
+    assert f"loses {pooled.n - len(late) + young:,} of {pooled.n:,} people" in str(fit.warnings)
+    assert f"{young:,} of them to those of asked ({young:,}), in the cycles or years that are left" in str(fit.warnings)
 
 
 def test_totals_by_cycle_under_the_samples_own_weights_draw_a_warning():

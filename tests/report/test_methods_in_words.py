@@ -84,8 +84,9 @@ def test_follow_up_runs_from_entry(of_a_number):
     assert f"{at_risk.sum():,.0f} person-months" in of_a_number[1]
 
 
-def test_every_note_that_a_report_can_have_has_words_of_its_own():
+def test_every_warning_that_can_lead_a_report_has_words_of_its_own():
     of_simulations = {
+        "failed_samples",
         "small_clusters",
         "strata_unused",
         "drawn_apart",
@@ -93,5 +94,7 @@ def test_every_note_that_a_report_can_have_has_words_of_its_own():
         "first_copy",
         "engine_replaced",
     }
-    codes = [code for code in CODES if CODES[code] is Gravity.NOTE and code not in of_simulations] + ["a_plugins"]
-    assert len({caution(Notice(code, ""), {}) for code in codes}) == len(codes)
+    codes = [code for code in CODES if CODES[code] is not Gravity.SLIGHT and code not in of_simulations]
+    said = {caution(Notice(code, ""), {}) for code in [*codes, "a_plugins"]}
+    assert len(said) == len(codes) + 1
+    assert caution(Notice("failed_samples", ""), {}) not in said

@@ -199,6 +199,16 @@ def test_no_p_value_is_rounded_onto_or_across_a_level(level, log_gap, side):
         assert np.sign(float(write(level + side * 10**log_gap)) - level) == side
 
 
+def test_a_summary_in_python_keeps_a_p_value_clear_of_its_level():
+    assert "0.04996" in Words.of(pd.DataFrame({"p": [0.04996]}))
+
+
+def test_a_caption_says_which_way_an_ordinal_outcome_runs():
+    fit = regress("ordinal ~ x", survey(people(1)), "ordinal", levels={"ordinal": [4, 3, 2, 1]})
+    caption = ShownExposure(exposure_in(exposure_table(fit, "x")), {}, {}).caption
+    assert caption.startswith("ordinal, ordered from 4 to 1: odds ratio")
+
+
 def test_only_the_number_that_needs_them_gets_more_digits():
     assert str(Estimate(0.837, 0.703, 0.99714, no_effect=1)) == "0.84 (0.70 to 0.997)"
     assert interval(Estimate(-0.71, -1.4, -0.02, no_effect=0), 1) == "-0.7 (-1.4 to -0.02)"

@@ -158,6 +158,10 @@ def outcome_label(fit: BaseFit, labels: Labels, *, quoted: bool = False) -> str:
     if "1" in words.levels | words.code_labels and not (levels or words.is_binary) and response_of(fit).is_binary:
         levels = () if fit.plan.family.has_categorical_outcome else ("1",)
     text = variable_label(outcome.name, labels)
+    if fit.plan.family.has_ranked_outcome and not quoted:
+        # A caption stands alone, with no sentence beside it to say which way the levels run.
+        lowest, *_, highest = (outcome_level(outcome.name, labels, level) for level in response_of(fit).levels)
+        return f"{text}, ordered from {lowest} to {highest}"
     if levels and (event := outcome_level(outcome.name, labels, levels[-1])).lower() != "yes":
         text += f": {event}"
     return f'"{text}"' if quoted else text

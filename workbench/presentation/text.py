@@ -56,8 +56,9 @@ def _lay_out(block: Block | pd.DataFrame) -> tuple[str, str]:
         cells = pd.DataFrame([row[1:] for row in block.rows], [row[0] for row in block.rows], header)
         block = cells.rename_axis(columns=corner or None)
     # A table that is already text is short, and reads better whole than continued below.
-    width = None if block.select_dtypes("number").empty else WIDTH
-    formats: dict[str, Any] = {"float_format": number, "formatters": _FORMATS}
+    numbers = block.select_dtypes("number")
+    width, own = None if numbers.empty else WIDTH, {name: _FORMATS[name] for name in _FORMATS if name in numbers}
+    formats: dict[str, Any] = {"float_format": number, "formatters": own}
     return block.to_string(line_width=width, **formats), block.to_html(border=0, **formats)
 
 
@@ -66,7 +67,7 @@ def _limit(value: float) -> str:
     return clear_of(value, [1], 3, "g") if abs(value) < 2 else number(value)
 
 
-_FORMATS = {"p_value": p_digits, "conf_low": _limit, "conf_high": _limit}
+_FORMATS = {"p_value": p_digits, "p": p_digits, "conf_low": _limit, "conf_high": _limit}
 
 
 def _wrapped(line: str) -> str:
