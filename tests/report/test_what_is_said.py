@@ -203,10 +203,25 @@ def test_a_summary_in_python_keeps_a_p_value_clear_of_its_level():
     assert "0.04996" in Words.of(pd.DataFrame({"p": [0.04996]}))
 
 
-def test_a_caption_says_which_way_an_ordinal_outcome_runs():
-    fit = regress("ordinal ~ x", survey(people(1)), "ordinal", levels={"ordinal": [4, 3, 2, 1]})
-    caption = ShownExposure(exposure_in(exposure_table(fit, "x")), {}, {}).caption
-    assert caption.startswith("ordinal, ordered from 4 to 1: odds ratio")
+@pytest.fixture(scope="module")
+def ranked(tmp_path_factory):
+    recipe = {
+        "model": {"formula": "ordinal ~ grams", "family": "ordinal"},
+        "analyses": {"main": {"method": "direct", "internal": "small"}},
+        "exposures": {"fat": {"analysis": "main", "variable": "grams", "describe": True, "curve": True}},
+    }
+    return Report(tmp_path_factory.mktemp("ranked"), recipe)
+
+
+def test_every_caption_of_odds_ratios_says_which_way_an_ordinal_outcome_runs(ranked):
+    captions = [block.caption for block in ranked.manuscript if "odds ratio" in getattr(block, "caption", "")]
+    assert len(captions) >= 4
+    assert all("ordinal, ordered from 1 to 4" in caption for caption in captions)
+
+
+def test_a_warning_about_table_1_stands_under_that_table_alone(ranked):
+    tables = [block for block in ranked.manuscript if isinstance(block, Table)]
+    assert [table for table in tables if "answer codes" in " ".join(table.notes)] == [ranked.table("Characteristics")]
 
 
 def test_only_the_number_that_needs_them_gets_more_digits():

@@ -153,6 +153,10 @@ class Page:
     """Draws an exhibit with these labels and this caption, and keeps its files."""
     about_people: Sequence[str] = ()
     """The analysis's warnings that hold for every table of its people, as notes."""
+    about_characteristics: Sequence[str] = ()
+    """The warnings that concern only the result's Table 1, as notes."""
+    ranked_outcome: str = ""
+    """For an ordinal outcome, its name with the way in which its levels run."""
 
     def named(self, variable: str) -> str:
         return in_sentence(variable_label(variable, self.labels))
@@ -192,7 +196,8 @@ def _exposure(
     match exhibit:
         case Characteristics():
             described = shown.characteristics(exhibit)
-            yield Table(described.caption, described.header, described.rows, [*described.notes, *page.about_people])
+            notes = [*described.notes, *page.about_people, *page.about_characteristics]
+            yield Table(described.caption, described.header, described.rows, notes)
         case ExposureTable():
             table = shown.table()
             yield replace(table, notes=[*table.notes, *warnings])
@@ -335,7 +340,7 @@ def _curve_table(curve: EffectCurve, page: Page, warnings: Sequence[str]) -> Tab
         f"against {rounded(curve.reference)}{page.naming}."
     )
     if curve.outcome is not None:
-        caption = captioned(outcome_name(curve.outcome.strip("`"), page.labels), caption)
+        caption = captioned(page.ranked_outcome or outcome_name(curve.outcome.strip("`"), page.labels), caption)
     facts = [f"{test.terms[0]}: {p_text(test.pvalue)}" for test in curve.tests]
     if knots := knots_in_own_units(curve):
         facts.append(

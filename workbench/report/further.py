@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..presentation.blocks import Block, Heading, Picture
+from ..presentation.effects import outcome_label
 from ..presentation.exhibits import Page, for_report, tests_side_by_side
 from ..presentation.figures.exhibits import figure_of
 from ..presentation.figures.forest import forest_of_variables
 from ..presentation.finding import subject_of
 from ..presentation.labels import Labels
-from ..results.result import EffectCurve, Exhibit, SubgroupEffects, TermTests
+from ..results.result import Characteristics, EffectCurve, Exhibit, SubgroupEffects, TermTests
 from .cautions import cautions, short_follow_up
 from .contents import Contents
 from .gallery import Gallery
@@ -27,6 +28,8 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
             yield Heading(kind.heading, 2)
         for name, result in results.items():
             fit = contents.fits.get(result.analysis)
+            described = [n for each in result.exhibits if isinstance(each, Characteristics) for n in each.warnings]
+            is_ranked = fit is not None and fit.plan.family.has_ranked_outcome
             page = Page(
                 contents.labels,
                 contents.labels_with_units,
@@ -36,9 +39,11 @@ def further_results(contents: Contents, gallery: Gallery, decimals: int, *, lead
                 costly=contents.costly,
                 exposures=contents.exposures,
                 decimals=decimals,
-                warnings=cautions(result.warnings, contents.labels),
+                warnings=cautions([each for each in result.warnings if each not in described], contents.labels),
                 picture=partial(_picture, contents, gallery, f"{kind.key}_{name}", kind.leads),
                 about_people=cautions(short_follow_up(fit), contents.labels) if fit is not None else (),
+                about_characteristics=cautions(described, contents.labels),
+                ranked_outcome=outcome_label(fit, contents.labels) if fit and is_ranked else "",
             )
             yield from for_report(result, page)
 

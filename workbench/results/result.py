@@ -124,6 +124,8 @@ class Characteristics:
     by: str
     exposure: ExposureEstimates
     brackets: Literal["std_error", "interval", "std_dev"]
+    warnings: tuple[Notice, ...] = ()
+    """Those of the result's warnings that concern this table alone."""
 
 
 @dataclass(frozen=True, eq=False)

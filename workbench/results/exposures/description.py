@@ -8,7 +8,6 @@ from pydantic import Field
 
 from ...descriptive.table_plan import TableOptions, TablePlan
 from ...descriptive.tabulation import tabulate
-from ...errors import Notice
 from ...formula.formula import Formula
 from ...notices import point
 from ...options import OneOrMany, Options
@@ -32,8 +31,8 @@ class Description(Options):
         own = self.model_dump(exclude={"brackets"})
         return TableOptions.parse(own | {"variables": names, "by": f"{variable}_group", "overall": True}, "describe")
 
-    def of(self, fit: BaseFit, estimates: ExposureEstimates) -> tuple[Characteristics, list[Notice]]:
-        """The table, under the survey's own weights, and those of its warnings that the fit has not raised."""
+    def of(self, fit: BaseFit, estimates: ExposureEstimates) -> Characteristics:
+        """The table, under the survey's own weights, with those of its warnings that the fit has not raised."""
         plan, survey, forms = fit.plan, fit.fitted.survey, estimates.forms
         options = self.table_options(forms.variable, estimates.adjustments[-1])
         (by,), frame = options.by, survey.frame
@@ -52,4 +51,4 @@ class Description(Options):
             survey.assign(**{by: pd.Categorical.from_codes(codes, forms.levels)}),
         )
         known = set(map(point, fit.warnings))
-        return Characteristics(table, by, estimates, self.brackets), [n for n in notices if point(n) not in known]
+        return Characteristics(table, by, estimates, self.brackets, tuple(n for n in notices if point(n) not in known))

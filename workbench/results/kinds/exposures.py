@@ -184,9 +184,9 @@ class Exposures(Requested):
         exhibits += [ExposureForest(estimates)] if self.subgroups else []
         exhibits += [curve] if curve else []
         if self.describe:
-            characteristics, doubts = self._description.of(fit, estimates)
+            characteristics = self._description.of(fit, estimates)
             exhibits.insert(0, characteristics)
-            notices += doubts
+            notices += characteristics.warnings
         return BaseResult(estimates.table, LINK_DIFFERENCE, tuple(notices), _record(estimates, curve), tuple(exhibits))
 
     def _curve(self, fit: BaseFit, forms: Forms, alpha: float) -> tuple[EffectCurve, tuple[Notice, ...]]:
