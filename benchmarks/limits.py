@@ -8,6 +8,7 @@ import gzip
 import io
 import itertools
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from run import THREAD_LIMITS
 
@@ -315,6 +317,50 @@ def transport_file(past: int) -> object:
     header, rows = content[: -500 * 1600], content[-500 * 1600 :]
     write_rows("d.xpt", header, rows, 2_000_000_000 + past * len(rows))
     return run(SAMPLE.format("d.xpt") + TABLE)
+
+
+def counted_file(name: str, count_at: int, past: int) -> object:
+    """Grow a file that ends with 500 records of 1,600 bytes, and states their number in four bytes at `count_at`."""
+    content = Path(name).read_bytes()
+    header, rows = bytearray(content[: -500 * 1600]), content[-500 * 1600 :]
+    repeats = (2_000_000_000 - len(header)) // len(rows) + past
+    header[count_at : count_at + 4] = (500 * repeats).to_bytes(4, sys.byteorder)
+    write_rows(name, bytes(header), rows, len(header) + repeats * len(rows))
+    return run(SAMPLE.format(name) + TABLE)
+
+
+@limit
+def stata_file(past: int) -> object:
+    """A Stata file of 2 GB, with 2 of its 200 columns in use"""
+    wide_frame(500).to_stata("d.dta", write_index=False, version=114)
+    return counted_file("d.dta", 6, past)
+
+
+@limit
+def spss_file(past: int) -> object:
+    """An SPSS file of 2 GB, with 2 of its 200 columns in use"""
+    import pyreadstat
+
+    pyreadstat.write_sav(wide_frame(500), "d.sav")
+    return counted_file("d.sav", 80, past)
+
+
+@limit
+def workbook(past: int) -> object:
+    """An Excel workbook that unpacks to 2 GB, with 2 of its 200 columns in use"""
+    wide_frame(500).to_excel("small.xlsx", index=False)
+    with ZipFile("small.xlsx") as small, ZipFile("d.xlsx", "w", ZIP_DEFLATED, compresslevel=1) as large:
+        for name in small.namelist():
+            if not name.endswith("sheet1.xml"):
+                large.writestr(name, small.read(name))
+                continue
+            # Rows and cells that state no place follow one another, so they can be repeated.
+            text = re.sub(rb' r="\w+"|<dimension[^>]*>', b"", small.read(name))
+            start, end = text.index(b"</row>") + 6, text.index(b"</sheetData>")
+            repeats = 1_999_000_000 // (end - start) + 2 * past
+            with large.open(name, "w", force_zip64=True) as sheet:
+                sheet.writelines([text[:start], *[text[start:end]] * repeats, text[end:]])
+    return run(SAMPLE.format("d.xlsx") + TABLE)
 
 
 @limit

@@ -36,7 +36,7 @@ def _invert_by_eigenvalues(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 # Each shortcut, the change that switches it off, and the work in which it matters most.
 SHORTCUTS = {
-    "Rows in cache-sized blocks": (patch.object(glm, "CACHE_CELLS", 10**12), "Bootstrap"),
+    "Rows in cache-sized blocks": (patch.object(glm, "CACHE_CELLS", 10**12), "Tenfold linearization"),
     "Packed cross-products": (patch.object(GLMLikelihood, "_cross_products", _each_product_alone), "Bootstrap"),
     "Second-order start": (patch.object(refitting, "MOST_PARAMETERS_EXPANDED", 0), "Jackknife"),
     "Quasi-Newton steps": (patch.object(refitting, "_corrected", lambda inverses, *_: inverses), "Bootstrap"),
