@@ -105,6 +105,7 @@ class RiskSets:
     def _sum_by_time(self, of_events: np.ndarray) -> np.ndarray:
         if len(self._ties) == len(of_events):
             return of_events
+        # reduceat is slow over many short runs.
         if of_events.ndim == 1 and len(self._ties) > len(of_events) / 10:
             return np.bincount(self._time, of_events)
         return np.add.reduceat(of_events, self._first_event, axis=0)
