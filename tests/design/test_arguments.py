@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 from synthetic import people, survey
 
@@ -106,7 +105,10 @@ def test_a_polars_frame_is_read_and_its_categories_are_sorted():
         Survey(table.lazy())
 
 
+@pytest.mark.pyarrow
 def test_arrow_columns_in_pandas_give_the_plain_columns_fit():
+    import pyarrow as pa
+
     plain = FRAME.assign(x=FRAME.x.mask(FRAME.index == 3))
     encoded, with_nan = pa.array(plain.group.tolist()).dictionary_encode(), pa.array(plain.x.to_numpy())
     arrow = plain.assign(group=pd.arrays.ArrowExtensionArray(encoded), x=pd.arrays.ArrowExtensionArray(with_nan))
