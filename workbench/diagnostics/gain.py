@@ -128,7 +128,7 @@ class Diagnostics(SampleDiagnostics):
 
     def under(self, conflict: Conflict) -> Self:
         """These diagnostics of one subgroup, with the verdict on all the subgroups."""
-        if conflict == self.conflict:
+        if conflict is self.conflict:
             return self
         return replace(self, conflict=conflict, shift=self.shift.assign(shifted=conflict.found))
 
