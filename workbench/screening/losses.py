@@ -1,6 +1,6 @@
 """Accounts for the people who left an analysis, and warns when many left only because a value was unknown."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -66,8 +66,9 @@ def _variables_lacked(survey: Survey) -> dict[int, list[str]]:
 def followed_too_briefly(survey: Survey) -> Iterator[Notice]:
     """Warn of those who lack a variable because their follow-up ended. No other value can stand for theirs."""
     for name, account in survey.provenance.censored.items():
-        if lost := sum(count for step, count in survey.lost_to_unknown().items() if name in _causes(step, survey)):
-            eligible = survey.n + sum(survey.lost_to_unknown().values())
+        by_step = survey.lost_to_unknown()
+        if lost := sum(count for step, count in by_step.items() if name in _causes(step, survey)):
+            eligible = survey.n + sum(by_step.values())
             yield Notice(
                 "horizon_past_follow_up",
                 f"{survey.name} loses {lost:,} of {eligible:,} people ({lost / eligible:.0%}) to unknown values of "
@@ -75,14 +76,13 @@ def followed_too_briefly(survey: Survey) -> Iterator[Notice]:
                 sample=str(survey.name),
                 about=name,
                 detail=f"{lost / eligible:.0%}",
-                loss=_among_the_eligible(lost, survey),
+                loss=_among_the_eligible(lost, survey.n, by_step),
             )
 
 
-def _among_the_eligible(count: int, survey: Survey) -> str:
+def _among_the_eligible(count: int, analysed: int, lost: Mapping[FlowStep, int]) -> str:
     """Such as "60 of the 400 eligible people (15%)". The cohort diagram calls eligible only those known to be so."""
-    lost = survey.lost_to_unknown()
-    total, in_doubt = survey.n + sum(lost.values()), any(each and not step.required for step, each in lost.items())
+    total, in_doubt = analysed + sum(lost.values()), any(each and not step.required for step, each in lost.items())
     who = "people who were or may have been eligible" if in_doubt else "eligible people"
     return f"{count:,} of the {total:,} {who} ({count / total:.0%})"
 
@@ -113,7 +113,8 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
     note = ", not counting those whom another condition excludes" if fewer_than_in_flow else ""
     if lacking:
         note = ", in the cycles or years that are left"
-    in_all = sum(survey.lost_to_unknown().values())
+    by_step = survey.lost_to_unknown()
+    in_all = sum(by_step.values())
     share = f"{in_all / (in_all + survey.n):.0%}"
     part = f", {total:,} of them to those" if total < in_all else ""
     yield Notice(
@@ -123,7 +124,7 @@ def many_unknown(survey: Survey) -> Iterator[Notice]:
         sample=str(survey.name),
         about=steps[0].reason,
         detail=share,
-        loss=_among_the_eligible(in_all, survey),
+        loss=_among_the_eligible(in_all, survey.n, by_step),
     )
 
 

@@ -344,7 +344,7 @@ def _duplicates(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> No
 
 def _heavy_rows(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> Iterator[Notice]:
     """Warn of a row of totals, or of a few rows that hold much of the weight."""
-    survey, frame = sample.survey, sample.columns
+    survey, columns = sample.survey, sample.columns
     weights = survey.weights[survey.domain]
 
     def notice(code: str, finding: str, about: str) -> Notice:
@@ -355,7 +355,7 @@ def _heavy_rows(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> It
         if not sample.analysed[row]:
             return
         share = f"row {row + 1:,} holds {weights[heaviest] / weights.sum():.0%} of the weight"
-        total = stray_rows.total_row(frame, {"weights": survey.weights, **numbers})
+        total = stray_rows.total_row(columns, {"weights": survey.weights, **numbers})
         if total and total[0] == row:
             finding = f"{share}, and seems to be a row of totals, since it {total[1]}. Remove it."
             yield notice("dominant_weight", finding, stray_rows.TOTALS)
@@ -372,7 +372,7 @@ def _heavy_rows(sample: ScreenedSample, numbers: Mapping[str, np.ndarray]) -> It
                 "code for a missing weight, set it to 0. Otherwise check these weights."
             )
             yield notice("dominant_weight", finding, "weights")
-    elif (total := stray_rows.total_row(frame, numbers)) and sample.analysed[total[0]]:
+    elif (total := stray_rows.total_row(columns, numbers)) and sample.analysed[total[0]]:
         finding = (
             f"row {total[0] + 1:,} {total[1]}, and is analysed as a person. If it sums up the other rows, remove it."
         )

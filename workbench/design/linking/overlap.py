@@ -185,7 +185,7 @@ def _key(one: SurveyLike, other: SurveyLike, variables: Sequence[str], *, same_r
     if bool(one.psu) != bool(other.psu):
         raise refuse(f"only {one.name if one.psu else other.name} has PSUs", same_design)
     if one.psu:
-        mine, theirs = _all_psu_labels(one), _all_psu_labels(other)
+        mine, theirs = (psu_labels(each, slice(None)) for each in (one, other))
         if not (np.array_equal(mine, theirs) if same_rows else np.isin(mine, theirs).any()):
             raise refuse("their strata and PSUs are labelled differently", same_design)
         return "labels"
@@ -208,10 +208,6 @@ def _people(survey: SurveyLike, variables: Sequence[str]) -> np.ndarray:
 def _have_same_replicates(one: SurveyLike, other: SurveyLike) -> bool:
     mine, theirs = (design.supplied for design in in_step([one, other], [one.whole_design(), other.whole_design()]))
     return mine is not None and theirs is not None and same_replicates([mine, theirs])
-
-
-def _all_psu_labels(survey: SurveyLike) -> np.ndarray:
-    return psu_labels(survey, slice(None))
 
 
 def _count_shared_psus(one: SurveyLike, other: SurveyLike) -> int:
